@@ -1,0 +1,56 @@
+"""Data that is read one chunk at a time, as often as needed, on a few threads."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+T = TypeVar("T")
+R = TypeVar("R")
+
+# Rows per Zarr chunk and Parquet row group. It does not follow --memory or --threads, so that sums are
+# taken in the same order on every run.
+CHUNK_ROWS = 1 << 17
+
+
+def ordered_map(function: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
+    """Apply `function` on `threads` threads, in order, with at most `threads + 1` results held at once."""
+    if threads <= 1:
+        yield from map(function, items)
+        return
+    pool = ThreadPoolExecutor(threads)
+    pending: deque[Future[R]] = deque()
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@dataclass(frozen=True)
+class Chunks(Generic[T]):
+    """`count` chunks. `read(i)` gives the same chunk every time and is safe to call from any thread."""
+
+    count: int
+    read: Callable[[int], T]
+    threads: int = 1
+
+    def map(self, function: Callable[[T], R]) -> Generator[R, None, None]:
+        """One sweep: `function` of each chunk, in order."""
+        return ordered_map(lambda index: function(self.read(index)), range(self.count), self.threads)
+
+    def map_indexed(self, function: Callable[[int, T], R]) -> Generator[R, None, None]:
+        """Like `map`, with the chunk's number as the first argument."""
+        return ordered_map(lambda index: function(index, self.read(index)), range(self.count), self.threads)

@@ -1,0 +1,1 @@
+"""Weighting schemes: mathematics over chunks of NumPy arrays, with no knowledge of files."""
