@@ -19,6 +19,7 @@ class Tests:
     sigma: Floats | None = None
     group: Ints | None = None  # codes from 0; a code may be unused
     fold: Ints | None = None  # codes from 0: folds to cross-fit over, or the chromosome of each bin
+    size: Floats | None = None  # how many tests each row stands for; only in summaries made by the schemes
 
 
 @dataclass(frozen=True)
