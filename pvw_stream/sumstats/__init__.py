@@ -1,0 +1,1 @@
+"""Reading input files: summary statistics (`study`), other tables (`table`) and regions (`regions`)."""

@@ -1,0 +1,78 @@
+"""One block of rows on its way to a batch: its cells by role, and what becomes of each row."""
+
+from collections import Counter
+from collections.abc import Iterable
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream.chunks import Bools, Floats, Ints
+from pvw_stream.sumstats.cells import LISTED, Cells
+from pvw_stream.sumstats.numbers import Kind, read_numbers
+from pvw_stream.sumstats.plan import Plan
+from pvw_stream.sumstats.sources import Source
+
+BROKEN = "broken"
+
+
+class Block:
+    def __init__(self, cells: Cells, plan: Plan, source: Source) -> None:
+        self.cells, self.plan, self.source = cells, plan, source
+        self.size = len(cells.lines)
+        self.keep = np.ones(self.size, bool)
+        self.dropped: Counter[str] = Counter({BROKEN: cells.ragged})
+        self.faults = list(cells.faults)  # (line within the block, cause)
+        self.refusals: list[tuple[int, str]] = []  # the same, for limits that stop the run
+        self._notes: list[tuple[str, Bools | Ints]] = []
+
+    def has(self, role: str) -> bool:
+        return role in self.plan.columns
+
+    def column(self, role: str) -> pa.Array:
+        return self.cells.columns[self.plan.columns[role]]
+
+    def pick(self, rows: Ints, roles: Iterable[str]) -> dict[str, pa.Array]:
+        """The cells of a few rows as written, for those of `roles` that the file has."""
+        wanted = {role: self.plan.columns[role] for role in roles if self.has(role)}
+        columns = self.cells.pick(rows, set(wanted.values())) if wanted else {}
+        return {role: columns[index] for role, index in wanted.items()}
+
+    def parse(self, column: pa.Array, kind: Kind = "statistic") -> tuple[Floats, Bools]:
+        return read_numbers(column, kind, self.source.decimal_comma)
+
+    def numbers(self, role: str, kind: Kind = "statistic") -> Floats:
+        """The role's values. A row with other text there is broken."""
+        values, unreadable = self.parse(self.column(role), kind)
+        self.reject(unreadable, role, "is not a number")
+        return values
+
+    def drop(self, reason: str, where: Bools) -> None:
+        """A row is counted under the first reason that applies to it."""
+        if where.any():
+            self.dropped[reason] += int(np.count_nonzero(where & self.keep))
+            self.keep &= ~where
+
+    def reject(self, where: Bools, role: str, cause: str) -> None:
+        """Drop rows as broken, quoting the first few cells."""
+        if not where.any():
+            return
+        rows = np.flatnonzero(where & self.keep)[:LISTED]
+        name = self.source.header[self.plan.columns[role]]
+        for row, cell in zip(rows, self.pick(rows, [role])[role].to_pylist(), strict=True):
+            self.faults.append((int(self.cells.lines[row]), f"{name} {cause}: {str(cell)[:40]!r}"))
+        self.drop(BROKEN, where)
+
+    def limit(self, sizes: Ints, most: int, what: str) -> None:
+        if len(sizes) and sizes.max() > most:
+            line = int(self.cells.lines[np.argmax(sizes > most)])
+            self.refusals.append((line, f"{what} is longer than the limit of {most:,} characters"))
+
+    def note(self, name: str, rows: Bools | Ints) -> None:
+        """Count these rows, if they are kept in the end."""
+        self._notes.append((name, rows))
+
+    def notes(self) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        for name, rows in self._notes:
+            counts[name] += int(np.count_nonzero(self.keep[rows]))
+        return counts

@@ -1,0 +1,86 @@
+"""Signs that a file is not what its header says, counted on a sample of rows."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from pvw_stream.chunks import Bools, Floats
+from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.evidence import effect_of, size_from_log_p, size_from_statistics
+from pvw_stream.sumstats.roles import P_ROLES, SIGN_ROLES
+
+
+def tally(block: Block, log_p: Floats, z: Floats, sample_rows: int) -> Counter[str]:
+    counts: Counter[str] = Counter()
+
+    def count(name: str, where: Bools) -> None:
+        counts[name] = int(np.count_nonzero(where))
+
+    count("kept", block.keep)
+    count("p_above_0.2", (log_p > math.log(0.2)) & block.keep)
+    count("p_above_0.5", (log_p > math.log(0.5)) & block.keep)
+    count("positive", (z > 0) & block.keep)
+    count("negative", (z < 0) & block.keep)
+    rows = np.flatnonzero(block.keep)
+    rows = rows[:: max(1, len(rows) // sample_rows)]
+    values = {role: block.parse(cells)[0] for role, cells in block.pick(rows, [*SIGN_ROLES, "se"]).items()}
+    if "beta" in values:
+        count("betas", ~np.isnan(values["beta"]))
+        count("betas_near_1", (values["beta"] > 0.5) & (values["beta"] < 2))
+    if "z" in values and (effect := effect_of(values)) is not None:
+        count("two_signs", np.abs(effect * values["z"]) > 0)
+        count("signs_differ", effect * values["z"] < 0)
+    if any(map(block.has, P_ROLES)):
+        stated, implied = size_from_log_p(log_p[rows]), size_from_statistics(values, len(rows))
+        count("compared", implied > 0)
+        # Wide enough for effects rounded to two digits, and for t in place of z.
+        count("disagree", (implied > 0) & (np.abs(stated - implied) > 0.2 + 0.2 * stated))
+    return counts
+
+
+def is_cut_to_top_hits(counts: Counter[str]) -> bool:
+    """Whether the large p-values that any whole study has are missing."""
+    kept = counts["kept"]
+    return (kept >= 5 and counts["p_above_0.2"] < 0.05 * kept) or (kept >= 100 and not counts["p_above_0.5"])
+
+
+def statistic_warnings(counts: Counter[str], names: dict[str, str], option: str) -> list[str]:
+    """`names` maps roles to header names."""
+    found = []
+    one_sign = not (counts["positive"] and counts["negative"])
+    if counts["betas"] >= 5 and not counts["negative"] and counts["betas_near_1"] > 0.8 * counts["betas"]:
+        found.append(
+            f"{names['beta']} is always positive and near 1, like an odds ratio, so its signs are probably "
+            f"wrong. If it is one, use {option} odds_ratio={names['beta']}."
+        )
+    elif one_sign and counts["positive"] + counts["negative"] >= 30:
+        found.append(
+            "Every effect has the same sign. That is right only if the effect allele was chosen to make it so."
+        )
+    if counts["disagree"] > max(1, 0.2 * counts["compared"]):
+        p = next(names[role] for role in P_ROLES if role in names)
+        other = names.get("z") or f"{names.get('beta') or 'log ' + names['odds_ratio']}/{names['se']}"
+        found.append(
+            f"{p} disagrees with {other} in {counts['disagree'] / counts['compared']:.0%} of the rows checked. "
+            f"{p} is used, as a two-sided p-value; {option} chooses other columns."
+        )
+    if counts["signs_differ"] > max(1, 0.05 * counts["two_signs"]):
+        effect = names.get("beta") or names["odds_ratio"]
+        found.append(
+            f"{effect} and {names['z']} differ in sign in {counts['signs_differ'] / counts['two_signs']:.0%} "
+            f"of the rows checked. The sign of {effect} is used; {option} z={names['z']} takes the other."
+        )
+    return found
+
+
+def chromosome_warnings(names: set[str]) -> list[str]:
+    """`names` are as written, before 23, 24 and 26 became X, Y and MT."""
+    renamed = {"23": "X", "24": "Y", "26": "MT"}
+    more_autosomes = any(name.isdecimal() and 26 < int(name) < 90 for name in names)
+    if not any(number in names and (more_autosomes or name in names) for number, name in renamed.items()):
+        return []
+    return [
+        "Chromosomes 23, 24 and 26 were read as the human X, Y and MT, but this file may mean autosomes. "
+        "If so, give them other names, such as A23."
+    ]

@@ -1,0 +1,172 @@
+"""A row's log p, signed z and effective sample size, from whichever columns the file has."""
+
+import math
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import special
+
+from pvw_stream.chunks import Floats, Ints
+from pvw_stream.sumstats.arrays import as_text, flags
+from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.metadata import Metadata
+from pvw_stream.sumstats.numbers import LN_10, exact_logs
+from pvw_stream.sumstats.roles import P_ROLES, SIGN_ROLES
+
+LN_2 = math.log(2)
+LOG_SMALLEST_DOUBLE = math.log(5e-324)
+STAND_INS = ("z", "beta", "odds_ratio", "se", "chisq")
+
+_TO_LOG_P = {"neg_log10_p": -LN_10, "log10_p": LN_10, "ln_p": 1.0}
+_IMPRECISE_BELOW = 1e-305  # doubles start to lose digits at 2.2e-308
+_LOWEST_LOG_P = -1e100
+_ROUNDING = 1e-6  # how far above 1 a p-value may be printed
+_FAILED_FIT = (-1, -9)  # what SNPTEST and others print for p
+
+
+def _log_of_p(block: Block) -> Floats:
+    column = block.column("p")
+    p, unreadable = block.parse(column)
+    bounded = np.zeros(block.size, bool)
+    if unreadable.any():
+        # "<1e-300" is read as its bound, which errs on the safe side.
+        bounded = unreadable & flags(pc.starts_with(as_text(column), "<"))
+        p, unreadable = block.parse(pc.replace_substring_regex(as_text(column), "^<=?", ""))
+        block.note("p_upper_bound", bounded)
+        block.reject(unreadable, "p", "is not a number")
+    log_p = np.log(p)
+    if len(rows := np.flatnonzero(p < _IMPRECISE_BELOW)):
+        block.drop("no_p", np.isin(p, _FAILED_FIT))
+        rows = rows[p[rows] >= 0]
+        cells = block.pick(rows, ["p"])["p"]
+        log_p[rows] = exact_logs(pc.ascii_ltrim(as_text(cells), "<=") if bounded.any() else cells)
+        block.reject(np.isnan(log_p) & ~np.isnan(p), "p", "is not between 0 and 1")
+    block.reject(log_p > _ROUNDING, "p", "is not between 0 and 1")
+    return log_p
+
+
+def effect_of(values: dict[str, Floats]) -> Floats | None:
+    """β, or the log odds ratio where there is no β."""
+    if "odds_ratio" not in values:
+        return values.get("beta")
+    log_odds = np.log(values["odds_ratio"])
+    return np.where(np.isnan(values["beta"]), log_odds, values["beta"]) if "beta" in values else log_odds
+
+
+def size_from_statistics(values: dict[str, Floats], rows: int) -> Floats:
+    """|z| from the z column, else from β/SE, else from χ². NaN if none serves."""
+    candidates = [values["z"]] if "z" in values else []
+    if "se" in values and (effect := effect_of(values)) is not None:
+        candidates.append(
+            np.where((values["se"] > 0) & (values["se"] < np.inf), effect / values["se"], np.nan)
+        )
+    if "chisq" in values:
+        candidates.append(np.sqrt(values["chisq"]))
+    size = np.full(rows, np.nan)
+    for candidate in candidates:
+        size = np.where(np.isnan(size) & (np.abs(candidate) < 1e50), np.abs(candidate), size)
+    return size
+
+
+def size_from_log_p(log_p: Floats) -> Floats:
+    return np.abs(np.asarray(special.ndtri_exp(log_p - LN_2), np.float64))
+
+
+def _log_p_of_size(size: Floats) -> Floats:
+    return np.asarray(special.log_ndtr(-size) + LN_2, np.float64)
+
+
+def _stand_in(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> tuple[Ints, Floats]:
+    """Fill in rows whose p is missing or 0. Gives the rows that got it from a statistic, and their |z|."""
+    wanted = [*spare, *(STAND_INS if block.plan.p_from_statistics else ())]
+    values = {role: block.parse(column)[0] for role, column in block.pick(rows, wanted).items()}
+    found = np.full(len(rows), np.nan)
+    for role in spare:
+        other = values[role] * _TO_LOG_P[role]
+        found = np.where(np.isnan(found) & (other <= 0) & (other > _LOWEST_LOG_P), other, found)
+    size = np.where(np.isnan(found), size_from_statistics(values, len(rows)), np.nan)
+    derived = ~np.isnan(size)
+    found[derived] = _log_p_of_size(size[derived])
+    zero = np.isnan(found) & ~np.isnan(log_p[rows])
+    found[zero] = LOG_SMALLEST_DOUBLE
+    log_p[rows] = found
+    block.note("p_zero", rows[zero])
+    block.note("p_from_statistic", rows[derived])
+    return rows[derived], size[derived]
+
+
+def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Floats]:
+    p_roles = [role for role in P_ROLES if block.has(role)]
+    if not p_roles:
+        values = signed | {role: block.numbers(role) for role in ("se", "chisq") if block.has(role)}
+        size = size_from_statistics(values, block.size)
+        return np.minimum(_log_p_of_size(size), 0.0), size
+    if p_roles[0] == "p":
+        log_p = _log_of_p(block)
+    else:
+        log_p = block.numbers(p_roles[0]) * _TO_LOG_P[p_roles[0]]
+        block.reject(log_p > _ROUNDING, p_roles[0], "gives a p-value above 1")
+    rows, sizes = np.flatnonzero(~(log_p > _LOWEST_LOG_P) & block.keep), np.empty(0)
+    if len(rows):
+        rows, sizes = _stand_in(block, log_p, rows, p_roles[1:])
+    log_p = np.minimum(log_p, 0.0) + 0.0
+    size = size_from_log_p(log_p)
+    size[rows] = sizes
+    return log_p, size
+
+
+def log_p_and_z(block: Block) -> tuple[Floats, Floats]:
+    """z has the size that p implies and the sign of the first signed column that is not 0."""
+    signed = {role: block.numbers(role) for role in SIGN_ROLES if block.has(role)}
+    if "odds_ratio" in signed:
+        block.reject(signed["odds_ratio"] < 0, "odds_ratio", "is negative, so not an odds ratio")
+    log_p, size = _log_p_and_size(block, signed)
+    block.drop("no_p", np.isnan(log_p))
+    sign: Floats | None = None
+    for role, values in signed.items():
+        mine = np.sign(values - 1 if role == "odds_ratio" else values)
+        sign = mine if sign is None else np.where((np.abs(sign) == 1) | np.isnan(mine), sign, mine)
+    if sign is None:
+        sign = np.full(block.size, np.nan)
+    block.note("zero_effect", sign == 0)
+    block.note("no_sign", np.isnan(sign))
+    return log_p, sign * size + 0.0
+
+
+def sample_sizes(block: Block, metadata: Metadata) -> Floats:
+    """Each row takes the first size that it has, in the order of docs/formats.md."""
+
+    def counts(role: str) -> Floats:
+        return block.numbers(role, "count")
+
+    total = counts("n") if block.has("n") else None
+    cases = counts("n_cases") if block.has("n_cases") else None
+    controls = counts("n_controls") if block.has("n_controls") else None
+
+    def effective(first: Floats, second: Floats) -> Floats:
+        return np.where((first > 0) & (second > 0), 4 / (1 / first + 1 / second), np.nan)
+
+    candidates = []
+    if cases is not None and controls is not None:
+        candidates.append(effective(cases, controls))
+    candidates += [k * counts(role) for role, k in (("n_eff", 1), ("n_eff_half", 2)) if block.has(role)]
+    if total is not None:
+        candidates += [effective(part, total - part) for part in (cases, controls) if part is not None]
+        candidates.append(total * (metadata.effective_share or 1.0))
+    n = np.full(block.size, metadata.n or np.nan)
+    for candidate in reversed(candidates):
+        n = np.where((candidate > 0) & (candidate < np.inf), candidate, n)
+    return n
+
+
+def frequencies(block: Block) -> pa.Array:
+    """A frequency only helps to align alleles, so a bad one is unknown and does not break its row."""
+    if not block.has("freq"):
+        return pa.array(np.full(block.size, np.nan, np.float32))
+    values, unreadable = block.parse(block.column("freq"))
+    bad = unreadable | (values < 0) | (values > 1)
+    if bad.any():
+        block.note("bad_freq", bad)
+        values = np.where(bad, np.nan, values)
+    return pa.array(values.astype(np.float32))

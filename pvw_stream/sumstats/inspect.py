@@ -1,0 +1,130 @@
+"""`pvw inspect`: how a file is read."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pyarrow as pa
+
+from pvw_stream.errors import OptionError
+from pvw_stream.sumstats.numbers import LN_10
+from pvw_stream.sumstats.study import FATES, ReadOptions, Study, open_study
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """What pvw makes of a file. `str()` gives it as text."""
+
+    name: str
+    dialect: str
+    columns: dict[str, str]
+    first_rows: pa.Table
+    rows_read: int
+    rows_used: int
+    dropped: dict[str, int]
+    notes: dict[str, int]
+    notices: list[str]
+    warnings: list[str]
+    details: dict[str, Any]
+
+    def __str__(self) -> str:
+        details = self.details
+        form = [details["compression"], details["encoding"]]
+        form += [details["separator"] and f"separated by {details['separator']}"]
+        form += [details["decimal_comma"] and "decimal commas"]
+        facts = [
+            ["File", self.name],
+            ["Dialect", details["dialect_title"]],
+            ["Form", ", ".join(part for part in form if part) or "table in memory"],
+            ["Build", details["build"] or "not stated"],
+            ["Sample size", details["n_source"] or "not found"],
+        ]
+        counts = [[f"{self.rows_read:,}", "read"], [f"{self.rows_used:,}", "used"]]
+        counts += [[f"{count:,}", f"left out: {FATES[fate]}"] for fate, count in self.dropped.items()]
+        counts += [[f"{count:,}", f"used, {FATES[fate]}"] for fate, count in self.notes.items()]
+        rows = [[_cell(value) for value in row.values()] for row in self.first_rows.to_pylist()]
+        sections = [
+            _aligned(facts, ""),
+            "Columns\n" + _aligned([[role, name] for role, name in self.columns.items()]),
+            "First rows\n" + _aligned([self.first_rows.column_names, *rows]) if rows else "",
+            "Rows\n" + _aligned(counts),
+            "\n".join(
+                [*(f"Notice: {text}" for text in self.notices), *(f"Warning: {t}" for t in self.warnings)]
+            ),
+        ]
+        text = "\n\n".join(filter(None, sections))
+        return "".join(char if char.isprintable() or char == "\n" else "?" for char in text)
+
+
+def _cell(value: object) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "NA"
+    if isinstance(value, float):
+        return f"{value:.0f}" if 1e5 <= value < 1e15 else f"{value:.6g}"
+    text = str(value)
+    return text if len(text) <= 40 else text[:39] + "…"
+
+
+def _aligned(rows: list[list[str]], indent: str = "  ") -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join((indent + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows)
+
+
+def _shown(batches: list[pa.RecordBatch]) -> pa.Table:
+    table = pa.Table.from_batches(batches)
+    columns = {name: table[name] for name in ("id", "chrom", "pos", "effect_allele", "other_allele", "z")}
+    columns["chrom"] = columns["chrom"].cast(pa.string())
+    return pa.table(columns | {"neg_log10_p": table["log_p"].to_numpy() / -LN_10 + 0.0, "n": table["n"]})
+
+
+def _gaps(study: Study) -> list[str]:
+    notices = []
+    if not study.has_n:
+        notices.append("No sample size was found. Weighting by a prior needs one: give --n or --prior-n.")
+    if not (study.has_signs and study.has_alleles):
+        lacking = "effect allele" if study.has_signs else "signed effect"
+        notices.append(f"No {lacking} was found, so directions cannot be compared with another study.")
+    if not study.has_positions:
+        notices.append("No positions were found. Regions need them, from this study or the other.")
+    return notices
+
+
+def inspect(
+    source: Any,
+    *,
+    format: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    n: float | None = None,
+    rows: int = 5,
+) -> Inspection:
+    """Read all of `source` as `run` would, and report the dialect, columns, first `rows` rows and counts."""
+    if rows < 0:
+        raise OptionError(f"--rows must not be negative, but is {rows}.")
+    study = open_study(source, ReadOptions(format=format, columns=columns or {}, n=n))
+    first: list[pa.RecordBatch] = []
+    used = 0
+    for batch in study.batches():
+        if used < rows or not first:
+            first.append(batch.slice(0, rows - used))
+        used += len(batch)
+    warnings = list(study.warnings)
+    if study.cut_to_top_hits:
+        warnings.append(
+            "The file seems cut to its top hits. As the current study it needs --total-tests, the number of "
+            "variants that were tested."
+        )
+    details = study.describe()
+    return Inspection(
+        name=study.name,
+        dialect=details["dialect"],
+        columns=details["columns"],
+        first_rows=_shown(first),
+        rows_read=study.rows_read,
+        rows_used=used,
+        dropped=study.dropped,
+        notes=study.notes,
+        notices=[*study.notices, *_gaps(study)],
+        warnings=warnings,
+        details=details,
+    )

@@ -1,0 +1,123 @@
+"""What a column can be for, and the header names that say so in any dialect."""
+
+import re
+from functools import lru_cache
+
+from pvw_stream.errors import OptionError
+
+_P = "p(?:val(?:ue)?)?"
+_BUILD = "(?:hg1[89]|hg38|b3[678]|grch3[678]|build3[678]|ncbi36)"
+
+ID_NAMES = (
+    *("rsid", "rs_id", "rsids", "rs_number", "rsnumber", "rs", "snp", "snpid", "snp_id", "snp_name"),
+    *("markername", "marker_name", "marker", "markerid", "marker_id", "variant_id", "variantid", "variant"),
+    *("varid", "id", "cptid", "uniqid", "predictor"),
+)
+
+
+@lru_cache(maxsize=1 << 14)
+def header_key(name: str) -> str:
+    """A header name without case or punctuation: `P-value`, `p.value` and `P_VALUE` are all `pvalue`."""
+    name = name.lower().replace("β", "beta")
+    # GEMMA's n_miss counts missing samples, and PLINK's NMISS the others.
+    return name if name == "n_miss" else re.sub(r"[\W_]", "", name)
+
+
+# Role -> patterns for header keys, the best first. Two columns that match one pattern are ambiguous.
+SYNONYMS: dict[str, tuple[str, ...]] = {
+    "id": tuple(dict.fromkeys(map(header_key, ID_NAMES))),
+    "chrom": ("chr|chrom|chromosome|chrname|chrid|seqnames", f"{_BUILD}chrc?|chr(?:om)?{_BUILD}"),
+    "pos": (
+        "bp|pos|position|basepairlocation|basepairposition|basepair|bppos|posbp|positionbp|ps|physpos",
+        f"(?:bp|pos|position){_BUILD}|{_BUILD}(?:bp|pos|position)",
+        "genpos",
+    ),
+    "locus": (
+        f"chr(?:om)?(?:pos|position|bp)(?:id|refalt)?{_BUILD}?",
+        *("snphg19", f"snp{_BUILD}", "variant", "variantid", "cptid", "uniqid", "markername", "markerid"),
+    ),
+    "effect_allele": (
+        "ea|effectallele|effall(?:ele)?|alleleeffect|testedallele|testallele|codedall(?:ele)?|a1effect",
+        "incallele|riskallele|countedallele",
+    ),
+    "other_allele": (
+        "oa|nea|otherall(?:ele)?|noneffectallele|noneffall(?:ele)?|noncodedall(?:ele)?|nontestedallele|a2other",
+        "decallele|nonriskallele|baselineallele",
+    ),
+    "ref": ("ref|refallele|referenceallele|reference",),
+    "alt": ("alt|altallele|alternateallele|alternativeallele|alt1",),
+    "alleles": ("alleles",),
+    "strand": ("strand",),
+    "p": (f"{_P}|pvalues|pvals|gwasp", f"{_P}(?:association|assoc|meta)|metap|pwald|waldp"),
+    "neg_log10_p": (f"(?:neg|minus|m|n)?log(?:10)?{_P}|lp|{_P}(?:neg|m)?log10|mlog10|logpval10",),
+    "log10_p": (),
+    "ln_p": (f"ln{_P}",),
+    "beta": (
+        "beta|b|effect|effects|effectsize|es|estimate|logor|lnor|logodds|logoddsratio",
+        "beta1|betaa1|effect1|effecta1|stdbeta|betahat|loghr",
+    ),
+    "odds_ratio": ("or|oddsratio|ora1", "hr|hazardratio"),
+    "se": ("se|stderr|standarderror|sebeta|betase|stderror|logorse|selogor|logoddsse|stderrlogor|se1",),
+    "z": ("z|zscore|zstat|zstatistic|zvalue|zval", "tstat|tvalue|tstatistic"),
+    "chisq": ("chisq|chi2|chisquare",),
+    "n": (
+        "n|samplesize|nsamples|nsample|ntotal|totaln|totalsamplesize|ntot|nanalyzed|nanalysed",
+        "nmiss|obsct|nobs|ncompletesamples",
+    ),
+    "n_eff": ("neff|neffective|effectiven|effectivesamplesize",),
+    "n_eff_half": ("neffhalf|neffdiv2",),
+    "n_cases": ("ncases?|ncas|nca|numcases|casesn|casen|casestotal|totalcases|casect|cases",),
+    "n_controls": (
+        "ncontrols?|ncon|nco|nctrls?|numcontrols|controlsn|controln|controlstotal|totalcontrols|controls",
+    ),
+    "freq": (
+        "eaf|effectallelefreq(?:uency)?|freqeffect(?:allele)?|effectaf|eafreq|freqtestedallele|codedaf",
+        "af1|freq1|frq1|a1freq|a1frq|freqa1|frqa1|afa1|a1af|freqallele1",
+        "afalt|altaf|altfreq|altfrq|altallelefreq(?:uency)?|aaf",
+        "frq|freq|af|frequency|allelefreq(?:uency)?",
+    ),
+    "test": ("test",),
+}
+EFFECT_FREQ, FIRST_FREQ, ALT_FREQ, _ = SYNONYMS["freq"]
+
+# Numbered alleles say nothing about which one the effect is for.
+FIRST_ALLELE = "a1|allele1|al1"
+SECOND_ALLELE = ("a2|allele2|al2", "a0|allele0")
+
+P_ROLES = ("p", "neg_log10_p", "log10_p", "ln_p")
+SIGN_ROLES = ("beta", "odds_ratio", "z")
+N_ROLES = ("n", "n_eff", "n_eff_half", "n_cases", "n_controls")
+# The roles whose columns share a prefix or suffix in files of several analyses, such as beta_EUR.
+FAMILY_ROLES = (*P_ROLES, *SIGN_ROLES, "se", "chisq", "freq", *N_ROLES)
+# Words that mark a p-value as something other than the test of association.
+OTHER_TESTS = re.compile(
+    r"het.*|hwe?|hardy|q|fdr|bh|bonf.*|holm|adj.*|miss.*|diff|int|interaction|gxe|dom|rec|gen|na|batch"
+)
+
+_ROLE_ALIASES = {
+    "effect_allele": FIRST_ALLELE,
+    "other_allele": "|".join(SECOND_ALLELE),
+    "log10_p": "log10ofp",
+    "sample": "sample|study",
+}
+_OFF = ("", "none", "-", "off")
+
+
+def matches(pattern: str, name: str) -> bool:
+    return re.fullmatch(pattern, header_key(name)) is not None
+
+
+def role_named(text: str, option: str) -> str:
+    """The role meant by the left side of `--column ROLE=NAME`."""
+    if text.strip().lower() in SYNONYMS:
+        return text.strip().lower()
+    exact = [(role, header_key(role)) for role in SYNONYMS if role != "log10_p"]
+    loose = [(role, "|".join(patterns)) for role, patterns in SYNONYMS.items() if patterns]
+    for role, pattern in (*exact, *_ROLE_ALIASES.items(), *loose):
+        if matches(pattern, text):
+            return role
+    raise OptionError(f"{option}: {text!r} is not a role. The roles are {', '.join(SYNONYMS)} and sample.")
+
+
+def is_off(name: str) -> bool:
+    return name.strip().lower() in _OFF

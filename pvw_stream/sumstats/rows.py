@@ -1,0 +1,161 @@
+"""From a block of cells to a batch in the one schema that the rest of pvw knows."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream.sumstats import checks, evidence, variants
+from pvw_stream.sumstats.arrays import as_text, flags, lengths, nulled, present_text
+from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.limits import MAX_ALLELE_BYTES, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_POSITION
+from pvw_stream.sumstats.metadata import Metadata
+from pvw_stream.sumstats.plan import ADDITIVE_TESTS, Plan
+from pvw_stream.sumstats.roles import N_ROLES, P_ROLES, SIGN_ROLES
+from pvw_stream.sumstats.sources import Source
+from pvw_stream.sumstats.variants import Locus
+
+SCHEMA = pa.schema(
+    {
+        "id": pa.string(),
+        "chrom": pa.dictionary(pa.int32(), pa.string()),
+        "pos": pa.int64(),
+        "effect_allele": pa.string(),
+        "other_allele": pa.string(),
+        "z": pa.float64(),
+        "log_p": pa.float64(),
+        "n": pa.float64(),
+        "freq": pa.float32(),
+    }
+)
+_NUMERIC_ROLES = ("pos", *P_ROLES, *SIGN_ROLES, "se", "chisq", "freq", *N_ROLES)
+
+
+@dataclass
+class Outcome:
+    """A block's batch and its bookkeeping. Lines count from 0 within the block."""
+
+    batch: pa.RecordBatch
+    line_count: int
+    dropped: Counter[str]
+    notes: Counter[str]
+    checks: Counter[str]
+    faults: list[tuple[int, str]]
+    refusals: list[tuple[int, str]]
+    chrom_names: set[str]
+    last_is_short: bool
+
+
+class RowReader:
+    """`read` keeps no state, so blocks can be read in any order and on any thread."""
+
+    def __init__(self, source: Source, plan: Plan, metadata: Metadata, n: float | None) -> None:
+        self.source, self.plan, self.metadata, self.n = source, plan, metadata, n
+        self.coded_alleles = False
+        p_roles = [role for role in P_ROLES if role in plan.columns]
+        # Columns that only stand in for a missing p are parsed only in the rows that lack one.
+        spare = {*p_roles[1:], "se", "chisq"} if p_roles else set()
+        eager = {role: index for role, index in plan.columns.items() if role not in spare}
+        self.texts = {index for role, index in eager.items() if role not in _NUMERIC_ROLES}
+        self.texts.update(plan.extra.values())
+        self.numbers = set(eager.values()) - self.texts
+        self.wanted = {*plan.columns.values(), *plan.extra.values()}
+        self.schema = pa.schema([*SCHEMA, *(pa.field(f"extra:{name}", pa.string()) for name in plan.extra)])
+
+    def read(self, raw: Any, sample_rows: int) -> Outcome:
+        block = Block(self.source.cells(raw, self.texts, self.numbers), self.plan, self.source)
+        with np.errstate(all="ignore"):
+            self._filter(block)
+            log_p, z = evidence.log_p_and_z(block)
+            n = evidence.sample_sizes(block, self.metadata) if self.n is None else np.full(block.size, self.n)
+            ids = present_text(block.column("id")) if block.has("id") else pa.nulls(block.size, pa.string())
+            block.limit(lengths(ids), MAX_ID_BYTES, "an id")
+            locus = None
+            if self.plan.locus_from_id or self.plan.alleles_from_id:
+                locus = variants.parse_ids(present_text(block.column("locus")) if block.has("locus") else ids)
+            chrom, pos, chrom_names = self._place(block, locus)
+            effect, other = self._alleles(block, locus)
+            columns = [ids, chrom, pos, effect, other, z, log_p, n, evidence.frequencies(block)]
+            tally = checks.tally(block, log_p, z, sample_rows)
+        for index in self.plan.extra.values():
+            strings = as_text(block.cells.columns[index])
+            columns.append(nulled(strings, lengths(strings) == 0))
+        batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
+        return Outcome(
+            batch if block.keep.all() else batch.filter(pa.array(block.keep)),
+            block.cells.line_count,
+            block.dropped,
+            block.notes(),
+            tally,
+            sorted(block.faults),
+            sorted(block.refusals),
+            {name for name in chrom_names if len(name) <= 2},
+            block.cells.last_is_short,
+        )
+
+    def _filter(self, block: Block) -> None:
+        if block.has("test"):
+            tests = pc.ascii_upper(as_text(block.column("test")))
+            block.drop("non_additive", ~flags(pc.is_in(tests, pa.array(ADDITIVE_TESTS))))
+        required = self.plan.dialect.required
+        if required and block.has(required):
+            block.drop("not_harmonised", flags(present_text(block.column(required)).is_null()))
+        if self.plan.dialect.name == "gwas-vcf" and block.has("effect_allele"):
+            block.drop(
+                "multi_allelic", flags(pc.match_substring(as_text(block.column("effect_allele")), ","))
+            )
+
+    def _place(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array, list[str]]:
+        if not self.plan.locus_from_id:
+            locus = None
+        aliases = self.plan.dialect.chromosomes
+        written = locus.chrom if locus else pa.nulls(block.size, pa.string())
+        chrom, names = variants.chromosomes(block.column("chrom") if block.has("chrom") else written, aliases)
+        if max(map(len, names), default=0) > MAX_NAME_BYTES:
+            block.limit(lengths(chrom.dictionary_decode()), MAX_NAME_BYTES, "a chromosome name")
+        if block.has("pos"):
+            pos = block.numbers("pos", "count") + self.metadata.zero_based
+            block.reject((pos > MAX_POSITION) | (np.floor(pos) < pos), "pos", "is not a position")
+        elif locus:
+            pos = locus.pos
+            if block.has("chrom"):
+                own = variants.chromosomes(written, aliases)[0].dictionary_decode()
+                pos = np.where(flags(pc.equal(own, chrom.dictionary_decode())), pos, np.nan)
+            block.note("position_from_id", ~np.isnan(pos))
+        else:
+            pos = np.full(block.size, np.nan)
+        placed = (pos >= 1) & (pos <= MAX_POSITION)
+        if chrom.null_count:
+            placed &= flags(chrom.is_valid())
+        if placed.all():
+            return chrom, pa.array(pos.astype(np.int64)), names
+        block.note("no_position", ~placed)
+        return chrom, pa.array(np.where(placed, pos, 0).astype(np.int64), mask=~placed), names
+
+    def _alleles(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array]:
+        unknown = pa.nulls(block.size, pa.string())
+
+        def read(role: str) -> pa.Array:
+            return variants.alleles(block.column(role), self.coded_alleles) if block.has(role) else unknown
+
+        effect, other = read("effect_allele"), read("other_allele")
+        if block.has("effect_allele") and not block.has("other_allele"):
+            if block.has("ref") or block.has("alt"):
+                other = variants.counterpart(effect, read("ref"), read("alt"))
+            elif locus and self.plan.alleles_from_id:
+                other = variants.counterpart(effect, locus.first, locus.second)
+        elif block.has("alleles") and not block.has("effect_allele"):
+            pair = variants.split_pair(block.column("alleles"))
+            effect, other = (variants.alleles(one, self.coded_alleles) for one in pair)
+        elif locus and self.plan.alleles_from_id:
+            effect, other = locus.second, locus.first
+            block.note("alleles_from_id", flags(effect.is_valid()))
+        if block.has("strand"):
+            effect, other, minus = variants.to_forward_strand(effect, other, block.column("strand"))
+            block.note("minus_strand", minus)
+        for column in (effect, other):
+            block.limit(lengths(column), MAX_ALLELE_BYTES, "an allele")
+        return effect, other
