@@ -56,6 +56,20 @@ def log_sum(logs: Floats) -> float:
     return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top
 
 
+def log_mean(tests: Chunks[Tests], logs_of: Callable[[Tests], Floats]) -> tuple[float, float]:
+    """The largest of the logarithms, and the log of the mean relative to it. Adding them would lose digits."""
+
+    def part(block: Tests) -> tuple[int, float, float]:
+        logs = logs_of(block)
+        top = float(logs.max())
+        return len(logs), top, float(np.exp(logs - top).sum()) if top > -math.inf else 0.0
+
+    counts, tops, totals = np.array(list(sweep(tests, part))).reshape(-1, 3).T
+    require_tests(counts.sum())
+    top = float(tops.max())
+    return top, math.log((totals * np.exp(tops - top)).sum() / counts.sum()) if top > -math.inf else 0.0
+
+
 def require_tests(count: float) -> None:
     if count == 0:
         raise OptionError("there are no tests to weight")
