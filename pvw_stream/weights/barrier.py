@@ -1,4 +1,4 @@
-"""A primal-dual log-barrier Newton method for a separable concave objective under sparse linear constraints."""
+"""A primal-dual log-barrier Newton method: a separable concave objective, sparse linear constraints."""
 
 import math
 from collections.abc import Callable
@@ -18,12 +18,12 @@ AIM = 1e-10  # duality gap to aim for, relative to `Solution.scale`
 ACCEPT = 1e-6  # and the largest that is not a failure
 _FEASIBLE = 1e-11
 _MAX_STEPS = 300
-_DENSE_COLUMN = 100
+_DENSE_COLUMN = 1000
 
 
 @dataclass(frozen=True)
 class Programme:
-    """Constraints `matrix`·v = `target` and 0 ≤ v ≤ `top`. The first `units` variables enter the objective."""
+    """`matrix`·v = `target` and 0 ≤ v ≤ `top`. Only the first `units` variables enter the objective."""
 
     matrix: Any  # a sparse CSR array
     target: Floats
@@ -33,11 +33,16 @@ class Programme:
     units: int
 
     def gap(self, v: Floats, y: Floats, gradient: Floats) -> float:
-        """A bound on what any feasible point gains over `v`, by concavity and weak duality with prices `y`."""
+        """The most that any feasible point can gain over `v`, by concavity and weak duality at prices `y`."""
         reduced = -(self.matrix.T @ y)
         reduced[: self.units] += gradient
         best = np.where(reduced > 0, np.maximum(self.reach - v, 0), -v)
         return float((reduced * best).sum() + abs((y * (self.target - self.matrix @ v)).sum()))
+
+    def is_refuted_by(self, y: Floats) -> bool:
+        """Whether this combination of the constraints is out of every point's reach (Farkas's lemma)."""
+        least = np.minimum(self.matrix.T @ y, 0) * self.reach
+        return bool(least.sum() - (y * self.target).sum() > 1e-12 * np.abs(y).sum())
 
     def violation(self, v: Floats) -> float:
         return float((np.abs(self.target - self.matrix @ v) / (1 + abs(self.matrix) @ v)).max())
@@ -72,7 +77,8 @@ def maximise(programme: Programme, derivatives: Derivatives, aim: float = AIM) -
             if gap * unit < best.gap and programme.violation(path.v) <= _FEASIBLE:
                 best, idle = Solution(path.v, path.y * unit, gap * unit, scale * unit), 0
             stuck = idle > 8 and best.gap <= ACCEPT * best.scale
-            if best.gap <= aim * best.scale or stuck or not path.advance():
+            done = best.gap <= aim * best.scale or stuck or programme.is_refuted_by(path.y)
+            if done or not path.advance():
                 break
     return best
 
@@ -123,7 +129,7 @@ class _Path:
         dv, dy, dz, ds = direction(goal - bent * dv * dz, goal + bent * dv[capped] * ds)
 
         length = longest(dv, dz, ds)
-        for _ in range(40):
+        while length > 1e-12:
             moved = v + length * dv
             if not np.isfinite(moved).all():
                 return False
@@ -144,10 +150,10 @@ def _factorise(matrix: Any, diagonal: Floats) -> Callable[[Floats, Floats], tupl
     A variable that is in many constraints would make those dense, so it keeps an equation of its own.
     """
     columns = 1 / np.sqrt(diagonal)
-    rows = 1 / np.sqrt(matrix.power(2) @ (columns * columns))
+    dense = np.bincount(matrix.indices, minlength=len(diagonal)) > _DENSE_COLUMN
+    rows = 1 / np.sqrt(matrix.power(2) @ (np.where(dense, 1e-8, 1.0) / diagonal))
     scaled = matrix.copy()
     scaled.data *= np.repeat(rows, np.diff(matrix.indptr)) * columns[matrix.indices]
-    dense = np.bincount(matrix.indices, minlength=len(diagonal)) > _DENSE_COLUMN
     thin, wide = scaled[:, ~dense] if dense.any() else scaled, scaled[:, dense]
     # The small ridge lets constraints be redundant; refinement takes its effect out again.
     normal = thin @ thin.T + 1e-14 * sparse.eye_array(len(rows))

@@ -119,7 +119,8 @@ def _least_chord(eta: Floats, variance: Floats, budget: Budget) -> Floats:
         moving = np.flatnonzero(np.abs(following - x) > 1e-9 * np.abs(x))
         if not len(moving):
             break
-        rows, eta, variance, x, low, high = (a[moving] for a in (rows, eta, variance, following, low, high))
+        rows = rows[moving]
+        eta, variance, x, low, high = (values[moving] for values in (eta, variance, following, low, high))
     return result
 
 

@@ -115,4 +115,5 @@ class _Split:
 
     def _shares(self, index: int, jump: Floats) -> Floats:
         unspent = self.unspent_before[index] - np.concatenate([[0.0], np.cumsum(jump)])[:-1]
-        return np.divide(np.clip(unspent, 0, jump), jump, out=np.zeros(len(jump)), where=jump > 0)
+        shares: Floats = np.divide(np.clip(unspent, 0, jump), jump, out=np.zeros(len(jump)), where=jump > 0)
+        return shares

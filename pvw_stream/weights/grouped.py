@@ -1,4 +1,4 @@
-"""Grouped weights (Roeder, Devlin and Wasserman): each group's weight comes from the statistics themselves."""
+"""Grouped weights (Roeder, Devlin and Wasserman): a group's weight comes from its own statistics."""
 
 from collections.abc import Iterator
 

@@ -57,7 +57,7 @@ def log_sum(logs: Floats) -> float:
 
 
 def log_mean(tests: Chunks[Tests], logs_of: Callable[[Tests], Floats]) -> tuple[float, float]:
-    """The largest of the logarithms, and the log of the mean relative to it. Adding them would lose digits."""
+    """The largest logarithm, and the log of the mean relative to it. Adding the two would lose digits."""
 
     def part(block: Tests) -> tuple[int, float, float]:
         logs = logs_of(block)

@@ -71,7 +71,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Tangents:
-    """Each unit's log mean marginal power near the critical value `at`, as a line: `height` − `fall`·(c − `at`).
+    """Each unit's log mean marginal power near c = `at`, as the line `height` − `fall`·(c − `at`).
 
     The true function is convex, so the line lies under it, and solving on the lines is Newton's method.
     """

@@ -1,0 +1,40 @@
+"""What the library's weighting functions return."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from numpy.typing import NDArray
+
+from pvw_stream.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """Weights that average 1. Weighted Bonferroni rejects where ``p <= q * weights``.
+
+    Attributes
+    ----------
+    weights : array
+        A NumPy array, or a Zarr array where the input was one, or `out`.
+    q_star : float
+        The level at which the weights are optimal. It is q except for Bayes weights at a large q, where it
+        is within 1/(2J) of q. Test at q, not at `q_star`.
+    log_lambda : float or None
+        The logarithm of the marginal power that tests between the bounds share, where there is one.
+    k : array or None
+        The Bayes breakpoints, if they were asked for.
+    groups : mapping or None
+        Columns with one entry per group, stratum or bin: ``group`` (its label), ``size``, ``weight``, and
+        for grouped weights ``pi`` and ``xi``.
+    duality_gap : float or None
+        For the barrier method: no weights that meet the constraints give more than this many further
+        expected discoveries.
+    """
+
+    weights: Array
+    q_star: float
+    log_lambda: float | None = None
+    k: Array | None = None
+    groups: Mapping[str, NDArray[Any]] | None = None
+    duality_gap: float | None = None
