@@ -1,0 +1,65 @@
+"""A place is one integer that sorts in genome order: a chromosome's number above a position (0 if unknown)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream.chunks import Bools, Ints
+from pvw_stream.frames import masked, numbers
+
+POSITION_BITS = 36
+MAX_POSITION = (1 << POSITION_BITS) - 1
+MAX_CHROMOSOMES = 250_000
+NO_CHROMOSOME = MAX_CHROMOSOMES  # sorts after every real one
+NOWHERE = NO_CHROMOSOME << POSITION_BITS
+
+
+def place_of(chromosome: Ints, position: Ints) -> Ints:
+    return (chromosome.astype(np.int64) << POSITION_BITS) | position
+
+
+def chromosome_of(place: Ints) -> Ints:
+    return place >> POSITION_BITS
+
+
+def position_of(place: Ints) -> Ints:
+    return place & MAX_POSITION
+
+
+def chrom_column(place: Ints, names: pa.Array) -> pa.Array:
+    number = chromosome_of(place)
+    return names.take(masked(number, number != NO_CHROMOSOME))
+
+
+def pos_column(place: Ints) -> pa.Array:
+    position = position_of(place)
+    return masked(position, position > 0)
+
+
+def region_places(regions: pa.Table, names: pa.Array) -> tuple[Ints, Ints]:
+    """The first and last place of each region. One on a chromosome that is not in `names` holds none."""
+    number = numbers(pc.index_in(regions["chrom"], names), missing=NO_CHROMOSOME + 1)
+    start = np.clip(numbers(regions["start_pos"]), 1, MAX_POSITION)
+    end = np.clip(numbers(regions["end_pos"]), 0, MAX_POSITION)
+    return place_of(number, start), place_of(number, end)
+
+
+class Cover:
+    """A set of places, given as intervals that may overlap."""
+
+    def __init__(self, first: Ints, last: Ints) -> None:
+        order = np.argsort(first)
+        self._first = np.append(-1, first[order])
+        self._reach = np.maximum.accumulate(np.append(-1, last[order]))
+
+    def holds(self, place: Ints) -> Bools:
+        inside: Bools = place <= self._reach[np.searchsorted(self._first, place, side="right") - 1]
+        return inside
+
+
+def ranges_table(ranges: Sequence[tuple[str, int, int]]) -> pa.Table:
+    schema = pa.schema({"chrom": pa.string(), "start_pos": pa.int64(), "end_pos": pa.int64()})
+    rows = [(chrom, min(start, MAX_POSITION), min(end, MAX_POSITION)) for chrom, start, end in ranges]
+    return pa.Table.from_pylist([dict(zip(schema.names, row, strict=True)) for row in rows], schema)

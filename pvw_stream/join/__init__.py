@@ -1,0 +1,1 @@
+"""Matching the two studies and aligning their alleles, on disk."""
