@@ -1,0 +1,1 @@
+"""Procedures, combinations, regions and loci: mathematics over chunks of NumPy arrays."""

@@ -1,0 +1,205 @@
+"""Testing procedures and combined tests for NumPy and Zarr arrays."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc, logsumexp
+
+from pvw_stream import arrays
+from pvw_stream.arrays import Array
+from pvw_stream.chunks import Chunks, Floats
+from pvw_stream.errors import OptionError
+from pvw_stream.inference import landau, ordered
+from pvw_stream.inference.procedures import adjuster, at_most
+from pvw_stream.options import COUNT, POSITIVE, PROBABILITY
+
+
+@dataclass(frozen=True)
+class Decisions:
+    """Arrays like the p-values that were given. `adjusted` holds natural logarithms if those did."""
+
+    significant: Array
+    adjusted: Array
+
+
+def _weighted(
+    p: Array, weights: Array | None, log: bool, total_tests: int | None
+) -> tuple[Chunks[tuple[Floats, Floats]], int]:
+    """Chunks of (log(p/w), log w), checked, and the number of tests in the family."""
+    source = arrays.chunked(p) if weights is None else arrays.chunked(p, weights)
+
+    def read(index: int) -> tuple[Floats, Floats]:
+        values, *rest = (np.asarray(column, np.float64) for column in source.read(index))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            log_p = values if log else np.log(values)
+            log_weight = np.log(rest[0]) if rest else np.zeros(len(values))
+            if not (log_p <= 0).all():
+                raise OptionError(f"p must hold {'logarithms of ' * log}p-values from 0 to 1, without NaN.")
+            if not (log_weight < np.inf).all():
+                raise OptionError("weights must be finite and not negative.")
+            return np.where(log_weight == -np.inf, np.inf, log_p - log_weight), log_weight
+
+    tests = Chunks(source.count, read)
+    count = arrays.as_vector(p).shape[0]
+    total = count if total_tests is None else COUNT(total_tests, "total_tests")
+    if not 0 < count <= total:
+        raise OptionError(f"p must hold from 1 to total_tests values, not {count}.")
+    spent = sum(tests.map(lambda chunk: float(np.exp(chunk[1]).sum())))
+    if not 0 < spent <= total * (1 + 1e-4):
+        raise OptionError(
+            f"weights must average 1 over all {total:,} tests, but sum to {spent:g}. custom_weights rescales them."
+        )
+    return tests, total
+
+
+def _decide(
+    procedure: str, p: Array, weights: Array | None, alpha: float, total_tests: int | None, log: bool
+) -> Decisions:
+    level = PROBABILITY(alpha, "alpha")
+    tests, total = _weighted(p, weights, log, total_tests)
+    adjust = adjuster(procedure, tests, total)
+    result = Decisions(arrays.new_like(p, bool), arrays.new_like(p, np.float64))
+    for index, adjusted in enumerate(tests.map_indexed(lambda index, chunk: adjust(index, chunk[0]))):
+        result.significant[arrays.rows(index)] = at_most(adjusted, level)
+        result.adjusted[arrays.rows(index)] = adjusted if log else np.exp(adjusted)
+    return result
+
+
+def bonferroni(
+    p: Array,
+    weights: Array | None = None,
+    *,
+    alpha: float = 0.05,
+    total_tests: int | None = None,
+    log: bool = False,
+) -> Decisions:
+    """Weighted Bonferroni: reject where p ≤ α·w/J.
+
+    Controls the family-wise error rate under any dependence, for weights that average 1 and are independent
+    of the null p-values. `total_tests` is J when `p` holds only some of the tests; the others count as p = 1
+    with weight 1. With `log`, p-values go in and come out as natural logarithms.
+    """
+    return _decide("bonferroni", p, weights, alpha, total_tests, log)
+
+
+def holm(
+    p: Array,
+    weights: Array | None = None,
+    *,
+    alpha: float = 0.05,
+    total_tests: int | None = None,
+    log: bool = False,
+) -> Decisions:
+    """Weighted Holm: in order of p/w, reject while p/w ≤ α over the weight not yet rejected.
+
+    It has the guarantee and the arguments of `bonferroni`, and rejects at least as much.
+    """
+    return _decide("holm", p, weights, alpha, total_tests, log)
+
+
+def benjamini_hochberg(
+    p: Array,
+    weights: Array | None = None,
+    *,
+    alpha: float = 0.05,
+    total_tests: int | None = None,
+    log: bool = False,
+) -> Decisions:
+    """Benjamini-Hochberg on p/w, with the arguments of `bonferroni`.
+
+    Controls the false discovery rate for independent or positively dependent tests.
+    """
+    return _decide("bh", p, weights, alpha, total_tests, log)
+
+
+def benjamini_yekutieli(
+    p: Array,
+    weights: Array | None = None,
+    *,
+    alpha: float = 0.05,
+    total_tests: int | None = None,
+    log: bool = False,
+) -> Decisions:
+    """Benjamini-Yekutieli on p/w, with the arguments of `bonferroni`.
+
+    Controls the false discovery rate under any dependence, at the cost of a factor 1 + 1/2 + … + 1/J.
+    """
+    return _decide("by", p, weights, alpha, total_tests, log)
+
+
+def _out(log_value: float, log: bool) -> float:
+    return float(log_value) if log else math.exp(log_value)
+
+
+def _log_total(tests: Chunks[tuple[Floats, Floats]], column: int, sign: int) -> float:
+    return float(np.logaddexp.reduce(list(tests.map(lambda chunk: logsumexp(sign * chunk[column])))))
+
+
+def hmp(p: Array, weights: Array | None = None, *, log: bool = False) -> float:
+    """The harmonic mean p-value Σw / Σ(w/p), for weights on any scale.
+
+    It is not a valid p-value as it stands: test with `hmp_adjusted_p`.
+    """
+    tests, _ = _weighted(p, weights, log, 2**62)
+    return _out(_log_total(tests, 1, 1) - _log_total(tests, 0, -1), log)
+
+
+def hmp_adjusted_p(
+    p: Array, weights: Array | None = None, *, total_tests: int | None = None, log: bool = False
+) -> float:
+    """The HMP test of a set of tests, out of a family of L = `total_tests` whose weights average 1.
+
+    It is the Landau tail of S = Σ w/(L·p), as corrected by Wilson in 2019. Comparing it with α for any number
+    of sets controls the family-wise error rate, approximately: strong dependence can inflate it.
+    """
+    tests, total = _weighted(p, weights, log, total_tests)
+    log_sum = _log_total(tests, 0, -1) - math.log(total)
+    return _out(landau.log_tail(np.array([log_sum]), total)[0], log)
+
+
+def hmp_threshold(alpha: float, total_tests: int) -> float:
+    """α_L: a set with a share v of the weight is significant when its HMP is at most v·α_L."""
+    from scipy.stats import landau as distribution
+
+    location = landau.location(COUNT(total_tests, "total_tests"))
+    return float(1 / distribution.isf(PROBABILITY(alpha, "alpha"), loc=location, scale=landau.SCALE))
+
+
+def simes(
+    p: Array, weights: Array | None = None, *, total_tests: int | None = None, log: bool = False
+) -> float:
+    """The weighted Simes test, min over i of the i-th smallest L·p/w divided by i.
+
+    Valid for independent or positively dependent tests. The arguments are those of `hmp_adjusted_p`.
+    """
+    tests, total = _weighted(p, weights, log, total_tests)
+    members = tests.map(lambda chunk: (np.zeros(len(chunk[0]), np.int64), chunk[0] + math.log(total)))
+    return _out(ordered.simes(members, np.array([total]), None)[0], log)
+
+
+def fisher(p: Array, *, log: bool = False) -> float:
+    """Fisher's method: the χ² tail of −2 Σ log p. Valid only for independent tests."""
+    tests, count = _weighted(p, None, log, None)
+    half = -sum(tests.map(lambda chunk: float(chunk[0].sum())))
+    tail = float(chdtrc(2 * count, 2 * half))
+    if tail > 1e-300 or half == math.inf:
+        return _out(math.log(tail) if tail else -math.inf, log)
+    # The tail is P(Poisson(half) < count). This far out its terms fall geometrically from the last one.
+    ratios = np.arange(count - 1, max(0, count - 1_000_000), -1) / half
+    series = 1 + np.cumprod(ratios).sum()
+    return _out(-half + (count - 1) * math.log(half) - math.lgamma(count) + math.log(series), log)
+
+
+def mamml(mean_ratio: float, total_tests: int, *, df: float = 1) -> float:
+    """The p-value of a mean of `total_tests` maximised likelihood ratios, each on `df` degrees of freedom.
+
+    Equation 22 of Wilson's supplement, with the conservative tail constant: equation 28 below two degrees of
+    freedom and equation 29 above. It is an approximation for small p-values.
+    """
+    total, freedom = COUNT(total_tests, "total_tests"), POSITIVE(df, "df")
+    if POSITIVE(mean_ratio, "mean_ratio") < 1:
+        raise OptionError(f"mean_ratio must be at least 1, not {mean_ratio!r}.")
+    factor = total if freedom > 2 else 1
+    single = factor * float(chdtrc(freedom, 2 * (math.log(mean_ratio) + math.log(factor))))
+    return math.exp(landau.log_tail(np.array([-math.log(single)]), total)[0]) if single else 0.0

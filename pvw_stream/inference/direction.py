@@ -1,0 +1,45 @@
+"""From one-sided weights to one weight and one p-value per variant. p-values and weights are logarithms."""
+
+import numpy as np
+
+from pvw_stream.chunks import Bools, Floats
+
+_LOG_2 = np.log(2)
+
+
+def two_sided_means(eta: Floats, unsigned: Bools | None) -> Floats:
+    """The 2J means of `--direction both`: first the tests of z < 0, then those of z > 0."""
+    means = np.empty((2, len(eta)))
+    means[0] = eta
+    np.negative(eta, out=means[1])
+    if unsigned is not None:
+        means[:, unsigned] = -np.abs(eta[unsigned])
+    return means.ravel()
+
+
+def _tails(log_p: Floats) -> tuple[Floats, Floats]:
+    """The one-sided p-values in the direction of z, and against it."""
+    near = log_p - _LOG_2
+    return near, np.log1p(-np.exp(near))
+
+
+def both_directions(z: Floats, log_p: Floats, log_minus: Floats, log_plus: Floats) -> tuple[Floats, Floats]:
+    """The weight (w⁻ + w⁺)/2 and the p-value (w⁻ + w⁺)·min(Φ(z)/w⁻, Φ(−z)/w⁺)."""
+    log_weight, log_test = log_minus.copy(), log_p.copy()
+    rows = np.flatnonzero(log_minus != log_plus)  # with equal sides the formula gives the two-sided p
+    minus, plus = log_minus[rows], log_plus[rows]
+    total = np.logaddexp(minus, plus)
+    near, far = _tails(log_p[rows])
+    # A z of 0, or of unknown sign, takes the side with less weight.
+    negative = (z[rows] < 0) | (~(z[rows] > 0) & (minus < plus))
+    own, other = np.where(negative, minus, plus), np.where(negative, plus, minus)
+    log_weight[rows] = total - _LOG_2
+    log_test[rows] = np.minimum(0, np.minimum(near + (total - own), far + (total - other)))
+    return log_weight, log_test
+
+
+def prior_direction(z: Floats, log_p: Floats, eta: Floats, unsigned: Bools | None) -> Floats:
+    """The one-sided p-value in the direction of eta, or the two-sided one where eta gives none."""
+    near, far = _tails(log_p)
+    undirected = eta == 0 if unsigned is None else (eta == 0) | unsigned
+    return np.where(undirected, log_p, np.where(z * eta > 0, near, far))
