@@ -1,0 +1,1 @@
+"""The result folder: its format, atomic replacement, and reading it back."""

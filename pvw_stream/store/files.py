@@ -1,0 +1,44 @@
+"""Single output files, which appear whole or not at all."""
+
+import errno
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from pvw_stream.errors import ResultError
+
+EXPORT_FORMATS = ("tsv", "tsv.gz", "csv", "csv.gz", "parquet", "bed", "bedgraph")
+# The views beside `variants`, each one file in tables/.
+VIEWS = ("regions", "smallest_regions", "credible_sets", "loci", "lost_loci", "groups", "chromosomes")
+EXPORT_TABLES = ("variants", "hits", *VIEWS)
+
+
+def write_failure(error: OSError, *places: Path | None) -> ResultError:
+    where = " or ".join(dict.fromkeys(str(place) for place in places if place))
+    cause = os.strerror(error.errno) if error.errno else str(error)
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return ResultError(f"Cannot write to {where}: {cause}." + " Free some disk space and try again." * full)
+
+
+def refuse_existing(path: Path, force: bool) -> None:
+    if path.exists() and not path.is_file():
+        raise ResultError(f"{path} is not a regular file. Name a file to write.")
+    if os.path.lexists(path) and not force:
+        raise ResultError(f"{path} already exists. Use --force to replace it.")
+
+
+@contextmanager
+def new_file(path: Path, force: bool) -> Iterator[BinaryIO]:
+    refuse_existing(path, force)
+    partial = path.with_name(f".{path.name[:100]}.{os.getpid()}.partial")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        os.replace(partial, path)
+    except OSError as error:
+        raise write_failure(error, path) from error
+    finally:
+        if os.path.lexists(partial):
+            partial.unlink()

@@ -1,0 +1,123 @@
+"""Changing a result folder all at once, under a lock.
+
+A writer builds the whole new result in OUT/.pvw-build and commits it with one rename, to OUT/.pvw-commit.
+It then moves the entries up into OUT, summary.json last. Readers look in .pvw-commit first, so they see the
+old result before the rename and the new one after it, and whoever holds the lock next finishes the moves.
+OUT itself is never renamed, so a user's files in it, and a shell inside it, are left alone.
+"""
+
+import fcntl
+import json
+import os
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pvw_stream.errors import FormatTooNewError, ResultError
+from pvw_stream.store.layout import FORMAT, FORMAT_VERSION, SUMMARY
+
+T = TypeVar("T")
+
+BUILD, COMMIT, LOCK = ".pvw-build", ".pvw-commit", ".pvw-lock"
+
+
+def visit(folder: Path, name: str, action: Callable[[Path], T]) -> T:
+    """Apply `action` to the newest committed copy of the file `name`."""
+    try:
+        return action(folder / COMMIT / name)
+    except (FileNotFoundError, NotADirectoryError):
+        return action(folder / name)
+
+
+def _parse_summary(data: bytes, folder: Path) -> dict[str, Any]:
+    try:
+        summary = json.loads(data)
+    except ValueError:
+        raise ResultError(f"{folder / SUMMARY} is damaged: it is not valid JSON.") from None
+    if not isinstance(summary, dict) or summary.get("format") != FORMAT:
+        raise ResultError(f"{folder} is not a pvw result: its {SUMMARY} was written by something else.")
+    version = summary.get("format_version")
+    if isinstance(version, int) and version > FORMAT_VERSION:
+        raise FormatTooNewError(
+            f"{folder} has result format {version}, which is newer than this pvw reads "
+            f"(up to {FORMAT_VERSION}). Upgrade pvw_stream."
+        )
+    files = summary.get("files")
+    if version != FORMAT_VERSION or not isinstance(files, dict):
+        raise ResultError(f"{folder / SUMMARY} is damaged: it has no valid format version or list of files.")
+    if any(part in ("", ".", "..") for name in files for part in name.split("/")):
+        raise ResultError(f"{folder / SUMMARY} is damaged: it lists a file outside the folder.")
+    return summary
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    try:
+        return _parse_summary(visit(folder, SUMMARY, Path.read_bytes), folder)
+    except (FileNotFoundError, NotADirectoryError):
+        cause = f"it has no {SUMMARY}" if folder.exists() else "there is no such folder"
+        raise ResultError(f"{folder} is not a pvw result: {cause}.") from None
+    except OSError as error:
+        raise ResultError(f"Cannot read {folder / SUMMARY}: {error.strerror}.") from None
+
+
+def _try_lock(folder: Path) -> int | None:
+    descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
+    with suppress(BlockingIOError, FileNotFoundError):
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        # The last holder removes the file, so a lock on a file that is no longer there is no lock.
+        if os.path.samestat(os.fstat(descriptor), os.stat(folder / LOCK)):
+            return descriptor
+    os.close(descriptor)
+    return None
+
+
+@contextmanager
+def locked(folder: Path, patience: float = 0.2) -> Iterator[None]:
+    """Hold the folder's write lock. `patience` outlasts a reader that is only clearing leftovers."""
+    deadline = time.monotonic() + patience
+    while (descriptor := _try_lock(folder)) is None:
+        if time.monotonic() >= deadline:
+            raise ResultError(f"Another pvw command is writing to {folder}. Wait for it to finish.")
+        time.sleep(0.02)
+    try:
+        yield
+    finally:
+        (folder / LOCK).unlink(missing_ok=True)
+        os.close(descriptor)
+
+
+def settle(folder: Path) -> None:
+    """Finish a committed change and discard an uncommitted one. The caller holds the lock."""
+    commit, trash = folder / COMMIT, folder / BUILD
+    if (commit / SUMMARY).exists():
+        kept = read_summary(folder)["files"]
+        if (folder / SUMMARY).exists():
+            for name in _parse_summary((folder / SUMMARY).read_bytes(), folder)["files"].keys() - kept.keys():
+                if "/" not in name:
+                    (folder / name).unlink(missing_ok=True)
+        shutil.rmtree(trash, ignore_errors=True)
+        for entry in sorted(commit.iterdir(), key=lambda path: path.name == SUMMARY):
+            if entry.is_dir() and os.path.lexists(folder / entry.name):
+                trash.mkdir(exist_ok=True)
+                os.rename(folder / entry.name, trash / entry.name)
+            os.replace(entry, folder / entry.name)
+    for leftover in (commit, trash):
+        shutil.rmtree(leftover, ignore_errors=True)
+
+
+def clear_leftovers(folder: Path) -> None:
+    """Tidy up after a writer that was killed, if the folder is writable and no other writer is at work."""
+    if any(os.path.lexists(folder / name) for name in (BUILD, COMMIT, LOCK)):
+        with suppress(OSError, ResultError), locked(folder, patience=0):
+            settle(folder)
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        os.link(source, target, follow_symlinks=False)
+    except OSError:
+        shutil.copy2(source, target, follow_symlinks=False)

@@ -1,0 +1,73 @@
+"""Run a user's SELECT on a result's views."""
+
+import json
+import tempfile
+from collections.abc import Iterator
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from pvw_stream.database import connect
+from pvw_stream.errors import OptionError
+from pvw_stream.job import MIB, Job
+from pvw_stream.store.files import VIEWS
+from pvw_stream.store.layout import table_path
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.views import view_statements
+
+_BATCH_ROWS = 32_768
+_READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
+# Other table functions can run further SQL, or send logs and profiles to a file.
+_TABLE_FUNCTIONS = ("generate_series", "range", "read_csv", "read_json", "read_parquet", "unnest")
+
+
+def _check_tree(node: Any) -> None:
+    if isinstance(node, list):
+        for child in node:
+            _check_tree(child)
+    elif isinstance(node, dict):
+        kind = node.get("type")
+        if isinstance(kind, str) and kind.endswith("_NODE") and kind not in _READING_NODES:
+            raise OptionError("--sql takes one SELECT, with no statement inside it that writes.")
+        if (
+            kind == "TABLE_FUNCTION"
+            and node["function"]["function_name"].lower().removesuffix("_auto") not in _TABLE_FUNCTIONS
+        ):
+            raise OptionError(f"--sql allows only these table functions: {', '.join(_TABLE_FUNCTIONS)}.")
+        _check_tree(list(node.values()))
+
+
+def _check_select(connection: duckdb.DuckDBPyConnection, text: str) -> None:
+    """DuckDB calls `WITH x AS (COPY … TO …) SELECT …` a SELECT too, so look at the whole parse tree."""
+    if [found.type for found in connection.extract_statements(text)] != [duckdb.StatementType.SELECT]:
+        raise OptionError("--sql takes exactly one SELECT statement.")
+    tree = json.loads(connection.execute("SELECT json_serialize_sql(?)", [text]).fetchall()[0][0])
+    if tree["error"]:
+        raise OptionError(f"--sql takes exactly one SELECT statement: {tree['error_message']}")
+    _check_tree(tree["statements"])
+
+
+def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
+    """The rows of the query in batches. The first is empty and gives the columns."""
+    with tempfile.TemporaryDirectory(prefix="pvw-", dir=job.scratch) as scratch:
+        limit = f"{(job.memory - 200 * MIB) * 2 // 3}B"
+        with connect(threads=job.threads, memory_limit=limit, temp_directory=scratch) as connection:
+            try:
+                _check_select(connection, text)
+                connection.execute("SET enable_external_file_cache = false; SET enable_progress_bar = false")
+                # By descriptor, DuckDB reads the very files that this reader opened, and sees no glob in a path.
+                for view in view_statements(
+                    stored, lambda name: f"/dev/fd/{stored.file(table_path(name)).fileno()}"
+                ):
+                    connection.execute(view)
+                reader = connection.sql(text).to_arrow_reader(_BATCH_ROWS)
+                yield reader.schema.empty_table()
+                yield from (pa.Table.from_batches([batch]) for batch in reader)
+            except (duckdb.Error, pa.ArrowException, OSError) as error:
+                raise OptionError(f"--sql: {error}") from None
+
+
+def verify_views(stored: Stored) -> None:
+    """DuckDB does not check Parquet's page checksums, so check the files before it reads them."""
+    stored.verify([table_path(name) for name in ("joined", "tested", *VIEWS)])

@@ -1,0 +1,170 @@
+"""Tables as TSV, CSV, JSON or aligned text, a batch at a time."""
+
+import json
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream.chunks import Floats
+from pvw_stream.frames import masked, numbers, whole
+from pvw_stream.units import printable
+
+_BATCH_ROWS = 16_384
+_ALIGNED_ROWS = 1000
+# A spreadsheet runs a cell that starts like this. A lone "-" is an allele, and harmless.
+_FORMULA = r"^(\s*[=@]|\s*[+\-][\s\S]|[\t\r])"
+
+
+def p_text(neg_log10_p: Floats) -> pa.Array:
+    """p-values to four digits, also below the smallest double: 3.1e-2134."""
+    finite = np.isfinite(neg_log10_p)
+    value = np.where(finite, -neg_log10_p, 0.0)
+    exponent = np.floor(value)
+    mantissa = np.round(10 ** (value - exponent), 3)
+    carry = mantissa >= 10
+    mantissa[carry], exponent[carry] = 1, exponent[carry] + 1
+    ordinary = (exponent > -4) & (exponent < 4)
+    decimal = np.round(mantissa * 1000) / 10 ** np.where(ordinary, 3 - exponent, 0)
+    powers = pa.array(np.clip(exponent, -9e18, 9e18).astype(np.int64)).cast(pa.string())
+    scientific = pc.binary_join_element_wise(pa.array(mantissa).cast(pa.string()), powers, "e")
+    text = pc.if_else(ordinary, pa.array(decimal).cast(pa.string()), scientific)
+    special = masked(np.where(neg_log10_p > 0, 0.0, np.inf), ~np.isnan(neg_log10_p)).cast(pa.string())
+    return pc.if_else(finite, text, special)
+
+
+def format_p(neg_log10_p: float) -> str:
+    return str(p_text(np.array([neg_log10_p]))[0].as_py())
+
+
+def _shortened(column: pa.Array) -> pa.Array:
+    """About seven digits, wherever single precision has the range for them."""
+    size = np.abs(numbers(column))
+    fits = (size > 1e-30) & (size < 1e6)
+    short = pc.if_else(fits, column, 0.0).cast(pa.float32(), safe=False).cast(pa.string())
+    return pc.if_else(fits, short, column.cast(pa.string()))
+
+
+def for_people(table: pa.Table) -> pa.Table:
+    """Each `neg_log10_x` column becomes the p-value `x` as text, and other numbers get shorter."""
+    columns = {}
+    for name, column in zip(table.column_names, map(whole, table.columns), strict=True):
+        if name.startswith("neg_log10_"):
+            columns[name.removeprefix("neg_log10_")] = p_text(numbers(column)).cast(pa.large_string())
+        else:  # large strings mark numbers, which need no guard against formulas
+            columns[name] = (
+                _shortened(column).cast(pa.large_string()) if column.type == pa.float64() else column
+            )
+    return pa.table(columns)
+
+
+def _strings(column: pa.Array) -> pa.Array:
+    try:
+        return column.cast(pa.string())
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # lists, structs and bytes from a user's SQL
+        values = column.to_pylist()
+        return pa.array([None if x is None else json.dumps(x, default=str) for x in values], pa.string())
+
+
+def _cells(column: pa.Array, separator: str, spreadsheet: bool) -> pa.Array:
+    text, kind = _strings(column), column.type
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or kind in (pa.bool_(), pa.large_string()):
+        return text.fill_null("NA")
+    if spreadsheet:
+        risky = pc.match_substring_regex(text, _FORMULA)
+        if pc.any(risky).as_py():
+            text = pc.if_else(risky, pc.binary_join_element_wise("'", text, ""), text)
+    special = pc.match_substring_regex(text, f'[{separator}"\r\n]')
+    if pc.any(special).as_py():
+        quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
+        text = pc.if_else(special, quoted, text)
+    return text.fill_null("NA")
+
+
+def delimited(table: pa.Table, separator: str = "\t", spreadsheet: bool = False) -> Iterator[pa.Buffer]:
+    """The rows of `table` as lines. With `spreadsheet`, text that would run as a formula gets a leading '."""
+    for batch in table.to_batches(_BATCH_ROWS):
+        if len(batch):
+            cells = [_cells(column, separator, spreadsheet) for column in batch.columns]
+            lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*cells, separator), "", "\n")
+            _, offsets, data = lines.buffers()
+            yield data.slice(0, int(np.frombuffer(offsets, np.int32)[len(lines)]))
+
+
+def write_delimited(
+    sink: BinaryIO,
+    names: list[str],
+    tables: Iterable[pa.Table],
+    separator: str = "\t",
+    spreadsheet: bool = False,
+) -> None:
+    header = _cells(pa.array(names, pa.string()), separator, spreadsheet).to_pylist()
+    sink.write((separator.join(header) + "\n").encode())
+    for table in tables:
+        sink.writelines(delimited(table, separator, spreadsheet))
+
+
+def write_for_people(sink: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+    write_delimited(
+        sink, for_people(schema.empty_table()).column_names, map(for_people, tables), spreadsheet=True
+    )
+
+
+def _json_value(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        return [_json_value(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _json_value(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_json(sink: BinaryIO, tables: Iterable[pa.Table]) -> None:
+    """One array, with an object on each line. JSON has no infinity, so that becomes null."""
+    sink.write(b"[")
+    separator = "\n"
+    for table in tables:
+        for batch in table.to_batches(_BATCH_ROWS):
+            for row in batch.to_pylist():
+                sink.write((separator + json.dumps(_json_value(row), default=str)).encode())
+                separator = ",\n"
+    sink.write(b"\n]\n")
+
+
+def write_aligned(sink: BinaryIO, names: list[str], tables: Iterable[pa.Table]) -> None:
+    """Columns as wide as the first rows need, with numbers to five digits."""
+
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.5g}"
+        return (
+            "NA"
+            if value is None
+            else str(value).lower()
+            if isinstance(value, bool)
+            else printable(str(value))
+        )
+
+    widths = [0] * len(names)
+    left = [True] * len(names)
+
+    def write(rows: list[list[str]]) -> None:
+        widths[:] = [max(width, *(len(row[i]) for row in rows)) for i, width in enumerate(widths)]
+        for row in rows:
+            cells = (x.ljust(w) if text else x.rjust(w) for x, w, text in zip(row, widths, left, strict=True))
+            sink.write(("  ".join(cells).rstrip() + "\n").encode())
+
+    pending = [[printable(name) for name in names]]
+    for table in tables:
+        left[:] = [pa.types.is_string(kind) for kind in table.schema.types]
+        for batch in table.to_batches(_ALIGNED_ROWS):
+            pending += [
+                list(map(cell, row)) for row in zip(*(c.to_pylist() for c in batch.columns), strict=True)
+            ]
+            if len(pending) >= _ALIGNED_ROWS:
+                write(pending)
+                pending = []
+    if pending:
+        write(pending)

@@ -1,0 +1,165 @@
+"""One change to a result folder: new files are built aside, then replace the old result as a whole."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pvw_stream import chunks
+from pvw_stream.chunks import ordered_map
+from pvw_stream.errors import FormatTooNewError, ResultError
+from pvw_stream.job import Job
+from pvw_stream.store import folder as protocol
+from pvw_stream.store.checksums import describe_file, summary_crc
+from pvw_stream.store.files import write_failure
+from pvw_stream.store.layout import FORMAT, FORMAT_VERSION, SUMMARY, table_path
+from pvw_stream.store.stored import Stored
+
+Replaceable = Callable[[dict[str, Any]], bool]
+
+# Doubles that differ in every row do not compress, so they are written as they are.
+_INCOMPRESSIBLE = {"z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
+_REPETITIVE = {"chrom", "effect_allele", "other_allele", "match", "level", "combine"}
+_ASCENDING = {"pos", "start_pos", "end_pos"}
+
+
+def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
+    names = schema.names
+    return pq.ParquetWriter(
+        pa.OSFile(os.fspath(path), "wb"),
+        schema,
+        compression={name: "none" if name in _INCOMPRESSIBLE else "snappy" for name in names},
+        use_dictionary=[name for name in names if name in _REPETITIVE],
+        column_encoding={name: "DELTA_BINARY_PACKED" for name in names if name in _ASCENDING},
+        write_statistics=False,
+        write_page_checksum=True,
+        write_batch_size=16384,
+        store_schema=False,
+    )
+
+
+class Transaction:
+    def __init__(self, folder: Path, old: dict[str, Any] | None, job: Job) -> None:
+        self.folder, self.job = folder, job
+        self._build = folder / protocol.BUILD
+        self._old_files: dict[str, Any] = old["files"] if old else {}
+        self._carried: dict[str, Any] = {}
+        self.summary: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
+        # The result as far as it is built.
+        self.stored = Stored(folder, self.summary, lambda name: pa.OSFile(os.fspath(self._build / name)))
+        (self._build / "tables").mkdir(parents=True)
+
+    def path(self, name: str) -> Path:
+        """Where to write the file or folder `name`."""
+        return self._build / name
+
+    def protect(self, *inputs: list[str | None] | list[str]) -> None:
+        """Refuse to go on if an input is one of the old result's own files, which the new one replaces."""
+        own = {self.folder.resolve() / name for name in self._old_files}
+        for path in (path for paths in inputs for path in paths if path):
+            if Path(path).resolve() in own:
+                raise ResultError(
+                    f"{path} is part of the result that would be replaced. Copy it elsewhere first."
+                )
+
+    def carry(self, *prefixes: str) -> None:
+        """Keep the old result's files whose names start with one of `prefixes`."""
+        for name, entry in self._old_files.items():
+            if name.startswith(prefixes) and ("/" in name or (self.folder / name).exists()):
+                protocol.link_or_copy(self.folder / name, self._build / name)
+                self._carried[name] = entry
+
+    def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
+        """Each table becomes a row group. Without a `schema`, no tables make no file."""
+        with ExitStack() as stack:
+            writer = (
+                stack.enter_context(open_parquet(self.path(table_path(name)), schema)) if schema else None
+            )
+            for table in tables:
+                if writer is None:
+                    writer = stack.enter_context(open_parquet(self.path(table_path(name)), table.schema))
+                if len(table):
+                    writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
+
+    def _spare_users_files(self) -> None:
+        for entry in self._build.iterdir():
+            old = self.folder / entry.name
+            inside = [Path(top, name) for top, _, names in os.walk(old) for name in names]
+            inside += [path for path in old.rglob("*") if path.is_symlink() and path.is_dir()]
+            for path in inside if old.is_dir() and entry.is_dir() else [old]:
+                name = path.relative_to(self.folder).as_posix()
+                if name in self._old_files or not os.path.lexists(path):
+                    continue
+                if os.path.lexists(self._build / name):
+                    raise ResultError(
+                        f"{path} is not part of the pvw result, and would be replaced. Move it away."
+                    )
+                protocol.link_or_copy(path, self._build / name)
+
+    def commit(self) -> None:
+        names = sorted(p.relative_to(self._build).as_posix() for p in self._build.rglob("*") if p.is_file())
+        entries = ordered_map(
+            lambda n: self._carried.get(n) or describe_file(self.path(n)), names, self.job.threads
+        )
+        self.summary["files"] = dict(zip(names, entries, strict=True))
+        self.summary["crc32"] = summary_crc(self.summary)
+        self._spare_users_files()
+        self.path(SUMMARY).write_text(json.dumps(self.summary, indent=1, allow_nan=False) + "\n")
+        os.rename(self._build, self.folder / protocol.COMMIT)
+
+
+def _existing(folder: Path, replaceable: Replaceable) -> dict[str, Any] | None:
+    """The summary of the result that a new one may replace."""
+    if all(entry.name in (protocol.LOCK, ".DS_Store") for entry in folder.iterdir()):
+        return None
+    try:
+        old = protocol.read_summary(folder)
+    except FormatTooNewError:
+        raise
+    except ResultError as error:
+        raise ResultError(
+            f"{error} The folder already exists and is not empty, and --force replaces only a pvw result: "
+            "name a new or empty folder."
+        ) from None
+    if not replaceable(old):
+        raise ResultError(f"{folder} already exists and holds a pvw result. Use --force to replace it.")
+    return old
+
+
+@contextmanager
+def changing(folder: Path, job: Job, *, replaceable: Replaceable | None = None) -> Iterator[Transaction]:
+    """Lock `folder`, and put the transaction's result in place if the block ends without an error.
+
+    With `replaceable` the result is a new one, and that function says whether an old one may give way to it.
+    """
+    create = replaceable is not None
+    made = [path for path in (folder, *folder.parents) if not path.exists()] if create else []
+    tmp_dir = job.scratch
+    try:
+        if not create:
+            protocol.read_summary(folder)
+        elif folder.exists() and not folder.is_dir():
+            raise ResultError(f"{folder} already exists and is a file. Name a new or empty folder.")
+        folder.mkdir(parents=True, exist_ok=True)
+        with protocol.locked(folder):
+            protocol.settle(folder)
+            old = _existing(folder, replaceable) if replaceable else protocol.read_summary(folder)
+            try:
+                transaction = Transaction(folder, old, job)
+                job.scratch = tmp_dir or folder / protocol.BUILD
+                with transaction.stored:
+                    yield transaction
+                transaction.commit()
+            finally:
+                protocol.settle(folder)
+    except OSError as error:
+        raise write_failure(error, folder, tmp_dir) from error
+    finally:
+        for path in made:
+            with suppress(OSError):
+                path.rmdir()  # only if it is empty, that is, if no result came of it

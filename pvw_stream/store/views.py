@@ -1,0 +1,26 @@
+"""The statements that make a result's views in DuckDB."""
+
+from collections.abc import Callable
+
+from pvw_stream.database import statement
+from pvw_stream.store.files import VIEWS
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.variants import kept_columns
+
+
+def _quoted(text: str, quote: str) -> str:
+    return quote + text.replace(quote, quote * 2) + quote
+
+
+def view_statements(stored: Stored, locate: Callable[[str], str]) -> list[str]:
+    """`locate` gives the path of a table. A view cannot take parameters, so names and paths are quoted."""
+    options = stored.summary["options"]
+    kept = (" AS ".join(_quoted(name, '"') for name in names) for names in kept_columns(stored).items())
+    paths = {name: _quoted(locate(name), "'") for name in ("joined", "tested", *VIEWS)}
+    variants = statement("variants").format(
+        phi=f"({float(options['phi'])!r}::DOUBLE)",
+        overlap=f"({float(options['overlap'] or 0)!r}::DOUBLE)",
+        kept="".join(f", {column}" for column in kept),
+        **paths,
+    )
+    return [variants, *(statement("view").format(name=name, path=paths[name]) for name in VIEWS)]
