@@ -1,0 +1,3 @@
+from pvw_stream.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Many studies at once, in local processes or on a Dask cluster."""

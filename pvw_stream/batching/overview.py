@@ -1,0 +1,83 @@
+"""The batch folder's own files: overview.tsv for people, and the list of its studies for `pvw query`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from pvw_stream.errors import ResultError
+from pvw_stream.store.files import new_file
+from pvw_stream.store.layout import SUMMARY
+from pvw_stream.store.text import write_for_people
+
+OVERVIEW = "overview.tsv"
+STUDIES = ".pvw-batch.json"
+
+_COUNTS = {"": "weighted", "_unweighted": "unweighted", "_gained": "gained", "_lost": "lost"}
+_SCHEMA = pa.schema(
+    {
+        "name": pa.string(),
+        "status": pa.string(),
+        "method": pa.string(),
+        "alpha": pa.float64(),
+        "variants": pa.int64(),
+        "matched": pa.int64(),
+        **{what + suffix: pa.int64() for what in ("hits", "loci") for suffix in _COUNTS},
+        "warnings": pa.int64(),
+        "error": pa.string(),
+    }
+)
+
+
+def overview_row(
+    name: str, status: str, summary: dict[str, Any] | None = None, error: str | None = None
+) -> dict[str, Any]:
+    row: dict[str, Any] = {"name": name, "status": status, "error": error}
+    if summary:
+        row |= {
+            "method": summary["options"]["method"],
+            "alpha": summary["weights"]["q"] * summary["weights"]["total_tests"]
+            if summary["options"]["threshold"]
+            else summary["options"]["alpha"],
+            "variants": summary["variants"],
+            "matched": summary["matching"] and summary["matching"]["matched"],
+            "warnings": len(summary["warnings"]),
+            **{
+                what + end: summary[what] and summary[what][key]
+                for what in ("hits", "loci")
+                for end, key in _COUNTS.items()
+            },
+        }
+    return row
+
+
+def as_table(rows: list[dict[str, Any]]) -> pa.Table:
+    return pa.Table.from_pylist(rows, _SCHEMA)
+
+
+def claim(folder: Path) -> None:
+    """Make `folder` a batch folder, unless that would replace something of the user's."""
+    if (folder / SUMMARY).exists() or ((folder / OVERVIEW).exists() and not (folder / STUDIES).exists()):
+        raise ResultError(
+            f"{folder} holds a {SUMMARY} or {OVERVIEW} that no batch wrote. Name another folder."
+        )
+    folder.mkdir(parents=True, exist_ok=True)
+
+
+def write_overview(folder: Path, overview: pa.Table) -> None:
+    finished = [row["name"] for row in overview.to_pylist() if row["status"] != "failed"]
+    with new_file(folder / STUDIES, force=True) as file:
+        file.write(json.dumps({"studies": finished}).encode())
+    with new_file(folder / OVERVIEW, force=True) as file:
+        write_for_people(file, _SCHEMA, [overview])
+
+
+def finished_studies(folder: Path) -> list[str] | None:
+    """The studies of the last whole batch in `folder`, or None if it is not a batch folder."""
+    if not (folder / STUDIES).is_file():
+        return None
+    try:
+        return [Path(name).name for name in json.loads((folder / STUDIES).read_bytes())["studies"]]
+    except (ValueError, KeyError, TypeError):
+        raise ResultError(f"{folder / STUDIES} is damaged. Run `pvw batch` again to rewrite it.") from None

@@ -1,0 +1,37 @@
+"""The `pvw` command. Each subcommand parses its options, makes one library call and prints."""
+
+import click
+
+from pvw_stream import __version__
+from pvw_stream.cli import analysis, batch, data, looking
+from pvw_stream.cli.common import Commands, start_process
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(__version__, prog_name="pvw")
+def pvw() -> None:
+    """Weigh a GWAS by an earlier, related one, and scan its regions, in bounded memory.
+
+    Try `pvw demo`, then `pvw run CURRENT --prior PRIOR -o OUT`.
+    """
+
+
+for _command in (
+    data.demo,
+    data.inspect,
+    analysis.run,
+    analysis.weigh,
+    analysis.compare,
+    analysis.scan,
+    looking.query,
+    looking.export,
+    looking.report,
+    batch.batch,
+    data.simulate,
+):
+    pvw.add_command(_command)
+
+
+def main() -> None:
+    start_process()
+    pvw(prog_name="pvw")

@@ -1,0 +1,148 @@
+"""What the commands share: options from the one table, messages, signals and output."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from itertools import groupby
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from pvw_stream.errors import PvwError
+from pvw_stream.job import own_process
+from pvw_stream.options import OPTIONS, flag, names_in
+from pvw_stream.units import printable
+
+if TYPE_CHECKING:
+    import pyarrow as pa
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_SHORT_CHOICES = 30
+
+
+def _stop(number: int, _: object) -> None:
+    for other in (signal.SIGINT, signal.SIGTERM):  # so that a second signal cannot cut the clean-up short
+        signal.signal(other, signal.SIG_IGN)
+    os.write(2, b"Stopped.\n")
+    raise SystemExit(128 + number)
+
+
+def start_process() -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _stop)
+    own_process()
+
+
+class _Messages(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        label = "Warning" if record.levelno >= logging.WARNING else "Note"
+        click.echo(f"{label}: {printable(record.getMessage())}", err=True)
+
+
+class Command(click.Command):
+    """Lists options under headings, and shows the library's messages and errors without a traceback."""
+
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        def heading(parameter: click.Parameter) -> str:
+            return getattr(parameter, "heading", "Options")
+
+        parameters = sorted(self.get_params(ctx), key=lambda parameter: heading(parameter) != "Options")
+        for title, group in groupby(parameters, heading):
+            with formatter.section(title):
+                formatter.write_dl([record for p in group if (record := p.get_help_record(ctx))])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        logger, handler = logging.getLogger("pvw_stream"), _Messages()
+        logger.addHandler(handler)
+        logger.setLevel(logging.WARNING if ctx.params.get("quiet") else logging.INFO)
+        try:
+            result = super().invoke(ctx)
+            sys.stdout.flush()
+        except PvwError as error:
+            raise click.ClickException("\n".join(map(printable, str(error).split("\n")))) from error
+        except OSError as error:
+            os.dup2(
+                os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+            )  # or Python's last flush fails again
+            if isinstance(error, BrokenPipeError):
+                return None
+            raise click.ClickException(
+                f"{error.filename or 'Cannot write the output'}: {error.strerror or error}."
+            ) from error
+        finally:
+            logger.removeHandler(handler)
+        return result
+
+
+class Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of the work
+
+
+class _Declared(click.Option):
+    heading = "Options"
+
+
+def declared(*groups: str, only: Iterable[str] = (), inherits: bool = False) -> Callable[[F], F]:
+    """Add options from the table. One that is not given arrives as None, or empty if it is repeatable."""
+
+    def decorate(function: F) -> F:
+        for option in reversed([OPTIONS[name] for name in (*only, *names_in(*groups))]):
+            name, text, metavar = flag(option.name), option.help, option.metavar
+            if len(metavar) > _SHORT_CHOICES:
+                text, metavar = f"{text[:-1]}: {metavar.replace('|', ', ')}.", "NAME"
+            if option.repeatable:
+                text += " Repeatable."
+            if metavar and option.default is not None and not (inherits and option.group != "Resources"):
+                text += (
+                    f"  [default: {option.default:g}]"
+                    if isinstance(option.default, float)
+                    else f"  [default: {option.default}]"
+                )
+            if not metavar and (option.default or (inherits and option.group != "Resources")):
+                name += f"/--no-{name[2:]}"
+            kind: dict[str, Any] = (
+                {"metavar": metavar, "multiple": option.repeatable} if metavar else {"is_flag": True}
+            )
+            function = click.option(name, option.name, cls=_Declared, help=text, default=None, **kind)(
+                function
+            )
+            function.__click_params__[-1].heading = option.group  # type: ignore[attr-defined]
+        return function
+
+    return decorate
+
+
+def given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None and value != ()}
+
+
+def force_option(what: str) -> Callable[[F], F]:
+    return click.option("--force", is_flag=True, help=f"Replace {what}.")
+
+
+def format_option(function: F) -> F:
+    choice = click.Choice(["tsv", "json", "table"])
+    return click.option(
+        "--format", type=choice, help="Output format.  [default: table on a terminal, else tsv]"
+    )(function)
+
+
+def print_tables(tables: Iterable["pa.Table"], format: str | None) -> None:
+    """Write tables that share their columns to standard output. There must be at least one."""
+    from itertools import chain
+
+    from pvw_stream.store import text
+
+    rest = iter(tables)
+    first = next(rest)
+    sink, tables = sys.stdout.buffer, chain([first], rest)
+    if format == "json":
+        text.write_json(sink, tables)
+    elif format == "table" or (format is None and sys.stdout.isatty()):
+        text.write_aligned(sink, first.column_names, tables)
+    else:
+        text.write_delimited(sink, first.column_names, tables)

@@ -1,0 +1,93 @@
+"""The smallest significant regions, each with its lead variant and 95% credible set."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream import genome
+from pvw_stream.chunks import Bools, Floats, Ints, ordered_map
+from pvw_stream.frames import numbers
+from pvw_stream.inference.ordered import credible_sets
+from pvw_stream.inference.regions import SUMS
+from pvw_stream.spill import Records
+from pvw_stream.steps.levels import Level, log_shares
+from pvw_stream.store.layout import CREDIBLE_SETS, REGIONS, SMALLEST_REGIONS
+from pvw_stream.store.text import write_for_people
+from pvw_stream.store.transaction import Transaction
+
+
+@dataclass(frozen=True)
+class Reported:
+    """The regions of one level that are to be reported."""
+
+    level: Level
+    sums: Records
+    table: pa.Table
+
+
+def write_smallest(change: Transaction, reported: list[Reported]) -> None:
+    stored, job = change.stored, change.job
+    sums = np.concatenate([np.zeros(0, SUMS), *(item.sums for item in reported)])
+    offsets = np.cumsum([0, *(len(item.sums) for item in reported)])[:-1].tolist()
+    memberships = [item.level.membership(item.sums) for item in reported]
+
+    def members(index: int) -> Iterator[tuple[Ints, Ints]]:
+        for offset, membership in zip(offsets, memberships, strict=True):
+            yield from ((region + offset, rows) for region, rows in membership(index) if len(rows))
+
+    def sweep(table: str, columns: list[str]) -> Iterator[tuple[int, pa.Table, Ints, Ints, Floats]]:
+        """Each piece of members: its chunk and those columns of it, the regions, rows and log shares."""
+
+        def read(index: int) -> tuple[pa.Table, Floats] | None:
+            needed = next(members(index), None) is not None
+            return (stored.read(table, index, columns), log_shares(stored, index)[1]) if needed else None
+
+        for index, chunk in enumerate(ordered_map(read, range(stored.chunk_count), job.threads)):
+            if chunk:
+                for region, rows in members(index):
+                    yield index, chunk[0], region, rows, chunk[1][rows] - sums["evidence"][region]
+
+    has_hit: Bools = np.zeros(len(sums), bool)
+
+    def shares() -> Iterator[tuple[Ints, Floats]]:
+        for _, tested, region, rows, log_share in sweep("tested", ["significant"]):
+            has_hit[region[numbers(tested["significant"])[rows]]] = True
+            yield region, log_share
+
+    sets = credible_sets(shares(), sums["count"], job.scratch)
+    leads = [CREDIBLE_SETS.empty_table()]
+    leaderless = np.ones(len(sums), bool)
+
+    def tables() -> Iterator[pa.Table]:
+        for index, joined, region, rows, log_share in sweep("joined", ["id", "pos"]):
+            inside = sets.admit(region, log_share)
+            region, rows, log_share = region[inside], rows[inside], log_share[inside]
+            chrom = genome.chrom_column(
+                stored.chromosome_numbers(index)[rows] << genome.POSITION_BITS, stored.chromosome_names
+            )
+            found = joined.take(rows)
+            table = pa.table(
+                [region + 1, found["id"], chrom, found["pos"], np.exp(log_share)], schema=CREDIBLE_SETS
+            )
+            best = np.flatnonzero((log_share == sets.best[region]) & leaderless[region])
+            best = best[np.unique(region[best], return_index=True)[1]]
+            leaderless[region[best]] = False
+            leads.append(table.take(best))
+            yield table
+
+    change.write_table("credible_sets", tables(), CREDIBLE_SETS)
+    lead = pa.concat_tables(leads).sort_by("region")
+    regions = pa.concat_tables([REGIONS.empty_table(), *(item.table for item in reported)])
+    table = pa.table(
+        [lead["region"], *regions.columns, ~has_hit, lead["id"], lead["pos"], sets.size],
+        schema=SMALLEST_REGIONS,
+    )
+    change.write_table("smallest_regions", [table], SMALLEST_REGIONS)
+    with change.path("regions.tsv").open("wb") as file:
+        shown = table.drop_columns("significant")
+        write_for_people(file, shown.schema, (pa.Table.from_batches([b]) for b in shown.to_batches(1 << 15)))
+    with change.path("credible_sets.tsv").open("wb") as file:
+        write_for_people(file, CREDIBLE_SETS, stored.pieces("credible_sets"))
+    change.summary["regions"] = {"smallest": len(table), "without_significant_variant": int((~has_hit).sum())}

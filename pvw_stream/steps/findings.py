@@ -1,0 +1,120 @@
+"""hits.tsv, and the loci that the hits form with and without weights."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream import genome
+from pvw_stream.chunks import ordered_map
+from pvw_stream.errors import InputError, OptionError
+from pvw_stream.frames import numbers
+from pvw_stream.inference.loci import LocusRule
+from pvw_stream.options import Settings
+from pvw_stream.store import variants
+from pvw_stream.store.layout import LOCI, LOST_LOCI
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.text import write_for_people
+from pvw_stream.store.transaction import Transaction
+from pvw_stream.sumstats.regions import read_regions
+
+FILES = ("hits.tsv", "loci.tsv", "tables/loci.", "tables/lost_loci.")
+_LEAD = ["id", "pos", "neg_log10_p", "weight", "neg_log10_p_weighted"]
+
+
+def store_blocks(change: Transaction, given: Settings) -> None:
+    """Keep the LD blocks in the result, so that later commands do not need the file."""
+    if not (path := given.get("blocks")):
+        if change.summary["options"]["blocks"]:
+            change.carry("tables/blocks.")
+        return
+    blocks = read_regions(path)
+    first, last = genome.region_places(blocks, pc.unique(blocks["chrom"]))
+    order = np.argsort(first)
+    for clash in np.flatnonzero(first[order][1:] <= last[order][:-1])[:1].tolist():
+        a, b = (
+            f"{r['chrom']}:{r['start_pos']}-{r['end_pos']}"
+            for r in blocks.take(order[clash : clash + 2]).to_pylist()
+        )
+        raise InputError(f"{path}: --blocks must not overlap, but {a} and {b} do.")
+    change.write_table("blocks", [blocks.drop_columns("name")])
+
+
+def locus_rule(stored: Stored) -> LocusRule:
+    options = stored.summary["options"]
+    if not options["blocks"]:
+        return LocusRule(options["locus_distance"])
+    if not stored.summary["variants_with_position"]:
+        raise OptionError("--blocks needs positions, and none were found.")
+    first, last = genome.region_places(stored.small_table("blocks"), stored.chromosome_names)
+    if (first > genome.NOWHERE).all():
+        raise InputError(f"{options['blocks']}: none of its chromosomes is in the study.")
+    order = np.argsort(first)
+    return LocusRule(options["locus_distance"], (first[order], last[order]))
+
+
+def count_loci(rule: LocusRule, weighted: pa.Table, unweighted: pa.Table) -> dict[str, int]:
+    return {
+        "weighted": len(weighted),
+        "unweighted": len(unweighted),
+        "gained": int((~rule.also_in(weighted, unweighted)).sum()),
+        "lost": int((~rule.also_in(unweighted, weighted)).sum()),
+    }
+
+
+def _as_stored(loci: pa.Table, stored: Stored) -> pa.Table:
+    first, last = numbers(loci["first"]), numbers(loci["last"])
+    extent = [
+        genome.chrom_column(first, stored.chromosome_names),
+        genome.pos_column(first),
+        genome.pos_column(last),
+    ]
+    return pa.table([*extent, loci["num_hits"], *loci.select(_LEAD).columns], schema=LOST_LOCI)
+
+
+def _write(change: Transaction) -> None:
+    stored, job = change.stored, change.job
+    rule, schema = locus_rule(stored), variants.schema(stored)
+
+    def find(index: int) -> tuple[pa.Table, list[pa.Table]]:
+        flags = stored.read("tested", index, ["significant", "significant_unweighted"])
+        rows = np.flatnonzero(numbers(pc.or_(*flags.columns)))
+        found = variants.read_variants(stored, index, rows) if len(rows) else schema.empty_table()
+        place = genome.place_of(stored.chromosome_numbers(index)[rows], numbers(found["pos"], missing=0))
+        loci = []
+        for flag, score in (
+            ("significant", "neg_log10_p_weighted"),
+            ("significant_unweighted", "neg_log10_p"),
+        ):
+            hit = numbers(found[flag])
+            loci.append(rule.of_hits(place[hit], numbers(found[score])[hit], found.select(_LEAD).filter(hit)))
+        return found.filter(found["significant"]), loci
+
+    parts: list[list[pa.Table]] = []
+
+    def hits() -> Iterator[pa.Table]:
+        for table, loci in job.track(
+            ordered_map(find, range(stored.chunk_count), job.threads), stored.chunk_count
+        ):
+            parts.append(loci)
+            yield table.drop_columns("significant")
+
+    with change.path("hits.tsv").open("wb") as file:
+        write_for_people(file, schema.remove(schema.get_field_index("significant")), hits())
+    weighted, unweighted = (rule.merge(list(side)) for side in zip(*parts, strict=True))
+    loci = _as_stored(weighted, stored).append_column(LOCI.field(-1), [rule.also_in(weighted, unweighted)])
+    change.write_table("loci", [loci], LOCI)
+    change.write_table(
+        "lost_loci", [_as_stored(unweighted, stored).filter(~rule.also_in(unweighted, weighted))], LOST_LOCI
+    )
+    with change.path("loci.tsv").open("wb") as file:
+        write_for_people(file, LOCI, [loci])
+    change.summary["loci"] = (
+        count_loci(rule, weighted, unweighted) if stored.summary["variants_with_position"] else None
+    )
+
+
+def write_findings(change: Transaction) -> None:
+    with change.job.stage("hits and loci"):
+        _write(change)

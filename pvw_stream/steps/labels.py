@@ -1,0 +1,242 @@
+"""A group or a weight for each variant: from a kept column, a table of ids, or a BED file."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream import chunks, genome
+from pvw_stream.chunks import Floats, Ints, ordered_map
+from pvw_stream.database import connect, select, statement
+from pvw_stream.errors import InputError
+from pvw_stream.frames import masked, nullable, numbers, whole
+from pvw_stream.inference.regions import members_of_spans
+from pvw_stream.job import Job
+from pvw_stream.join.keys import hash_text
+from pvw_stream.join.stage import BUCKETS, bucket_of
+from pvw_stream.options import Settings
+from pvw_stream.spill import BlockFile, Spill, spans
+from pvw_stream.store.layout import KEPT
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.transaction import Transaction
+from pvw_stream.sumstats.regions import read_regions
+from pvw_stream.sumstats.table import ID_NAMES, Table, open_table, to_floats
+
+MAX_GROUPS = 100_000
+_GROUP_NAMES = ("group", "groups", "stratum", "category", "class", "annotation", "set", "gene", "label")
+_WEIGHT_NAMES = ("weight", "weights", "w")
+_REGION_ENDINGS = (".bed", ".gene.loc", ".loc")
+
+
+def set_name(path: str) -> str:
+    """What a file of regions or ids is called: its name without the usual endings."""
+    name = Path(path).name
+    for ending in (".gz", ".bgz", ".zst", ".bz2", ".xz", ".zip", ".txt", ".tsv", ".csv", *_REGION_ENDINGS):
+        if name.lower().endswith(ending) and len(name) > len(ending):
+            name = name[: -len(ending)]
+    return name
+
+
+def kept_column(stored: Stored, name: str) -> Callable[[int], pa.Array]:
+    column = next(c for c in stored.schema("joined").names if c.lower() == (KEPT + name).lower())
+    # ParquetFile reads a dot in a name as a path into a nested column, but also finds the plain name.
+    return lambda index: whole(stored.read("joined", index, [column])[column])
+
+
+def _with_new(names: pa.Array, labels: pa.Array, limit: int, source: str) -> pa.Array:
+    """`names` followed by the labels that it lacks."""
+    names = pc.unique(pa.concat_arrays([names, pc.unique(labels).drop_null()]))
+    if len(names) > limit:
+        raise InputError(f"{source} names more than the limit of {limit:,} groups.")
+    return names
+
+
+class Groups:
+    """The distinct labels of a stored text column in sorted order, and each variant's number among them."""
+
+    def __init__(self, labels: Callable[[int], pa.Array], count: int, limit: int, source: str) -> None:
+        names = pa.array([], pa.string())
+        for index in range(count):
+            names = _with_new(names, labels(index), limit, source)
+        self.names: pa.Array = names.take(pc.sort_indices(names))
+        hashes = hash_text(pc.binary_join_element_wise(".", self.names, ""))
+        self._labels, self._order = labels, np.append(np.argsort(hashes), len(names))
+        self._hashes = np.sort(hashes)
+
+    def codes(self, index: int) -> Ints:
+        """A variant without a label gets the number after the last."""
+        labels = pc.dictionary_encode(self._labels(index))
+        # The dot keeps "RS" and "rs" apart, which are alike only in ids.
+        found = np.searchsorted(
+            self._hashes, hash_text(pc.binary_join_element_wise(".", labels.dictionary, ""))
+        )
+        return self._order[np.append(found, len(self.names))][numbers(labels.indices, missing=len(found))]
+
+
+def _by_id(
+    stored: Stored, entries: Iterator[tuple[pa.Array, Floats]], source: str, job: Job
+) -> Iterator[Floats]:
+    """For each chunk, the value that `entries` (ids and values) give each variant, or NaN."""
+    record = np.dtype([("key", "u8"), ("value", "f8")])
+
+    def spilled(pieces: Iterator[tuple[pa.Array, Floats]]) -> Spill:
+        spill = Spill(BlockFile(job.scratch), record, BUCKETS)
+        for ids, values in pieces:
+            records = np.empty(len(ids), record)
+            records["key"], records["value"] = hash_text(ids), values
+            records = records[records["key"] != 0]
+            spill.add(records, bucket_of(records["key"]))
+        return spill.seal()
+
+    def without_repeats(ids: pa.Array, values: Floats) -> tuple[pa.Array, Floats]:
+        table = (
+            pa.table({"id": ids, "value": values}).group_by(["id", "value"], use_threads=False).aggregate([])
+        )
+        return table["id"], numbers(table["value"])
+
+    labels = spilled(without_repeats(*piece) for piece in entries)
+    rows = (np.arange(*stored.span(i), dtype=np.float64) for i in range(stored.chunk_count))
+    variants = spilled(
+        (piece["id"], row) for piece, row in zip(stored.pieces("joined", ["id"]), rows, strict=True)
+    )
+    found = Spill(BlockFile(job.scratch), record, stored.chunk_count)
+    with connect() as connection:
+        for span in spans(labels.sizes + variants.sizes, 2 * chunks.CHUNK_ROWS):
+            given = labels.read(*span)
+            for piece in variants.pieces(*span, 2 * chunks.CHUNK_ROWS):
+                table = select(
+                    connection,
+                    statement("label"),
+                    labels=pa.table({name: given[name].copy() for name in ("key", "value")}),
+                    variants=pa.table({"key": piece["key"].copy(), "row": piece["value"].astype(np.int64)}),
+                )
+                row = numbers(table["row"])
+                for conflict in row[numbers(table["conflicting"])][:1].tolist():
+                    name = stored.read("joined", conflict // stored.chunk_rows, ["id"])["id"][
+                        conflict % stored.chunk_rows
+                    ]
+                    raise InputError(
+                        f"{source} lists {name} more than once, with different values. Keep one."
+                    )
+                records = np.empty(len(table), record)
+                records["key"], records["value"] = row, numbers(table["value"])
+                found.add(records, row // stored.chunk_rows)
+    if not found.seal().sizes.sum():
+        raise InputError(f"{source}: none of its ids is in the current study.")
+    for index in range(stored.chunk_count):
+        start, stop = stored.span(index)
+        values, records = np.full(stop - start, np.nan), found.read(index, index + 1)
+        values[records["key"].astype(np.int64) - start] = records["value"]
+        yield values
+
+
+def _id_and_value(table: Table, column: str | None, usual: tuple[str, ...], option: str) -> tuple[int, int]:
+    header = [name.lower() for name in table.header or []]
+    identifier = next((i for i, name in enumerate(header) if name in ID_NAMES), 0)
+    named = [i for i, name in enumerate(header) if name in ((column.lower(),) if column else usual)]
+    if len(named) == 1:
+        return identifier, named[0]
+    if table.width == 2 and not column:
+        return identifier, 1 - identifier
+    raise InputError(
+        f"{table.name}: cannot tell which column to use (header: {', '.join(table.header or ['none'])}). "
+        f"Give a table with ids and one other column, or name a column of its header with {option}."
+    )
+
+
+def _open(path: str, column: str | None, usual: tuple[str, ...]) -> Table:
+    return open_table(path, known={*ID_NAMES, *usual, *([column.lower()] if column else [])})
+
+
+def _groups_from_ids(change: Transaction, table: Table, path: str, column: str | None) -> Iterator[pa.Array]:
+    names = pa.array([set_name(path)] if table.width == 1 else [], pa.string())
+
+    def entries() -> Iterator[tuple[pa.Array, Floats]]:
+        nonlocal names
+        if table.width == 1:
+            yield from ((batch.column(0), np.zeros(len(batch))) for batch in table.batches())
+            return
+        identifier, value = _id_and_value(table, column, _GROUP_NAMES, "--group-column")
+        for batch in table.batches():
+            labelled = batch.filter(batch.column(value).is_valid())
+            names = _with_new(names, labelled.column(value), MAX_GROUPS, table.name)
+            yield labelled.column(identifier), numbers(pc.index_in(labelled.column(value), names)) * 1.0
+
+    for codes in _by_id(change.stored, entries(), table.name, change.job):
+        yield names.take(masked(np.nan_to_num(codes).astype(np.int64), ~np.isnan(codes)))
+
+
+def _groups_from_regions(change: Transaction, path: str) -> Iterator[pa.Array]:
+    regions, stored = read_regions(path), change.stored
+    first, last = genome.region_places(regions, stored.chromosome_names)
+    names = whole(regions["name"]).fill_null(set_name(path))
+
+    def paint(index: int) -> pa.Array:
+        place = stored.places(index)
+        owner = np.full(len(place), len(names))
+        for region, row in members_of_spans(
+            np.searchsorted(place, first), np.searchsorted(place, last, "right")
+        ):
+            np.minimum.at(owner, row, region)  # where regions overlap, the first in the file
+        return names.take(masked(owner, owner < len(names)))
+
+    labelled = 0
+    for labels in ordered_map(paint, range(stored.chunk_count), change.job.threads):
+        labelled += len(labels) - labels.null_count
+        yield labels
+    if not labelled:
+        raise InputError(
+            f"{path}: no variant lies in any of its regions. Check the chromosome names and positions."
+        )
+
+
+def _store_groups(change: Transaction, path: str, column: str | None) -> None:
+    table = (
+        None
+        if any(ending in Path(path).name.lower() for ending in (".bed", ".gene.loc"))
+        else _open(path, column, _GROUP_NAMES)
+    )
+    if table and (table.width <= 2 or any(name.lower() in ID_NAMES for name in table.header or [])):
+        labels = _groups_from_ids(change, table, path, column)
+    elif column:
+        raise InputError(
+            f"--group-column does not apply to {path}, which has no header with a column of ids."
+        )
+    else:
+        labels = _groups_from_regions(change, path)
+    change.write_table("group_labels", (pa.table({"label": piece}) for piece in labels))
+
+
+def checked_weights(text: pa.Array, decimal_comma: bool, source: str) -> Floats:
+    values = to_floats(text, decimal_comma)
+    for row in np.flatnonzero(~((values >= 0) & np.isfinite(values)))[:1].tolist():
+        cell = "a missing value" if text[row].as_py() is None else repr(text[row].as_py())
+        raise InputError(f"{source}: weights must be numbers, 0 or more, but there is {cell} among them.")
+    return values
+
+
+def _store_weights(change: Transaction, path: str, column: str | None) -> None:
+    table = _open(path, column, _WEIGHT_NAMES)
+    identifier, value = _id_and_value(table, column, _WEIGHT_NAMES, "--weight-column")
+    entries = (
+        (batch.column(identifier), checked_weights(batch.column(value), table.decimal_comma, table.name))
+        for batch in table.batches()
+    )
+    values = _by_id(change.stored, entries, table.name, change.job)
+    change.write_table("custom_weights", (pa.table({"value": nullable(piece)}) for piece in values))
+
+
+def store_labels(change: Transaction, given: Settings, *, rejoined: bool) -> None:
+    """Keep what --groups and --weights say of each variant in the result, so later commands need no file."""
+    settings = change.summary["options"]
+    for file, column, table, store in (
+        ("groups", "group_column", "group_labels", _store_groups),
+        ("weights", "weight_column", "custom_weights", _store_weights),
+    ):
+        if settings[file] and (rejoined or file in given):
+            with change.job.stage(file):
+                store(change, settings[file], settings[column])
+        elif settings[file]:
+            change.carry(f"tables/{table}.")

@@ -1,0 +1,196 @@
+"""The three kinds of level that a scan sums over: sliding windows, fixed intervals and groups."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream import genome
+from pvw_stream.chunks import Floats, Ints
+from pvw_stream.errors import InputError
+from pvw_stream.frames import numbers
+from pvw_stream.inference import regions
+from pvw_stream.inference.ordered import run_starts
+from pvw_stream.inference.regions import SUMS, Evidence
+from pvw_stream.spill import Records
+from pvw_stream.steps.labels import Groups, kept_column
+from pvw_stream.steps.scan_plan import MAX_REGIONS, Scan, ScanPlan
+from pvw_stream.store.stored import Stored
+
+# For a chunk's number: pieces of (index into some regions, row in the chunk), for each variant in each region.
+Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
+
+_PLACE_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]
+
+
+def log_shares(stored: Stored, index: int) -> tuple[Floats, Floats]:
+    """log v and log(v/p) of a chunk, where v = w/L."""
+    tested = stored.read("tested", index, ["log10_weight", "neg_log10_p_test"])
+    log_weight = numbers(tested["log10_weight"]) * math.log(10) - math.log(
+        stored.summary["weights"]["total_tests"]
+    )
+    return log_weight, log_weight + numbers(tested["neg_log10_p_test"]) * math.log(10)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    index: int
+    place: Ints
+    log_weight: Floats
+    log_term: Floats
+    evidence: Evidence
+
+    @classmethod
+    def read(cls, stored: Stored, index: int) -> "Chunk":
+        shares = log_shares(stored, index)
+        return cls(index, stored.places(index), *shares, Evidence(stored.span(index)[0], *shares))
+
+
+class Level(ABC):
+    def __init__(self, scan: Scan, stored: Stored) -> None:
+        self.scan, self._stored = scan, stored
+        self._with_best = scan["combine"] == "bonferroni"
+
+    @abstractmethod
+    def part(self, chunk: Chunk) -> Records:
+        """The SUMS of one chunk. Safe to call from any thread."""
+
+    @abstractmethod
+    def add(self, part: Records, last_place: int) -> Records:
+        """Take the parts in order. Gives the regions that are complete."""
+
+    @abstractmethod
+    def rest(self) -> Records:
+        """The regions that `add` has not given."""
+
+    @abstractmethod
+    def describe(self, keys: Ints) -> list[pa.Array]:
+        """name, chrom, start_pos and end_pos."""
+
+    def membership(self, sums: Records) -> Membership:
+        return span_membership(self._stored, sums)
+
+
+def span_membership(stored: Stored, sums: Records) -> Membership:
+    first, stop = sums["first_row"], sums["first_row"] + sums["count"]
+
+    def members(index: int) -> Iterator[tuple[Ints, Ints]]:
+        a, b = stored.span(index)
+        return regions.members_of_spans(np.clip(first, a, b) - a, np.clip(stop, a, b) - a)
+
+    return members
+
+
+class Windows(Level):
+    def __init__(self, scan: Scan, stored: Stored) -> None:
+        super().__init__(scan, stored)
+        self._windows = regions.OpenWindows(scan["size"])
+
+    def part(self, chunk: Chunk) -> Records:
+        return chunk.evidence.over(
+            *regions.windows(chunk.place, self.scan["size"], self.scan["step"]), self._with_best
+        )
+
+    def add(self, part: Records, last_place: int) -> Records:
+        return self._windows.advance(part, last_place)
+
+    def rest(self) -> Records:
+        return self._windows.open
+
+    def describe(self, keys: Ints) -> list[pa.Array]:
+        chrom, start = genome.chrom_column(keys, self._stored.chromosome_names), genome.position_of(keys)
+        return [
+            pa.nulls(len(keys), pa.string()),
+            chrom,
+            pa.array(start),
+            pa.array(start + self.scan["size"] - 1),
+        ]
+
+
+class _Listed(Level):
+    """Regions that are known beforehand, keyed by their row in `table`."""
+
+    def __init__(self, scan: Scan, stored: Stored, table: pa.Table) -> None:
+        super().__init__(scan, stored)
+        self._table, self._sums = table, np.zeros(len(table), SUMS)
+
+    def add(self, part: Records, last_place: int) -> Records:
+        regions.add_into(self._sums, part["key"], part)
+        return part[:0]
+
+    def rest(self) -> Records:
+        sums, self._sums = self._sums, self._sums[:0].copy()
+        return sums[sums["count"] > 0]
+
+    def describe(self, keys: Ints) -> list[pa.Array]:
+        return list(self._table.take(keys).columns)
+
+
+class Intervals(_Listed):
+    def __init__(self, scan: Scan, stored: Stored, table: pa.Table, first: Ints, last: Ints) -> None:
+        order = np.lexsort((last, first))
+        super().__init__(scan, stored, table.select(_PLACE_COLUMNS).take(order))
+        self._first, self._last = first[order], last[order]
+
+    def part(self, chunk: Chunk) -> Records:
+        near = np.flatnonzero((self._first <= chunk.place[-1]) & (self._last >= chunk.place[0]))
+        first, stop = (
+            np.searchsorted(chunk.place, self._first[near]),
+            np.searchsorted(chunk.place, self._last[near], "right"),
+        )
+        return chunk.evidence.over(near, first, stop, self._with_best)
+
+
+class Grouped(_Listed):
+    def __init__(self, scan: Scan, stored: Stored) -> None:
+        column = scan["level"]
+        self._groups = Groups(
+            kept_column(stored, column), stored.chunk_count, MAX_REGIONS, f"Column {column}"
+        )
+        super().__init__(scan, stored, _unplaced(self._groups.names))
+
+    def part(self, chunk: Chunk) -> Records:
+        codes = self._groups.codes(chunk.index)
+        order = np.argsort(codes, kind="stable")[: np.count_nonzero(codes < len(self._table))]
+        first = run_starts(codes[order])
+        evidence = Evidence(0, chunk.log_weight[order], chunk.log_term[order])
+        return evidence.over(codes[order][first], first, np.append(first, len(order))[1:], self._with_best)
+
+    def membership(self, sums: Records) -> Membership:
+        number = np.full(len(self._table) + 1, -1)
+        number[sums["key"]] = np.arange(len(sums))
+
+        def members(index: int) -> Iterator[tuple[Ints, Ints]]:
+            region = number[self._groups.codes(index)]
+            rows = np.flatnonzero(region >= 0)
+            yield region[rows], rows
+
+        return members
+
+
+def _unplaced(names: pa.Array) -> pa.Table:
+    blank = [pa.nulls(len(names), kind) for kind in (pa.string(), pa.int64(), pa.int64())]
+    return pa.table([names, *blank], names=_PLACE_COLUMNS)
+
+
+def make_level(scan: Scan, plan: ScanPlan, stored: Stored) -> Level:
+    kind = scan["kind"]
+    if kind in ("windows", "groups"):
+        return Windows(scan, stored) if kind == "windows" else Grouped(scan, stored)
+    if kind == "genome":
+        return Intervals(
+            scan, stored, _unplaced(pa.nulls(1, pa.string())), np.array([0]), np.array([genome.NOWHERE])
+        )
+    if kind == "chromosome":
+        table = stored.chromosomes.append_column("name", stored.chromosomes["chrom"])
+        first = np.arange(len(table)) << genome.POSITION_BITS
+        return Intervals(scan, stored, table, first, first + genome.MAX_POSITION)
+    table = plan.region_sets.filter(pc.equal(plan.region_sets["level"], scan["level"])).sort_by("name")
+    first, last = genome.region_places(table, stored.chromosome_names)
+    if (first > genome.NOWHERE).all():
+        raise InputError(f"{scan['file']}: none of its chromosomes is in the study.")
+    return Intervals(scan, stored, table, first, last)

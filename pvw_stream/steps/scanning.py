@@ -1,0 +1,125 @@
+"""Test every region of every level, and write the `regions` table."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream import chunks
+from pvw_stream.chunks import Floats, Ints, ordered_map
+from pvw_stream.errors import OptionError
+from pvw_stream.frames import nullable
+from pvw_stream.inference import landau, ordered
+from pvw_stream.inference.procedures import at_most
+from pvw_stream.inference.regions import SUMS, Smallest
+from pvw_stream.spill import BlockFile, Records, Spill
+from pvw_stream.steps.credible import Reported, write_smallest
+from pvw_stream.steps.levels import Chunk, Level, log_shares, make_level
+from pvw_stream.steps.scan_plan import ScanPlan
+from pvw_stream.store.layout import REGION_SETS, REGIONS
+from pvw_stream.store.transaction import Transaction
+
+_LN_10 = math.log(10)
+
+
+def _sum_levels(change: Transaction, levels: list[Level]) -> Spill:
+    """One sweep over the variants for all levels. Each level's sums go to its own bucket, in genome order."""
+    stored, job = change.stored, change.job
+    spill = Spill(BlockFile(job.scratch), SUMS, len(levels))
+
+    def keep(number: int, sums: Records) -> None:
+        for start in range(0, len(sums), chunks.CHUNK_ROWS):
+            piece = sums[start : start + chunks.CHUNK_ROWS]
+            spill.add(piece, np.full(len(piece), number))
+
+    def work(index: int) -> tuple[list[Records], int]:
+        chunk = Chunk.read(stored, index)
+        return [level.part(chunk) for level in levels], int(chunk.place[-1])
+
+    indices = range(stored.chunk_count if levels else 0)
+    for parts, last_place in job.track(ordered_map(work, indices, job.threads), len(indices)):
+        for number, (level, part) in enumerate(zip(levels, parts, strict=True)):
+            keep(number, level.add(part, last_place))
+    for number, level in enumerate(levels):
+        keep(number, level.rest())
+    return spill.seal()
+
+
+def _log_adjusted(change: Transaction, level: Level, sums: Records) -> Floats:
+    stored, combine = change.stored, level.scan["combine"]
+    if combine == "hmp":
+        return landau.log_tail(sums["evidence"], stored.summary["weights"]["total_tests"])
+    if combine == "bonferroni":
+        return np.minimum(-sums["best"], 0)
+    membership = level.membership(sums)
+
+    def members() -> Iterator[tuple[Ints, Floats]]:
+        for index in range(stored.chunk_count):
+            log_term = None
+            for region, rows in membership(index):
+                log_term = log_shares(stored, index)[1] if log_term is None else log_term
+                yield region, -log_term[rows]
+
+    return ordered.simes(members(), sums["count"], change.job.scratch)
+
+
+def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float) -> pa.Table:
+    with np.errstate(invalid="ignore"):  # a region without weight has no HMP
+        neg_log10_hmp = (sums["evidence"] - sums["weight"]) / _LN_10
+    columns = [
+        pa.repeat(level.scan["level"], len(sums)),
+        *level.describe(sums["key"].copy()),
+        sums["count"].copy(),
+        np.exp(sums["weight"]),
+        nullable(neg_log10_hmp),
+        log_adjusted / -_LN_10 + 0.0,
+        at_most(log_adjusted, alpha),
+        pa.repeat(level.scan["combine"], len(sums)),
+    ]
+    return pa.table(columns, schema=REGIONS)
+
+
+def _test_regions(change: Transaction, plan: ScanPlan) -> list[Reported]:
+    stored, alpha = change.stored, change.summary["options"]["alpha"]
+    placed = stored.summary["variants_with_position"] > 0
+    if plan.needs_positions and not placed:
+        raise OptionError(
+            "--windows and --regions need positions, and none were found. --by scans groups instead."
+        )
+    scans = [scan | {"regions": 0, "significant": 0} for scan in plan.scans]
+    levels = [make_level(scan, plan, stored) for scan in scans if placed or scan["kind"] == "groups"]
+    spill = _sum_levels(change, levels)
+    smallest, reported = Smallest(), []
+
+    def tables(number: int, level: Level) -> Iterator[pa.Table]:
+        def test(sums: Records) -> tuple[pa.Table, Records, Floats]:
+            log_adjusted = _log_adjusted(change, level, sums)
+            hit = at_most(log_adjusted, alpha)
+            return region_table(level, sums, log_adjusted, alpha), sums[hit], log_adjusted[hit]
+
+        found = [(np.zeros(0, SUMS), np.zeros(0))]
+        pieces = (piece for piece in spill.pieces(number, number + 1, chunks.CHUNK_ROWS // 2) if len(piece))
+        for table, *significant in ordered_map(test, pieces, change.job.threads):
+            level.scan["regions"] += len(table)
+            found.append((significant[0], significant[1]))
+            yield table
+        sums, log_adjusted = (np.concatenate(column) for column in zip(*found, strict=True))
+        level.scan["significant"] = len(sums)
+        if level.scan["kind"] not in ("regions", "groups"):
+            chosen = smallest.choose(sums["first_row"], sums["first_row"] + sums["count"], -log_adjusted)
+            sums, log_adjusted = sums[chosen], log_adjusted[chosen]
+        if len(sums):
+            reported.append(Reported(level, sums, region_table(level, sums, log_adjusted, alpha)))
+
+    change.write_table("regions", (table for item in enumerate(levels) for table in tables(*item)), REGIONS)
+    change.write_table("region_sets", [plan.region_sets], REGION_SETS)
+    change.summary["scans"] = scans
+    return reported
+
+
+def scan(change: Transaction, plan: ScanPlan) -> None:
+    with change.job.stage("regions"):
+        reported = _test_regions(change, plan)
+    with change.job.stage("credible sets"):
+        write_smallest(change, reported)

@@ -1,0 +1,167 @@
+"""Both passes: find the weights, apply the procedure, and store η, σ, weights, k and decisions."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream.chunks import Bools, Chunks, Floats, ordered_map
+from pvw_stream.inference.procedures import adjuster, at_most
+from pvw_stream.job import Job
+from pvw_stream.options import Settings
+from pvw_stream.steps.problem import LN_10, Problem, Weighted, prior_moments
+from pvw_stream.store.arrays import Arrays
+from pvw_stream.store.layout import ARRAYS, GROUPS, TESTED
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.text import write_for_people
+from pvw_stream.store.transaction import Transaction
+from pvw_stream.weights.registry import SCHEMES
+
+FILES = (ARRAYS, "groups.tsv", "tables/groups.", "tables/tested.")
+
+
+@dataclass(frozen=True)
+class Decided:
+    weighted: Weighted
+    log_p: Floats
+    log_adjusted: Floats
+    significant: Bools
+    significant_unweighted: Bools
+
+    def counts(self) -> Counter[str]:
+        ours, plain = self.significant, self.significant_unweighted
+        found = {"weighted": ours, "unweighted": plain, "gained": ours & ~plain, "lost": plain & ~ours}
+        return Counter({name: int(np.count_nonzero(which)) for name, which in found.items()})
+
+
+def decider(problem: Problem, stored: Stored, settings: Settings, job: Job) -> Callable[[int], Decided]:
+    """Prepare the procedure with and without weights, and give the function that decides a chunk."""
+    procedure, alpha = settings["procedure"], settings["alpha"]
+
+    def with_weights(index: int) -> tuple[Floats, Floats]:
+        chunk = problem.weigh(index, problem.log_p(index))
+        return chunk.log_p_test - chunk.log_weight, chunk.log_weight
+
+    def without_weights(index: int) -> tuple[Floats, Floats]:
+        log_p = problem.log_p(index)
+        return log_p, np.zeros(len(log_p))
+
+    adjust, adjust_plain = (
+        adjuster(
+            procedure,
+            Chunks(stored.chunk_count, read, job.threads),
+            problem.total_tests,
+            job.scratch,
+            ceiling,
+        )
+        for read, ceiling in ((with_weights, math.inf), (without_weights, math.log(alpha) + 1e-9))
+    )
+
+    def decide(index: int) -> Decided:
+        log_p = problem.log_p(index)
+        chunk = problem.weigh(index, log_p)
+        log_ratio = chunk.log_p_test - chunk.log_weight
+        adjusted = adjust(index, log_ratio)
+        if procedure == "bonferroni":
+            return Decided(chunk, log_p, adjusted, at_most(log_ratio, problem.q), at_most(log_p, problem.q))
+        return Decided(
+            chunk, log_p, adjusted, at_most(adjusted, alpha), at_most(adjust_plain(index, log_p), alpha)
+        )
+
+    return decide
+
+
+def _store_moments(change: Transaction, arrays: Arrays) -> Callable[[int], tuple[Floats, Floats]]:
+    stored, settings = change.stored, change.summary["options"]
+    eta, sigma = arrays.create("eta"), arrays.create("sigma")
+
+    def write(index: int) -> None:
+        for column, values in zip((eta, sigma), prior_moments(stored, settings, index), strict=True):
+            column.write(index, values)
+
+    for _ in change.job.track(
+        ordered_map(write, range(stored.chunk_count), change.job.threads), stored.chunk_count
+    ):
+        pass
+    return lambda index: (eta.read(index), sigma.read(index))
+
+
+def _second_pass(change: Transaction, problem: Problem, arrays: Arrays) -> None:
+    stored, settings, job = change.stored, change.summary["options"], change.job
+    decide = decider(problem, stored, settings, job)
+    weights = arrays.create("weight")
+    wanted = SCHEMES[settings["method"]].uses_sigma and (settings["breakpoints"] or problem.fit.general)
+    breakpoints = [
+        arrays.create(name) for name in ("k", "k_opposite")[: 1 + (problem.direction == "both")] if wanted
+    ]
+
+    def work(index: int) -> tuple[pa.Table, Counter[str], Floats]:
+        decided = decide(index)
+        chunk = decided.weighted
+        weight = np.exp(chunk.log_weight)
+        weights.write(index, weight)
+        for column, k in zip(
+            breakpoints, problem.breakpoints(chunk.posed) if breakpoints else (), strict=True
+        ):
+            column.write(index, k)
+        columns = [
+            weight,
+            chunk.log_weight / LN_10,
+            chunk.log_p_test / -LN_10 + 0.0,
+            decided.log_adjusted / -LN_10 + 0.0,
+            decided.significant,
+            decided.significant_unweighted,
+        ]
+        extent = np.array([weight.min(), weight.max(), weight.sum(), np.count_nonzero(chunk.posed.weighted)])
+        return pa.table(columns, schema=TESTED), decided.counts(), extent
+
+    hits, extents = Counter[str](), []
+
+    def tables() -> Iterator[pa.Table]:
+        for table, counts, extent in job.track(
+            ordered_map(work, range(stored.chunk_count), job.threads), stored.chunk_count
+        ):
+            hits.update(counts)
+            extents.append(extent)
+            yield table
+
+    change.write_table("tested", tables(), TESTED)
+    smallest, largest, total, weighted = np.transpose(extents)
+    change.summary["hits"] = dict(hits)
+    change.summary["weights"] = {
+        "method": settings["method"],
+        "direction": problem.direction,
+        "variants_weighted": int(weighted.sum()),
+        "total_tests": problem.total_tests,
+        "q": problem.q,
+        "q_star": problem.q_star,
+        "log_lambda": x if (x := problem.fit.log_lambda) is not None and math.isfinite(x) else None,
+        "general_case": bool(problem.fit.general),
+        "exact_sweeps": problem.fit.sweeps,
+        "smallest": float(smallest.min()),
+        "largest": float(largest.max()),
+        "mean": float(total.sum() / stored.rows),
+        "folds": problem.folds,
+        **problem.fit.details,
+    }
+
+
+def weigh(change: Transaction) -> None:
+    stored, job = change.stored, change.job
+    with job.stage("store priors"):
+        arrays = Arrays(change.path(ARRAYS), stored.rows, stored.chunk_rows)
+        moments = _store_moments(change, arrays)
+    with job.stage("pass 1"):
+        problem = Problem(stored, change.summary["options"], job, moments)
+    with job.stage("pass 2"):
+        _second_pass(change, problem, arrays)
+        arrays.finish()
+    groups = problem.group_table()
+    change.write_table("groups", [] if groups is None else [groups], GROUPS)
+    change.summary["groups"] = None if groups is None else len(groups)
+    if groups is not None:
+        with change.path("groups.tsv").open("wb") as file:
+            write_for_people(file, GROUPS, [groups])
