@@ -327,7 +327,7 @@ def smooth_weights(
     mu : array
         Means of the test statistics. A mean above 0 counts as 0.
     bins : array
-        A number for each test, rising along the genome; at most 60,000 distinct. Bins are neighbours when
+        A number for each test, rising along the genome; at most 40,000 distinct. Bins are neighbours when
         no number between them occurs.
     chromosomes : array, optional
         A label for each test. A step from one chromosome to the next is free. No bin may lie on two.

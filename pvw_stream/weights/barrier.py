@@ -18,7 +18,7 @@ AIM = 1e-10  # duality gap to aim for, relative to `Solution.scale`
 ACCEPT = 1e-6  # and the largest that is not a failure
 _FEASIBLE = 1e-11
 _MAX_STEPS = 300
-_DENSE_COLUMN = 1000
+_DENSE_COLUMN = 300
 
 
 @dataclass(frozen=True)
@@ -164,10 +164,14 @@ def _factorise(matrix: Any, diagonal: Floats) -> Callable[[Floats, Floats], tupl
     )
 
     def solve(force: Floats, unmet: Floats) -> tuple[Floats, Floats]:
-        dv, dy, unmet = force * columns, np.zeros(len(rows)), unmet * rows
+        force, unmet = force * columns, unmet * rows
+        dv, dy = np.where(dense, 0.0, force), np.zeros(len(rows))
         for _ in range(3):
-            change = factor.solve(np.concatenate([scaled @ dv - unmet, np.zeros(dense.sum())]))[: len(rows)]
-            dv, dy = dv - scaled.T @ change, dy + change
+            residual = np.concatenate([scaled @ dv - unmet, force[dense] - dv[dense] - wide.T @ dy])
+            change, own = np.split(factor.solve(residual), [len(rows)])
+            step = scaled.T @ change
+            step[dense] = own
+            dv, dy = dv - step, dy + change
         return dv * columns, dy * rows
 
     return solve

@@ -16,7 +16,7 @@ from pvw_stream.weights.budget import SQRT_2PI, Budget
 from pvw_stream.weights.sweeps import sweep
 from pvw_stream.weights.units import Tangents, Units, fold_of
 
-MAX_BINS = 60_000
+MAX_BINS = 40_000
 TOO_MANY_BINS = f"smooth weights take at most {MAX_BINS:,} bins with variants; choose a larger --bin-size"
 
 _MAX_CODES = 1_000_000
