@@ -54,6 +54,14 @@ def is_missing(strings: pa.Array) -> Bools:
     return missing | flags(strings.is_null()) if strings.null_count else missing
 
 
+def is_total(strings: pa.Array) -> Bools:
+    """Which strings label a spreadsheet's row of totals."""
+    found = lengths(strings) == len("total")
+    if found.any():
+        found[found] = flags(pc.equal(pc.ascii_lower(strings.filter(pa.array(found))), "total"))
+    return found
+
+
 def as_text(column: pa.Array) -> pa.Array:
     """A column of any simple type as trimmed strings."""
     return trimmed(column if column.type == pa.string() else column.cast(pa.string()))

@@ -6,7 +6,7 @@ text, and only if lines are ragged, blank or comments are they mended first. All
 
 import re
 from collections.abc import Collection, Generator, Iterable
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -16,7 +16,7 @@ import pyarrow.compute as pc
 from pyarrow import csv
 
 from pvw_stream.chunks import Bools, Ints
-from pvw_stream.sumstats.arrays import MISSING, characters, flags, trimmed
+from pvw_stream.sumstats.arrays import MISSING, characters, flags, offsets, trimmed
 from pvw_stream.sumstats.layout import BLANKS, COMMENT, Layout
 from pvw_stream.sumstats.streams import Progress, TextFile
 
@@ -25,7 +25,8 @@ Columns = dict[int, pa.Array]
 ShortRows = Literal["broken", "lone_cell", "padded"]
 
 LISTED = 10  # broken lines kept for messages
-_NEWLINE, _SPACE = ord("\n"), ord(" ")
+_NEWLINE, _SPACE, _QUOTE = b'\n "'
+_MAX_PADDING_BYTES = 16 << 20  # per block: beyond it, short rows are broken ones
 _SQUEEZE_BYTES = 1 << 17
 
 
@@ -131,54 +132,57 @@ def _like(lines: pa.Array, pattern: str) -> Bools:
 
 def _not_rows(layout: Layout) -> str:
     """A pattern for comments, lines of empty cells and repeats of the header."""
-    gap = rf"""[\s"{re.escape(layout.delimiter)}]"""
-    patterns = [COMMENT, rf"^{gap}*$"]
-    if names := [re.sub(r"([ -/:-@[-`{-~])", r"\\\1", name) for name in layout.header or () if name]:
-        ending = r'[\s",;|]*$' if len(names) <= 30 else ""
+    patterns = [COMMENT, rf"""^[\s"{re.escape(layout.delimiter)}]*$"""]
+    names = [re.sub(r"([ -/:-@[-`{-~])", r"\\\1", name) for name in layout.header or () if name]
+    if names and max(map(len, names[:30])) < 300:
+        gap = r'[\s",;|]'
         patterns.append(
-            r'(?i:^[\s",;|]*' + r'[\s",;|]+'.join(names[:30])[:20_000].rstrip("\\") + ending + ")"
+            f"(?i:^{gap}*" + f"{gap}+".join(names[:30]) + (f"{gap}*$)" if len(names) <= 30 else ")")
         )
     return "|".join(patterns)
 
 
 def _count_cells(lines: pa.Array, delimiter: str) -> tuple[Ints, Ints]:
-    """The cells in each line (0 if a quote is left open), and how many at its end are empty."""
+    """The cells in each line (0 if a quote is left open), and those up to the last that is not empty."""
     unclosed = np.zeros(len(lines), bool)
-    if (characters(lines) == ord('"')).any():
+    if (characters(lines) == _QUOTE).any():
         mark = re.escape(delimiter)
-        # A quote opens a cell only at its start, and a doubled quote does not close it.
-        lines = pc.binary_join_element_wise(delimiter, lines, "\n", "")
-        lines = pc.replace_substring_regex(lines, rf'({mark})"(?:[^"]|"")*"', r"\1q")
-        unclosed = _like(lines, rf'{mark}q?"')
-        lines = pc.utf8_slice_codeunits(lines, 1, -1)
+        # A quote opens a cell only at its start, and a doubled quote does not close it. A NUL, which no
+        # file has, stands for each quoted cell.
+        lines = pc.binary_join_element_wise(delimiter, lines, "")
+        lines = pc.replace_substring_regex(lines, rf'({mark})"(?:[^"]|"")*"', "\\1\0")
+        unclosed = _like(lines, rf'{mark}\x00?"')
+        lines = pc.utf8_slice_codeunits(lines, 1)
     cells = pc.count_substring(lines, delimiter).to_numpy() + 1
     filled = pc.count_substring(pc.ascii_rtrim(lines, delimiter + " \t"), delimiter).to_numpy() + 1
-    return np.where(unclosed, 0, cells), cells - filled
+    return np.where(unclosed, 0, cells), filled
 
 
 def _mend(block: bytes, layout: Layout, short_rows: ShortRows) -> _TextCells:
     """Keep the lines that are rows, each with exactly `layout.width` cells."""
-    lines = pc.ascii_rtrim(_lines(block), "\n")
+    # With runs of blanks, a space at the end of a line is padding and not an empty cell.
+    lines = pc.ascii_rtrim(_lines(block), "\n " if layout.separator == BLANKS else "\n")
     line_count, delimiter = len(lines), layout.delimiter
     numbers = np.flatnonzero(~_like(lines, _not_rows(layout)))
     lines = lines.take(numbers)
-    cells, empty = _count_cells(lines, delimiter)
-    if layout.separator == " " and (cells != layout.width).any():
-        squeezed = pc.ascii_rtrim(_lines(squeeze(block)), "\n").take(numbers)
-        lines = pc.if_else(pa.array(cells == layout.width), lines, squeezed)
-        cells, empty = _count_cells(lines, delimiter)
-    needed = len(layout.header) if layout.header else layout.width
-    filled = cells - empty
-    # With runs of blanks, a space at the end of a line is padding and not an empty cell.
-    found = np.where((layout.separator == BLANKS) & (cells != layout.width), filled, cells)
-    short = (found < needed) & (short_rows != "padded") & ~((filled == 1) & (short_rows == "lone_cell"))
-    bad = short | (filled > layout.width) | (cells == 0)
+    cells, filled = _count_cells(lines, delimiter)
+    if layout.separator == " " and (odd := (cells != layout.width) | (filled > layout.filled)).any():
+        squeezed = pc.ascii_rtrim(_lines(squeeze(block)), "\n ").take(numbers)
+        lines = pc.if_else(pa.array(odd), squeezed, lines)
+        cells, filled = _count_cells(lines, delimiter)
+    short = cells < layout.filled
+    if (layout.width - cells[short]).sum() <= _MAX_PADDING_BYTES:
+        short &= (short_rows != "padded") & ~((filled == 1) & (short_rows == "lone_cell"))
+    long = (filled > layout.filled) & (
+        (filled > layout.width) | ~flags(pc.ends_with(lines, delimiter + '""'))
+    )
+    bad = short | long | (cells == 0)
     faults = [
         (
-            int(numbers[row]),
-            f"{found[row]} cells where {needed} are expected" if cells[row] else "an open quote",
+            int(numbers[n]),
+            f"{cells[n]} cells where {layout.filled} are expected" if cells[n] else "an open quote",
         )
-        for row in np.flatnonzero(bad)[:LISTED]
+        for n in np.flatnonzero(bad)[:LISTED]
     ]
     last_is_short = bool(len(numbers) and numbers[-1] == line_count - 1 and short[-1] and cells[-1] != 1)
     lines, cells, filled = lines.filter(pa.array(~bad)), cells[~bad], filled[~bad]
@@ -198,25 +202,26 @@ def _mend(block: bytes, layout: Layout, short_rows: ShortRows) -> _TextCells:
     )
 
 
-def _are_all_rows(lines: pa.Array, columns: Columns, layout: Layout) -> bool:
-    """Whether the CSV reader gave one row per line, none of them a comment, a header or empty."""
-    if any(len(column) != len(lines) for column in columns.values()):
-        return False
-    if lines[-1].as_py().count('"') % 2:
-        return False
-    for index, column in columns.items():
-        if column.type == pa.float64():
-            # A line with a number here is neither empty nor a header.
-            suspects = flags(column.is_null()) if column.null_count else np.zeros(len(lines), bool)
-            break
+def _ends_as_usual(lines: pa.Array, layout: Layout) -> bool:
+    """Whether every line ends in as many separators as the first rows do. If not, cells may have shifted."""
+    spare = layout.width - layout.filled
+    if spare:
+        return bool(flags(pc.ends_with(lines, layout.delimiter * spare + "\n")).all())
+    return layout.separator != BLANKS or not flags(pc.ends_with(lines, " \n")).any()
+
+
+def _has_other_lines(block: bytes, lines: pa.Array, columns: Columns, layout: Layout) -> bool:
+    """Whether a line of the right width is a comment, a repeated header or only empty cells."""
+    if numbers := [column for column in columns.values() if column.type == pa.float64()]:
+        suspects = flags(numbers[0].is_null())
     else:
-        cells = trimmed(column)
-        name = layout.header[index] if layout.header and index < len(layout.header) else ""
-        suspects = flags(pc.is_in(pc.ascii_lower(cells), pa.array(["", name.lower()])))
-    codes = characters(lines)
-    if codes.min() <= ord("#") and len(marks := np.flatnonzero(codes == ord("#"))):
-        suspects[np.searchsorted(np.flatnonzero(codes == _NEWLINE), marks)] = True
-    return not (suspects.any() and _like(lines.filter(pa.array(suspects)), _not_rows(layout)).any())
+        index = max(columns)
+        name = layout.header[index].lower() if layout.header else ""
+        suspects = flags(pc.is_in(pc.utf8_lower(trimmed(columns[index])), pa.array(["", name])))
+    if b"#" in block:
+        marks = np.flatnonzero(characters(lines) == ord("#"))
+        suspects[np.searchsorted(offsets(lines), marks, "right") - 1] = True
+    return bool(suspects.any() and _like(lines.filter(pa.array(suspects)), _not_rows(layout)).any())
 
 
 def split_block(
@@ -226,12 +231,13 @@ def split_block(
     if layout.separator == BLANKS:
         block = squeeze(block)
     lines = _lines(block)
-    try:
-        columns = _parse_somehow(block, layout, texts, numbers)
-        if _are_all_rows(lines, columns, layout):
-            return _TextCells(columns, np.arange(len(lines)), len(lines), lines, layout)
-    except pa.ArrowInvalid:
-        pass
+    # An open quote swallows the next line, which the count of rows shows, unless it is on the last.
+    if len(lines) and _ends_as_usual(lines, layout) and _count_cells(lines[-1:], layout.delimiter)[0][0]:
+        with suppress(pa.ArrowInvalid):
+            columns = _parse_somehow(block, layout, texts, numbers)
+            row_per_line = all(len(column) == len(lines) for column in columns.values())
+            if row_per_line and not _has_other_lines(block, lines, columns, layout):
+                return _TextCells(columns, np.arange(len(lines)), len(lines), lines, layout)
     cells = _mend(block, layout, short_rows)
     cells.columns = _parse_somehow(characters(cells.text).data, layout, texts, numbers)
     return cells

@@ -4,14 +4,17 @@ import math
 from collections import Counter
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvw_stream.chunks import Bools, Floats
+from pvw_stream.sumstats.arrays import flags
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.evidence import effect_of, size_from_log_p, size_from_statistics
 from pvw_stream.sumstats.roles import P_ROLES, SIGN_ROLES
 
 
-def tally(block: Block, log_p: Floats, z: Floats, sample_rows: int) -> Counter[str]:
+def tally(block: Block, log_p: Floats, z: Floats, n: Floats, sample_rows: int) -> Counter[str]:
     counts: Counter[str] = Counter()
 
     def count(name: str, where: Bools) -> None:
@@ -24,7 +27,15 @@ def tally(block: Block, log_p: Floats, z: Floats, sample_rows: int) -> Counter[s
     count("negative", (z < 0) & block.keep)
     rows = np.flatnonzero(block.keep)
     rows = rows[:: max(1, len(rows) // sample_rows)]
-    values = {role: block.parse(cells)[0] for role, cells in block.pick(rows, [*SIGN_ROLES, "se"]).items()}
+    cells = block.pick(rows, [*SIGN_ROLES, "se", "pos"])
+    values = {role: block.parse(column)[0] for role, column in cells.items()}
+    counts["sampled"] = len(rows)
+    count("tiny_n", n[rows] < 10)
+    if "pos" in cells and cells["pos"].type == pa.string():
+        count(
+            "rounded_pos",
+            flags(pc.match_substring_regex(cells["pos"], r"^[1-9]([.,][0-9]{1,5})?[eE]\+0?[6-9]")),
+        )
     if "beta" in values:
         count("betas", ~np.isnan(values["beta"]))
         count("betas_near_1", (values["beta"] > 0.5) & (values["beta"] < 2))
@@ -56,20 +67,29 @@ def statistic_warnings(counts: Counter[str], names: dict[str, str], option: str)
         )
     elif one_sign and counts["positive"] + counts["negative"] >= 30:
         found.append(
-            "Every effect has the same sign. That is right only if the effect allele was chosen to make it so."
+            "Every effect has the same sign. That is right only if effect alleles were chosen to make it so."
         )
     if counts["disagree"] > max(1, 0.2 * counts["compared"]):
         p = next(names[role] for role in P_ROLES if role in names)
         other = names.get("z") or f"{names.get('beta') or 'log ' + names['odds_ratio']}/{names['se']}"
+        share = counts["disagree"] / counts["compared"]
         found.append(
-            f"{p} disagrees with {other} in {counts['disagree'] / counts['compared']:.0%} of the rows checked. "
+            f"{p} disagrees with {other} in {share:.0%} of the rows checked. "
             f"{p} is used, as a two-sided p-value; {option} chooses other columns."
         )
     if counts["signs_differ"] > max(1, 0.05 * counts["two_signs"]):
         effect = names.get("beta") or names["odds_ratio"]
+        share = counts["signs_differ"] / counts["two_signs"]
         found.append(
-            f"{effect} and {names['z']} differ in sign in {counts['signs_differ'] / counts['two_signs']:.0%} "
-            f"of the rows checked. The sign of {effect} is used; {option} z={names['z']} takes the other."
+            f"{effect} and {names['z']} differ in sign in {share:.0%} of the rows checked. "
+            f"The sign of {effect} is used; {option} z={names['z']} takes the other."
+        )
+    if counts["tiny_n"] > 0.5 * counts["sampled"]:
+        found.append(f"Most sample sizes are below 10. If they count something else, use {option} n=NAME.")
+    if counts["rounded_pos"] > max(4, 0.2 * counts["sampled"]):
+        found.append(
+            f"Many positions in {names['pos']} look like 1.23E+08. If a spreadsheet rounded them, they are "
+            f"wrong: use the original file, or {option} pos=none."
         )
     return found
 

@@ -21,6 +21,8 @@ class Dialect:
     families: tuple[str, ...] = ()  # the analyses to prefer, in a file that holds several
     effect_in_id: bool = False  # ids end in the effect allele
     required: str | None = None  # a role without which a row counts as not harmonised
+    p_may_be_ln: bool = False  # some releases hold ln p in the p column
+    one_alt_only: bool = False  # a row with several ALT alleles has a list in each cell, and is left out
     id_only_rows: bool = False  # a row may be nothing but an id
     chromosomes: Mapping[str, str] = field(default_factory=dict)
 
@@ -38,6 +40,7 @@ DIALECTS = (
         "GWAS-VCF",
         ("chrom pos ref alt qual filter format lp|es|ez",),
         _alleles("alt", "ref", z="ez", n="ss", n_cases="nc"),
+        one_alt_only=True,
     ),
     Dialect(
         "catalog-harmonised",
@@ -69,13 +72,20 @@ DIALECTS = (
         "plink2",
         "PLINK 2",
         ("id a1 obsct", "chrom id ref alt|alt1 a1"),
-        _alleles("a1", "omitted ax", z="zstat|tstat|zorfstat|torfstat", n_controls="ctrlct", freq="a1freq"),
+        _alleles(
+            "a1",
+            "omitted ax",
+            z="zstat|tstat|zorfstat|torfstat",
+            n_controls="ctrlct",
+            freq="a1freq",
+            test="test",
+        ),
     ),
     Dialect(
         "regenie",
         "REGENIE",
         ("genpos allele0 allele1 log10p",),
-        _alleles("allele1", "allele0", pos="genpos"),
+        _alleles("allele1", "allele0", pos="genpos", test="test"),
     ),
     Dialect(
         "bolt",
@@ -142,8 +152,8 @@ DIALECTS = (
     Dialect(
         "pgc",
         "PGC",
-        ("a1 a2 fcas fcon", "hg1[89]chrc? snpid a1 a2 or"),
-        _alleles("a1", "a2", freq="fcon"),
+        ("a1|ea a2|nea fcas fcon", "hg1[89]chrc? snpid a1 a2 or"),
+        _alleles("ea a1", "nea a2", freq="fcon"),
     ),
     Dialect(
         "fastgwa",
@@ -155,8 +165,10 @@ DIALECTS = (
         "plink",
         "PLINK 1.9",
         ("chr snp bp nmiss", "chr snp a1 fa fu", "chr snp a1 test aff unaff"),
-        _alleles("a1", "a2", z="stat t", chisq=""),
+        _alleles("a1", "a2", z="stat t", chisq="", test="test"),
     ),
+    # Its N is the number of studies.
+    Dialect("plink-meta", "PLINK 1.9 meta-analysis", ("snp n p pr q i",), _alleles("a1", "a2", n="")),
     Dialect(
         "finngen",
         "FinnGen",
@@ -169,6 +181,7 @@ DIALECTS = (
         ("chr pos ref alt lowconfidence[a-z]{3}", "chr pos ref alt (neglog10)?pvalmeta(hq)?"),
         _alleles("alt", "ref", p=""),
         families=("metahq", "meta"),
+        p_may_be_ln=True,
     ),
     Dialect(
         "neale",

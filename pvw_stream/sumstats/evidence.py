@@ -107,7 +107,8 @@ def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Fl
     else:
         log_p = block.numbers(p_roles[0]) * _TO_LOG_P[p_roles[0]]
         block.reject(log_p > _ROUNDING, p_roles[0], "gives a p-value above 1")
-    rows, sizes = np.flatnonzero(~(log_p > _LOWEST_LOG_P) & block.keep), np.empty(0)
+    rows: Ints = np.flatnonzero(~(log_p > _LOWEST_LOG_P) & block.keep)
+    sizes = np.empty(0)
     if len(rows):
         rows, sizes = _stand_in(block, log_p, rows, p_roles[1:])
     log_p = np.minimum(log_p, 0.0) + 0.0
@@ -153,7 +154,8 @@ def sample_sizes(block: Block, metadata: Metadata) -> Floats:
     candidates += [k * counts(role) for role, k in (("n_eff", 1), ("n_eff_half", 2)) if block.has(role)]
     if total is not None:
         candidates += [effective(part, total - part) for part in (cases, controls) if part is not None]
-        candidates.append(total * (metadata.effective_share or 1.0))
+        share = None if block.plan.n_as_given else metadata.effective_share
+        candidates.append(total * (share or 1.0))
     n = np.full(block.size, metadata.n or np.nan)
     for candidate in reversed(candidates):
         n = np.where((candidate > 0) & (candidate < np.inf), candidate, n)

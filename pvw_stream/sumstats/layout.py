@@ -14,8 +14,12 @@ from pvw_stream.sumstats.streams import BLOCK_BYTES, TextFile
 BLANKS = "blanks"  # any run of spaces and tabs
 # In order of preference. A single space differs from BLANKS in that it can hold an empty cell.
 SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", " ": "space", BLANKS: "spaces", "|": "bar"}
-# Lines that start with #, unless that is a cell #NA or #N/A; and the track and browser lines of BED files.
-COMMENT = r'^\s*"?(#($|[^Nn]|[Nn]($|[^Aa/]|[Aa][A-Za-z]))|track(\s*$|\s+\w+=)|browser\s+(position|hide|pack|dense|full))'
+# Lines that start with #, unless that is a cell #NA or #N/A; the track and browser lines of BED files;
+# Excel's sep= line; and the fences around text pasted from Markdown.
+COMMENT = (
+    r'^\s*"?(#($|[^Nn]|[Nn]($|[^Aa/]|[Aa][A-Za-z]))'
+    r'|track\s+\w+=|browser\s+(position|hide|pack|dense|full)|sep=."?\s*$|```)'
+)
 
 _HEAD_BYTES = 1 << 18
 _MAX_PREAMBLE_BYTES = 16 << 20
@@ -32,9 +36,9 @@ class Layout:
 
     separator: str
     header: list[str] | None
-    width: int  # cells in a usual row: more than the header has names if rows end in a separator
+    width: int  # cells in a usual row: more than `filled` if rows end in a separator
     skip: int = 0  # lines before the first row
-    filled: int = 0  # without a header, the columns up to the last that holds anything in the first rows
+    filled: int = 0  # the columns up to the last that has a name or holds anything in the first rows
     preamble: tuple[str, ...] = ()
     decimal_comma: bool = False
     row_names: bool = False
@@ -101,8 +105,10 @@ class _Sample:
     def headers(self, known: Recogniser) -> Iterator[tuple[int, int, str, list[str]]]:
         """(names recognised, line number, separator, cells) for each reading of a line that has any."""
         first = self.numbers[0] if self.numbers else len(self.lines)
-        comments = [n for n in range(max(0, first - 20), first) if not self.lines[n].startswith("##")]
-        for number in [*self.numbers[:100], *reversed(comments)]:
+        # A header may start with #, as in #CHROM, so comments just above an ordinary line are tried too.
+        above = {n - k for n in [*self.numbers[:100], len(self.lines)] for k in range(1, 6) if n >= k}
+        comments = [n for n in sorted(above) if _is_comment(self.lines[n]) and self.lines[n][:2] != "##"][:30]
+        for number in [*self.numbers[:100], *sorted(comments, key=lambda n: (n > first, abs(n - first)))]:
             for separator in SEPARATORS:
                 line = self.lines[number]
                 if separator in (" ", BLANKS):
@@ -117,14 +123,16 @@ class _Sample:
         options = []
         for separator in [own, *SEPARATORS]:
             rows = self.rows(separator, number + 1)
-            fitting = [len(row) for row in rows if len(row) >= named and _filled(row) <= len(names)]
+            most = named if separator == BLANKS else len(names)
+            fitting = [row for row in rows if len(row) >= named and _filled(row) <= most]
             short = sum(len(row) < named for row in rows) if separator == own else 0
             # Short rows count a little for the header's own separator: trailing cells may be left out.
             share = (len(fitting) + 0.3 * short) / len(rows) if rows else 1.0
             if separator == " " and (share < 1 or any("\t" in line for line in self.lines[number + 1 :])):
                 continue
-            width = Counter(fitting).most_common(1)[0][0] if fitting else named
-            layout = Layout(separator, names[:named], width, number + 1)
+            header = names[: max([named, *map(_filled, fitting)])]
+            width = Counter(map(len, fitting)).most_common(1)[0][0] if fitting else named
+            layout = Layout(separator, header, max(width, len(header)), number + 1)
             options.append((share * (1 if separator == own else 0.9), layout))
         rows = self.rows(own, number + 1)
         if rows and all(_filled(row) == len(row) == named + 1 for row in rows):
@@ -150,6 +158,8 @@ class _Sample:
     def with_header(self, known: Recogniser) -> Layout | None:
         best: tuple[tuple[bool, int, float], Layout] | None = None
         for score, number, separator, names in sorted(self.headers(known), key=lambda found: -found[0])[:30]:
+            if best and best[0][0] and score < best[0][1]:
+                break
             if separator == " " and "" in names[1:-1]:
                 continue
             share, layout = self.fit(names, number, separator)
@@ -210,11 +220,12 @@ def find_layout(file: TextFile, known: Recogniser, header: bool | None) -> Layou
     if layout.width > MAX_COLUMNS:
         raise InputError(f"{file.name} has more than the limit of {MAX_COLUMNS:,} columns.")
     rows = [lines[number] for number in sample.numbers if number >= layout.skip]
+    cells = sample.rows(layout.separator, layout.skip)
     row_bytes = sum(len(row) + 1 for row in rows) // len(rows) if rows else 1
     return replace(
         layout,
-        filled=min(layout.width, max(map(_filled, sample.rows(layout.separator, layout.skip)), default=0)),
+        filled=len(layout.header) if layout.header else min(layout.width, max([1, *map(_filled, cells)])),
         preamble=tuple(line for line in lines[: layout.skip] if _is_comment(line)),
-        decimal_comma=_has_decimal_comma(sample.rows(layout.separator, layout.skip), layout.separator),
+        decimal_comma=_has_decimal_comma(cells, layout.separator),
         block_bytes=min(BLOCK_BYTES, row_bytes * _BLOCK_ROWS),
     )

@@ -75,8 +75,8 @@ def _read_yaml(path: Path, metadata: Metadata) -> None:
     import yaml
 
     try:
-        with found[0].open("rb") as file:
-            text = file.read(_MAX_YAML_BYTES + 1)
+        with found[0].open("rb") as stream:
+            text = stream.read(_MAX_YAML_BYTES + 1)
         content = yaml.load(text, yaml.BaseLoader) if len(text) <= _MAX_YAML_BYTES else None
     except (OSError, yaml.YAMLError, RecursionError):
         content = None

@@ -11,7 +11,7 @@ import pyarrow as pa
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.sumstats import roles
 from pvw_stream.sumstats.arrays import present_text
-from pvw_stream.sumstats.dialects import DIALECTS, GENERIC, Dialect, dialect_named, recognise
+from pvw_stream.sumstats.dialects import DIALECTS, Dialect, dialect_named, recognise
 from pvw_stream.sumstats.numbers import read_numbers
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.roles import FAMILY_ROLES, N_ROLES, P_ROLES, SYNONYMS, header_key, matches
@@ -31,6 +31,7 @@ class Plan:
     notices: list[str] = field(default_factory=list)
     alleles_from_id: bool = False
     locus_from_id: bool = False
+    n_as_given: bool = False  # the user named the column, so it is not scaled to an effective size
     p_from_statistics: bool = True  # whether z or β/SE may stand in for a missing p
 
 
@@ -152,9 +153,8 @@ class _Planner:
         family = None
         if chosen := [role for role in P_ROLES if role in self.given and role in self.columns]:
             family = next((family for _, family in _families(self.name(chosen[0]))), None)
+        if chosen or "p" in self.given:
             self.given.update(P_ROLES)
-        elif self.given.intersection(P_ROLES):
-            self.given.update(P_ROLES if "p" in self.given else ())
         if not [role for role in P_ROLES if self.assign(role)] and "p" not in self.given:
             family = self.choose_family()
         if family:
@@ -181,49 +181,42 @@ class _Planner:
             )
         self.logarithm()
 
+    def is_negative(self, role: str) -> bool:
+        """Whether the first values are all at or below 0, and not just codes such as -9."""
+        values = read_numbers(self.head(self.columns[role]), "statistic", False)[0]
+        return bool(not (values > 0).any() and (values[values < 0] % 1 != 0).any())
+
     def logarithm(self) -> None:
         """A column called LOG10P holds -log10 p in most files and log10 p in some; the sign tells."""
-        if "neg_log10_p" not in self.columns:
-            return
-        name = self.name("neg_log10_p")
-        if "10" not in name and header_key(name) not in ("lp", "mlogp") and "neg_log10_p" not in self.given:
-            self.plan.notices.append(
-                f"{name} is taken to be in base 10; if not, use {self.option} ln_p={name}."
-            )
-        values = read_numbers(self.head(self.columns["neg_log10_p"]), "statistic", False)[0]
-        if "log10_p" not in self.columns and not (values > 0).any() and (values[values < 0] % 1 != 0).any():
-            self.columns["log10_p"] = self.columns.pop("neg_log10_p")
+        if self.has("neg_log10_p"):
+            name = self.name("neg_log10_p")
+            if "10" not in name and header_key(name) not in ("lp", "mlogp"):
+                other = f"{self.option} ln_p={name} reads natural logarithms"
+                self.plan.notices.append(f"{name} is taken to be in base 10; {other}.")
+            if not self.has("log10_p") and self.is_negative("neg_log10_p"):
+                self.columns["log10_p"] = self.columns.pop("neg_log10_p")
+        if self.dialect.p_may_be_ln and self.has("p") and self.is_negative("p"):
+            self.columns["ln_p"] = self.columns.pop("p")
 
     def alleles(self) -> None:
         if "effect_allele" in self.given and not self.has("effect_allele"):
+            self.columns.pop("other_allele", None)
             return
         if self.given.intersection(["effect_allele", "other_allele"]):
             self.complete_pair()
-        documented = self.assign("effect_allele")
+        self.assign("effect_allele")
         self.assign("other_allele")
-        if not documented and self.options.format and self.dialect.columns.get("effect_allele"):
-            if not self.dialect.effect_in_id and self.dialect.name != "plink":
+        if not self.has("effect_allele") and (reason := self.effect_by_convention()):
+            format_option = self.options.flag("format")
+            if self.options.format and "effect_allele" in self.dialect.columns:
                 raise self.fail(
-                    f"the effect allele column of {self.options.flag('format')} {self.dialect.name} is missing. "
+                    f"the effect allele column of {format_option} {self.dialect.name} is missing. "
                     f"The header has: {listed(self.header)}."
                 )
-        override = f"If that is wrong, use {self.option} effect_allele=NAME"
-        if not documented and self.assign("effect_allele", [roles.FIRST_ALLELE]):
-            self.assign("other_allele", roles.SECOND_ALLELE)
+            munged = f" ({format_option} mungesumstats for that program's files)" if "A1" in reason else ""
             self.plan.notices.append(
-                f"The effect allele is taken to be {self.name('effect_allele')} by the A1 convention alone. "
-                f"{override} (or {self.options.flag('format')} mungesumstats for that program's files)."
-            )
-        elif not documented and self.assign("effect_allele", SYNONYMS["alt"]):
-            self.assign("other_allele", SYNONYMS["ref"])
-            name = self.name("effect_allele")
-            self.plan.notices.append(
-                f"The effect allele is taken to be {name} by convention alone. {override}."
-            )
-        elif not documented and self.has("other_allele") and self.assign("effect_allele", SYNONYMS["ref"]):
-            self.plan.notices.append(
-                f"The effect allele is taken to be {self.name('effect_allele')}, as the counterpart of "
-                f"{self.name('other_allele')}. {override}."
+                f"The effect allele is taken to be {self.name('effect_allele')} {reason}. "
+                f"If that is wrong, use {self.option} effect_allele=NAME{munged}."
             )
         if not self.has("effect_allele"):
             self.columns.pop("other_allele", None)
@@ -236,6 +229,20 @@ class _Planner:
             # The other allele is whichever of a pair of columns is not the effect allele.
             self.assign("ref", [*self.patterns("ref"), roles.FIRST_ALLELE])
             self.assign("alt", [*self.patterns("alt"), *roles.SECOND_ALLELE])
+
+    def effect_by_convention(self) -> str | None:
+        """Choose an effect allele where no header says which it is, and give the grounds."""
+        if self.assign("effect_allele", [roles.FIRST_ALLELE]):
+            self.assign("other_allele", roles.SECOND_ALLELE)
+            return "by the A1 convention alone"
+        if self.assign("alt"):
+            self.columns["effect_allele"] = self.columns.pop("alt")
+            if not self.has("other_allele") and "other_allele" not in self.given and self.assign("ref"):
+                self.columns["other_allele"] = self.columns.pop("ref")
+            return "by the ALT convention alone"
+        if self.has("other_allele") and self.assign("effect_allele", SYNONYMS["ref"]):
+            return f"as the counterpart of {self.name('other_allele')}"
+        return None
 
     def complete_pair(self) -> None:
         """Naming the usual other allele as the effect allele swaps the two, and the reverse."""
@@ -287,20 +294,18 @@ class _Planner:
             self.plan.locus_from_id = self.plan.alleles_from_id = False
 
     def sample_size(self) -> None:
-        if not self.given.intersection(N_ROLES) and not self.has(*N_ROLES):
-            for role in N_ROLES:
+        """A size that the user names is not overruled by another column."""
+        self.plan.n_as_given = "n" in self.given
+        if self.has("n_cases", "n_controls"):
+            for role in ("n_cases", "n_controls", "n"):
                 self.assign(role)
-        elif "n" not in self.given:
-            partners = {"n_cases": ("n_controls", "n"), "n_controls": ("n_cases", "n")}
-            off = not self.has(*N_ROLES)
-            for role in (
-                N_ROLES if off else [r for mine in partners if self.has(mine) for r in partners[mine]]
-            ):
+        elif not self.has(*N_ROLES) and "n" not in self.given:
+            for role in N_ROLES:
                 self.assign(role)
 
     def filters(self) -> None:
         self.assign("strand")
-        if self.assign("test") and "test" not in self.given and self.dialect is GENERIC:
+        if self.assign("test") and "test" not in self.given and "test" not in self.dialect.columns:
             tests = {str(test).upper() for test in self.head(self.columns["test"]).unique().to_pylist()}
             if not tests.intersection([*ADDITIVE_TESTS, "DOM", "REC", "DOMDEV", "GENO_2DF"]):
                 del self.columns["test"]

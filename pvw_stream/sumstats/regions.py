@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 
 from pvw_stream.chunks import Bools, Ints
 from pvw_stream.errors import InputError
-from pvw_stream.sumstats.arrays import flags, lengths, present_text
+from pvw_stream.sumstats.arrays import flags, is_total, lengths, present_text
 from pvw_stream.sumstats.limits import MAX_NAME_BYTES, MAX_POSITION, MAX_REGIONS
 from pvw_stream.sumstats.numbers import read_numbers
-from pvw_stream.sumstats.roles import header_key, matches
+from pvw_stream.sumstats.roles import header_key
 from pvw_stream.sumstats.table import Table, open_table
 from pvw_stream.sumstats.variants import chromosomes
 
@@ -57,8 +57,9 @@ class _Columns:
             self.names = named["name"] or (
                 [3] if self.chrom == 0 and self.end == 2 and table.width > 3 else []
             )
-            # BED leads with the chromosome. pvw's own tables, with start_pos, count from 1.
-            self.zero_based = self.chrom == 0 and not matches("startpos", keys[self.start])
+            # Gene lists in the order of gene.loc count from 1, and so do pvw's own tables, with start_pos.
+            gene_order = (self.chrom, self.start, self.end) == (1, 2, 3)
+            self.zero_based = not gene_order and keys[self.start] not in ("startpos", "startposition", "bp1")
         elif self._is_gene_loc(first, table.decimal_comma):
             self.chrom, self.start, self.end, self.zero_based = 1, 2, 3, False
             self.names = [5, 0] if table.width > 5 else [0]
@@ -102,6 +103,7 @@ def _regions(table: Table, columns: _Columns, batch: pa.RecordBatch, lines: Ints
         )
     chrom = chromosomes(batch[columns.chrom], {})[0].dictionary_decode()
     refuse(flags(chrom.is_null()), "the chromosome is missing", columns.chrom)
+    refuse(is_total(chrom), "a row of totals is not a region", columns.chrom)
     start = positions(columns.start, "start", 1 - columns.zero_based) + columns.zero_based
     end = positions(columns.end, "end", 0)
     refuse(end < start - columns.zero_based, "the region ends before it starts", columns.end)

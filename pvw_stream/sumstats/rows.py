@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream.sumstats import checks, evidence, variants
-from pvw_stream.sumstats.arrays import as_text, flags, lengths, nulled, present_text
+from pvw_stream.sumstats.arrays import as_text, flags, is_total, lengths, nulled, present_text
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.limits import MAX_ALLELE_BYTES, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_POSITION
 from pvw_stream.sumstats.metadata import Metadata
@@ -73,13 +73,14 @@ class RowReader:
             n = evidence.sample_sizes(block, self.metadata) if self.n is None else np.full(block.size, self.n)
             ids = present_text(block.column("id")) if block.has("id") else pa.nulls(block.size, pa.string())
             block.limit(lengths(ids), MAX_ID_BYTES, "an id")
+            block.reject(is_total(ids), "id", "marks a row of totals")
             locus = None
             if self.plan.locus_from_id or self.plan.alleles_from_id:
                 locus = variants.parse_ids(present_text(block.column("locus")) if block.has("locus") else ids)
             chrom, pos, chrom_names = self._place(block, locus)
             effect, other = self._alleles(block, locus)
             columns = [ids, chrom, pos, effect, other, z, log_p, n, evidence.frequencies(block)]
-            tally = checks.tally(block, log_p, z, sample_rows)
+            tally = checks.tally(block, log_p, z, n, sample_rows)
         for index in self.plan.extra.values():
             strings = as_text(block.cells.columns[index])
             columns.append(nulled(strings, lengths(strings) == 0))
@@ -103,7 +104,7 @@ class RowReader:
         required = self.plan.dialect.required
         if required and block.has(required):
             block.drop("not_harmonised", flags(present_text(block.column(required)).is_null()))
-        if self.plan.dialect.name == "gwas-vcf" and block.has("effect_allele"):
+        if self.plan.dialect.one_alt_only and block.has("effect_allele"):
             block.drop(
                 "multi_allelic", flags(pc.match_substring(as_text(block.column("effect_allele")), ","))
             )
@@ -116,6 +117,8 @@ class RowReader:
         chrom, names = variants.chromosomes(block.column("chrom") if block.has("chrom") else written, aliases)
         if max(map(len, names), default=0) > MAX_NAME_BYTES:
             block.limit(lengths(chrom.dictionary_decode()), MAX_NAME_BYTES, "a chromosome name")
+        if is_total(chrom.dictionary).any():
+            block.reject(is_total(chrom.dictionary_decode()), "chrom", "marks a row of totals")
         if block.has("pos"):
             pos = block.numbers("pos", "count") + self.metadata.zero_based
             block.reject((pos > MAX_POSITION) | (np.floor(pos) < pos), "pos", "is not a position")

@@ -2,7 +2,6 @@
 
 import bz2
 import codecs
-import gzip
 import io
 import lzma
 import os
@@ -49,7 +48,15 @@ _ENCODINGS = {
 }
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _MAX_LAYERS = 3
-_DAMAGE = (EOFError, gzip.BadGzipFile, isal_zlib.error, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+_FAILURES: tuple[Any, ...] = (
+    OSError,
+    EOFError,
+    isal_zlib.error,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    pa.ArrowException,
+)
 # Bytes that are not UTF-8, as `surrogateescape` leaves them, and what they mean in Windows-1252.
 _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -63,13 +70,11 @@ def reading(name: str) -> Iterator[None]:
     """Turn the failures of files and decompressors into one message."""
     try:
         yield
-    except InputError:
-        raise
     except FileNotFoundError:
         raise InputError(f"{name}: no such file.") from None
     except UnicodeError:
         raise InputError(f"{name} is truncated or corrupt: its text cannot be decoded.") from None
-    except (*_DAMAGE, OSError, pa.ArrowException) as error:
+    except _FAILURES as error:
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"{name} cannot be read: {error.strerror}.") from None
         cause = str(error).strip().partition("\n")[0].rstrip(".")
@@ -123,7 +128,7 @@ class TextFile:
                 yield rest + b"\n"
 
     def standardise(self, block: bytes) -> bytes:
-        """The block as valid UTF-8, with LF line ends and no byte-order marks."""
+        """The block as valid UTF-8, with LF line ends and without byte-order marks or no-break spaces."""
         if b"\r" in block:
             block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
         if block.isascii():
@@ -133,8 +138,8 @@ class TextFile:
             block.decode()
         except UnicodeDecodeError:
             self.encoding = "windows-1252"
-            return block.decode(errors="surrogateescape").translate(_LEGACY).encode()
-        return block
+            block = block.decode(errors="surrogateescape").translate(_LEGACY).encode()
+        return block.replace("\u00a0".encode(), b" ")
 
     def _checked(self, block: bytes) -> bytes:
         if b"\0" in block:
@@ -160,12 +165,12 @@ class TextFile:
     def _unwrap(self, raw: io.BufferedReader, stack: ExitStack) -> io.BufferedReader:
         stream = raw
         layers: list[str] = []
-        while kind := _recognise(_COMPRESSIONS, stream.peek(16)):
+        while kind := _recognise(_COMPRESSIONS, stream.peek(16)[:16]):
             if len(layers) == _MAX_LAYERS or (layers and kind == "zip"):
                 raise InputError(f"{self.name} is an archive inside an archive. Unpack it first.")
             if kind == "bgzip" and not layers:
                 self._check_bgzip_end(raw)
-            stream = stack.enter_context(io.BufferedReader(self._inflate(kind, stream, stack)))
+            stream = stack.enter_context(self._inflate(kind, stream, stack))
             layers.append(kind)
         self.compression = "+".join(layers) or None
         return stream
@@ -174,7 +179,7 @@ class TextFile:
         if kind == "zip":
             return self._zip_member(stream, stack)
         if kind == "zstd":
-            return pa.CompressedInputStream(stream, "zstd")
+            return io.BufferedReader(pa.CompressedInputStream(stream, "zstd"))
         if kind == "bz2":
             return bz2.BZ2File(stream)
         if kind == "xz":

@@ -82,11 +82,14 @@ class Study:
         names = self._names()
         if not ({"n", "n_eff", "n_eff_half"} & names.keys() or {"n_cases", "n_controls"} <= names.keys()):
             return self._metadata.origin or None
-        for used in (("n_cases", "n_controls"), ("n_eff",), ("n_eff_half",), ("n", "n_cases")):
-            if all(role in names for role in used):
-                return " and ".join(names[role] for role in used)
-        scaled = f", scaled by the cases and controls in {self._metadata.origin}"
-        return names["n"] + (scaled if self._metadata.effective_share else "")
+        if {"n_cases", "n_controls"} <= names.keys():
+            return f"{names['n_cases']} and {names['n_controls']}"
+        if effective := names.get("n_eff") or names.get("n_eff_half"):
+            return effective if "n_eff" in names else f"twice {effective}"
+        if self._metadata.effective_share and not self._plan.n_as_given:
+            return f"{names['n']}, scaled by the cases and controls in {self._metadata.origin}"
+        part = names.get("n_cases") or names.get("n_controls")
+        return names["n"] + (f" (with {part}, in rows that have it)" if part else "")
 
     def _peek(self) -> None:
         """See what the first rows hold."""
@@ -117,7 +120,7 @@ class Study:
 
     def _alleles_are_coded(self) -> bool:
         """1 to 4 mean A, C, G, T only in a file that uses 3 or 4: alone, 1 and 2 are just two labels."""
-        if not self._digits or self._digits & set("ACGT") or not self._digits & set("1234"):
+        if self._digits & set("ACGT56789") or not self._digits & set("1234"):
             return False
         if not self._digits & set("34"):
             with closing(self._source.blocks(self._reader.wanted)) as blocks:
@@ -202,7 +205,7 @@ class Study:
         if broken:
             self.warnings.append(f"Broken rows were left out: {broken:,} ({self._examples(LISTED)}).")
         if self._source.ends_in_mid_line():
-            self.warnings.append("The last line has no line end. Check that the file is not cut short.")
+            self.notices.append("The last line has no line end. Check that the file is not cut short.")
         if zeros := self.notes.get("p_zero"):
             self.warnings.append(
                 f"Rows with p = 0 and no statistic to refine it were read as 5e-324: {zeros:,}."

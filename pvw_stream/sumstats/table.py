@@ -25,10 +25,15 @@ class Table:
         self.width = len(source.header)
         self._first = 0
         if isinstance(source, TextSource):
-            self.width = self.width or source.layout.filled
+            self.width = source.layout.filled
             if source.layout.row_names and self.header:
                 self._first, self.width, self.header = 1, self.width - 1, self.header[1:]
         self.decimal_comma = source.decimal_comma
+
+    @property
+    def notices(self) -> list[str]:
+        """What was assumed about the file's form, complete once the batches are exhausted."""
+        return self._source.notices()
 
     def batches(self) -> Generator[pa.RecordBatch]:
         """Trimmed strings, null for an empty cell, in columns named by their position from "0"."""
