@@ -56,7 +56,7 @@ def is_missing(strings: pa.Array) -> Bools:
 
 def is_total(strings: pa.Array) -> Bools:
     """Which strings label a spreadsheet's row of totals."""
-    found = lengths(strings) == len("total")
+    found: Bools = lengths(strings) == len("total")
     if found.any():
         found[found] = flags(pc.equal(pc.ascii_lower(strings.filter(pa.array(found))), "total"))
     return found

@@ -5,7 +5,7 @@ text, and only if lines are ragged, blank or comments are they mended first. All
 """
 
 import re
-from collections.abc import Collection, Generator, Iterable
+from collections.abc import Collection, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
 from typing import Literal
@@ -13,6 +13,7 @@ from typing import Literal
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 from pyarrow import csv
 
 from pvw_stream.chunks import Bools, Ints
@@ -27,7 +28,7 @@ ShortRows = Literal["broken", "lone_cell", "padded"]
 LISTED = 10  # broken lines kept for messages
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
 _MAX_PADDING_BYTES = 16 << 20  # per block: beyond it, short rows are broken ones
-_SQUEEZE_BYTES = 1 << 17
+_PIECE_BYTES = 1 << 18
 
 
 @dataclass
@@ -69,26 +70,31 @@ def row_blocks(
                 yield block
 
 
+def _pieces(block: bytes) -> Iterator[tuple[int, NDArray[np.uint8]]]:
+    """(start, bytes), in pieces that stay in the processor's cache."""
+    codes = np.frombuffer(block, np.uint8)
+    return ((start, codes[start : start + _PIECE_BYTES]) for start in range(0, len(codes), _PIECE_BYTES))
+
+
 def squeeze(block: bytes) -> bytes:
     """One space for each run of blanks, and none at the start of a line."""
-    codes = np.frombuffer(block.replace(b"\t", b" "), np.uint8)
-    pieces = []
-    # Small pieces stay in the processor's cache, and so do the indices that `compress` makes.
-    for start in range(0, len(codes), _SQUEEZE_BYTES):
-        piece = codes[start : start + _SQUEEZE_BYTES]
+    block = block.replace(b"\t", b" ")
+    bits = []
+    for start, piece in _pieces(block):
         keep = piece != _SPACE
         keep[1:] |= piece[:-1] > _SPACE
-        keep[0] |= start > 0 and codes[start - 1] > _SPACE
-        pieces.append(np.compress(keep, piece).data)
-    return b"".join(pieces)
+        keep[0] |= start > 0 and block[start - 1] > _SPACE
+        bits.append(np.packbits(keep, bitorder="little").data)
+    mask = pa.Array.from_buffers(pa.bool_(), len(block), [None, pa.py_buffer(b"".join(bits))])
+    kept = pa.Array.from_buffers(pa.uint8(), len(block), [None, pa.py_buffer(block)]).filter(mask)
+    return bytes(kept.to_numpy().data)
 
 
 def _lines(block: bytes) -> pa.Array:
     """The lines with their ends, without a copy."""
-    ends = np.flatnonzero(np.frombuffer(block, np.uint8) == _NEWLINE)
-    bounds = np.zeros(len(ends) + 1, np.int32)
-    bounds[1:] = ends + 1
-    return pa.StringArray.from_buffers(len(ends), pa.py_buffer(bounds), pa.py_buffer(block))
+    ends = [np.flatnonzero(piece == _NEWLINE) + (start + 1) for start, piece in _pieces(block)]
+    bounds = np.concatenate([[0], *ends], dtype=np.int32, casting="same_kind")
+    return pa.StringArray.from_buffers(len(bounds) - 1, pa.py_buffer(bounds), pa.py_buffer(block))
 
 
 def _parse(text: bytes | memoryview, layout: Layout, texts: Iterable[int], numbers: Iterable[int]) -> Columns:
@@ -232,7 +238,8 @@ def split_block(
         block = squeeze(block)
     lines = _lines(block)
     # An open quote swallows the next line, which the count of rows shows, unless it is on the last.
-    if len(lines) and _ends_as_usual(lines, layout) and _count_cells(lines[-1:], layout.delimiter)[0][0]:
+    closed = b'"' not in block or _count_cells(lines[-1:], layout.delimiter)[0][0]
+    if len(lines) and closed and _ends_as_usual(lines, layout):
         with suppress(pa.ArrowInvalid):
             columns = _parse_somehow(block, layout, texts, numbers)
             row_per_line = all(len(column) == len(lines) for column in columns.values())

@@ -174,7 +174,7 @@ class _Sample:
         for separator in SEPARATORS:
             rows = self.rows(separator, 0)
             widths = Counter(len(row) for row in rows if _filled(row) > 1)
-            if separator == " " or not widths:
+            if separator == " " or not widths or (separator == "," and self._commas_are_decimal()):
                 continue
             width, count = widths.most_common(1)[0]
             # A tab in any row is a separator; other marks also turn up inside names.
@@ -185,6 +185,13 @@ class _Sample:
             if not self._is_title(number, layout):
                 return replace(layout, skip=number)
         return replace(layout, skip=self.numbers[-1])
+
+    def _commas_are_decimal(self) -> bool:
+        """As in `rs1 0,5`: rows have blanks between cells, and commas only inside numbers."""
+        rows = self.rows(BLANKS, 0)
+        cells = [cell for row in rows for cell in row if "," in cell]
+        numeric = all(re.fullmatch(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?", cell) for cell in cells)
+        return numeric and all(_filled(row) > 1 for row in rows)
 
     def _is_title(self, number: int, layout: Layout) -> bool:
         cells = self.cells[layout.separator][number]

@@ -93,7 +93,9 @@ def exact_logs(column: pa.Array) -> Floats:
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.log(_floats(column))
-    parts = pc.extract_regex(_respell(as_text(column), "statistic", False), _PARTS)
+    parts = pc.extract_regex(column, _PARTS)
+    if parts.null_count:
+        parts = pc.extract_regex(_respell(as_text(column), "statistic", False), _PARTS)
     whole, fraction, exponent = parts.flatten()
     digits = pc.ascii_ltrim(pc.binary_join_element_wise(whole, fraction, ""), "0")
     mantissa = _floats(pc.binary_join_element_wise("0.", digits, "0", ""))

@@ -266,7 +266,7 @@ class _Planner:
 
         patterns = list(self.patterns("freq"))
         usual = "|".join([*self.patterns("effect_allele"), roles.FIRST_ALLELE, *SYNONYMS["alt"]])
-        if "effect_allele" in self.given and self.has("effect_allele"):
+        if self.given.intersection(["effect_allele", "other_allele"]) and self.has("effect_allele"):
             other = self.has("other_allele") and matches(usual, self.name("other_allele"))
             if other or not matches(usual, self.name("effect_allele")):
                 patterns = [roles.EFFECT_FREQ]

@@ -13,6 +13,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 from isal import igzip, isal_zlib
 
@@ -63,6 +64,13 @@ _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 
 def _recognise(signatures: dict[str, bytes], start: bytes) -> str | None:
     return next((name for name, magic in signatures.items() if re.match(magic, start, re.S)), None)
+
+
+def _unix_line_ends(block: bytes) -> bytes:
+    codes = np.frombuffer(block, np.uint8)
+    if block.endswith(b"\n") and (codes[1:][np.flatnonzero(codes == ord("\r"))] == ord("\n")).all():
+        return block.replace(b"\r", b"")  # several times faster than replacing the pair
+    return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
 @contextmanager
@@ -130,7 +138,7 @@ class TextFile:
     def standardise(self, block: bytes) -> bytes:
         """The block as valid UTF-8, with LF line ends and without byte-order marks or no-break spaces."""
         if b"\r" in block:
-            block = block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            block = _unix_line_ends(block)
         if block.isascii():
             return block
         block = block.replace(codecs.BOM_UTF8, b"")

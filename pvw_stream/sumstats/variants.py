@@ -79,9 +79,19 @@ def _are_alleles(strings: pa.Array) -> Bools:
     return flags(pc.match_substring_regex(strings, f"^{_ALLELE}$"))
 
 
+def _encode(column: pa.Array) -> pa.Array:
+    """As a dictionary array. Most blocks of a sorted file hold one chromosome, and need no hashing."""
+    if column.type == pa.string() and len(column) and not column.null_count:
+        codes, sizes = characters(column), lengths(column)
+        step = int(sizes[0])
+        if (sizes == step).all() and np.array_equal(codes[step:], codes[: len(codes) - step]):
+            return pa.DictionaryArray.from_arrays(np.zeros(len(column), np.int32), column[:1], safe=False)
+    return pc.dictionary_encode(column)
+
+
 def chromosomes(column: pa.Array, aliases: Mapping[str, str]) -> tuple[pa.Array, list[str]]:
     """Canonical names as a dictionary array, null if unplaced; and the names before 23 became X."""
-    encoded = pc.dictionary_encode(column)
+    encoded = _encode(column)
     written = [text and _plain(text) for text in present_text(encoded.dictionary).to_pylist()]
     names = [
         None if name in (None, "0", "-9", "-1", "-") else aliases.get(name) or _canonical(name)
