@@ -1,0 +1,61 @@
+"""The tested regions on a track, as one bar for each distinct extent and height."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow.compute as pc
+
+from pvw_stream.chunks import Floats, Ints, ordered_map
+from pvw_stream.frames import numbers, whole
+from pvw_stream.report.grid import KeySet, cell_of, distinct, pack, unpack, value_of
+from pvw_stream.report.track import COLUMNS, Track
+from pvw_stream.store.stored import Stored
+
+_COLUMNS = ["level", "chrom", "start_pos", "end_pos", "neg_log10_p_adjusted"]
+
+
+@dataclass(frozen=True)
+class Bars:
+    """One level. `y` is -log10 of the adjusted p."""
+
+    scan: dict[str, Any]
+    left: Floats
+    right: Floats
+    y: Floats
+
+
+def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
+    """Every level that has a region on the track. The groups of --by have no place, so no bars."""
+    scans = {scan["level"]: scan for scan in stored.summary["scans"] if scan["kind"] != "groups"}
+
+    def reduce(index: int) -> dict[str, Ints]:
+        table = stored.read("regions", index, _COLUMNS, coded=["level", "chrom"])
+        level, chrom = whole(table["level"]), whole(table["chrom"])
+        known = np.append(numbers(pc.index_in(chrom.dictionary, track.names), missing=-1), -1)
+        number = known[numbers(chrom.indices, missing=-1)]
+        start = np.maximum(numbers(table["start_pos"], missing=1), track.start[number])
+        end = np.minimum(numbers(table["end_pos"], missing=0), track.end[number])
+        inside = (number >= 0) & (start <= end)
+        row = cell_of(np.nan_to_num(numbers(table["neg_log10_p_adjusted"])))
+        found = {}
+        for code, name in enumerate(level.dictionary.to_pylist()):
+            rows = numbers(level.indices) == code
+            if name in scans and scans[name]["kind"] == "genome":
+                found[name] = pack(np.array([0]), np.array([COLUMNS - 1]), row[rows])
+            elif name in scans:
+                rows &= inside
+                ends = (track.column(number[rows], position[rows]) for position in (start, end))
+                found[name] = distinct(pack(next(ends), next(ends), row[rows]))
+        return found
+
+    sets = {level: KeySet() for level in scans}
+    for found in ordered_map(reduce, range(stored.metadata("regions").num_row_groups), threads):
+        for level, keys in found.items():
+            sets[level].add(keys)
+    bars = []
+    for level, scan in scans.items():
+        first, last, row = unpack(sets.pop(level).keys())
+        if len(row):
+            bars.append(Bars(scan, track.middle(first), track.middle(last), value_of(row)))
+    return bars

@@ -1,0 +1,39 @@
+"""One figure of a result, by name."""
+
+from matplotlib.figure import Figure
+
+from pvw_stream.errors import OptionError
+from pvw_stream.report import plots
+from pvw_stream.report.bars import read_bars
+from pvw_stream.report.region import draw_region
+from pvw_stream.report.style import house_style
+from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.track import Track
+from pvw_stream.store.stored import Stored
+
+FIGURES = ("manhattan", "hmp", "qq", "weights")
+
+
+def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
+    """The figure `name`, or that of `region`, which has panels of p-values, weights and tested regions."""
+    summary = stored.summary
+    if name not in FIGURES:
+        raise OptionError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
+    if region is not None and name == "qq":
+        raise OptionError("The qq figure is of all variants, and takes no region.")
+    if (region is not None or name in ("manhattan", "hmp")) and not summary["variants_with_position"]:
+        what = f"The {name} figure" if region is None else "A region"
+        raise OptionError(f"{what} needs positions, and this result has none.")
+    if region is None and name == "weights" and not summary["matching"]:
+        raise OptionError("The weights figure needs a prior study, and this result has none.")
+    with house_style():
+        if region is not None:
+            return draw_region(stored, region, threads)
+        if name in ("qq", "weights"):
+            plot = plots.qq if name == "qq" else plots.weights
+            return plot(summary, Sweep(stored, None, threads, everything=True))
+        track = Track.whole(stored)
+        sweep = Sweep(stored, track, threads, everything=False)
+        if name == "manhattan":
+            return plots.manhattan(summary, sweep, track)
+        return plots.multilevel(summary, sweep, track, read_bars(stored, track, threads))

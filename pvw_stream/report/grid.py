@@ -1,0 +1,115 @@
+"""Thin points to the cells of a grid that is about as fine as a picture, so that memory is bounded."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from pvw_stream.chunks import Floats, Ints
+
+# The leading bits of the single-precision number 8 + x are a grid that needs no maximum beforehand:
+# steps of 1/64 up to x = 8, and twice as long after every doubling of 8 + x.
+_OFFSET = np.float32(8)
+_DROPPED_BITS = 14
+_FIRST_CELL = int(_OFFSET.view(np.int32)) >> _DROPPED_BITS
+_LARGEST = 1e30
+
+_BITS = 20
+_MASK = (1 << _BITS) - 1
+_LARGEST_BITMAP = 1 << 22
+
+
+class Kind(IntEnum):
+    """`significant` plus twice `significant_unweighted`."""
+
+    NULL = 0
+    GAINED = 1
+    LOST = 2
+    BOTH = 3
+
+
+def cell_of(values: Floats) -> Ints:
+    """The cell of each value of 0 or more. NaN is not allowed."""
+    shifted = np.clip(values, 0, _LARGEST).astype(np.float32) + _OFFSET
+    return (shifted.view(np.int32) >> _DROPPED_BITS) - _FIRST_CELL
+
+
+def value_of(cells: Ints) -> Floats:
+    """The middle of each cell."""
+    bits = ((cells.astype(np.int32) + _FIRST_CELL) << _DROPPED_BITS) + (1 << _DROPPED_BITS - 1)
+    return bits.astype(np.int32).view(np.float32).astype(np.float64) - float(_OFFSET)
+
+
+def distinct(keys: Ints) -> Ints:
+    keys = np.sort(keys)
+    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+
+
+def pack(first: Ints, second: Ints, third: Ints) -> Ints:
+    """Three cell numbers as one key, which sorts by the first, then the second, then the third."""
+    return (first.astype(np.int64) << 2 * _BITS) | (second.astype(np.int64) << _BITS) | third
+
+
+def unpack(keys: Ints) -> tuple[Ints, Ints, Ints]:
+    return keys >> 2 * _BITS, (keys >> _BITS) & _MASK, keys & _MASK
+
+
+def _crowd(column: Ints, row: Ints) -> Ints:
+    """The keys of many null points. Marking a bitmap is several times faster than sorting."""
+    left, height = int(column.min()), int(row.max()) + 1
+    size = (int(column.max()) - left + 1) * height
+    if size > _LARGEST_BITMAP:
+        return distinct(pack(np.zeros_like(column), column, row))
+    bitmap = np.zeros(size, bool)
+    bitmap[((column - left) * height + row).astype(np.intp)] = True
+    column, row = np.divmod(np.flatnonzero(bitmap), height)
+    return pack(np.zeros_like(column), column + left, row)
+
+
+def occupied(kind: Ints, column: Ints, row: Ints) -> Ints:
+    """One key for each cell and kind that has a point, so the crowd never hides a hit."""
+    hit = kind != Kind.NULL.value
+    keys = distinct(pack(kind[hit], column[hit], row[hit]))
+    if len(keys):
+        column, row = column[~hit], row[~hit]
+    return np.append(_crowd(column, row), keys) if len(column) else keys
+
+
+class KeySet:
+    """The union of arrays of keys, in at most about twice its own size."""
+
+    def __init__(self) -> None:
+        self._parts: list[Ints] = [np.zeros(0, np.int64)]
+        self._pending = 0
+
+    def add(self, keys: Ints) -> None:
+        self._parts.append(keys)
+        self._pending += len(keys)
+        if self._pending > max(1 << 19, len(self._parts[0])):
+            self.keys()
+
+    def keys(self) -> Ints:
+        if self._pending:
+            self._parts, self._pending = [distinct(np.concatenate(self._parts))], 0
+        return self._parts[0]
+
+    def cells(self, kind: Kind) -> tuple[Ints, Ints]:
+        """The columns and rows of one kind of point, by column and then by row."""
+        keys = self.keys()
+        start, stop = np.searchsorted(keys, [kind << 2 * _BITS, kind + 1 << 2 * _BITS])
+        return unpack(keys[start:stop])[1:]
+
+
+@dataclass(frozen=True)
+class Points:
+    """Ordered by x, and then by y."""
+
+    x: Floats
+    y: Floats
+
+
+Cloud = dict[Kind, Points]
+
+
+def highest(cloud: Cloud) -> float:
+    return max(float(points.y.max(initial=0)) for points in cloud.values())

@@ -1,0 +1,79 @@
+"""How the studies were read and matched, and what became of each row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pvw_stream.report.wording import shortened
+from pvw_stream.sumstats.study import FATES
+
+Facts = dict[str, Any]
+
+_KEPT = {"current": "tested", "prior": "matched to the current study"}
+_LEFT_OUT = FATES | {
+    "duplicate": "repeats of another row",
+    "conflicting_duplicate": "repeats of a variant with other statistics",
+    "excluded": "in a range given with --exclude",
+    "unmatched": "without a prior (--unmatched drop)",
+    "not_in_current": "no match in the current study",
+}
+_MATCHES = {
+    "same": "same alleles",
+    "swapped": "alleles swapped, so the prior's sign was reversed",
+    "flipped": "other strand",
+    "flipped_swapped": "other strand and swapped, so the prior's sign was reversed",
+    "unsigned": "matched, but the sign could not be aligned",
+    "allele_mismatch": "no prior: it has other alleles",
+    "ambiguous": "no prior: the match is ambiguous",
+    "absent": "no prior: absent from it",
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    title: str
+    name: str
+    facts: list[tuple[str, str]]
+    columns: list[tuple[str, str]]
+    rows_read: int
+    fates: list[tuple[int, str]]  # these sum to `rows_read`
+    notes: list[tuple[int, str]]
+
+
+def _study(role: str, facts: Facts) -> Study:
+    reading = facts["reading"]
+    form = [
+        reading["dialect_title"],
+        reading["compression"],
+        reading["separator"] and f"separated by {reading['separator']}",
+        reading["decimal_comma"] and "decimal commas",
+    ]
+    about = {
+        "Format": ", ".join(filter(None, form)),
+        "Genome build": facts["build"] or "not stated",
+        "Sample size": reading["n_source"] or "not found",
+    }
+    fates = [(facts["fates"].get("used", 0), _KEPT[role])]
+    fates += [
+        (count, "left out: " + _LEFT_OUT.get(fate, fate.replace("_", " ")))
+        for fate, count in sorted(facts["fates"].items())
+        if fate != "used"
+    ]
+    return Study(
+        f"{role.capitalize()} study",
+        shortened(facts["name"], 300),
+        [(label, shortened(str(text), 200)) for label, text in about.items()],
+        [(name.replace("_", " "), shortened(str(column))) for name, column in reading["columns"].items()],
+        facts["rows_read"],
+        fates,
+        [(count, FATES.get(note, note.replace("_", " "))) for note, count in facts["notes"].items()],
+    )
+
+
+def studies(summary: Facts) -> list[Study]:
+    return [_study(role, facts) for role, facts in summary["inputs"].items() if facts]
+
+
+def matches(summary: Facts) -> list[tuple[int, str]]:
+    """How each tested variant met the prior."""
+    counts = summary["matching"]["matches"] if summary["matching"] else {}
+    return [(count, _MATCHES[match]) for match, count in counts.items() if count]

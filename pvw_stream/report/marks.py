@@ -1,0 +1,137 @@
+"""Points and bars on axes whose limits are set, with few artists however many there are."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from pvw_stream.chunks import Floats, Ints
+from pvw_stream.report.bars import Bars
+from pvw_stream.report.grid import Cloud, Kind, Points
+from pvw_stream.report.style import BLUE, GREY, INK, LIGHT_GREY, ORANGE, PURPLE, VERMILION, drawable
+from pvw_stream.report.track import Track
+from pvw_stream.report.wording import COMBINATIONS
+
+# In the order of drawing.
+_HITS: dict[Kind, dict[str, Any]] = {
+    Kind.BOTH: {"marker": "o", "ms": 3.0, "color": "#39414b", "mew": 0},
+    Kind.LOST: {"marker": "v", "ms": 4.8, "color": VERMILION, "mew": 0.3, "mec": "white"},
+    Kind.GAINED: {"marker": "^", "ms": 4.8, "color": BLUE, "mew": 0.3, "mec": "white"},
+}
+_SET_COLOURS = (PURPLE, "#882255", "#8c6d31")
+_PIXEL = 1.0  # in points: marks of one kind that are closer than this are drawn as one
+
+
+def _on_paper(ax: Axes, x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Where data lie on the figure, in points."""
+    paper = ax.transData.transform(np.column_stack([x, y])) * (72 / ax.figure.dpi)
+    return paper[:, 0], paper[:, 1]
+
+
+def _one_per_pixel(*coordinates: Floats) -> Ints:
+    key = np.zeros(len(coordinates[0]), np.int64)
+    for values in coordinates:
+        key = key * 4096 + (values / _PIXEL).astype(np.int64)
+    return np.unique(key, return_index=True)[1]
+
+
+def _add(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
+    line = Line2D(x, y, **style)
+    ax.add_artist(line)
+    return line
+
+
+def _segments(first: Floats, second: Floats) -> Floats:
+    return np.column_stack([first, second, np.full(len(first), np.nan)]).ravel()
+
+
+def dots(ax: Axes, points: Points, **style: Any) -> Line2D:
+    kept = _one_per_pixel(*_on_paper(ax, points.x, points.y))
+    return _add(ax, points.x[kept], points.y[kept], ls="", **style)
+
+
+def crowd(ax: Axes, points: Points, colour: str, size: float) -> None:
+    """Dots that run together in a column become one stroke, which looks the same and draws far faster."""
+    x, y = points.x, points.y
+    if not len(x):
+        return
+    apart = (np.diff(x) != 0) | (np.diff(_on_paper(ax, x, y)[1]) > size / 2)
+    first, last = np.flatnonzero(np.append(True, apart)), np.flatnonzero(np.append(apart, True))
+    low, high = first[last > first + 1], last[last > first + 1]
+    _add(
+        ax, _segments(x[low], x[high]), _segments(y[low], y[high]), color=colour, lw=size, zorder=1, aa=False
+    )
+    ends = np.append(first, last[last > first])
+    _add(ax, x[ends], y[ends], ls="", marker="o", ms=size, mew=0, color=colour, zorder=1)
+
+
+def variants(ax: Axes, cloud: Cloud, track: Track | None = None, size: float = 2.2) -> dict[Kind, Line2D]:
+    """The crowd, in a shade for each chromosome of `track`, and the hits over it."""
+    null = cloud[Kind.NULL]
+    odd = track.is_odd(null.x) if track else np.zeros(len(null.x), bool)
+    for rows, colour in ((~odd, GREY), (odd, LIGHT_GREY)):
+        crowd(ax, Points(null.x[rows], null.y[rows]), colour, size)
+    return {
+        kind: dots(ax, cloud[kind], zorder=3, gid=kind.name.lower(), **style) for kind, style in _HITS.items()
+    }
+
+
+def threshold(ax: Axes, y: float, label: str) -> Line2D:
+    return ax.axhline(y, color=INK, lw=0.7, ls=(0, (5, 3)), zorder=2.5, label=label)
+
+
+def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
+    """Longer windows get a longer least length and lie beneath, so that each shows around one signal."""
+    sizes = sum(bars.scan["kind"] == "windows" for bars in all_bars)
+    mixed = len({bars.scan["combine"] for bars in all_bars}) > 1
+    handles, sets = [], 0
+    for number, bars in enumerate(all_bars):
+        kind, label = bars.scan["kind"], drawable(bars.scan["level"], 16)
+        label += f" ({COMBINATIONS[bars.scan['combine']]})" * mixed
+        style: dict[str, Any]
+        if kind == "windows":
+            share = number / max(1, sizes - 1)
+            least = 3.5 + 7.5 * share
+            style = {"color": colormaps["viridis"](0.2 + 0.72 * share), "lw": 2.2, "zorder": 2.4 - share / 10}
+        elif kind == "regions":
+            least, sets = 2.0, sets + 1
+            style = {"color": _SET_COLOURS[min(sets, len(_SET_COLOURS)) - 1], "lw": 4.0, "zorder": 2.2}
+        else:
+            least = 2.0
+            style = {"color": ORANGE, "lw": 1.3} if kind == "chromosome" else {"color": VERMILION, "ls": "-."}
+            style = {"lw": 0.9, "zorder": 2.1} | style
+        (left, y), (right, _) = _on_paper(ax, bars.left, bars.y), _on_paper(ax, bars.right, bars.y)
+        kept = _one_per_pixel(left, right, y)
+        short, long = (kept[(right[kept] - left[kept] < least) == wanted] for wanted in (True, False))
+        middle = (bars.left[short] + bars.right[short]) / 2
+        dash = {"ls": "", "marker": "_", "ms": least, "mew": style["lw"]}
+        _add(ax, middle, bars.y[short], **style | dash)
+        line = _add(
+            ax, _segments(bars.left[long], bars.right[long]), _segments(bars.y[long], bars.y[long]), **style
+        )
+        if kind == "regions" and sets > len(_SET_COLOURS):
+            handles[-1].set_label("other sets")
+        else:
+            line.set_label(label)
+            handles.append(line)
+    return handles
+
+
+def legend_columns(all_bars: list[Bars]) -> int:
+    plain = len({bars.scan["combine"] for bars in all_bars}) == 1
+    return 8 if plain and all(len(bars.scan["level"]) <= 10 for bars in all_bars) else 4
+
+
+def legend_height(all_bars: list[Bars]) -> float:
+    """Inches for the legend of these levels, the variants and the threshold."""
+    sets = sum(bars.scan["kind"] == "regions" for bars in all_bars)
+    entries = len(all_bars) - max(0, sets - len(_SET_COLOURS)) + 2
+    return 0.14 + 0.18 * math.ceil(entries / legend_columns(all_bars))
+
+
+def legend_above(ax: Axes, handles: list[Line2D], columns: int) -> None:
+    if handles:
+        ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns)

@@ -1,0 +1,110 @@
+"""report.html: one page that needs no other file, no network and no script."""
+
+import base64
+import io
+import os
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import jinja2
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from PIL import Image
+
+from pvw_stream.advice import HMP_CAVEAT
+from pvw_stream.options import files_in
+from pvw_stream.report import inputs, plots, tables
+from pvw_stream.report.bars import read_bars
+from pvw_stream.report.grid import Kind
+from pvw_stream.report.methods import methods
+from pvw_stream.report.style import house_style
+from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.track import Track
+from pvw_stream.report.wording import file_name, shortened
+from pvw_stream.store.stored import Stored
+from pvw_stream.units import counted
+
+_ENVIRONMENT = jinja2.Environment(
+    autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+)
+_ENVIRONMENT.filters.update(count="{:,}".format, counted=counted)
+_TEMPLATE = _ENVIRONMENT.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: str  # in base 64
+    width: int
+    height: int
+
+
+def _picture(figure: Figure) -> Picture:
+    """A palette makes the file several times smaller, and faster to compress."""
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    size = canvas.get_width_height()
+    image = Image.frombuffer("RGBA", size, canvas.buffer_rgba()).convert("RGB")
+    file = io.BytesIO()
+    image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "png", compress_level=1)
+    return Picture(base64.b64encode(file.getvalue()).decode(), *size)
+
+
+def _figures(stored: Stored, weighted: bool, threads: int) -> dict[str, Any]:
+    summary = stored.summary
+    track = Track.whole(stored) if summary["variants_with_position"] else None
+    sweep = Sweep(stored, track, threads, everything=True)
+    with house_style():
+        pictures = {"qq": _picture(plots.qq(summary, sweep))}
+        if summary["matching"] and weighted:
+            pictures["weights"] = _picture(plots.weights(summary, sweep))
+        if track:
+            pictures["manhattan"] = _picture(plots.manhattan(summary, sweep, track))
+            bars = read_bars(stored, track, threads)
+            pictures["hmp"] = _picture(plots.multilevel(summary, sweep, track, bars))
+    placed_hits = int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
+    return {
+        "pictures": pictures,
+        "hits_without_position": summary["hits"]["weighted"] - placed_hits,
+        "floored": sweep.weight_rows.floored,
+    }
+
+
+def _messages(summary: dict[str, Any], key: str) -> list[str]:
+    """The caveat on regions is left out, because the page gives it beside them."""
+    messages = [text for text in summary[key] if text != HMP_CAVEAT]
+    for path in files_in(summary["options"]):
+        messages = [text.replace(path, os.path.basename(path)) for text in messages]
+    return [shortened(text, 2000) for text in messages]
+
+
+def render(stored: Stored, threads: int) -> bytes:
+    summary = stored.summary
+    weighted = summary["options"]["method"] != "unweighted"
+    paragraph, references = methods(summary)
+    page = _TEMPLATE.render(
+        **_figures(stored, weighted, threads),
+        summary=summary,
+        title=file_name(summary["inputs"]["current"]["name"]),
+        weighted=weighted,
+        warnings=_messages(summary, "warnings"),
+        notices=_messages(summary, "notices"),
+        findings=[
+            *(tables.loci(stored, weighted) if summary["loci"] else ()),
+            *tables.unplaced_hits(stored, weighted, threads),
+        ],
+        combinations={scan["combine"] for scan in summary["scans"] if scan["regions"]},
+        levels=tables.levels(stored),
+        regions=tables.smallest_regions(stored),
+        groups=tables.groups(stored),
+        studies=inputs.studies(summary),
+        matches=inputs.matches(summary),
+        methods=paragraph,
+        references=references,
+    )
+    return page.encode(errors="replace")
+
+
+def write_report(stored: Stored, path: Path, threads: int) -> None:
+    path.write_bytes(render(stored, threads))

@@ -1,0 +1,132 @@
+"""The four figures of the report, and the panels that the figure of a region shares with them."""
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pvw_stream.report import marks, style
+from pvw_stream.report.bars import Bars
+from pvw_stream.report.grid import Kind, highest
+from pvw_stream.report.style import Scale
+from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep
+from pvw_stream.report.track import Track
+from pvw_stream.report.wording import COMBINATIONS
+
+Summary = dict[str, Any]
+
+_HALF = style.WIDE / 2
+_KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}
+_STRATUM_STYLES = (
+    ("o", style.GREY),
+    ("s", style.SKY),
+    ("^", style.BLUE),
+    ("D", style.VERMILION),
+    ("x", style.INK),
+)
+
+
+def _short(number: float) -> str:
+    return f"{number:.3g}".replace("e-0", "e-")
+
+
+def _is_weighted(summary: Summary) -> bool:
+    return bool(summary["options"]["method"] != "unweighted")
+
+
+def _cut_off(summary: Summary, sweep: Sweep) -> tuple[float, str] | None:
+    """The line that a hit without weights reaches. Procedures other than Bonferroni have no fixed one."""
+    suffix = " without weights" * _is_weighted(summary)
+    if summary["options"]["procedure"] == "bonferroni":
+        q = summary["weights"]["q"]
+        return -math.log10(q), f"threshold{suffix}, p = {_short(q)}"
+    if sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.LOST] == 0:
+        return None
+    return sweep.weakest_unweighted, f"weakest hit{suffix}"
+
+
+def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, size: float) -> None:
+    cloud, cut_off = sweep.p_values(), _cut_off(summary, sweep)
+    level = -math.log10(summary["weights"]["q"])
+    Scale.fitting(highest(cloud), level).apply(ax, "−log₁₀ p")
+    hits = marks.variants(ax, cloud, track, size)
+    names = _KINDS if _is_weighted(summary) else {Kind.BOTH: "significant"}
+    for kind, name in names.items():
+        hits[kind].set_label(f"{name} ({sweep.kinds[kind]:,})")
+    handles = [hits[kind] for kind in names]
+    marks.legend_above(ax, [*handles, marks.threshold(ax, *cut_off)] if cut_off else handles, 4)
+
+
+def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars]) -> list[Line2D]:
+    alpha, single = summary["options"]["alpha"], sweep.adjusted()
+    top = max(float(y.max(initial=0)) for y in (single.y, *(bars.y for bars in all_bars)))
+    used = {COMBINATIONS[bars.scan["combine"]] for bars in all_bars}
+    Scale.fitting(max(top, 2.0), -math.log10(alpha)).apply(
+        ax, f"−log₁₀ adjusted {used.pop() + ' ' if len(used) == 1 else ''}p".replace("HMP p", "HMP")
+    )
+    return [
+        marks.dots(ax, single, marker="o", ms=1.8, mew=0, color=style.INK, zorder=3, label="variant"),
+        *marks.levels(ax, all_bars),
+        marks.threshold(ax, -math.log10(alpha), f"α = {_short(alpha)}"),
+    ]
+
+
+def manhattan(summary: Summary, sweep: Sweep, track: Track) -> Figure:
+    figure, (ax,) = style.panels(style.WIDE, [2.9], top=0.32)
+    style.genome_axis(ax, track)
+    p_panel(ax, summary, sweep, track, size=2.2)
+    return figure
+
+
+def multilevel(summary: Summary, sweep: Sweep, track: Track, all_bars: list[Bars]) -> Figure:
+    figure, (ax,) = style.panels(style.WIDE, [2.9], top=marks.legend_height(all_bars))
+    style.genome_axis(ax, track)
+    marks.legend_above(ax, levels_panel(ax, summary, sweep, all_bars), marks.legend_columns(all_bars))
+    return figure
+
+
+def qq(summary: Summary, sweep: Sweep) -> Figure:
+    figure, (ax,) = style.panels(_HALF, [3.1], top=0.68)
+    edges = [f"{p:g}".replace("e-0", "e-") for p in STRATA]
+    names = [
+        f"prior p ≥ {edges[0]}",
+        *(f"{low} to {high}" for low, high in zip(edges[1:], edges, strict=False)),
+        f"prior p < {edges[-1]}",
+        "no prior" if summary["matching"] else "all variants",
+    ]
+    curves = {
+        stratum: sweep.quantiles(stratum) for stratum in range(NO_PRIOR + 1) if sweep.stratum_size(stratum)
+    }
+    expected = max(float(curve.x[-1]) for curve in curves.values())
+    observed = max(float(curve.y[-1]) for curve in curves.values())
+    Scale(max(expected, 1), math.inf).apply(ax, "Expected −log₁₀ p", vertical=False)
+    Scale.fitting(observed, expected).apply(ax, "Observed −log₁₀ p")
+    diagonal = np.array([0, max(expected, 1)])
+    ax.add_artist(Line2D(diagonal, diagonal, color=style.INK, lw=0.7, ls=(0, (5, 3)), zorder=3))
+    handles = []
+    for stratum, curve in curves.items():
+        marker, colour = _STRATUM_STYLES[stratum]
+        label = f"{names[stratum]} ({sweep.stratum_size(stratum):,})"
+        edge, order = (0.5, 1.5) if stratum == NO_PRIOR else (0, 2)
+        handles.append(
+            marks.dots(ax, curve, marker=marker, color=colour, ms=3, mew=edge, zorder=order, label=label)
+        )
+    marks.legend_above(ax, handles, 2)
+    return figure
+
+
+def weights(summary: Summary, sweep: Sweep) -> Figure:
+    figure, (ax,) = style.panels(_HALF, [3.1], top=0.68)
+    cloud = sweep.weights()
+    label = "Prior |z|" + ", corrected for overlap" * bool(summary["options"]["overlap"])
+    widest = max(float(points.x.max(initial=0)) for points in cloud.values())
+    Scale.fitting(widest).apply(ax, label, vertical=False)
+    style.weight_axis(ax, sweep.weight_rows)
+    hits = marks.variants(ax, cloud)
+    for kind, name in _KINDS.items():
+        hits[kind].set_label(name)
+    marks.legend_above(ax, [hits[kind] for kind in _KINDS], 3)
+    return figure

@@ -1,0 +1,135 @@
+"""The figure of one region: its variants, their weights, and the regions tested over it."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from pvw_stream import genome
+from pvw_stream.errors import OptionError
+from pvw_stream.report import marks, plots, style
+from pvw_stream.report.bars import read_bars
+from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.tables import largest
+from pvw_stream.report.track import Track
+from pvw_stream.report.wording import shortened
+from pvw_stream.store.stored import Stored
+from pvw_stream.sumstats.names import parse_range
+
+_LANES = 6
+_MOST_NAMES = 60
+_LANE_HEIGHT = 0.24
+
+
+def locate(stored: Stored, region: str) -> tuple[str, int, int]:
+    """A range, or the span of the scanned regions with that name, in any case."""
+    if found := parse_range(region):
+        return found
+    name = pc.utf8_lower(pa.scalar(shortened(region.strip(), len(region))))
+    named = pa.concat_tables(
+        [
+            stored.schema("region_sets").empty_table(),
+            *(t.filter(pc.equal(pc.utf8_lower(t["name"]), name)) for t in stored.pieces("region_sets")),
+        ]
+    )
+    if not len(named):
+        raise OptionError(
+            f"--region: {shortened(region)} is neither a range such as 22:29000000-31000000 nor the name of "
+            "a scanned region. Add named regions with `pvw scan --regions FILE`."
+        )
+    if len(pc.unique(named["chrom"])) > 1:
+        ranges = ", ".join("{chrom}:{start_pos}-{end_pos}".format(**row) for row in named[:5].to_pylist())
+        raise OptionError(f"--region: {shortened(region)} is on several chromosomes. Give a range: {ranges}.")
+    return named["chrom"][0].as_py(), pc.min(named["start_pos"]).as_py(), pc.max(named["end_pos"]).as_py()
+
+
+def _lanes(
+    stored: Stored, chrom: str, start: int, end: int
+) -> tuple[list[tuple[int, float, float, str]], int]:
+    """Lane, ends (Mb) and name of the named regions that fit, longest first, and how many do not."""
+    here = (pc.field("chrom") == chrom) & (pc.field("start_pos") <= end) & (pc.field("end_pos") >= start)
+    pieces = (table.filter(here) for table in stored.pieces("region_sets"))
+    sized = (t.append_column("length", pc.subtract(t["end_pos"], t["start_pos"])) for t in pieces)
+    rows, total = largest(sized, "length", _MOST_NAMES)
+    taken: list[list[tuple[float, float]]] = [[] for _ in range(_LANES)]
+    placed = []
+    for row in rows:
+        name = style.drawable(row["name"] or row["level"])
+        left, right = max(row["start_pos"], start) / 1e6, min(row["end_pos"], end) / 1e6
+        reach = (
+            max((right - left) / 2, len(name) * 0.0036 * (end - start) / 1e6) + 0.004 * (end - start) / 1e6
+        )
+        low, high = (left + right) / 2 - reach, (left + right) / 2 + reach
+        for lane, others in enumerate(taken):
+            if all(high < a or low > b for a, b in others):
+                others.append((low, high))
+                placed.append((lane, left, right, name))
+                break
+    return placed, total - len(placed)
+
+
+def _names_panel(ax: Axes, placed: list[tuple[int, float, float, str]], left_out: int) -> None:
+    lanes, left, right, names = zip(*placed, strict=True)
+    ax.set_ylim(max(lanes) + 0.4, -0.7)
+    ax.set_yticks([])
+    ax.spines["left"].set_visible(False)
+    ax.hlines(lanes, left, right, color=style.PURPLE, lw=2.5, capstyle="projecting")
+    for lane, a, b, name in zip(lanes, left, right, names, strict=True):
+        ax.text((a + b) / 2, lane - 0.12, name, ha="center", va="bottom", fontsize=6.5, clip_on=True)
+    if left_out:
+        note = f"{left_out:,} more named regions do not fit"
+        ax.figure.text(0.986, 0.012, note, ha="right", va="bottom", fontsize=7)
+
+
+def _label_lead(ax: Axes, stored: Stored, chrom: str, start: int, end: int) -> None:
+    here = (pc.field("chrom") == chrom) & (pc.field("lead_pos") <= end) & (pc.field("lead_pos") >= start)
+    rows, _ = largest((table.filter(here) for table in stored.pieces("loci")), "neg_log10_p_weighted", 1)
+    for lead in (row for row in rows if row["lead_id"]):
+        side = 1 if lead["lead_pos"] < (start + end) / 2 else -1
+        ax.annotate(
+            style.drawable(lead["lead_id"]),
+            (lead["lead_pos"] / 1e6, lead["neg_log10_p"]),
+            (14 * side, 4),
+            textcoords="offset points",
+            ha="left" if side > 0 else "right",
+            va="center",
+            fontsize=7.5,
+            arrowprops={"arrowstyle": "-", "lw": 0.5},
+        )
+
+
+def draw_region(stored: Stored, region: str, threads: int) -> Figure:
+    chrom, start, end = locate(stored, region)
+    title = f"{chrom}:{start:,}–{end:,}"
+    empty = OptionError(f"--region: there is no variant in {shortened(title)}.")
+    number = pc.index(stored.chromosome_names, chrom).as_py()
+    start, end = max(start, 1), min(end, genome.MAX_POSITION)
+    if number < 0 or start > end:
+        raise empty
+    track = Track.part(stored, number, start, end)
+    sweep = Sweep(stored, track, threads, everything=False)
+    if not np.any(sweep.kinds):
+        raise empty
+    # The chromosome and the genome say nothing about one region.
+    all_bars = [
+        bars for bars in read_bars(stored, track, threads) if bars.scan["kind"] in ("windows", "regions")
+    ]
+    placed, left_out = _lanes(stored, chrom, start, end)
+    heights = [2.4, 1.2, marks.legend_height(all_bars) - 0.3, 2.3]
+    heights += [_LANE_HEIGHT * (max(placed)[0] + 1.1)] if placed else []
+    figure, axes = style.panels(style.WIDE, heights, top=0.58)
+    axes.pop(2).remove()  # it held the room for a legend
+    for ax in axes:
+        style.genome_axis(ax, track, labelled=ax is axes[-1])
+    plots.p_panel(axes[0], stored.summary, sweep, track, size=2.8)
+    _label_lead(axes[0], stored, chrom, start, end)
+    style.weight_axis(axes[1], sweep.weight_rows)
+    marks.variants(axes[1], sweep.weights(), size=2.8)
+    handles = plots.levels_panel(axes[2], stored.summary, sweep, all_bars)
+    marks.legend_above(axes[2], handles, marks.legend_columns(all_bars))
+    if placed:
+        _names_panel(axes[3], placed, left_out)
+    title = title if parse_range(region) else f"{region.strip()} ({title})"
+    figure.suptitle(style.drawable(title, 100), y=1 - 0.08 / figure.get_figheight(), fontsize=10)
+    return figure

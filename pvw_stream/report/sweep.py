@@ -1,0 +1,158 @@
+"""One sweep over the variants, which keeps only what the figures can show."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream import genome
+from pvw_stream.chunks import Floats, Ints, ordered_map
+from pvw_stream.frames import numbers
+from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
+from pvw_stream.report.track import Track
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.variants import independent_prior_z
+
+# The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
+STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469023}
+NO_PRIOR = len(STRATA) + 1
+LOG10_WEIGHT_FLOOR = -6.0
+_WEIGHT_ROWS = 400
+_QUANTILES = 500
+
+
+class WeightRows:
+    """An even grid over log10 of the result's weights. Those below the floor, 0 too, share its lowest row."""
+
+    def __init__(self, stored: Stored) -> None:
+        weights = stored.summary["weights"]
+        self.floored = bool(weights["smallest"] < 10**LOG10_WEIGHT_FLOOR)
+        self.low = LOG10_WEIGHT_FLOOR if self.floored else min(math.log10(weights["smallest"]), -0.1)
+        self.high = max(math.log10(weights["largest"]), 0.1)
+        self._step = (self.high - self.low) / _WEIGHT_ROWS
+
+    def row(self, log10_weight: Floats) -> Ints:
+        return ((np.maximum(log10_weight, self.low) - self.low) / self._step + 0.5).astype(np.int32)
+
+    def log10_weight(self, row: Ints) -> Floats:
+        return self.low + row * self._step
+
+
+@dataclass
+class _Part:
+    keys: dict[str, Ints] = field(default_factory=dict)
+    counts: Ints = field(default_factory=lambda: np.zeros((0, NO_PRIOR + 1), np.int64))
+    kinds: Ints = field(default_factory=lambda: np.zeros(len(Kind), np.int64))
+    weakest: float = math.inf
+
+
+class Sweep:
+    """The variants on `track` as clouds of points, and with `everything` the QQ and weight plots of all.
+
+    Without `everything`, the weights are laid along the track.
+    """
+
+    def __init__(self, stored: Stored, track: Track | None, threads: int, *, everything: bool) -> None:
+        self._stored, self._track, self._everything = stored, track, everything
+        self.weight_rows = WeightRows(stored)
+        self._sets = {name: KeySet() for name in ("p", "adjusted", "weight")}
+        self._counts = _Part().counts  # by cell of -log10 p, and by stratum
+        self.kinds = _Part().kinds  # how many variants of each kind are on the track
+        self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
+        indices = track.chunks(stored) if track and not everything else range(stored.chunk_count)
+        for part in ordered_map(self._reduce, indices, threads):
+            for name, keys in part.keys.items():
+                self._sets[name].add(keys)
+            shorter, self._counts = sorted((self._counts, part.counts), key=len)
+            self._counts[: len(shorter)] += shorter
+            self.kinds += part.kinds
+            self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
+
+    def _reduce(self, index: int) -> _Part:
+        stored, track, part = self._stored, self._track, _Part()
+        rows: Ints | slice = slice(0)
+        if track:
+            place = stored.places(index)
+            inside = track.holds(place)
+            rows = slice(None) if inside.all() else np.flatnonzero(inside)
+            if not (self._everything or inside.any()):
+                return part
+        tested = stored.read(
+            "tested",
+            index,
+            ["significant", "significant_unweighted", "log10_weight", *["neg_log10_p_test"] * bool(track)],
+        )
+        plain = numbers(tested["significant_unweighted"])
+        kind = numbers(tested["significant"]).view(np.int8) + 2 * plain.view(np.int8)
+        neg_log10_p = numbers(stored.read("joined", index, ["neg_log10_p"])["neg_log10_p"])
+        p_cell, log10_weight = cell_of(neg_log10_p), numbers(tested["log10_weight"])
+        if self._everything:
+            self._by_prior(index, part, kind, p_cell, log10_weight)
+        if track:
+            kind, place, log10_weight = kind[rows], place[rows], log10_weight[rows]
+            column = track.column(genome.chromosome_of(place), genome.position_of(place))
+            part.kinds = np.array([np.count_nonzero(kind == each.value) for each in Kind])
+            part.weakest = float(neg_log10_p[rows][plain[rows]].min(initial=math.inf))
+            part.keys["p"] = occupied(kind, column, p_cell[rows])
+            weighted = numbers(tested["neg_log10_p_test"])[rows] + log10_weight
+            log10_tests = math.log10(stored.summary["weights"]["total_tests"])
+            up = np.flatnonzero(weighted > log10_tests)
+            part.keys["adjusted"] = occupied(
+                np.zeros_like(up), column[up], cell_of(weighted[up] - log10_tests)
+            )
+            if not self._everything:
+                part.keys["weight"] = occupied(kind, column, self.weight_rows.row(log10_weight))
+        return part
+
+    def _by_prior(self, index: int, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
+        stratum = np.full(len(kind), NO_PRIOR, np.int8)
+        if self._stored.summary["matching"]:
+            size = np.abs(self._prior_z(index))
+            known = ~np.isnan(size)
+            stratum *= ~known
+            for edge in STRATA.values():
+                stratum += size > edge
+            part.keys["weight"] = occupied(
+                kind[known], cell_of(size[known]), self.weight_rows.row(log10_weight[known])
+            )
+        width = NO_PRIOR + 1
+        counts = np.bincount(p_cell * width + stratum, minlength=(int(p_cell.max()) + 1) * width)
+        part.counts = counts.reshape(-1, width)
+
+    def _prior_z(self, index: int) -> Floats:
+        """Less what shared samples explain, which would make any prior look helpful."""
+        overlap = self._stored.summary["options"]["overlap"]
+        columns = ["z", "prior_z", "match"] if overlap else ["prior_z"]
+        joined: pa.Table = self._stored.read("joined", index, columns, coded=["match"])
+        return independent_prior_z(joined, overlap)
+
+    def _cloud(self, name: str, x: Callable[[Ints], Floats], y: Callable[[Ints], Floats]) -> Cloud:
+        cells = {kind: self._sets[name].cells(kind) for kind in Kind}
+        return {kind: Points(x(column), y(row)) for kind, (column, row) in cells.items()}
+
+    def p_values(self) -> Cloud:
+        """-log10 of the current study's two-sided p along the track."""
+        assert self._track
+        return self._cloud("p", self._track.middle, value_of)
+
+    def adjusted(self) -> Points:
+        """-log10 of the weighted Bonferroni adjusted p along the track, where that p is below 1."""
+        assert self._track
+        return self._cloud("adjusted", self._track.middle, value_of)[Kind.NULL]
+
+    def weights(self) -> Cloud:
+        """log10 of the weight, against |prior z| or along the track."""
+        x = self._track.middle if self._track and not self._everything else value_of
+        return self._cloud("weight", x, self.weight_rows.log10_weight)
+
+    def stratum_size(self, stratum: int) -> int:
+        return int(self._counts[:, stratum].sum())
+
+    def quantiles(self, stratum: int) -> Points:
+        """Expected and observed -log10 p: the smallest p-values one by one, and then ever fewer."""
+        size = self.stratum_size(stratum)
+        rank = np.unique(np.geomspace(1, size, _QUANTILES).round())[::-1]
+        cell = np.searchsorted(np.cumsum(self._counts[:, stratum]), size - rank, side="right")
+        return Points(-np.log10(rank / (size + 1)), value_of(cell))

@@ -1,0 +1,210 @@
+"""The page's tables of findings, each cut to its strongest rows."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream import genome
+from pvw_stream.chunks import ordered_map
+from pvw_stream.frames import numbers
+from pvw_stream.report.wording import COMBINATIONS, shortened
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.text import p_text
+
+Row = dict[str, Any]
+Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells
+
+MOST_ROWS = 200
+_MISSING = "–"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    note: str
+    columns: list[Column]
+    total: int
+    rest: str = ""  # where all the rows are
+
+    @property
+    def rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(cells for _, _, cells in self.columns), strict=True))
+
+
+def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[Row], int]:
+    """The `most` rows with the largest `by`, ties in the order given, and the number of all rows."""
+    best, total = None, 0
+    for piece in pieces:
+        total += len(piece)
+        both = piece if best is None else pa.concat_tables([best, piece])
+        best = both.take(np.argsort(-numbers(both[by]), kind="stable")[:most])
+    return ([] if best is None else best.to_pylist()), total
+
+
+def _cells(rows: list[Row], name: str, show: Callable[[Any], str]) -> list[str]:
+    return [_MISSING if row[name] is None else show(row[name]) for row in rows]
+
+
+def _text(heading: str, rows: list[Row], name: str) -> Column:
+    return heading, False, _cells(rows, name, shortened)
+
+
+def _count(heading: str, rows: list[Row], name: str) -> Column:
+    return heading, True, _cells(rows, name, "{:,}".format)
+
+
+def _real(heading: str, rows: list[Row], name: str) -> Column:
+    return heading, True, _cells(rows, name, lambda x: f"{x:,.0f}" if 999 <= x < 1e12 else f"{x:.3g}")
+
+
+def _p(heading: str, rows: list[Row], name: str) -> Column:
+    texts = p_text(np.array([row[name] for row in rows], float)).to_pylist()
+    return heading, True, [text or _MISSING for text in texts]
+
+
+def _extent(rows: list[Row]) -> Column:
+    def show(row: Row) -> str:
+        if row["start_pos"] is None:
+            return shortened(row["chrom"] or _MISSING, 30)
+        end = f"-{row['end_pos']:,}" * (row["end_pos"] != row["start_pos"])
+        return f"{shortened(row['chrom'], 30)}:{row['start_pos']:,}{end}"
+
+    return "Range", False, [show(row) for row in rows]
+
+
+def _evidence(rows: list[Row], weighted: bool) -> list[Column]:
+    more = [_real("Weight", rows, "weight"), _p("Weighted p", rows, "neg_log10_p_weighted")]
+    return [_p("p", rows, "neg_log10_p"), *(more if weighted else [])]
+
+
+def loci(stored: Stored, weighted: bool) -> list[Table]:
+    """Gained loci have a table of their own: they are the weakest, and would be the first to be cut."""
+
+    def table(title: str, note: str, pieces: Iterable[pa.Table], by: str, rest: str) -> Table:
+        rows, total = largest(pieces, by, MOST_ROWS)
+        columns = [
+            _text("Lead variant", rows, "lead_id"),
+            _extent(rows),
+            _count("Lead position", rows, "lead_pos"),
+            _count("Hits", rows, "num_hits"),
+            *_evidence(rows, weighted),
+        ]
+        return Table(title, note, columns, total, rest)
+
+    def found(title: str, note: str, also_unweighted: bool) -> Table:
+        pieces = (t.filter(pc.equal(t["found_unweighted"], also_unweighted)) for t in stored.pieces("loci"))
+        return table(title, note, pieces, "neg_log10_p_weighted", "loci.tsv")
+
+    if not weighted:
+        return [found("Loci", "The lead variant has the smallest p.", True)]
+    return [
+        found("Gained loci", "Found only with weights. The lead variant has the smallest weighted p.", False),
+        table(
+            "Lost loci",
+            "Found only without weights. The hits and the lead variant are those of the unweighted test.",
+            stored.pieces("lost_loci"),
+            "neg_log10_p",
+            "the output of pvw export OUT lost_loci",
+        ),
+        found("Loci found either way", "Found with and without weights.", True),
+    ]
+
+
+def unplaced_hits(stored: Stored, weighted: bool, threads: int) -> list[Table]:
+    """The hits that have no position, and so are in no locus."""
+    summary = stored.summary
+    if summary["variants_with_position"] == summary["variants"]:
+        return []
+
+    def find(index: int) -> list[tuple[pa.Table, int]]:
+        flags = stored.read("tested", index, ["significant", "significant_unweighted"])
+        ours, plain = (numbers(column) for column in flags.columns)
+        rows = np.flatnonzero(ours | plain)
+        if len(rows):
+            rows = rows[genome.position_of(stored.places(index)[rows]) == 0]
+        if not len(rows):
+            return []
+        joined = stored.read("joined", index, ["id", "neg_log10_p", "prior_z"]).take(rows)
+        tested = stored.read("tested", index, ["weight", "log10_weight", "neg_log10_p_test"]).take(rows)
+        table = joined.append_column("weight", tested["weight"]).append_column(
+            "neg_log10_p_weighted", pc.add(tested["neg_log10_p_test"], tested["log10_weight"])
+        )
+        parts = [table.filter(which[rows]) for which in (ours & ~plain, plain & ~ours, ours & plain)]
+        return [
+            (part.take(np.argsort(-numbers(part[by]), kind="stable")[:MOST_ROWS]), len(part))
+            for part, by in zip(parts, orders, strict=True)
+        ]
+
+    orders = ("neg_log10_p_weighted", "neg_log10_p", "neg_log10_p_weighted")
+    found = [parts for parts in ordered_map(find, range(stored.chunk_count), threads) if parts]
+    titles = ("Gained hits", "Lost hits", "Hits found either way" if weighted else "Hits")
+    rests = ("hits.tsv", "the output of pvw export OUT variants", "hits.tsv")
+    some_placed, tables = bool(summary["variants_with_position"]), []
+    for number in range(0 if weighted else 2, 3):
+        rows, _ = largest((parts[number][0] for parts in found), orders[number], MOST_ROWS)
+        prior = [_real("Prior z", rows, "prior_z")] if summary["matching"] else []
+        columns = [_text("Variant", rows, "id"), *prior, *_evidence(rows, weighted)]
+        total = sum(parts[number][1] for parts in found)
+        if total or not some_placed:
+            tables.append(
+                Table(titles[number] + " without a position" * some_placed, "", columns, total, rests[number])
+            )
+    return tables
+
+
+def levels(stored: Stored) -> Table:
+    scans = [scan for scan in stored.summary["scans"] if scan["regions"]]
+    rows = scans[:MOST_ROWS]
+    columns = [
+        _text("Level", rows, "level"),
+        ("Test", False, _cells(rows, "combine", COMBINATIONS.__getitem__)),
+        _count("Regions tested", rows, "regions"),
+        _count("Significant", rows, "significant"),
+    ]
+    return Table(
+        "Levels",
+        "Regions overlap, so one signal makes many significant.",
+        columns,
+        len(scans),
+        "summary.json",
+    )
+
+
+def smallest_regions(stored: Stored) -> list[Table]:
+    def table(title: str, note: str, alone: bool) -> Table:
+        pieces = (
+            t.filter(pc.equal(t["no_significant_variant"], alone)) for t in stored.pieces("smallest_regions")
+        )
+        rows, total = largest(pieces, "neg_log10_p_adjusted", MOST_ROWS)
+        columns = [
+            _text("Level", rows, "level"),
+            *([_text("Name", rows, "name")] if any(row["name"] for row in rows) else []),
+            _extent(rows),
+            _count("Variants", rows, "num_variants"),
+            _p("Adjusted p", rows, "neg_log10_p_adjusted"),
+            _text("Lead variant", rows, "lead_id"),
+            _count("Size of 95% set", rows, "credible_set_size"),
+        ]
+        return Table(title, note, columns, total, "regions.tsv")
+
+    return [
+        table("Smallest regions without a significant variant", "Only the combined test finds these.", True),
+        table("Smallest regions with a significant variant", "", False),
+    ]
+
+
+def groups(stored: Stored) -> list[Table]:
+    if not stored.summary["groups"]:
+        return []
+    rows, total = largest(stored.pieces("groups"), "weight", MOST_ROWS)
+    columns = [("Group", False, [shortened(row["name"] or "(in no group)") for row in rows])]
+    columns.append(_count("Variants", rows, "size"))
+    for heading, name in (("Share of signals π", "pi"), ("Signal size ξ", "xi"), ("Weight", "weight")):
+        if any(row[name] is not None for row in rows):
+            columns.append(_real(heading, rows, name))
+    crossed = "Weights were cross-fitted, so a variant's own weight differs from its group's."
+    return [Table("Groups", crossed * bool(stored.summary["weights"]["folds"]), columns, total, "groups.tsv")]

@@ -1,0 +1,82 @@
+"""The horizontal axis of a genomic figure: chromosomes end to end, or one range. Its unit is the megabase."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream import genome
+from pvw_stream.chunks import Bools, Floats, Ints
+from pvw_stream.frames import numbers
+from pvw_stream.store.stored import Stored
+
+COLUMNS = 1200
+_MEGABASE = 1e6
+
+
+@dataclass(frozen=True)
+class Track:
+    """The arrays are indexed by chromosome number. A chromosome that is not shown ends before it starts."""
+
+    names: pa.Array
+    start: Ints
+    end: Ints
+    shift: Floats  # added to a position, in bases
+    left: float
+    right: float
+
+    @classmethod
+    def of(cls, names: pa.Array, start: Ints, end: Ints) -> "Track":
+        shown = end >= start
+        length = np.where(shown, end - start + 1.0, 0)
+        gap = length.sum() * min(0.004, 0.1 / shown.sum())
+        room = np.where(shown, length + gap, 0)
+        origin = start[shown][0] - 0.5
+        shift = origin + np.cumsum(room) - room - (start - 0.5)
+        return cls(names, start, end, shift, origin / _MEGABASE, (origin + room.sum() - gap) / _MEGABASE)
+
+    @classmethod
+    def whole(cls, stored: Stored) -> "Track":
+        table = stored.chromosomes
+        return cls.of(stored.chromosome_names, numbers(table["start_pos"], 1), numbers(table["end_pos"], 0))
+
+    @classmethod
+    def part(cls, stored: Stored, chromosome: int, start: int, end: int) -> "Track":
+        chosen = np.arange(len(stored.chromosomes)) == chromosome
+        return cls.of(stored.chromosome_names, np.where(chosen, start, 1), np.where(chosen, end, 0))
+
+    @property
+    def shown(self) -> Ints:
+        return np.flatnonzero(self.end >= self.start)
+
+    def chunks(self, stored: Stored) -> range:
+        """The chunks that hold the chromosomes shown."""
+        first = numbers(stored.chromosomes["first_row"])[self.shown]
+        last = first + numbers(stored.chromosomes["num_variants"])[self.shown] - 1
+        return range(first[0] // stored.chunk_rows, last[-1] // stored.chunk_rows + 1)
+
+    def holds(self, place: Ints) -> Bools:
+        first, last = self.shown[[0, -1]]
+        inside: Bools = (
+            (place >= (first << genome.POSITION_BITS) + self.start[first])
+            & (place <= (last << genome.POSITION_BITS) + self.end[last])
+            & (genome.position_of(place) > 0)
+        )
+        return inside
+
+    def x(self, chromosome: Ints, position: Ints) -> Floats:
+        return (self.shift[chromosome] + position) / _MEGABASE
+
+    def column(self, chromosome: Ints, position: Ints) -> Ints:
+        scaled = (self.x(chromosome, position) - self.left) * (COLUMNS / (self.right - self.left))
+        return scaled.astype(np.int32)
+
+    def middle(self, column: Ints) -> Floats:
+        return self.left + (column + 0.5) * ((self.right - self.left) / COLUMNS)
+
+    def is_odd(self, x: Floats) -> Bools:
+        """Whether each x is on the second, fourth, ... chromosome shown."""
+        shown = self.shown
+        borders = (self.x(shown, self.end[shown])[:-1] + self.x(shown, self.start[shown])[1:]) / 2
+        odd: Bools = np.searchsorted(borders, x) % 2 == 1
+        return odd
