@@ -20,14 +20,14 @@ def fit(tests: Chunks[Tests], q: float, *, min_weight: float = 0.0, max_weight: 
     units = Units.count(tests)
     if budget.is_rigid:
         return units.fit(np.zeros(len(units.sizes)), q)
-    c, x = np.full(len(units.sizes), ndtri(q)), 0.0
-    for sweeps in range(1, _MAX_SWEEPS):
-        tangents = Tangents.measure(tests, units, c)
-        logs, x = rules.allocate(tangents.critical, units.sizes, budget, x)
-        c = np.clip(ndtri_exp(np.minimum(logs + np.log(q), 0.0)), -1e50, 9.0)
-        # The lines are wrong by the square of the move. Where they are flat, a move changes nothing.
-        move = np.abs(c - tangents.at)
-        settled = (move <= 1e-7 * (1 + np.abs(c))) | (move * tangents.fall <= 1e-12 * (1 + abs(x)))
-        if settled.all():
+    lines, x = Tangents.measure(tests, units, np.full(len(units.sizes), ndtri(q))), 0.0
+    for sweeps in range(2, _MAX_SWEEPS):
+        logs, x = rules.allocate(lines.critical, units.sizes, budget, x)
+        # A tangent taken much further out would have no digits left where the weight is not 0.
+        c = np.clip(ndtri_exp(np.minimum(logs + np.log(q), 0.0)), -1e5, 9.0)
+        foreseen = lines.height - lines.fall * (c - lines.at)
+        lines = Tangents.measure(tests, units, c)
+        # The weights are optimal once the lines that gave them are right at those weights.
+        if (np.abs(lines.height - foreseen) <= 1e-12 * (1 + np.abs(foreseen) + np.abs(lines.fall * c))).all():
             return replace(units.fit(logs, q), log_lambda=x, sweeps=sweeps)
     raise PvwError("the stratified weights did not converge; look for absurd values in the prior")

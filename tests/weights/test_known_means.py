@@ -91,6 +91,14 @@ def test_monotone_weights_are_level_when_every_effect_is_large():
     )
 
 
+def test_stratified_with_a_stratum_whose_marginal_power_is_nearly_flat():
+    tests = Tests(np.array([0.0, -19.0, 0.0]), group=np.array([0, 0, 1]))
+    fit, weights = run(stratified, tests, 1e-10)
+    # The stratum of nothing sets λ = 1, which the other one meets at c = −19/2.
+    assert weights[0] == pytest.approx(math.erfc(9.5 / math.sqrt(2)) / 2e-10, rel=1e-7, abs=0)
+    assert fit.sweeps < 20
+
+
 def test_two_sided_tests_of_nothing_share_what_the_others_do_not_want():
     weights = run(two_sided, np.array([0.0, 0.0, -200.0]), 1e-3)[1]
     assert_allclose(weights, [1.5, 1.5, 0], atol=1e-12)
