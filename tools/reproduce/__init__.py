@@ -1,0 +1,1 @@
+"""The simulations of the papers, one module per paper."""
