@@ -9,7 +9,7 @@ import pyarrow as pa
 from pvw_stream.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.cells import LISTED, Cells
 from pvw_stream.sumstats.numbers import Kind, read_numbers
-from pvw_stream.sumstats.plan import Plan
+from pvw_stream.sumstats.plan import Plan, is_known_name
 from pvw_stream.sumstats.sources import Source
 
 BROKEN = "broken"
@@ -43,8 +43,19 @@ class Block:
     def numbers(self, role: str, kind: Kind = "statistic") -> Floats:
         """The role's values. A row with other text there is broken."""
         values, unreadable = self.parse(self.column(role), kind)
-        self.reject(unreadable, role, "is not a number")
+        self.reject_text(unreadable, role)
         return values
+
+    def reject_text(self, where: Bools, role: str) -> None:
+        """Text in place of a number breaks a row. A column's name there means that the columns change."""
+        if not where.any():
+            return
+        rows = np.flatnonzero(where)[:LISTED]
+        for row, cell in zip(rows, self.column(role).take(rows).to_pylist(), strict=True):
+            if is_known_name(cell) and cell.strip()[0].isalpha():
+                cause = "a second header differs from the first. Give all parts the same columns in one order"
+                self.refusals.append((int(self.cells.lines[row]), cause))
+        self.reject(where, role, "is not a number")
 
     def drop(self, reason: str, where: Bools) -> None:
         """A row is counted under the first reason that applies to it."""

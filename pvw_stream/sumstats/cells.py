@@ -29,6 +29,7 @@ LISTED = 10  # broken lines kept for messages
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
 _MAX_PADDING_BYTES = 16 << 20  # per block: beyond it, short rows are broken ones
 _PIECE_BYTES = 1 << 18
+_MAX_HEADER_PATTERN = 20_000
 
 
 @dataclass
@@ -140,11 +141,9 @@ def _not_rows(layout: Layout) -> str:
     """A pattern for comments, lines of empty cells and repeats of the header."""
     patterns = [COMMENT, rf"""^[\s"{re.escape(layout.delimiter)}]*$"""]
     names = [re.sub(r"([ -/:-@[-`{-~])", r"\\\1", name) for name in layout.header or () if name]
-    if names and max(map(len, names[:30])) < 300:
+    if names and sum(map(len, names)) <= _MAX_HEADER_PATTERN:
         gap = r'[\s",;|]'
-        patterns.append(
-            f"(?i:^{gap}*" + f"{gap}+".join(names[:30]) + (f"{gap}*$)" if len(names) <= 30 else ")")
-        )
+        patterns.append(f"(?i:^{gap}*" + f"{gap}+".join(names) + f"{gap}*$)")
     return "|".join(patterns)
 
 

@@ -34,7 +34,7 @@ def _log_of_p(block: Block) -> Floats:
         bounded = unreadable & flags(pc.starts_with(as_text(column), "<"))
         p, unreadable = block.parse(pc.replace_substring_regex(as_text(column), "^<=?", ""))
         block.note("p_upper_bound", bounded)
-        block.reject(unreadable, "p", "is not a number")
+        block.reject_text(unreadable, "p")
     log_p = np.log(p)
     if len(rows := np.flatnonzero(p < _IMPRECISE_BELOW)):
         block.drop("no_p", np.isin(p, _FAILED_FIT))

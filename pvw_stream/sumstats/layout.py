@@ -25,6 +25,7 @@ _HEAD_BYTES = 1 << 18
 _MAX_PREAMBLE_BYTES = 16 << 20
 _SAMPLE_LINES = 300
 _BLOCK_ROWS = 100_000
+_RSID = re.compile("rs[0-9]+")
 _DECIMAL = r"[-+]?(0?M[0-9]+|[0-9]+M([0-9]{1,2}|[0-9]{4,})|[0-9]{4,}M[0-9]+|[0-9]+M[0-9]+[eE][-+]?[0-9]+)"
 
 Recogniser = Callable[[str], bool]
@@ -114,7 +115,7 @@ class _Sample:
                 if separator in (" ", BLANKS):
                     line = re.sub(r"^\s*#+\s+", "", line)
                 cells = split_line(line, separator)
-                if score := sum(map(known, cells)):
+                if (score := sum(map(known, cells))) and not any(map(_RSID.fullmatch, cells)):
                     yield score, number, separator, cells
 
     def fit(self, names: list[str], number: int, own: str) -> tuple[float, Layout]:

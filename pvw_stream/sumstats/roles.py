@@ -62,7 +62,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "chisq": ("chisq|chi2|chisquare",),
     "n": (
         "n|samplesize|nsamples|nsample|ntotal|totaln|totalsamplesize|ntot|nanalyzed|nanalysed",
-        "nmiss|obsct|nobs|ncompletesamples",
+        "nmiss|obsct|nobs|ncompletesamples|ninformative",
     ),
     "n_eff": ("neff|neffective|effectiven|effectivesamplesize",),
     "n_eff_half": ("neffhalf|neffdiv2",),

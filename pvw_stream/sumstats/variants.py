@@ -123,9 +123,7 @@ def alleles(column: pa.Array, coded: bool) -> pa.Array:
 
 def split_pair(column: pa.Array) -> tuple[pa.Array, pa.Array]:
     """Both alleles from cells such as C,T or C/T."""
-    parts = pc.extract_regex(
-        as_text(column), r"^\[?(?P<first>[^,/:|_ ]+)[,/:|_ ]+(?P<second>[^,/:|_ \]]+)\]?$"
-    )
+    parts = pc.extract_regex(as_text(column), r"^(?P<first>[[:alnum:]-]+)[,/:|_ ]+(?P<second>[[:alnum:]-]+)$")
     first, second = parts.flatten()
     return first, second
 

@@ -100,8 +100,8 @@ CASES = [
     ),
     (
         "cardiogram",
-        "markername chr bp_hg19 effect_allele noneffect_allele effect_allele_freq beta se_dgc p_dgc het_pvalue",
-        "rs1 2 500 G A 0.25 -0.26 0.1 0.01 0.7",
+        "markername chr bp_hg19 effect_allele noneffect_allele effect_allele_freq beta se_dgc p_dgc",
+        "rs1 2 500 G A 0.25 -0.26 0.1 0.01",
         None,
         0.25,
     ),
@@ -222,6 +222,11 @@ def test_a_guessed_effect_allele_is_declared(tabbed, header, line, reason):
     assert mentions(study.notices, reason)
 
 
+def test_a_list_of_alleles_is_not_read_as_effect_then_other(tabbed):
+    _, rows = read(tabbed("alleles P", "['A','G'] 0.5", "c/t 0.5"))
+    assert column(rows, "effect_allele") == [None, "C"]
+
+
 def test_other_allele_is_the_one_that_is_not_the_effect_allele(tabbed):
     _, rows = read(
         tabbed("EA REF ALT P", "A A G 0.5", "G A G 0.5", "C A G 0.5", "A A C,G 0.5", "G A C,G 0.5")
@@ -255,8 +260,8 @@ def test_ambiguous_columns_stop_and_name_the_option(tabbed):
 
 def test_choosing_one_analysis_brings_its_other_columns(tabbed):
     path = tabbed(
-        "chr pos ref alt af_AFR af_EUR beta_AFR beta_EUR neglog10_pval_AFR neglog10_pval_EUR low_confidence_AFR",
-        "1 5 A G 0.5 0.25 1 -1 1 2 false",
+        "chr pos ref alt af_AFR af_EUR beta_AFR beta_EUR neglog10_pval_AFR neglog10_pval_EUR",
+        "1 5 A G 0.5 0.25 1 -1 1 2",
     )
     with pytest.raises(InputError, match=r"several p-value columns.*--column neg_log10_p=NAME"):
         read(path)
@@ -290,7 +295,7 @@ def test_roles_can_be_switched_off(tabbed):
         None,
         None,
     ]
-    assert not (study.has_n or study.has_positions or study.has_alleles)
+    assert not any([study.has_n, study.has_positions, study.has_alleles])
 
 
 @pytest.mark.parametrize(

@@ -25,7 +25,7 @@ def test_canonical_names():
 
 def test_order():
     names = ["1", "2", "10", "22", "X", "Y", "MT", "2L", "25", "contig", "scaffold2", "scaffold10"]
-    assert sorted(reversed(names), key=chrom_sort_key) == names
+    assert sorted(set(names), key=chrom_sort_key) == names
 
 
 def test_ranges():

@@ -45,6 +45,7 @@ def test_header_can_be_forced_or_denied(write):
 def test_a_known_word_in_a_later_row_is_not_a_header(write):
     header, rows = contents(write("rs1\tindel\nrs2\tsnp\nrs3\tindel\n"), known=ID_NAMES)
     assert (header, len(rows)) == (None, 3)
+    assert contents(write("rs1\tsnp\nrs2\tindel\n"), known=ID_NAMES)[0] is None
 
 
 @pytest.mark.parametrize("separator", ["\t", ","])

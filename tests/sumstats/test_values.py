@@ -218,6 +218,11 @@ def test_a_few_broken_rows_are_listed_by_line(write, block_bytes, size):
     assert mentions(study.warnings, "line 10")
 
 
+def test_a_second_header_in_another_order_stops_the_run(tabbed):
+    with pytest.raises(InputError, match="line 3: a second header differs"):
+        read(tabbed("SNP A1 A2 P", "rs1 A G 0.5", "SNP A2 A1 P", "rs2 A G 0.5"))
+
+
 def test_a_row_of_totals_is_not_a_variant(tabbed):
     study, rows = read(tabbed("SNP P", "rs1 0.001", "rs2 0.002", "Total 0.003"))
     assert (len(rows), study.dropped) == (2, {"broken": 1})
