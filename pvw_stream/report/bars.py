@@ -37,7 +37,7 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
         start = np.maximum(numbers(table["start_pos"], missing=1), track.start[number])
         end = np.minimum(numbers(table["end_pos"], missing=0), track.end[number])
         inside = (number >= 0) & (start <= end)
-        row = cell_of(np.nan_to_num(numbers(table["neg_log10_p_adjusted"])))
+        row = cell_of(numbers(table["neg_log10_p_adjusted"]))
         found = {}
         for code, name in enumerate(level.dictionary.to_pylist()):
             rows = numbers(level.indices) == code

@@ -29,8 +29,8 @@ class Kind(IntEnum):
 
 
 def cell_of(values: Floats) -> Ints:
-    """The cell of each value of 0 or more. NaN is not allowed."""
-    shifted = np.clip(values, 0, _LARGEST).astype(np.float32) + _OFFSET
+    """The cell of each value of 0 or more. NaN counts as 0."""
+    shifted = np.fmax(np.minimum(values, _LARGEST).astype(np.float32), np.float32(0)) + _OFFSET
     return (shifted.view(np.int32) >> _DROPPED_BITS) - _FIRST_CELL
 
 
@@ -42,7 +42,7 @@ def value_of(cells: Ints) -> Floats:
 
 def distinct(keys: Ints) -> Ints:
     keys = np.sort(keys)
-    return keys[np.append(True, keys[1:] != keys[:-1])[: len(keys)]]
+    return keys.compress(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
 
 
 def pack(first: Ints, second: Ints, third: Ints) -> Ints:
@@ -54,25 +54,28 @@ def unpack(keys: Ints) -> tuple[Ints, Ints, Ints]:
     return keys >> 2 * _BITS, (keys >> _BITS) & _MASK, keys & _MASK
 
 
-def _crowd(column: Ints, row: Ints) -> Ints:
-    """The keys of many null points. Marking a bitmap is several times faster than sorting."""
+def _crowd(column: Ints, row: Ints, left_out: Ints) -> Ints:
+    """The keys of all points but those `left_out`. Marking a bitmap is several times faster than sorting."""
     left, height = int(column.min()), int(row.max()) + 1
     size = (int(column.max()) - left + 1) * height
     if size > _LARGEST_BITMAP:
-        return distinct(pack(np.zeros_like(column), column, row))
-    bitmap = np.zeros(size, bool)
-    bitmap[((column - left) * height + row).astype(np.intp)] = True
-    column, row = np.divmod(np.flatnonzero(bitmap), height)
+        return distinct(np.delete(pack(np.zeros_like(column), column, row), left_out))
+    bitmap, cell = np.zeros(size + 1, bool), ((column - left) * height + row).astype(np.intp)
+    cell[left_out] = size
+    bitmap[cell] = True
+    column, row = np.divmod(np.flatnonzero(bitmap[:size]), height)
     return pack(np.zeros_like(column), column + left, row)
 
 
 def occupied(kind: Ints, column: Ints, row: Ints) -> Ints:
-    """One key for each cell and kind that has a point, so the crowd never hides a hit."""
-    hit = kind != Kind.NULL.value
-    keys = distinct(pack(kind[hit], column[hit], row[hit]))
-    if len(keys):
-        column, row = column[~hit], row[~hit]
-    return np.append(_crowd(column, row), keys) if len(column) else keys
+    """One key for each cell and kind that has a point, so the crowd never hides a hit.
+
+    A point with a negative kind is left out.
+    """
+    others = np.flatnonzero(kind != Kind.NULL.value)
+    hits = others[kind[others] > 0]
+    keys = distinct(pack(kind[hits], column[hits], row[hits]))
+    return np.append(_crowd(column, row, others), keys) if len(others) < len(kind) else keys
 
 
 class KeySet:

@@ -11,15 +11,15 @@ from matplotlib.lines import Line2D
 from pvw_stream.chunks import Floats, Ints
 from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Cloud, Kind, Points
-from pvw_stream.report.style import BLUE, GREY, INK, LIGHT_GREY, ORANGE, PURPLE, VERMILION, drawable
+from pvw_stream.report.style import GREY, INK, LIGHT_GREY, ORANGE, PURPLE, VERMILION, drawable
 from pvw_stream.report.track import Track
 from pvw_stream.report.wording import COMBINATIONS
 
 # In the order of drawing.
 _HITS: dict[Kind, dict[str, Any]] = {
     Kind.BOTH: {"marker": "o", "ms": 3.0, "color": "#39414b", "mew": 0},
-    Kind.LOST: {"marker": "v", "ms": 4.8, "color": VERMILION, "mew": 0.3, "mec": "white"},
-    Kind.GAINED: {"marker": "^", "ms": 4.8, "color": BLUE, "mew": 0.3, "mec": "white"},
+    Kind.LOST: {"marker": "v", "ms": 4.4, "color": VERMILION, "mew": 0.3, "mec": "#7a3600"},
+    Kind.GAINED: {"marker": "^", "ms": 4.4, "color": "#1c8fd4", "mew": 0.3, "mec": "#00476f"},
 }
 _SET_COLOURS = (PURPLE, "#882255", "#8c6d31")
 _PIXEL = 1.0  # in points: marks of one kind that are closer than this are drawn as one
@@ -87,7 +87,8 @@ def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
     """Longer windows get a longer least length and lie beneath, so that each shows around one signal."""
     sizes = sum(bars.scan["kind"] == "windows" for bars in all_bars)
     mixed = len({bars.scan["combine"] for bars in all_bars}) > 1
-    handles, sets = [], 0
+    handles: list[Line2D] = []
+    sets = 0
     for number, bars in enumerate(all_bars):
         kind, label = bars.scan["kind"], drawable(bars.scan["level"], 16)
         label += f" ({COMBINATIONS[bars.scan['combine']]})" * mixed
@@ -127,11 +128,10 @@ def legend_columns(all_bars: list[Bars]) -> int:
 
 def legend_height(all_bars: list[Bars]) -> float:
     """Inches for the legend of these levels, the variants and the threshold."""
-    sets = sum(bars.scan["kind"] == "regions" for bars in all_bars)
+    sets = [bars.scan["kind"] for bars in all_bars].count("regions")
     entries = len(all_bars) - max(0, sets - len(_SET_COLOURS)) + 2
     return 0.14 + 0.18 * math.ceil(entries / legend_columns(all_bars))
 
 
 def legend_above(ax: Axes, handles: list[Line2D], columns: int) -> None:
-    if handles:
-        ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns)
+    ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns)

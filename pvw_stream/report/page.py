@@ -1,7 +1,6 @@
 """report.html: one page that needs no other file, no network and no script."""
 
 import base64
-import io
 import os
 from dataclasses import dataclass
 from importlib import resources
@@ -9,9 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
-from PIL import Image
 
 from pvw_stream.advice import HMP_CAVEAT
 from pvw_stream.options import files_in
@@ -19,6 +16,7 @@ from pvw_stream.report import inputs, plots, tables
 from pvw_stream.report.bars import read_bars
 from pvw_stream.report.grid import Kind
 from pvw_stream.report.methods import methods
+from pvw_stream.report.png import png
 from pvw_stream.report.style import house_style
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import Track
@@ -41,14 +39,8 @@ class Picture:
 
 
 def _picture(figure: Figure) -> Picture:
-    """A palette makes the file several times smaller, and faster to compress."""
-    canvas = FigureCanvasAgg(figure)
-    canvas.draw()
-    size = canvas.get_width_height()
-    image = Image.frombuffer("RGBA", size, canvas.buffer_rgba()).convert("RGB")
-    file = io.BytesIO()
-    image.quantize(method=Image.Quantize.FASTOCTREE).save(file, "png", compress_level=1)
-    return Picture(base64.b64encode(file.getvalue()).decode(), *size)
+    data = png(figure)
+    return Picture(base64.b64encode(data).decode(), *figure.canvas.get_width_height())
 
 
 def _figures(stored: Stored, weighted: bool, threads: int) -> dict[str, Any]:

@@ -48,7 +48,7 @@ def _cut_off(summary: Summary, sweep: Sweep) -> tuple[float, str] | None:
     return sweep.weakest_unweighted, f"weakest hit{suffix}"
 
 
-def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, size: float) -> None:
+def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, size: float) -> list[Line2D]:
     cloud, cut_off = sweep.p_values(), _cut_off(summary, sweep)
     level = -math.log10(summary["weights"]["q"])
     Scale.fitting(highest(cloud), level).apply(ax, "−log₁₀ p")
@@ -57,7 +57,7 @@ def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, size: float)
     for kind, name in names.items():
         hits[kind].set_label(f"{name} ({sweep.kinds[kind]:,})")
     handles = [hits[kind] for kind in names]
-    marks.legend_above(ax, [*handles, marks.threshold(ax, *cut_off)] if cut_off else handles, 4)
+    return [*handles, marks.threshold(ax, *cut_off)] if cut_off else handles
 
 
 def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars]) -> list[Line2D]:
@@ -77,7 +77,7 @@ def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars])
 def manhattan(summary: Summary, sweep: Sweep, track: Track) -> Figure:
     figure, (ax,) = style.panels(style.WIDE, [2.9], top=0.32)
     style.genome_axis(ax, track)
-    p_panel(ax, summary, sweep, track, size=2.2)
+    marks.legend_above(ax, p_panel(ax, summary, sweep, track, size=2.2), 4)
     return figure
 
 

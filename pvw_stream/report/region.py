@@ -1,15 +1,19 @@
 """The figure of one region: its variants, their weights, and the regions tested over it."""
 
+from typing import Any
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
 from pvw_stream import genome
 from pvw_stream.errors import OptionError
 from pvw_stream.report import marks, plots, style
 from pvw_stream.report.bars import read_bars
+from pvw_stream.report.grid import Points
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.tables import largest
 from pvw_stream.report.track import Track
@@ -26,7 +30,7 @@ def locate(stored: Stored, region: str) -> tuple[str, int, int]:
     """A range, or the span of the scanned regions with that name, in any case."""
     if found := parse_range(region):
         return found
-    name = pc.utf8_lower(pa.scalar(shortened(region.strip(), len(region))))
+    name = pc.utf8_lower(pa.scalar(region.strip().encode(errors="replace").decode()))
     named = pa.concat_tables(
         [
             stored.schema("region_sets").empty_table(),
@@ -82,21 +86,27 @@ def _names_panel(ax: Axes, placed: list[tuple[int, float, float, str]], left_out
         ax.figure.text(0.986, 0.012, note, ha="right", va="bottom", fontsize=7)
 
 
-def _label_lead(ax: Axes, stored: Stored, chrom: str, start: int, end: int) -> None:
+def _ring_lead(ax: Axes, stored: Stored, chrom: str, start: int, end: int) -> list[Line2D]:
+    """The strongest lead variant of a locus, if the range holds one."""
     here = (pc.field("chrom") == chrom) & (pc.field("lead_pos") <= end) & (pc.field("lead_pos") >= start)
     rows, _ = largest((table.filter(here) for table in stored.pieces("loci")), "neg_log10_p_weighted", 1)
-    for lead in (row for row in rows if row["lead_id"]):
-        side = 1 if lead["lead_pos"] < (start + end) / 2 else -1
-        ax.annotate(
-            style.drawable(lead["lead_id"]),
-            (lead["lead_pos"] / 1e6, lead["neg_log10_p"]),
-            (14 * side, 4),
-            textcoords="offset points",
-            ha="left" if side > 0 else "right",
-            va="center",
-            fontsize=7.5,
-            arrowprops={"arrowstyle": "-", "lw": 0.5},
+    ring: dict[str, Any] = {
+        "marker": "o",
+        "ms": 8,
+        "mfc": "none",
+        "mew": 0.8,
+        "color": style.INK,
+        "zorder": 4,
+    }
+    return [
+        marks.dots(
+            ax,
+            Points(np.array([lead["lead_pos"] / 1e6]), np.array([lead["neg_log10_p"]])),
+            label=f"lead {style.drawable(lead['lead_id'] or 'variant', 16)}",
+            **ring,
         )
+        for lead in rows
+    ]
 
 
 def draw_region(stored: Stored, region: str, threads: int) -> Figure:
@@ -122,8 +132,8 @@ def draw_region(stored: Stored, region: str, threads: int) -> Figure:
     axes.pop(2).remove()  # it held the room for a legend
     for ax in axes:
         style.genome_axis(ax, track, labelled=ax is axes[-1])
-    plots.p_panel(axes[0], stored.summary, sweep, track, size=2.8)
-    _label_lead(axes[0], stored, chrom, start, end)
+    handles = plots.p_panel(axes[0], stored.summary, sweep, track, size=2.8)
+    marks.legend_above(axes[0], handles + _ring_lead(axes[0], stored, chrom, start, end), 5)
     style.weight_axis(axes[1], sweep.weight_rows)
     marks.variants(axes[1], sweep.weights(), size=2.8)
     handles = plots.levels_panel(axes[2], stored.summary, sweep, all_bars)

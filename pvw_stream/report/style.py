@@ -113,7 +113,7 @@ class Scale:
     def fitting(cls, highest: float, threshold: float = 0.0) -> "Scale":
         """A few huge values must not flatten what happens near the threshold."""
         top, knee = max(highest, threshold, 1.0), 5.0 * math.ceil(max(10, 2 * threshold) / 5)
-        return cls(top, knee if top > 1.6 * knee else math.inf)
+        return cls(top, knee if top > 2.2 * knee else math.inf)
 
     @property
     def _stretch(self) -> float:
@@ -123,25 +123,27 @@ class Scale:
         y = np.asarray(values, float)
         if self.knee > self.top:
             return y
-        return np.minimum(y, self.knee) + self._stretch * np.log(np.maximum(y, self.knee) / self.knee)
+        length: Floats = np.minimum(y, self.knee) + self._stretch * np.log(np.maximum(y / self.knee, 1))
+        return length
 
     def inverse(self, values: ArrayLike) -> Floats:
         y = np.asarray(values, float)
         if self.knee > self.top:
             return y
-        return np.minimum(y, self.knee) * np.exp(np.clip((y - self.knee) / self._stretch, 0, 200))
+        value: Floats = np.minimum(y, self.knee) * np.exp(np.clip((y - self.knee) / self._stretch, 0, 200))
+        return value
 
     def apply(self, ax: Axes, label: str, *, vertical: bool = True) -> None:
         length = float(self.forward(self.top))
         low, high = self.inverse([-0.012 * length, 1.04 * length]).tolist()
-        ticks = round_ticks(0, min(high, self.knee), 4 if self.knee < high else 6)
+        ticks = round_ticks(0, min(high, self.knee), 4 if self.knee < high else 7)
         if self.knee < self.top:
             (ax.set_yscale if vertical else ax.set_xscale)("function", functions=(self.forward, self.inverse))
             spacing = math.log10(self.top / self.knee) / 4
             ticks += _round_numbers(math.log10(self.knee) + 0.7 * spacing, math.log10(high), spacing)
             start = (self.knee / length + 0.012) / 1.052
             corner, size = ((0, start), (1, 1 - start)) if vertical else ((start, 0), (1 - start, 1))
-            ax.add_artist(Rectangle(corner, *size, transform=ax.transAxes, fc="#f0f2f5", lw=0, zorder=0))
+            ax.add_artist(Rectangle(corner, *size, transform=ax.transAxes, fc="#eef1f5", lw=0, zorder=0))
             label += f" (log scale {'above' if vertical else 'beyond'} {self.knee:g})"
         axis = ax.yaxis if vertical else ax.xaxis
         axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])

@@ -37,7 +37,7 @@ class WeightRows:
         return ((np.maximum(log10_weight, self.low) - self.low) / self._step + 0.5).astype(np.int32)
 
     def log10_weight(self, row: Ints) -> Floats:
-        return self.low + row * self._step
+        return self.low + row.astype(np.float64) * self._step
 
 
 @dataclass
@@ -110,13 +110,12 @@ class Sweep:
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
         if self._stored.summary["matching"]:
             size = np.abs(self._prior_z(index))
-            known = ~np.isnan(size)
-            stratum *= ~known
+            absent = np.isnan(size).view(np.int8)
+            stratum *= absent
             for edge in STRATA.values():
-                stratum += size > edge
-            part.keys["weight"] = occupied(
-                kind[known], cell_of(size[known]), self.weight_rows.row(log10_weight[known])
-            )
+                stratum += (size > edge).view(np.int8)
+            shown = kind - len(Kind) * absent
+            part.keys["weight"] = occupied(shown, cell_of(size), self.weight_rows.row(log10_weight))
         width = NO_PRIOR + 1
         counts = np.bincount(p_cell * width + stratum, minlength=(int(p_cell.max()) + 1) * width)
         part.counts = counts.reshape(-1, width)

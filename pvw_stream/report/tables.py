@@ -110,7 +110,7 @@ def loci(stored: Stored, weighted: bool) -> list[Table]:
             "neg_log10_p",
             "the output of pvw export OUT lost_loci",
         ),
-        found("Loci found either way", "Found with and without weights.", True),
+        found("Loci found either way", "", True),
     ]
 
 
@@ -184,9 +184,9 @@ def smallest_regions(stored: Stored) -> list[Table]:
             _text("Level", rows, "level"),
             *([_text("Name", rows, "name")] if any(row["name"] for row in rows) else []),
             _extent(rows),
+            _text("Lead variant", rows, "lead_id"),
             _count("Variants", rows, "num_variants"),
             _p("Adjusted p", rows, "neg_log10_p_adjusted"),
-            _text("Lead variant", rows, "lead_id"),
             _count("Size of 95% set", rows, "credible_set_size"),
         ]
         return Table(title, note, columns, total, "regions.tsv")

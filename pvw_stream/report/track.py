@@ -72,7 +72,7 @@ class Track:
         return scaled.astype(np.int32)
 
     def middle(self, column: Ints) -> Floats:
-        return self.left + (column + 0.5) * ((self.right - self.left) / COLUMNS)
+        return self.left + (column.astype(np.float64) + 0.5) * ((self.right - self.left) / COLUMNS)
 
     def is_odd(self, x: Floats) -> Bools:
         """Whether each x is on the second, fourth, ... chromosome shown."""
