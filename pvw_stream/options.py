@@ -51,7 +51,7 @@ def _text(value: Any, _: str) -> str:
 def _file(value: Any, option: str) -> str:
     if not isinstance(value, str | os.PathLike) or not os.path.isfile(value):
         raise OptionError(f"{option}: there is no file {value}.")
-    return os.path.abspath(value)
+    return os.path.abspath(str(value))
 
 
 def _switch(value: Any, option: str) -> bool:
@@ -80,7 +80,7 @@ def _columns(value: Any, option: str) -> dict[str, str]:
 
 def _exclusion(value: Any, option: str) -> str:
     if os.path.isfile(value):
-        return os.path.abspath(value)
+        return os.path.abspath(str(value))
     if parse_range(str(value)) is None:
         raise OptionError(f"{option}: {value} is neither a file nor a range such as 6:25000000-34000000.")
     return str(value)

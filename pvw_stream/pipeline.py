@@ -84,7 +84,8 @@ def _update(folder: Path, given: Settings, *, reweigh: bool) -> Results:
         plan = plan if reweigh else plan_scans(given, plan)
         settings["keep_column"] = study_columns(settings, plan.columns)
         if missing := settings["keep_column"][len(old["options"]["keep_column"]) :]:
-            studies = joining.open_studies(*_same_inputs(old, missing), settings)
+            current, prior = _same_inputs(old, missing)
+            studies = joining.open_studies(current, prior, settings)
             facts = [known_on_opening(study) for study in studies]
             build(change, given, settings, plan, facts, lambda: joining.read_studies(studies, job))
         else:

@@ -106,7 +106,8 @@ class Spill:
     def sizes(self) -> Ints:
         """Records per bucket."""
         assert self._index is not None
-        return np.diff(self._index[1].sum(axis=0, dtype=np.int64))
+        sizes: Ints = np.diff(self._index[1].sum(axis=0, dtype=np.int64))
+        return sizes
 
     def read(self, first: int, stop: int) -> Records:
         offsets, counts = self._slices(first, stop)

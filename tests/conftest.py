@@ -16,3 +16,9 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture
+def chunk_rows(monkeypatch):
+    """Call with a number of rows, to put chunk edges in awkward places."""
+    return lambda rows: monkeypatch.setattr("pvw_stream.chunks.CHUNK_ROWS", rows)

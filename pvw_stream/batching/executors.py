@@ -9,13 +9,13 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager, suppress
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from pvw_stream.errors import OptionError, PvwError
 from pvw_stream.job import MIB, MIN_MEMORY, Job, own_process
 
-Submit = Callable[[Callable[[Any], None], Any], "Future[None]"]
+Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
 
 # What the process that hands out the rows keeps for itself.
 _COORDINATOR_MEMORY = 160 * MIB
@@ -56,10 +56,13 @@ def local_processes(workers: int) -> Iterator[Submit]:
         pids[pool] = pool.submit(os.getpid)
         return pool
 
-    def run(function: Callable[[Any], None], argument: Any) -> None:
-        pool = new_pool() if idle.empty() else idle.get()
+    def run(function: Callable[[Any], Any], argument: Any) -> Any:
         try:
-            pool.submit(function, argument).result()
+            pool = idle.get_nowait()
+        except Empty:
+            pool = new_pool()
+        try:
+            return pool.submit(function, argument).result()
         except BrokenProcessPool:
             started = pids.pop(pool).exception() is None
             raise PvwError(
@@ -73,7 +76,7 @@ def local_processes(workers: int) -> Iterator[Submit]:
 
     threads = ThreadPoolExecutor(workers)
     try:
-        yield threads.submit
+        yield lambda function, argument: threads.submit(run, function, argument)
     except BaseException:
         threads.shutdown(wait=False, cancel_futures=True)
         for pid in list(pids.values()):

@@ -17,7 +17,7 @@ import pyarrow as pa
 from pvw_stream import __version__, advice, options, pipeline
 from pvw_stream.batching import executors, overview
 from pvw_stream.batching.manifest import Row, read_manifest
-from pvw_stream.batching.tasks import RowTask, SharedFile, cause_of, parse_shared, run_row
+from pvw_stream.batching.tasks import RowTask, SharedFile, perform
 from pvw_stream.errors import OptionError, PvwError
 from pvw_stream.job import Job, available_cores
 from pvw_stream.settings import plan_job
@@ -77,33 +77,35 @@ def _share_files(tasks: list[RowTask], folder: Path) -> tuple[list[RowTask], lis
     return [replace(task, parsed=tuple(indices)) for task, indices in zip(tasks, parsed, strict=True)], files
 
 
+def _cause(future: Future[str | None]) -> str | None:
+    try:
+        return future.result()
+    except Exception as error:  # a worker died, or a fault of ours: the other rows go on
+        return str(error) if isinstance(error, PvwError) else f"{type(error).__name__}: {error}"
+
+
 def _execute(
     tasks: list[RowTask], files: list[SharedFile], submit: executors.Submit
 ) -> Iterator[tuple[str, str | None]]:
     """Each row's name and error as it ends. A row starts once its shared files are parsed."""
-    running: dict[Future[None], SharedFile | RowTask] = {submit(parse_shared, file): file for file in files}
-    users = defaultdict(list)
-    for task in tasks:
-        for index in set(task.parsed) - {None}:
-            users[index].append(task)
-    awaited = {task.row.name: set(task.parsed) - {None} for task in tasks}
-    running |= {submit(run_row, task): task for task in tasks if not awaited[task.row.name]}
+    running: dict[Future[str | None], SharedFile | RowTask] = {submit(perform, file): file for file in files}
+    running |= {submit(perform, task): task for task in tasks if not any(task.parsed)}
+    waiting = [task for task in tasks if any(task.parsed)]
+    causes: dict[Path, str | None] = {}
     while running:
         for future in wait(running, return_when=FIRST_COMPLETED).done:
             item = running.pop(future)
-            failure = PvwError("The task was cancelled.") if future.cancelled() else future.exception()
-            ended = (
-                [item]
-                if isinstance(item, RowTask)
-                else [t for t in users[item.index] if t.row.name in awaited]
-            )
-            for task in ended:
-                if isinstance(item, SharedFile) and not failure:
-                    awaited[task.row.name].remove(item.index)
-                    running |= {} if awaited[task.row.name] else {submit(run_row, task): task}
-                else:
-                    del awaited[task.row.name]
-                    yield task.row.name, cause_of(failure) if failure else None
+            if isinstance(item, RowTask):
+                yield item.row.name, _cause(future)
+                continue
+            causes[item.index] = _cause(future)
+            for task in waiting:
+                needed = [index for index in task.parsed if index]
+                if item.index in needed and all(index in causes for index in needed):
+                    if failures := [causes[index] for index in needed if causes[index]]:
+                        yield task.row.name, failures[0]
+                    else:
+                        running[submit(perform, task)] = task
 
 
 @contextmanager
@@ -130,14 +132,6 @@ def _run_tasks(tasks: list[RowTask], folder: Path, dask: Any, job: Job, cores: i
         pool = executors.local_processes(workers) if dask is None else executors.dask_cluster(dask, workers)
         with pool as submit, job.stage("studies"):
             return dict(job.track(_execute(tasks, files, submit), len(tasks), "study"))
-
-
-def _run_here(task: RowTask) -> dict[str, str | None]:
-    try:
-        run_row(task)
-    except PvwError as error:
-        return {task.row.name: str(error)}
-    return {task.row.name: None}
 
 
 def _plan(row: Row, folder: Path, force: bool) -> RowTask | None:
@@ -197,13 +191,10 @@ def batch(
                 stack.enter_context(locked(folder))
             tasks = [task for entry in rows if (task := _plan(entry, folder, force))]
             cores = given.get("threads") or available_cores()
-            ended = (
-                {}
-                if not tasks
-                else _run_here(tasks[0])
-                if row
-                else _run_tasks(tasks, folder, dask, job, cores)
-            )
+            if row is None and tasks:
+                ended = _run_tasks(tasks, folder, dask, job, cores)
+            else:
+                ended = {task.row.name: perform(task) for task in tasks}
             table = overview.as_table([_outcome(entry, folder, ended) for entry in rows])
             if row is None:
                 overview.write_overview(folder, table)

@@ -39,7 +39,7 @@ class RowTask:
     parsed: tuple[Path | None, ...]  # for the current study and the prior: the index of a SharedFile
 
 
-def parse_shared(file: SharedFile) -> None:
+def _parse_shared(file: SharedFile) -> None:
     try:
         file.folder.mkdir(exist_ok=True)
         staged = stage(
@@ -51,7 +51,7 @@ def parse_shared(file: SharedFile) -> None:
         pickle.dump(staged, index)
 
 
-def run_row(task: RowTask) -> None:
+def _run_row(task: RowTask) -> None:
     """Safe to run again after a worker died in it."""
     row = task.row
     job = plan_job(row.given | {"quiet": True})
@@ -73,5 +73,13 @@ def run_row(task: RowTask) -> None:
         )
 
 
-def cause_of(error: BaseException) -> str:
-    return str(error) if isinstance(error, PvwError) else f"{type(error).__name__}: {error}"
+def perform(task: SharedFile | RowTask) -> str | None:
+    """Gives the cause if the task fails for a reason that the user can mend."""
+    try:
+        if isinstance(task, SharedFile):
+            _parse_shared(task)
+        else:
+            _run_row(task)
+    except PvwError as error:
+        return str(error)
+    return None

@@ -36,11 +36,8 @@ def _method(summary: dict[str, Any]) -> str:
     level = (
         f"threshold {settings['threshold']:g}" if settings["threshold"] else f"alpha {settings['alpha']:g}"
     )
-    return (
-        settings["method"]
-        + (f" ({', '.join(tuning)})" if tuning else "")
-        + f", {settings['procedure']} at {level}"
-    )
+    tuned = f" ({', '.join(tuning)})" if tuning else ""
+    return f"{settings['method']}{tuned}, {settings['procedure']} at {level}"
 
 
 def _change(counts: dict[str, int], weighted: bool) -> str:

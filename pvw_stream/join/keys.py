@@ -2,7 +2,6 @@
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvw_stream.chunks import Ints
@@ -55,10 +54,11 @@ def _layout(text: pa.Array) -> tuple[NDArray[np.uint8], Ints, Ints]:
     return data, np.subtract(offsets[:-1], first, dtype=np.intp), lengths
 
 
-def _hash(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> Hashes:
+def _hash(data: NDArray[np.uint8], starts: Ints, lengths: Ints, *, ids: bool = False) -> Hashes:
     words: Hashes = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     hashes = words[starts] & _LOW_BYTES.take(lengths, mode="clip")
-    np.bitwise_or(hashes, _LOWER_CASE, out=hashes, where=(hashes | _LOWER_CASE) & _LOW_BYTES[2] == _RS)
+    if ids:
+        np.bitwise_or(hashes, _LOWER_CASE, out=hashes, where=(hashes | _LOWER_CASE) & _LOW_BYTES[2] == _RS)
     mix(hashes)
     rows, done = np.flatnonzero(lengths > 8), 8
     while len(rows):
@@ -69,8 +69,13 @@ def _hash(data: NDArray[np.uint8], starts: Ints, lengths: Ints) -> Hashes:
 
 
 def hash_text(column: pa.Array | pa.ChunkedArray) -> Hashes:
-    """64 bits for each string, and 0 for a null. A leading "rs" is the same in either case."""
+    """64 bits for each string, and 0 for a null."""
     return _hash(*_layout(whole(column)))
+
+
+def hash_ids(column: pa.Array | pa.ChunkedArray) -> Hashes:
+    """Like `hash_text`, but a leading "rs" is the same in either case."""
+    return _hash(*_layout(whole(column)), ids=True)
 
 
 def _allele_codes(alleles: pa.Array) -> tuple[Codes, Ints]:
@@ -120,5 +125,5 @@ def variant_hash(ids: Hashes, site: Hashes, a: Codes, b: Codes, labels: list[pa.
     )
     hashes = mix(mix(ids ^ pair) + site)
     for label in labels:
-        hashes = mix(hashes ^ hash_text(pc.fill_null(label, "")))
+        hashes = mix(hashes ^ hash_text(label))
     return hashes

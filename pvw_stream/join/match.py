@@ -149,13 +149,15 @@ def _partition_rows() -> int:
     return 2 * chunks.CHUNK_ROWS
 
 
-def _rebucket(staged: Staged, source: Spill, mode: Mode, job: Job, crowded: Hashes) -> Spill:
+def _rebucket(staged: Staged, source: Spill, mode: Mode, job: Job, crowded: Hashes, salt: int = 0) -> Spill:
+    """Rows with a `crowded` key get keys of their own, which `salt` sets apart from the other study's."""
     spill = Spill(BlockFile(job.scratch), RECORD, BUCKETS)
     for piece in source.pieces(0, BUCKETS, chunks.CHUNK_ROWS):
         keys = staged.keys(piece, mode)
         if len(crowded):
             nameless = np.isin(keys, crowded)
             piece["id"][nameless], piece["place"][nameless] = 0, 0
+            piece["variant"][nameless] ^= np.uint64(salt)
             keys = staged.keys(piece, mode)
         spill.add(piece, bucket_of(keys))
     return spill.seal()
@@ -170,7 +172,7 @@ def _bucketed(staged: Staged, mode: Mode, limit: int, job: Job) -> Spill:
         for piece in spill.pieces(bucket, bucket + 1, chunks.CHUNK_ROWS):
             variants = piece[np.unique(piece["variant"], return_index=True)[1]]
             crowded = np.union1d(crowded, _repeats(staged.keys(variants, mode), limit))
-    return _rebucket(staged, spill, mode, job, crowded) if len(crowded) else spill
+    return _rebucket(staged, spill, mode, job, crowded, limit) if len(crowded) else spill
 
 
 def match(current: Staged, prior: Staged | None, mode: Mode, borrow_places: bool, job: Job) -> Matches:

@@ -15,7 +15,7 @@ from pvw_stream import chunks, genome
 from pvw_stream.chunks import Floats, Ints
 from pvw_stream.errors import InputError
 from pvw_stream.frames import TableSpill, numbers, rechunk
-from pvw_stream.join.keys import Hashes, allele_codes, hash_text, mix, variant_hash
+from pvw_stream.join.keys import Hashes, allele_codes, hash_ids, hash_text, mix, variant_hash
 from pvw_stream.spill import BlockFile, Records, Spill, spans
 from pvw_stream.sumstats.study import Study
 
@@ -72,7 +72,7 @@ class Chromosomes:
             )
         if len(self.numbers) > known:
             self._hashes = np.append(self._hashes, hash_text(pa.array(list(self.numbers)[known:])))
-        return np.array([*table, genome.NO_CHROMOSOME])[numbers(chrom.indices, missing=len(table))]
+        return np.take([*table, genome.NO_CHROMOSOME], numbers(chrom.indices, missing=len(table)))
 
     def site(self, place: Ints) -> Hashes:
         """A key for chromosome and position that is the same in every study; 0 without a position."""
@@ -108,15 +108,15 @@ def _records(table: pa.Table, chromosomes: Chromosomes, first_row: int) -> Recor
     records = np.empty(len(table), RECORD)
     records["row"] = rows = np.arange(first_row, first_row + len(table), dtype=np.uint64)
     records["place"] = place = numbers(table["place"])
-    records["id"] = ids = hash_text(table["id"])
+    records["id"] = ids = hash_ids(table["id"])
     records["a"], records["b"] = a, b = allele_codes(table["effect_allele"], table["other_allele"])
     site = chromosomes.site(place)
-    # Rows with neither id nor position cannot be told to be duplicates.
+    z, log_p = numbers(table["z"]), numbers(table["log_p"])
+    # Rows with neither id nor position are no duplicates of each other, nor of any row of the other study.
     nameless = np.flatnonzero((ids | site) == 0)
-    site[nameless] = mix(rows[nameless] + np.uint64(1))
+    site[nameless] = mix(rows[nameless]) ^ log_p[nameless].view(np.uint64)
     labels = [table[name] for name in table.column_names if name.startswith("extra:")]
     records["variant"] = variant_hash(ids, site, a, b, labels)
-    z, log_p = numbers(table["z"]), numbers(table["log_p"])
     unsigned = np.flatnonzero(np.isnan(z) | ((z == 0) & (log_p < 0)))
     records["z"], records["signed"] = z, 1
     records["z"][unsigned], records["signed"][unsigned] = magnitude(log_p[unsigned]), 0

@@ -14,7 +14,7 @@ from pvw_stream.errors import InputError
 from pvw_stream.frames import masked, nullable, numbers, whole
 from pvw_stream.inference.regions import members_of_spans
 from pvw_stream.job import Job
-from pvw_stream.join.keys import hash_text
+from pvw_stream.join.keys import hash_ids, hash_text
 from pvw_stream.join.stage import BUCKETS, bucket_of
 from pvw_stream.options import Settings
 from pvw_stream.spill import BlockFile, Spill, spans
@@ -23,8 +23,8 @@ from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.regions import read_regions
 from pvw_stream.sumstats.table import ID_NAMES, Table, open_table, to_floats
+from pvw_stream.weights.units import MAX_GROUPS
 
-MAX_GROUPS = 100_000
 _GROUP_NAMES = ("group", "groups", "stratum", "category", "class", "annotation", "set", "gene", "label")
 _WEIGHT_NAMES = ("weight", "weights", "w")
 _REGION_ENDINGS = (".bed", ".gene.loc", ".loc")
@@ -41,7 +41,6 @@ def set_name(path: str) -> str:
 
 def kept_column(stored: Stored, name: str) -> Callable[[int], pa.Array]:
     column = next(c for c in stored.schema("joined").names if c.lower() == (KEPT + name).lower())
-    # ParquetFile reads a dot in a name as a path into a nested column, but also finds the plain name.
     return lambda index: whole(stored.read("joined", index, [column])[column])
 
 
@@ -61,18 +60,16 @@ class Groups:
         for index in range(count):
             names = _with_new(names, labels(index), limit, source)
         self.names: pa.Array = names.take(pc.sort_indices(names))
-        hashes = hash_text(pc.binary_join_element_wise(".", self.names, ""))
+        hashes = hash_text(self.names)
         self._labels, self._order = labels, np.append(np.argsort(hashes), len(names))
         self._hashes = np.sort(hashes)
 
     def codes(self, index: int) -> Ints:
         """A variant without a label gets the number after the last."""
         labels = pc.dictionary_encode(self._labels(index))
-        # The dot keeps "RS" and "rs" apart, which are alike only in ids.
-        found = np.searchsorted(
-            self._hashes, hash_text(pc.binary_join_element_wise(".", labels.dictionary, ""))
-        )
-        return self._order[np.append(found, len(self.names))][numbers(labels.indices, missing=len(found))]
+        found = np.searchsorted(self._hashes, hash_text(labels.dictionary))
+        codes: Ints = self._order[np.append(found, len(self.names))]
+        return codes.take(numbers(labels.indices, missing=len(found)))
 
 
 def _by_id(
@@ -85,7 +82,7 @@ def _by_id(
         spill = Spill(BlockFile(job.scratch), record, BUCKETS)
         for ids, values in pieces:
             records = np.empty(len(ids), record)
-            records["key"], records["value"] = hash_text(ids), values
+            records["key"], records["value"] = hash_ids(ids), values
             records = records[records["key"] != 0]
             spill.add(records, bucket_of(records["key"]))
         return spill.seal()

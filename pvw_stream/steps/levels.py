@@ -187,7 +187,7 @@ def make_level(scan: Scan, plan: ScanPlan, stored: Stored) -> Level:
         )
     if kind == "chromosome":
         table = stored.chromosomes.append_column("name", stored.chromosomes["chrom"])
-        first = np.arange(len(table)) << genome.POSITION_BITS
+        first: Ints = np.arange(len(table)) << genome.POSITION_BITS
         return Intervals(scan, stored, table, first, first + genome.MAX_POSITION)
     table = plan.region_sets.filter(pc.equal(plan.region_sets["level"], scan["level"])).sort_by("name")
     first, last = genome.region_places(table, stored.chromosome_names)

@@ -18,11 +18,12 @@ from pvw_stream.job import Job
 from pvw_stream.join.stage import magnitude
 from pvw_stream.options import Settings
 from pvw_stream.steps.joining import can_align
-from pvw_stream.steps.labels import MAX_GROUPS, Groups, checked_weights, kept_column
+from pvw_stream.steps.labels import Groups, checked_weights, kept_column
 from pvw_stream.store import variants
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.registry import SCHEMES
+from pvw_stream.weights.units import MAX_GROUPS
 
 LN_10 = math.log(10)
 _MOST_FOLDS = 64
@@ -98,7 +99,7 @@ class Problem:
             if file
             else kept_column(stored, column)
         )
-        return Groups(labels, stored.chunk_count, MAX_GROUPS - 1, file or f"Column {column}")
+        return Groups(labels, stored.chunk_count, MAX_GROUPS, file or f"Column {column}")
 
     def _bins(self) -> Ints:
         """The number of each chromosome's first bin, less the bins before its first variant."""

@@ -51,7 +51,8 @@ def _log_adjusted(change: Transaction, level: Level, sums: Records) -> Floats:
     if combine == "hmp":
         return landau.log_tail(sums["evidence"], stored.summary["weights"]["total_tests"])
     if combine == "bonferroni":
-        return np.minimum(-sums["best"], 0)
+        bound: Floats = np.minimum(-sums["best"], 0)
+        return bound
     membership = level.membership(sums)
 
     def members() -> Iterator[tuple[Ints, Floats]]:

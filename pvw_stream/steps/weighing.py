@@ -93,6 +93,11 @@ def _second_pass(change: Transaction, problem: Problem, arrays: Arrays) -> None:
     stored, settings, job = change.stored, change.summary["options"], change.job
     decide = decider(problem, stored, settings, job)
     weights = arrays.create("weight")
+    # The exponential of a bound's logarithm can round to just past the bound.
+    low, high = [
+        settings[x] if x in SCHEMES[settings["method"]].options else None
+        for x in ("min_weight", "max_weight")
+    ]
     wanted = SCHEMES[settings["method"]].uses_sigma and (settings["breakpoints"] or problem.fit.general)
     breakpoints = [
         arrays.create(name) for name in ("k", "k_opposite")[: 1 + (problem.direction == "both")] if wanted
@@ -101,7 +106,7 @@ def _second_pass(change: Transaction, problem: Problem, arrays: Arrays) -> None:
     def work(index: int) -> tuple[pa.Table, Counter[str], Floats]:
         decided = decide(index)
         chunk = decided.weighted
-        weight = np.exp(chunk.log_weight)
+        weight = np.exp(chunk.log_weight).clip(low, high)
         weights.write(index, weight)
         for column, k in zip(
             breakpoints, problem.breakpoints(chunk.posed) if breakpoints else (), strict=True

@@ -18,7 +18,7 @@ _CODED = ("chrom", "effect_allele", "other_allele", "match")
 def unsigned(joined: pa.Table) -> Bools:
     """The matched rows whose sign could not be aligned. `match` must be a dictionary column."""
     match = whole(joined["match"])
-    return numbers(pc.equal(match.dictionary, "unsigned"))[numbers(match.indices)]
+    return numbers(pc.equal(match.dictionary, "unsigned")).take(numbers(match.indices))
 
 
 def independent_prior_z(joined: pa.Table, overlap: float | None) -> Floats:

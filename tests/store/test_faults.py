@@ -1,0 +1,283 @@
+"""No fault damages a result. These use real processes and files."""
+
+import gzip
+import json
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+import zarr
+
+import pvw_stream as pv
+from pvw_stream.store.folder import locked
+from tests.support import PVW, pvw, random_pair, run_rows, snapshot, write
+
+CURRENT, PRIOR = random_pair()
+RUN = ["run", "current.tsv", "--prior", "prior.tsv", "-o", "out", "--force", "--no-report"]
+
+# Runs a command again and again, each time in a fork that kills itself one file operation later.
+KILL_AT_EVERY_STEP = """
+import itertools, os, shutil, signal, sys
+import pandas, pvw_stream.pipeline, pvw_stream.store.sql
+from pvw_stream.cli import pvw
+
+for step in itertools.count():
+    os.chdir(shutil.copytree(sys.argv[1], f"{sys.argv[1]}-{step}"))
+    if not (child := os.fork()):
+        calls = itertools.count()
+        def hook(event, arguments):
+            path = str(arguments[0]) if arguments else ""
+            in_build = ".pvw-build/" in path or not path.startswith("out")
+            if event in ("os.rename", "os.mkdir", "os.remove", "shutil.rmtree") and (not in_build or path.endswith("tables")):
+                if next(calls) == step:
+                    os.kill(os.getpid(), signal.SIGKILL)
+        sys.addaudithook(hook)
+        pvw(sys.argv[2:], standalone_mode=False)
+        os._exit(0)
+    if not os.WIFSIGNALED(status := os.waitpid(child, 0)[1]):
+        sys.exit(os.waitstatus_to_exitcode(status))
+"""
+
+
+def state(folder):
+    with pv.Results(folder) as results:
+        results.verify()
+        return (
+            results.summary["hits"],
+            results.variants().to_pylist(),
+            results.sql("FROM regions").to_pylist(),
+        )
+
+
+def hidden(folder):
+    return sorted(path.name for path in folder.iterdir() if path.name.startswith("."))
+
+
+@pytest.fixture
+def out(tmp_path):
+    return run_rows(tmp_path, CURRENT, PRIOR).path
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        [*RUN, "--alpha", "0.001"],
+        ["weigh", "out", "--method", "filter", "--no-report"],
+        ["scan", "out", "--windows", "3kb", "--no-report"],
+    ],
+    ids=lambda x: x[0],
+)
+def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
+    (tmp_path / "start").mkdir()
+    old = state(run_rows(tmp_path / "start", CURRENT, PRIOR, windows="1Mb").path)
+    (tmp_path / "start/out/tables/mine.txt").write_text("mine")
+    command = [*command, "--windows", "1Mb"] if command[0] == "run" else command
+    subprocess.run(
+        [sys.executable, "-c", KILL_AT_EVERY_STEP, tmp_path / "start", *command],
+        check=True,
+        capture_output=True,
+        timeout=200,
+    )
+    folders = [tmp_path / f"start-{step}/out" for step in range(len(list(tmp_path.iterdir())) - 1)]
+    new, seen = state(folders[-1]), []
+    for folder in folders:
+        # While another writer holds the lock, a reader cannot tidy up, and has to read the folder as it is.
+        with locked(folder):
+            seen.append([old, new].index(state(folder)))
+        assert state(folder) == [old, new][seen[-1]]
+        assert (hidden(folder), (folder / "tables/mine.txt").read_text()) == ([], "mine")
+        assert (folder / "hits.tsv").read_text().count("\n") == 1 + [old, new][seen[-1]][0]["weighted"]
+    assert seen == sorted(seen)
+    assert seen.count(0) >= 2
+    assert seen.count(1) >= 8
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_a_signal_during_a_run(out, tmp_path, number):
+    before = snapshot(out)
+    lines = (tmp_path / "current.tsv").read_bytes().split(b"\n", 1)
+    (tmp_path / "current.tsv").write_bytes(
+        gzip.compress(lines[0] + b"\n") + gzip.compress(lines[1] * 50) * 5000
+    )
+    (tmp_path / "scratch").mkdir()
+    with subprocess.Popen(
+        [*PVW, *RUN, "--tmp-dir", "scratch"], cwd=tmp_path, stderr=subprocess.PIPE, text=True
+    ) as process:
+        while not (out / ".pvw-build").exists():
+            assert process.poll() is None
+            time.sleep(0.01)
+        with pytest.raises(pv.ResultError, match="Another pvw command"):
+            pv.weigh(out, report=False)
+        assert len(pv.Results(out).variants("rs1")) == 1
+        process.send_signal(number)
+        message = process.communicate(timeout=20)[1]
+    if number == signal.SIGKILL:
+        assert hidden(out)
+        pv.Results(out).close()
+    else:
+        assert (process.returncode, message) == (128 + number, "Stopped.\n")
+    assert (snapshot(out), hidden(out), list((tmp_path / "scratch").iterdir())) == (before, [], [])
+
+
+@pytest.mark.parametrize(
+    ("command", "limit"),
+    [(RUN, 5000), (RUN, 30_000), (["weigh", "out"], 2000), (["export", "out", "-o", "out/all.tsv"], 2000)],
+)
+def test_a_full_disk(out, tmp_path, command, limit):
+    before = snapshot(out)
+    done = pvw(
+        *command,
+        cwd=tmp_path,
+        status=1,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)),
+    )
+    assert done.stderr.startswith("Error: Cannot write to")
+    assert (done.stderr.count("\n"), snapshot(out)) == (1, before)
+
+
+def test_a_read_only_folder_can_be_queried_but_not_changed(out, tmp_path):
+    # Root ignores permissions unless it gives up the capability to.
+    without_privilege = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if without_privilege and not shutil.which("setpriv"):
+        pytest.skip("running as root without setpriv")
+    (out / ".pvw-build").mkdir()
+    before = snapshot(out)
+    subprocess.run(["chmod", "-R", "a-w", out], check=True)
+    try:
+        query, sql, weigh, run = (
+            subprocess.run([*without_privilege, *PVW, *command], cwd=tmp_path, capture_output=True, text=True)
+            for command in (
+                ["query", "out", "rs7"],
+                ["query", "out", "--sql", "SELECT count(*) FROM variants"],
+                ["weigh", "out"],
+                [*RUN, "-o", "out/inner"],
+            )
+        )
+    finally:
+        subprocess.run(["chmod", "-R", "u+w", out], check=True)
+    assert (query.stdout.splitlines()[1][:4], sql.stdout.split()[1]) == ("rs7\t", "400")
+    assert (weigh.stderr, run.stderr) == (
+        "Error: Cannot write to out: Permission denied.\n",
+        "Error: Cannot write to out/inner: Permission denied.\n",
+    )
+    assert snapshot(out) == before
+
+
+@pytest.mark.parametrize("damage", [lambda data: data[:-2000], lambda data: data[:-8] + bytes(4) + data[-4:]])
+def test_a_damaged_input_loses_nothing(out, tmp_path, damage):
+    before = snapshot(out)
+    (tmp_path / "prior.tsv").write_bytes(damage(gzip.compress((tmp_path / "prior.tsv").read_bytes())))
+    with pytest.raises(pv.InputError, match=r"prior\.tsv"):
+        pv.run(tmp_path / "current.tsv", tmp_path / "prior.tsv", out=out, force=True)
+    assert snapshot(out) == before
+
+
+def test_readers_see_one_version(out, tmp_path):
+    early, first = pv.Results(out), state(out)
+    versions = [first, state(pv.weigh(out, alpha=1e-4, report=False).path)]
+    assert (early.variants().to_pylist(), early.sql("FROM regions").to_pylist()) == first[1:]
+    script = (
+        "import pvw_stream as pv\nfor alpha in [0.05, 1e-4] * 6: pv.weigh('out', alpha=alpha, report=False)"
+    )
+    seen = set()
+    with subprocess.Popen([sys.executable, "-c", script], cwd=tmp_path) as writer:
+        while writer.poll() is None:
+            with pv.Results(out) as results:
+                seen.add(
+                    [x[:2] for x in versions].index((results.summary["hits"], results.variants().to_pylist()))
+                )
+    assert (writer.returncode, seen) == (0, {0, 1})
+
+
+def test_force_spares_what_is_not_pvws(out, tmp_path):
+    with pytest.raises(pv.ResultError, match="--force"):
+        run_rows(tmp_path, CURRENT, PRIOR, force=False)
+    mine = ["notes.txt", "plots/a.png", "tables/mine.parquet", "arrays.zarr/eta/note", "report.html"]
+    for name in mine:
+        (out / name).parent.mkdir(exist_ok=True)
+        (out / name).write_text(name)
+    inside = write(out / "input.tsv", CURRENT)
+    pv.run(inside, out=out, method="unweighted", force=True, report=False)
+    pv.weigh(out, alpha=0.01, report=False)
+    with pytest.raises(pv.ResultError, match=r"report\.html is not part of the pvw result"):
+        pv.weigh(out)
+    with pytest.raises(pv.ResultError, match="part of the result that would be replaced"):
+        pv.run(out / "hits.tsv", out=out, method="unweighted", force=True)
+    assert [(out / name).read_text() for name in mine] == mine
+    assert inside.read_bytes() == (tmp_path / "current.tsv").read_bytes()
+
+
+@pytest.mark.parametrize("name", ["thesis.txt", "summary.json"])
+def test_force_refuses_a_folder_that_is_no_result(tmp_path, name):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / name).write_text("{}")
+    with pytest.raises(pv.ResultError, match="replaces only a pvw result"):
+        run_rows(tmp_path, CURRENT, PRIOR)
+    assert snapshot(tmp_path / "out") == {name: b"{}"}
+
+
+def test_files_of_the_old_result_alone_go_with_it(tmp_path):
+    out = run_rows(tmp_path, CURRENT, method="grouped", group_column="CHR").path
+    assert (out / "groups.tsv").exists()
+    assert not (pv.weigh(out, method="unweighted", report=False).path / "groups.tsv").exists()
+
+
+def flip_a_byte(path, where=0.3):
+    data = bytearray(path.read_bytes())
+    data[int(len(data) * where)] ^= 0x10
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    "name", ["tables/joined.parquet", "tables/regions.parquet", "arrays.zarr/weight/c/0"]
+)
+@pytest.mark.parametrize("damage", [os.unlink, lambda path: os.truncate(path, 100), flip_a_byte])
+def test_damage_is_detected(out, name, damage):
+    damage(out / name)
+    for action in (pv.Results, pv.weigh, pv.compare):
+        with pytest.raises(pv.ResultError, match=f"damaged: {name}"):
+            action(out)
+
+
+def test_damage_in_a_large_result_is_detected_when_read(out, monkeypatch):
+    monkeypatch.setattr("pvw_stream.store.stored._CHECK_IN_FULL", 0)
+    flip_a_byte(out / "tables/joined.parquet")
+    flip_a_byte(out / "arrays.zarr/eta/c/0")
+    results = pv.Results(out)
+    for action in (
+        results.variants,
+        lambda: results.sql("FROM variants"),
+        results.verify,
+        lambda: pv.compare(out),
+    ):
+        with pytest.raises(pv.ResultError, match="damaged"):
+            action()
+    with pytest.raises(ValueError, match="checksum"):
+        zarr.open_array(out / "arrays.zarr/eta", mode="r")[:]
+
+
+@pytest.mark.parametrize(
+    ("edit", "error", "message"),
+    [
+        (lambda s: s | {"format_version": 2}, pv.FormatTooNewError, "newer"),
+        (lambda s: s | {"options": s["options"] | {"phi": 2}}, pv.ResultError, "checksum"),
+        (lambda s: s | {"files": {"../x": {}}}, pv.ResultError, "outside"),
+    ],
+)
+def test_an_altered_summary(out, edit, error, message):
+    (out / "summary.json").write_text(json.dumps(edit(json.loads((out / "summary.json").read_text()))))
+    with pytest.raises(error, match=message):
+        pv.Results(out)
+
+
+def test_a_folder_can_be_moved_and_changed_from_inside(out, tmp_path):
+    moved = shutil.move(out, tmp_path / "chr=7 [1] it's *")
+    pvw("weigh", ".", "--alpha", "0.01", "--no-report", cwd=moved)
+    assert pv.Results(moved).sql("SELECT min(chrom) AS c, count(*) AS n FROM variants").to_pylist() == [
+        {"c": "1", "n": 400}
+    ]

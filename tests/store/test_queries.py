@@ -1,0 +1,177 @@
+"""Look-ups, SQL and exports."""
+
+import csv
+import gzip
+import io
+import json
+
+import duckdb
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import pvw_stream as pv
+from pvw_stream.store import text
+from tests.support import random_pair, row, run_rows, snapshot
+
+CURRENT, PRIOR = random_pair()
+AWKWARD = ["=1+1", "+x", "@cmd", "-2+3", "a'); DROP VIEW variants; --", "<b>x</b>", 'say "hi"', "a,b", "é"]
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pvw_stream.chunks.CHUNK_ROWS", 9)
+        return run_rows(tmp_path_factory.mktemp("queries"), CURRENT, PRIOR)
+
+
+def test_ids_and_ranges(results, caplog):
+    everything = results.variants().to_pylist()
+    for first, last in ((0, 0), (8, 9), (17, 63), (100, 199), (399, 399)):
+        a, b = everything[first], everything[last]
+        assert (
+            results.variants(f"chr{a['chrom']}:{a['pos']:,}-{b['pos']:,}").to_pylist()
+            == everything[first : last + 1]
+        )
+    assert results.variants(f"23:{everything[-1]['pos']}").to_pylist() == everything[-1:]
+    found = results.variants(["rs300", "RS2", "rs0"], "rs2", "9:1-100", f"1:1-{everything[2]['pos']}")
+    assert found["id"].to_pylist() == ["rs1", "rs2", "rs3", "rs300"]
+    assert caplog.messages == ["Not found: rs0, 9:1-100"]
+    assert len(results.variants([])) == 0
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "COPY variants TO '{out}/hits.tsv'",
+        "WITH x AS (COPY (SELECT 1) TO '{out}/hits.tsv') SELECT * FROM x",
+        "SELECT (WITH x AS (COPY (SELECT 1) TO '{out}/hits.tsv') SELECT 1 FROM x)",
+        "FROM query('WITH x AS (COPY (SELECT 1) TO ''{out}/hits.tsv'') SELECT * FROM x')",
+        "FROM enable_logging(storage = 'file', storage_path = '{out}')",
+        "SELECT 1; SELECT 2",
+        "ATTACH '{out}/new.db'",
+        "EXPLAIN ANALYZE COPY variants TO '{out}/hits.tsv'",
+        "SELECT nonsense FROM variants",
+        "SELECT id::INTEGER FROM variants",
+        "",
+    ],
+)
+def test_sql_is_one_select(results, query):
+    before = snapshot(results.path)
+    with pytest.raises(pv.OptionError, match="--sql"):
+        results.sql(query.format(out=results.path))
+    assert snapshot(results.path) == before
+
+
+def test_sql_can_join_a_users_file(results, tmp_path):
+    (tmp_path / "mine.csv").write_text("id,note\nrs5,yes\n")
+    found = results.sql(
+        f"WITH m AS (FROM read_csv('{tmp_path}/mine.csv')) SELECT pos FROM variants JOIN m USING (id);"
+    )
+    assert found["pos"].to_pylist() == [CURRENT[4]["BP"]]
+
+
+def test_plain_duckdb_opens_the_views(results, monkeypatch):
+    monkeypatch.chdir(results.path)
+    connection = duckdb.connect()
+    connection.execute((results.path / "tables/views.sql").read_text())
+    assert connection.sql("FROM variants").to_arrow_table().equals(results.variants())
+
+
+def test_exports_hold_the_same_rows(results, tmp_path):
+    everything = results.variants()
+    for name in ("a.tsv", "a.tsv.gz", "a.csv", "a.parquet"):
+        results.export(tmp_path / name)
+    assert pq.read_table(tmp_path / "a.parquet").equals(everything)
+    assert gzip.decompress((tmp_path / "a.tsv.gz").read_bytes()) == (tmp_path / "a.tsv").read_bytes()
+    for name, separator in (("a.tsv", "\t"), ("a.csv", ",")):
+        rows = list(csv.DictReader(io.StringIO((tmp_path / name).read_text()), delimiter=separator))
+        assert [None if x["eta"] == "NA" else float(x["eta"]) for x in rows] == everything["eta"].to_pylist()
+    results.export(tmp_path / "a.parquet", "hits", force=True)
+    assert pq.read_table(tmp_path / "a.parquet").equals(everything.filter(everything["significant"]))
+    for path, options, message in (
+        (tmp_path / "a.csv", {}, "--force"),
+        (results.path / "hits.tsv", {"force": True}, "part of the result"),
+        (tmp_path / "a.xlsx", {}, "--format"),
+        (tmp_path / "b.csv", {"table": "nothing"}, "no table"),
+        (tmp_path / "b.csv", {"level": "7kb"}, "10kb, 100kb"),
+        (tmp_path / "b.bedgraph", {}, "--level"),
+    ):
+        with pytest.raises(pv.PvwError, match=message):
+            results.export(path, **options)
+
+
+def test_bed_and_bedgraph(results, tmp_path):
+    regions = results.sql("FROM regions WHERE level = '100kb'").to_pylist()
+    results.export(tmp_path / "a.bed", level="100kb", significant=True)
+    expected = [[x["chrom"], str(x["start_pos"] - 1), str(x["end_pos"])] for x in regions if x["significant"]]
+    assert [line.split("\t")[:3] for line in (tmp_path / "a.bed").read_text().splitlines()] == expected != []
+    results.export(tmp_path / "a.bedGraph", level="100kb")
+    highest = {}
+    for x in regions:
+        for start in (x["start_pos"] - 1, x["start_pos"] + 49_999):
+            key = x["chrom"], start, start + 50_000
+            highest[key] = max(highest.get(key, 0), x["neg_log10_p_adjusted"])
+    lines = [line.split("\t") for line in (tmp_path / "a.bedGraph").read_text().splitlines()]
+    halves = [((c, s, s + 50_000), float(v)) for c, a, b, v in lines for s in range(int(a), int(b), 50_000)]
+    assert halves == list(highest.items())
+
+
+def test_users_text_stays_text(tmp_path):
+    name = 'x" FROM t; --{phi}'
+    rows = [
+        row("rs1", 7, pos=10**6 * (i + 1), **{"SNP": x, name: x, "weight": "w"})
+        for i, x in enumerate(AWKWARD)
+    ]
+    folder = tmp_path / "it's [a] *"
+    results = pv.run(
+        pa.Table.from_pylist(rows),
+        out=folder,
+        method="grouped",
+        group_column=name,
+        by=name,
+        keep_column="weight",
+        report=False,
+    )
+    found = results.sql("FROM variants")
+    assert found["id"].to_pylist() == found[name].to_pylist() == AWKWARD
+    assert (set(found["input_weight"].to_pylist()), results.variants(AWKWARD)) == ({"w"}, found)
+    results.export(folder / "a.csv")
+    results.export(folder / "a.tsv")
+    guarded = {"'" * (x[0] in "=+-@") + x for x in AWKWARD}
+    for file, field, expected in (
+        ("a.csv", "id", guarded),
+        ("hits.tsv", name, guarded),
+        ("loci.tsv", "lead_id", guarded),
+        ("regions.tsv", "lead_id", guarded),
+        ("groups.tsv", "name", guarded),
+        ("a.tsv", "id", set(AWKWARD)),
+    ):
+        rows = csv.DictReader(
+            io.StringIO((folder / file).read_text()), delimiter="," if "csv" in file else "\t"
+        )
+        assert {x[field] for x in rows} == expected, file
+
+
+def test_p_values_as_text():
+    values = np.array([2133.508638, 0, -np.log10(0.05), 3.0000001, 7.30103, -2, np.nan, -np.inf])
+    assert text.p_text(values).to_pylist() == ["3.1e-2134", "1", "0.05", "0.001", "5e-8", "100", None, "inf"]
+
+
+def test_json_and_aligned_text():
+    table = pa.table({"id": ["a\x1b[2J", None], "x": [-np.inf, 0.123456789], "list": [[1], []]})
+    sinks = [io.BytesIO() for _ in range(3)]
+    text.write_json(sinks[0], [table])
+    assert json.loads(sinks[0].getvalue()) == [
+        {"id": "a\x1b[2J", "x": None, "list": [1]},
+        {"id": None, "x": 0.123456789, "list": []},
+    ]
+    text.write_aligned(sinks[1], table.column_names, [table])
+    assert sinks[1].getvalue().decode().splitlines() == [
+        "id              x  list",
+        "a\\x1b[2J     -inf   [1]",
+        "NA        0.12346    []",
+    ]
+    text.write_delimited(sinks[2], ["a\tb"], [pa.table({"a": ["x\ny", "-"]})], spreadsheet=True)
+    assert sinks[2].getvalue() == b'"a\tb"\n"x\ny"\n-\n'
