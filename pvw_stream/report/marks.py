@@ -22,6 +22,7 @@ _HITS: dict[Kind, dict[str, Any]] = {
     Kind.GAINED: {"marker": "^", "ms": 4.4, "color": "#1c8fd4", "mew": 0.3, "mec": "#00476f"},
 }
 _SET_COLOURS = (PURPLE, "#882255", "#8c6d31")
+_BATCH = 1 << 15
 _PIXEL = 1.0  # in points: marks of one kind that are closer than this are drawn as one
 
 
@@ -31,11 +32,16 @@ def _on_paper(ax: Axes, x: Floats, y: Floats) -> tuple[Floats, Floats]:
     return paper[:, 0], paper[:, 1]
 
 
-def _one_per_pixel(*coordinates: Floats) -> Ints:
-    key = np.zeros(len(coordinates[0]), np.int64)
-    for values in coordinates:
-        key = key * 4096 + (values / _PIXEL).astype(np.int64)
-    return np.unique(key, return_index=True)[1]
+def _one_per_pixel(ax: Axes, y: Floats, *xs: Floats) -> Ints:
+    """Which marks to draw, given as a height and one or two ends. They come in the order of their first x."""
+    kept = [np.zeros(0, np.intp)]
+    for start in range(0, len(y), _BATCH):
+        rows = slice(start, start + _BATCH)
+        key = np.zeros(len(y[rows]), np.int64)
+        for values in (values for x in xs for values in _on_paper(ax, x[rows], y[rows])):
+            key = key * 4096 + (values / _PIXEL).astype(np.int64)
+        kept.append(start + np.unique(key, return_index=True)[1])
+    return np.concatenate(kept)
 
 
 def _add(ax: Axes, x: Floats, y: Floats, **style: Any) -> Line2D:
@@ -49,7 +55,7 @@ def _segments(first: Floats, second: Floats) -> Floats:
 
 
 def dots(ax: Axes, points: Points, **style: Any) -> Line2D:
-    kept = _one_per_pixel(*_on_paper(ax, points.x, points.y))
+    kept = _one_per_pixel(ax, points.y, points.x)
     return _add(ax, points.x[kept], points.y[kept], ls="", **style)
 
 
@@ -80,7 +86,7 @@ def variants(ax: Axes, cloud: Cloud, track: Track | None = None, size: float = 2
 
 
 def threshold(ax: Axes, y: float, label: str) -> Line2D:
-    return ax.axhline(y, color=INK, lw=0.7, ls=(0, (5, 3)), zorder=2.5, label=label)
+    return ax.axhline(y, color=INK, lw=0.7, ls=(0, (5, 3)), zorder=3.5, label=label)
 
 
 def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
@@ -104,9 +110,9 @@ def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
             least = 2.0
             style = {"color": ORANGE, "lw": 1.3} if kind == "chromosome" else {"color": VERMILION, "ls": "-."}
             style = {"lw": 0.9, "zorder": 2.1} | style
-        (left, y), (right, _) = _on_paper(ax, bars.left, bars.y), _on_paper(ax, bars.right, bars.y)
-        kept = _one_per_pixel(left, right, y)
-        short, long = (kept[(right[kept] - left[kept] < least) == wanted] for wanted in (True, False))
+        kept = _one_per_pixel(ax, bars.y, bars.left, bars.right)
+        left, right = (_on_paper(ax, x[kept], bars.y[kept])[0] for x in (bars.left, bars.right))
+        short, long = kept[right - left < least], kept[right - left >= least]
         middle = (bars.left[short] + bars.right[short]) / 2
         dash = {"ls": "", "marker": "_", "ms": least, "mew": style["lw"]}
         _add(ax, middle, bars.y[short], **style | dash)

@@ -99,7 +99,8 @@ _FOLDS = {
 }
 _DIRECTIONS = {
     "both": (
-        "Each direction of effect had its own weight, so that both were tested and the prior's was favoured."
+        "Each direction of effect had its own weight, which favoured the prior's direction, and the two "
+        "one-sided tests were combined into one p-value and one weight per variant."
     ),
     "prior": "Variants with a signed prior were tested one-sided, in the prior's direction.",
     "ignore": "The weights applied to two-sided p-values, whatever the direction of the prior effect.",

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import pyarrow as pa
 from matplotlib.figure import Figure
 
 from pvw_stream.advice import HMP_CAVEAT
@@ -47,6 +48,7 @@ def _figures(stored: Stored, weighted: bool, threads: int) -> dict[str, Any]:
     summary = stored.summary
     track = Track.whole(stored) if summary["variants_with_position"] else None
     sweep = Sweep(stored, track, threads, everything=True)
+    pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
     with house_style():
         pictures = {"qq": _picture(plots.qq(summary, sweep))}
         if summary["matching"] and weighted:

@@ -37,22 +37,22 @@ def _is_weighted(summary: Summary) -> bool:
     return bool(summary["options"]["method"] != "unweighted")
 
 
-def _cut_off(summary: Summary, sweep: Sweep) -> tuple[float, str] | None:
+def _cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] | None:
     """The line that a hit without weights reaches. Procedures other than Bonferroni have no fixed one."""
     suffix = " without weights" * _is_weighted(summary)
     if summary["options"]["procedure"] == "bonferroni":
         q = summary["weights"]["q"]
         return -math.log10(q), f"threshold{suffix}, p = {_short(q)}"
-    if sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.LOST] == 0:
+    if not whole or sweep.weakest_unweighted == math.inf:
         return None
     return sweep.weakest_unweighted, f"weakest hit{suffix}"
 
 
-def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, size: float) -> list[Line2D]:
-    cloud, cut_off = sweep.p_values(), _cut_off(summary, sweep)
+def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, *, whole: bool) -> list[Line2D]:
+    cloud, cut_off = sweep.p_values(), _cut_off(summary, sweep, whole)
     level = -math.log10(summary["weights"]["q"])
     Scale.fitting(highest(cloud), level).apply(ax, "−log₁₀ p")
-    hits = marks.variants(ax, cloud, track, size)
+    hits = marks.variants(ax, cloud, track, size=2.2 if whole else 2.8)
     names = _KINDS if _is_weighted(summary) else {Kind.BOTH: "significant"}
     for kind, name in names.items():
         hits[kind].set_label(f"{name} ({sweep.kinds[kind]:,})")
@@ -77,7 +77,7 @@ def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars])
 def manhattan(summary: Summary, sweep: Sweep, track: Track) -> Figure:
     figure, (ax,) = style.panels(style.WIDE, [2.9], top=0.32)
     style.genome_axis(ax, track)
-    marks.legend_above(ax, p_panel(ax, summary, sweep, track, size=2.2), 4)
+    marks.legend_above(ax, p_panel(ax, summary, sweep, track, whole=True), 4)
     return figure
 
 
@@ -108,7 +108,7 @@ def qq(summary: Summary, sweep: Sweep) -> Figure:
     ax.add_artist(Line2D(diagonal, diagonal, color=style.INK, lw=0.7, ls=(0, (5, 3)), zorder=3))
     handles = []
     for stratum, curve in curves.items():
-        marker, colour = _STRATUM_STYLES[stratum]
+        marker, colour = _STRATUM_STYLES[stratum] if summary["matching"] else ("o", style.BLUE)
         label = f"{names[stratum]} ({sweep.stratum_size(stratum):,})"
         edge, order = (0.5, 1.5) if stratum == NO_PRIOR else (0, 2)
         handles.append(
@@ -124,7 +124,7 @@ def weights(summary: Summary, sweep: Sweep) -> Figure:
     label = "Prior |z|" + ", corrected for overlap" * bool(summary["options"]["overlap"])
     widest = max(float(points.x.max(initial=0)) for points in cloud.values())
     Scale.fitting(widest).apply(ax, label, vertical=False)
-    style.weight_axis(ax, sweep.weight_rows)
+    style.weight_axis(ax, sweep.weight_rows, most_ticks=9)
     hits = marks.variants(ax, cloud)
     for kind, name in _KINDS.items():
         hits[kind].set_label(name)

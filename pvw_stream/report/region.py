@@ -25,6 +25,8 @@ _LANES = 6
 _MOST_NAMES = 60
 _LANE_HEIGHT = 0.24
 
+_Placed = tuple[int, float, float, float, str]  # lane, both ends and the name's middle in Mb, name
+
 
 def locate(stored: Stored, region: str) -> tuple[str, int, int]:
     """A range, or the span of the scanned regions with that name, in any case."""
@@ -48,39 +50,36 @@ def locate(stored: Stored, region: str) -> tuple[str, int, int]:
     return named["chrom"][0].as_py(), pc.min(named["start_pos"]).as_py(), pc.max(named["end_pos"]).as_py()
 
 
-def _lanes(
-    stored: Stored, chrom: str, start: int, end: int
-) -> tuple[list[tuple[int, float, float, str]], int]:
-    """Lane, ends (Mb) and name of the named regions that fit, longest first, and how many do not."""
+def _lanes(stored: Stored, chrom: str, start: int, end: int) -> tuple[list[_Placed], int]:
+    """The named regions that fit, longest first, and how many do not."""
     here = (pc.field("chrom") == chrom) & (pc.field("start_pos") <= end) & (pc.field("end_pos") >= start)
     pieces = (table.filter(here) for table in stored.pieces("region_sets"))
     sized = (t.append_column("length", pc.subtract(t["end_pos"], t["start_pos"])) for t in pieces)
     rows, total = largest(sized, "length", _MOST_NAMES)
     taken: list[list[tuple[float, float]]] = [[] for _ in range(_LANES)]
-    placed = []
+    placed, span = [], (end - start) / 1e6
     for row in rows:
         name = style.drawable(row["name"] or row["level"])
         left, right = max(row["start_pos"], start) / 1e6, min(row["end_pos"], end) / 1e6
-        reach = (
-            max((right - left) / 2, len(name) * 0.0036 * (end - start) / 1e6) + 0.004 * (end - start) / 1e6
-        )
-        low, high = (left + right) / 2 - reach, (left + right) / 2 + reach
+        half = len(name) * 0.0033 * span
+        middle = min(max((left + right) / 2, start / 1e6 + half), end / 1e6 - half)
+        low, high = min(left, middle - half) - 0.004 * span, max(right, middle + half) + 0.004 * span
         for lane, others in enumerate(taken):
             if all(high < a or low > b for a, b in others):
                 others.append((low, high))
-                placed.append((lane, left, right, name))
+                placed.append((lane, left, right, middle, name))
                 break
     return placed, total - len(placed)
 
 
-def _names_panel(ax: Axes, placed: list[tuple[int, float, float, str]], left_out: int) -> None:
-    lanes, left, right, names = zip(*placed, strict=True)
+def _names_panel(ax: Axes, placed: list[_Placed], left_out: int) -> None:
+    lanes, left, right, middles, names = zip(*placed, strict=True)
     ax.set_ylim(max(lanes) + 0.4, -0.7)
     ax.set_yticks([])
     ax.spines["left"].set_visible(False)
     ax.hlines(lanes, left, right, color=style.PURPLE, lw=2.5, capstyle="projecting")
-    for lane, a, b, name in zip(lanes, left, right, names, strict=True):
-        ax.text((a + b) / 2, lane - 0.12, name, ha="center", va="bottom", fontsize=6.5, clip_on=True)
+    for lane, middle, name in zip(lanes, middles, names, strict=True):
+        ax.text(middle, lane - 0.12, name, ha="center", va="bottom", fontsize=6.5)
     if left_out:
         note = f"{left_out:,} more named regions do not fit"
         ax.figure.text(0.986, 0.012, note, ha="right", va="bottom", fontsize=7)
@@ -132,9 +131,9 @@ def draw_region(stored: Stored, region: str, threads: int) -> Figure:
     axes.pop(2).remove()  # it held the room for a legend
     for ax in axes:
         style.genome_axis(ax, track, labelled=ax is axes[-1])
-    handles = plots.p_panel(axes[0], stored.summary, sweep, track, size=2.8)
+    handles = plots.p_panel(axes[0], stored.summary, sweep, track, whole=False)
     marks.legend_above(axes[0], handles + _ring_lead(axes[0], stored, chrom, start, end), 5)
-    style.weight_axis(axes[1], sweep.weight_rows)
+    style.weight_axis(axes[1], sweep.weight_rows, most_ticks=6)
     marks.variants(axes[1], sweep.weights(), size=2.8)
     handles = plots.levels_panel(axes[2], stored.summary, sweep, all_bars)
     marks.legend_above(axes[2], handles, marks.legend_columns(all_bars))

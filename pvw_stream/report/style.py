@@ -151,15 +151,17 @@ class Scale:
         (ax.set_ylim if vertical else ax.set_xlim)(low, high)
 
 
-def weight_axis(ax: Axes, rows: WeightRows) -> None:
+def weight_axis(ax: Axes, rows: WeightRows, most_ticks: int) -> None:
     """The data are log10 of the weights, and the labels are the weights."""
     span = rows.high - rows.low
     ticks = (
-        _round_numbers(rows.low - 1e-9, rows.high, span / 6)
+        _round_numbers(rows.low - 1e-9, rows.high, span / most_ticks)
         if span > 0.8
         else round_ticks(10**rows.low, 10**rows.high, 5)
     )
-    labels = {math.log10(tick): f"{tick:g}".replace("e-0", "e-") for tick in ticks}
+    labels = {
+        math.log10(tick): f"{tick:.0e}".replace("e-0", "e-") if tick < 9e-4 else f"{tick:g}" for tick in ticks
+    }
     if rows.floored:
         labels = {at: text for at, text in labels.items() if at > rows.low + span / 12}
         labels[rows.low] = f"≤1e{rows.low:g}"

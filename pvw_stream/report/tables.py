@@ -192,7 +192,11 @@ def smallest_regions(stored: Stored) -> list[Table]:
         return Table(title, note, columns, total, "regions.tsv")
 
     return [
-        table("Smallest regions without a significant variant", "Only the combined test finds these.", True),
+        table(
+            "Smallest regions without a significant variant",
+            "Their variants are significant together, but none is on its own.",
+            True,
+        ),
         table("Smallest regions with a significant variant", "", False),
     ]
 

@@ -3,10 +3,11 @@
 import numpy as np
 import pyarrow as pa
 import pytest
+from scipy.spatial import KDTree
 from scipy.stats import norm
 
 import pvw_stream as pv
-from pvw_stream.report import grid
+from pvw_stream.report import grid, marks, style
 from pvw_stream.report.bars import read_bars
 from pvw_stream.report.grid import Kind
 from pvw_stream.report.style import Scale
@@ -169,6 +170,17 @@ def test_a_compressed_scale_is_linear_below_its_knee():
     assert scale.forward(values)[:4] == pytest.approx(values[:4])
     assert (np.diff(scale.forward(values)) > 0).all()
     assert scale.inverse(scale.forward(values)) == pytest.approx(values)
+
+
+def test_no_dot_is_further_than_a_point_from_one_that_is_drawn():
+    random = np.random.default_rng(0)
+    x, y = np.sort(random.beta(8, 8, 100_000)), np.append(random.exponential(0.3, 99_999), 2134)
+    figure, (ax,) = style.panels(5, [3], top=0.1)
+    Scale.fitting(2134, 7.3).apply(ax, "")
+    line = marks.dots(ax, grid.Points(x, y))
+    drawn, every = (ax.transData.transform(xy) * 72 / figure.dpi for xy in (line.get_xydata(), np.c_[x, y]))
+    assert len(drawn) < len(every) / 10
+    assert KDTree(drawn).query(every, p=np.inf)[0].max() <= 1
 
 
 def test_largest_rows_do_not_depend_on_the_pieces():
