@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -18,6 +19,7 @@ from pvw_stream.steps.credible import Reported, write_smallest
 from pvw_stream.steps.levels import Chunk, Level, log_shares, make_level
 from pvw_stream.steps.scan_plan import ScanPlan
 from pvw_stream.store.layout import REGION_SETS, REGIONS
+from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
 
 _LN_10 = math.log(10)
@@ -46,8 +48,8 @@ def _sum_levels(change: Transaction, levels: list[Level]) -> Spill:
     return spill.seal()
 
 
-def _log_adjusted(change: Transaction, level: Level, sums: Records) -> Floats:
-    stored, combine = change.stored, level.scan["combine"]
+def log_adjusted_p(stored: Stored, level: Level, sums: Records, scratch: Path | None) -> Floats:
+    combine = level.scan["combine"]
     if combine == "hmp":
         return landau.log_tail(sums["evidence"], stored.summary["weights"]["total_tests"])
     if combine == "bonferroni":
@@ -62,7 +64,7 @@ def _log_adjusted(change: Transaction, level: Level, sums: Records) -> Floats:
                 log_term = log_shares(stored, index)[1] if log_term is None else log_term
                 yield region, -log_term[rows]
 
-    return ordered.simes(members(), sums["count"], change.job.scratch)
+    return ordered.simes(members(), sums["count"], scratch)
 
 
 def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float) -> pa.Table:
@@ -95,7 +97,7 @@ def _test_regions(change: Transaction, plan: ScanPlan) -> list[Reported]:
 
     def tables(number: int, level: Level) -> Iterator[pa.Table]:
         def test(sums: Records) -> tuple[pa.Table, Records, Floats]:
-            log_adjusted = _log_adjusted(change, level, sums)
+            log_adjusted = log_adjusted_p(stored, level, sums, change.job.scratch)
             hit = at_most(log_adjusted, alpha)
             return region_table(level, sums, log_adjusted, alpha), sums[hit], log_adjusted[hit]
 

@@ -1,0 +1,244 @@
+"""Time and peak memory of whole processes: `python tools/benchmark.py WORK [PART ...]`.
+
+WORK is a folder for the simulated inputs, which are kept for the next time, and the results. The parts are
+run, queries, forms, memory, methods, scale and batch; the first two by default. Prints docs/performance.md's
+tables. `scale` needs about 45 GiB of disk.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+TOOLS = Path(__file__).resolve().parent
+PVW = [sys.executable, "-m", "pvw_stream"]
+MIB = 1 << 20
+TEN_MILLION = 10**7
+MANY_CORES = "import os; os.sched_getaffinity = lambda _: range(128); from pvw_stream.cli import main; main()"
+MONOTONE = """
+import time, numpy as np, pvw_stream as pv
+mu = -np.abs(np.random.default_rng(1).normal(size=10**7))
+weights, start = pv.monotone_weights, time.perf_counter()
+weights(mu, 5e-9, min_weight=0.1, max_weight=50)
+print(time.perf_counter() - start)
+"""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    peak: int  # bytes; for a process with children, the largest of them
+
+
+def measure(*command: object) -> Cost:
+    start = time.perf_counter()
+    process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    errors = process.stderr.read().decode()
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        sys.exit(f"{' '.join(map(str, command))} failed:\n{errors}")
+    return Cost(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+
+
+def typical(costs: list[Cost]) -> Cost:
+    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.peak for cost in costs))
+
+
+def heading(*names: str) -> None:
+    print("\n| " + " | ".join(names) + " |\n|" + "---|" * len(names))
+
+
+def line(name: str, cost: Cost, *more: str) -> None:
+    print(
+        f"| {name} | {cost.seconds:.2f} s | {cost.peak / MIB:,.0f} MiB |",
+        *(f"{x} |" for x in more),
+        flush=True,
+    )
+
+
+def size_of(*paths: Path) -> int:
+    return sum(file.stat().st_size for path in paths for file in (path, *path.rglob("*")) if file.is_file())
+
+
+class Benchmark:
+    def __init__(self, work: Path, baseline: Path, repeats: int) -> None:
+        self.work, self.baseline, self.repeats, self.out = work, baseline, repeats, work / "result"
+
+    def pair(self, variants: int = TEN_MILLION, form: str | None = None, seed: int = 1) -> list[Path]:
+        """The current study and the prior, written on first use."""
+        folder = self.work / f"{form or 'plain'}-{variants}-{seed}"
+        files = [folder / "current.tsv.gz", folder / "prior.tsv.gz"]
+        if not all(file.exists() for file in files):
+            if form:
+                measure(sys.executable, TOOLS / "reshape.py", form, folder, *self.pair(variants))
+            else:
+                measure(*PVW, "simulate", "-o", folder, "--variants", variants, "--seed", seed, "--force")
+        return files
+
+    def run_once(self, files: list[Path], *options: object, program: list[str] = PVW) -> Cost:
+        shutil.rmtree(self.out, ignore_errors=True)
+        os.sync()  # so that no run pays for the writes of the one before
+        return measure(*program, "run", files[0], "--prior", files[1], "-o", self.out, *options)
+
+    def summary(self) -> dict:
+        return json.loads((self.out / "summary.json").read_text())
+
+    def run(self) -> None:
+        files = self.pair()
+        inflate = ["sh", "-c", 'gzip -dc "$0" & gzip -dc "$1"; wait', *files]
+        costs = {
+            name: []
+            for name in (
+                "`gzip -dc` of both files at once",
+                "In-memory baseline",
+                "`pvw run`",
+                "`pvw weigh --method monotone`",
+                "`pvw weigh --phi 2`",
+            )
+        }
+        inflating, baseline, run, monotone, phi = costs.values()
+        stages = []
+        for _ in range(self.repeats):  # in turns, so that a slow minute falls on all alike
+            inflating.append(measure(*inflate))
+            if self.baseline.exists():
+                baseline.append(
+                    measure(sys.executable, self.baseline, files[1], files[0], self.work / "baseline.parquet")
+                )
+            run.append(self.run_once(files))
+            stages.append(self.summary()["resources"]["seconds_by_stage"])
+            sweeps, size = self.summary()["weights"]["exact_sweeps"], size_of(self.out)
+            for found, options in ((phi, ["--phi", 2]), (monotone, ["--method", "monotone"])):
+                os.sync()
+                found.append(measure(*PVW, "weigh", self.out, *options))
+        heading("Ten million variants", "Time", "Peak memory", "Time over `pvw run`'s")
+        for name, found in costs.items():
+            if found:
+                line(name, typical(found), f"{typical(found).seconds / typical(run).seconds:.2f}")
+        heading(*stages[0])
+        print(
+            "| "
+            + " | ".join(f"{statistics.median(s[name] for s in stages):.1f} s" for name in stages[0])
+            + " |"
+        )
+        print(
+            f"\nExact sweeps: {sweeps}. Result: {size / MIB:,.0f} MiB, {size / size_of(*files):.2f} times the inputs."
+        )
+
+    def queries(self) -> None:
+        self.run_once(self.pair())
+        ids = self.work / "ids.txt"
+        measure("sh", "-c", 'gzip -dc "$0" | awk \'NR % 1000 == 2 {print $1}\' > "$1"', self.pair()[0], ids)
+        heading("Command", "Time", "Peak memory")
+        for name, arguments in {
+            "`pvw --help`": ["--help"],
+            "One id": ["query", self.out, ids.read_text().split()[5000]],
+            "A range of 1 Mb": ["query", self.out, "7:50,000,000-51,000,000"],
+            "10,000 ids": ["query", self.out, "--ids", ids],
+            "`--sql`, the hits": ["query", self.out, "--sql", "SELECT * FROM variants WHERE significant"],
+        }.items():
+            line(name, typical([measure(*PVW, *arguments) for _ in range(self.repeats + 2)]))
+
+    def forms(self) -> None:
+        pairs = {form: self.pair(form=form) for form in (None, "spaces", "padded")}
+        rounds = [[self.run_once(files) for files in pairs.values()] for _ in range(self.repeats)]
+        costs = [typical(list(found)) for found in zip(*rounds, strict=True)]
+        heading("Separator", "Time", "Peak memory", "Time over tabs")
+        for form, cost in zip(pairs, costs, strict=True):
+            line(form or "tabs", cost, f"{cost.seconds / costs[0].seconds:.2f}")
+
+    def memory(self) -> None:
+        heading("`pvw run --memory 512MiB`", "Time", "Peak memory")
+        for form in (None, "shuffled", "one-chromosome", "ids-only", "positions-only", "scaffolds", "padded"):
+            line(form or "sorted", self.run_once(self.pair(form=form), "--memory", "512MiB"))
+        for memory in ("400MiB", "512MiB", "1GiB", "2GiB"):
+            cost = self.run_once(
+                self.pair(form="shuffled"), "--memory", memory, program=[sys.executable, "-c", MANY_CORES]
+            )
+            line(
+                f"shuffled, as if on 128 cores, with `--memory {memory}` (threads: {self.summary()['resources']['threads']})",
+                cost,
+            )
+
+    def methods(self) -> None:
+        self.run_once(self.pair(), "--keep-column", "A1", "--keep-column", "FRQ")
+        heading("With `--memory 512MiB`", "Time", "Peak memory")
+        for command in (
+            *(
+                f"weigh --method {name}"
+                for name in (
+                    "unweighted",
+                    "spjotvoll",
+                    "spjotvoll-two-sided",
+                    "monotone",
+                    "exponential",
+                    "filter",
+                    "smooth",
+                )
+            ),
+            *(f"weigh --method {name} --group-column A1" for name in ("stratified", "grouped")),
+            "weigh --method custom --weight-column FRQ",
+            "weigh --method bayes --min-weight 0",
+            "weigh --min-weight 0.5 --threshold 0.4",
+            *(f"weigh --alpha 0.05 --procedure {name}" for name in ("holm", "bh", "by")),
+            "weigh --procedure bonferroni --breakpoints",
+            "scan --by FRQ",
+            "scan --combine simes",
+            "compare",
+        ):
+            verb, *options = command.split()
+            cost = measure(*PVW, verb, self.out, *options, "--memory", "512MiB")
+            line(f"`{command}`" + " (the general case)" * self.summary()["weights"]["general_case"], cost)
+        seconds = float(subprocess.check_output([sys.executable, "-c", MONOTONE]))
+        print(f"\n`monotone_weights` of ten million tests: {seconds:.1f} s.")
+
+    def scale(self) -> None:
+        pairs = {variants: self.pair(variants) for variants in (TEN_MILLION, 10 * TEN_MILLION)}
+        small = [self.run_once(pairs[TEN_MILLION]) for _ in range(self.repeats)]
+        heading("Variants", "Time", "Peak memory", "Time over ten million")
+        for variants, cost in zip(
+            pairs, (typical(small), self.run_once(pairs[10 * TEN_MILLION])), strict=True
+        ):
+            line(f"{variants:,}", cost, f"{cost.seconds / typical(small).seconds:.1f}")
+        print("\nSeconds by stage:", self.summary()["resources"]["seconds_by_stage"])
+
+    def batch(self) -> None:
+        prior = self.pair(10**6)[1]
+        studies = [self.pair(10**6, "retested", seed)[0] for seed in range(20)]
+        manifest = self.work / "manifest.tsv"
+        manifest.write_text(
+            "name\tcurrent\tprior\n" + "".join(f"s{i}\t{x}\t{prior}\n" for i, x in enumerate(studies))
+        )
+        separate = [self.run_once([study, prior]) for study in studies]
+        heading("20 studies of a million variants", "Time", "Peak memory of one process")
+        line("20 separate runs", Cost(sum(cost.seconds for cost in separate), typical(separate).peak))
+        for options in ([], ["--dask", "local"]):
+            shutil.rmtree(self.out)
+            line(
+                f"`{' '.join(['pvw batch', *options])}`",
+                measure(*PVW, "batch", manifest, "-o", self.out, *options),
+            )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("work", metavar="WORK", type=Path)
+    parser.add_argument("parts", metavar="PART", nargs="*", default=["run", "queries"])
+    baseline = TOOLS.parents[1] / "shared/bench/in_memory_baseline.py"
+    parser.add_argument("--baseline", type=Path, default=baseline, help="the in-memory script; needs polars")
+    parser.add_argument("--repeats", type=int, default=3)
+    arguments = parser.parse_args()
+    arguments.work.mkdir(parents=True, exist_ok=True)
+    benchmark = Benchmark(arguments.work.resolve(), arguments.baseline, arguments.repeats)
+    for part in arguments.parts:
+        getattr(benchmark, part)()
+
+
+if __name__ == "__main__":
+    main()

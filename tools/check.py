@@ -1,0 +1,39 @@
+"""Run ruff, mypy, a check of the wheel and the tests: `python3 tools/check.py [PYTEST OPTIONS]`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from environment import ROOT, prepare
+
+
+def run(*command: str | Path, **options: object) -> None:
+    print("+", Path(command[0]).name, *command[1:], flush=True)
+    if status := subprocess.run(command, **{"cwd": ROOT, **options}).returncode:
+        sys.exit(status)
+
+
+def check_wheel(python: Path) -> None:
+    """Build the wheel through the source archive, and run the demo from it outside the checkout."""
+    with tempfile.TemporaryDirectory() as folder:
+        run(python, "-m", "build", "--outdir", folder, stdout=subprocess.DEVNULL)
+        (wheel,) = Path(folder).glob("*.whl")
+        site = Path(folder, "site")
+        run(python, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, wheel)
+        wanted = {path.relative_to(ROOT) for path in (ROOT / "pvw_stream").rglob("*.py")}
+        wanted |= {"pvw_stream" / path.relative_to(ROOT) for path in (ROOT / "sql").glob("*.sql")}
+        if missing := [str(path) for path in wanted if not (site / path).exists()]:
+            sys.exit(f"The wheel lacks {', '.join(missing)}.")
+        run(site / "bin/pvw", "demo", "--quiet", cwd=folder, env=os.environ | {"PYTHONPATH": str(site)})
+
+
+if __name__ == "__main__":
+    programs = prepare(".venv-check", "[test,cluster]")
+    run(programs / "ruff", "check")
+    run(programs / "ruff", "format", "--check", "--quiet")
+    run(programs / "mypy")
+    check_wheel(programs / "python")
+    workers = str(min(4, os.cpu_count() or 1))
+    run(programs / "pytest", "-q", "-n", workers, "--dist", "worksteal", *sys.argv[1:])
