@@ -60,7 +60,7 @@ def _matching_warnings(summary: Summary) -> Iterator[str]:
         )
     misfits = matching["matches"]["allele_mismatch"]
     if misfits > 0.1 * (misfits + matching["matched"]):
-        yield f"{misfits:,} variants have other alleles in the prior, and get weight 1. Check both with `pvw inspect`."
+        yield f"{misfits:,} variants have other alleles in the prior and get weight 1. See `pvw inspect`."
     smaller = min(summary["variants"], summary["inputs"]["prior"]["rows_read"])
     if matching["matched"] < 0.1 * smaller:
         yield f"Only {counted(matching['matched'], 'variant')} matched. Check the ids and the genome builds."
@@ -71,11 +71,12 @@ def _matching_warnings(summary: Summary) -> Iterator[str]:
         )  # three standard errors
         if abs(implied - given) > max(_NOTABLE_OVERLAP, min(noise, 0.9)):
             yield (
-                f"Null-looking z-scores of the two studies have correlation {matching['null_correlation']:.3f}, as "
-                f"shared samples with an overlap of {implied:.2f} would give"
+                f"Null-looking z-scores have correlation {matching['null_correlation']:.3f} between the "
+                f"studies, as shared samples with an overlap of {implied:.2f} would give"
                 + (f", not --overlap {given:g}. " if given else ". ")
-                + "Shared samples void the error rate unless --overlap RHO corrects for them. Shared polygenic "
-                "signal looks the same, so take RHO from the study design or a cross-trait LD score intercept."
+                + "Shared samples void the error rate unless --overlap RHO corrects for them. Shared "
+                "polygenic signal looks the same, so take RHO from the study design or a cross-trait LD "
+                "score intercept."
             )
 
 
@@ -101,7 +102,7 @@ def notices_of(summary: Summary) -> list[str]:
     found = []
     for facts in filter(None, summary["inputs"].values()):
         found += [_about(facts, message) for message in facts["notices"]]
-        left_out = {k: v for k, v in facts["fates"].items() if k not in ("used", "not_in_current")}
+        left_out = {k: v for k, v in facts["fates"].items() if k not in ("used", "not_matched")}
         if left_out:
             reasons = ", ".join(f"{count:,} {reason.replace('_', ' ')}" for reason, count in left_out.items())
             found.append(_about(facts, f"of {facts['rows_read']:,} rows, these were left out: {reasons}."))

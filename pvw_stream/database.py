@@ -2,9 +2,12 @@
 
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import duckdb
 import pyarrow as pa
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection as Connection
 
 _PACKAGE = Path(__file__).parent
 # A wheel holds the statements inside the package; a checkout holds them beside it.
@@ -16,7 +19,9 @@ def statement(name: str) -> str:
     return (_STATEMENTS / f"{name}.sql").read_text(encoding="utf-8")
 
 
-def connect(*, threads: int = 1, **settings: str) -> duckdb.DuckDBPyConnection:
+def connect(*, threads: int = 1, **settings: str) -> "Connection":
+    import duckdb  # on first use: `pvw weigh` and look-ups do without it
+
     return duckdb.connect(
         config={
             "threads": threads,
@@ -29,7 +34,7 @@ def connect(*, threads: int = 1, **settings: str) -> duckdb.DuckDBPyConnection:
     )
 
 
-def select(connection: duckdb.DuckDBPyConnection, text: str, **tables: pa.Table) -> pa.Table:
+def select(connection: "Connection", text: str, **tables: pa.Table) -> pa.Table:
     """Run one statement over Arrow tables, which it knows by their keyword names."""
     for name, table in tables.items():
         connection.register(name, table)

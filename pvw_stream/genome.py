@@ -1,4 +1,4 @@
-"""A place is one integer that sorts in genome order: a chromosome's number above a position (0 if unknown)."""
+"""A place is one integer that sorts in genome order: the chromosome above the position (0 if unknown)."""
 
 from collections.abc import Sequence
 

@@ -1,5 +1,6 @@
 """What one command may use (memory, threads, scratch space) and how it shows progress."""
 
+import ctypes
 import os
 import resource
 import sys
@@ -16,19 +17,35 @@ from pvw_stream.units import parse_bytes
 T = TypeVar("T")
 
 MIB = 1 << 20
-# Measured with tools/benchmark.py: the libraries and buffers of the main thread, and what one more thread adds.
+# Measured with tools/benchmark.py: the libraries and the main thread's buffers, and what a thread adds.
 BASE_MEMORY = 288 * MIB
 THREAD_MEMORY = 112 * MIB
 MIN_MEMORY = BASE_MEMORY + THREAD_MEMORY
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
 
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class _WithoutPandas:
+    """Arrow and DuckDB import pandas wherever it is installed, which costs 0.3 s and 40 MiB for nothing."""
+
+    def find_spec(self, name: str, *_: object, **__: object) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("pvw does not load pandas", name=name)
+
+
 def own_process() -> None:
     """Settings for a process that is all ours. A program that imports pvw_stream keeps its own."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "pandas" not in sys.modules:
+        sys.meta_path.insert(0, _WithoutPandas())
+    # One allocator for NumPy and Arrow, which keeps chunk-sized blocks instead of mapping each afresh.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_MMAP_THRESHOLD, 8 * MIB)
+        mallopt(_M_TRIM_THRESHOLD, 32 * MIB)
 
 
 def peak_memory() -> int:

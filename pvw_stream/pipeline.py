@@ -97,7 +97,7 @@ def _update(folder: Path, given: Settings, *, reweigh: bool) -> Results:
             labels.store_labels(change, given, rejoined=False)
             if reweigh:
                 joining.check_method(old["inputs"], settings)
-                weighing.weigh(change)
+                weighing.weigh(change, old["options"])
                 findings.write_findings(change)
             else:
                 change.carry(*weighing.FILES, *findings.FILES)
@@ -112,8 +112,8 @@ def _same_inputs(summary: dict[str, Any], columns: list[str]) -> list[str | None
         found = os.stat(facts["path"]) if facts["path"] and os.path.isfile(facts["path"]) else None
         if not found or (found.st_size, found.st_mtime_ns) != (facts["size"], facts["modified_ns"]):
             raise InputError(
-                f"The result does not hold the column {columns[0]!r}, and {facts['name']} is gone or has changed. "
-                "Use `pvw run` again with --keep-column."
+                f"The result does not hold the column {columns[0]!r}, and {facts['name']} is gone or has "
+                "changed. Use `pvw run` again with --keep-column."
             )
     advice.log.info(f"The result does not hold the column {columns[0]!r}, so the studies are read again.")
     return [facts and facts["path"] for facts in summary["inputs"].values()]

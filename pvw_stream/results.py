@@ -42,7 +42,7 @@ class Results:
         self.close()
 
     def __repr__(self) -> str:
-        return f"<Results in {self.path}: {self.summary['variants']:,} variants, {self.summary['hits']['weighted']:,} hits>"
+        return f"<Results in {self.path}: {self.summary['variants']:,} variants>"
 
     def close(self) -> None:
         self._stored.close()

@@ -147,8 +147,8 @@ def simulate(
     """Write current.tsv.gz, prior.tsv.gz and truth.tsv into the folder `out`, and give their paths.
 
     Each study has about `signals` signals (by default one per 2,000 variants, up to 500), of which the share
-    `shared` are common to both. `overlap` is the correlation of their noise, as from shared samples. The prior
-    lacks the share `missing` of the variants, and has the alleles of the share `swapped` the other way round.
+    `shared` are common to both. `overlap` is the correlation of their noise, as from shared samples. The
+    prior lacks the share `missing` of the variants, and has the alleles of the share `swapped` in reverse.
     truth.tsv lists every variant with a signal in either study, and the means of its z for the current A1.
     """
     job = plan_job(options.parse_options(resources, "Resources"))

@@ -3,8 +3,9 @@
 -- say different things is ambiguous (8). Nothing here can see the current study's statistics.
 WITH ranked AS (
     SELECT pairs.*, p.a AS prior_a, p.variant AS prior_variant, (p.z, p.n, p.signed) AS says,
-        2 * relation + (NOT identical)::INTEGER AS distance
+        2 * relation + (c.variant <> p.variant)::INTEGER AS distance
     FROM pairs
+    JOIN current_study AS c ON c."index" = pairs."index"
     JOIN prior_study AS p ON p."index" = pairs.prior_index
 ),
 best AS (

@@ -6,7 +6,6 @@
 SELECT
     c."index",
     p."index" AS prior_index,
-    c.variant = p.variant AS identical,
     CASE
         WHEN c.a = 0 OR p.a = 0 THEN 6
         -- A/T and C/G look the same on both strands.

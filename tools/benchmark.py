@@ -100,10 +100,11 @@ class Benchmark:
                 "In-memory baseline",
                 "`pvw run`",
                 "`pvw weigh --method monotone`",
+                "`pvw weigh --alpha 0.01`",
                 "`pvw weigh --phi 2`",
             )
         }
-        inflating, baseline, run, monotone, phi = costs.values()
+        inflating, baseline, run, monotone, alpha, phi = costs.values()
         stages = []
         for _ in range(self.repeats):  # in turns, so that a slow minute falls on all alike
             inflating.append(measure(*inflate))
@@ -114,7 +115,11 @@ class Benchmark:
             run.append(self.run_once(files))
             stages.append(self.summary()["resources"]["seconds_by_stage"])
             sweeps, size = self.summary()["weights"]["exact_sweeps"], size_of(self.out)
-            for found, options in ((phi, ["--phi", 2]), (monotone, ["--method", "monotone"])):
+            for found, options in (
+                (alpha, ["--alpha", 0.01]),
+                (phi, ["--phi", 2]),
+                (monotone, ["--method", "monotone"]),
+            ):
                 os.sync()
                 found.append(measure(*PVW, "weigh", self.out, *options))
         heading("Ten million variants", "Time", "Peak memory", "Time over `pvw run`'s")
@@ -128,7 +133,8 @@ class Benchmark:
             + " |"
         )
         print(
-            f"\nExact sweeps: {sweeps}. Result: {size / MIB:,.0f} MiB, {size / size_of(*files):.2f} times the inputs."
+            f"\nExact sweeps: {sweeps}. Result: {size / MIB:,.0f} MiB, "
+            f"{size / size_of(*files):.2f} times the inputs."
         )
 
     def queries(self) -> None:
@@ -162,7 +168,8 @@ class Benchmark:
                 self.pair(form="shuffled"), "--memory", memory, program=[sys.executable, "-c", MANY_CORES]
             )
             line(
-                f"shuffled, as if on 128 cores, with `--memory {memory}` (threads: {self.summary()['resources']['threads']})",
+                f"shuffled, as if on 128 cores, with `--memory {memory}` "
+                f"(threads: {self.summary()['resources']['threads']})",
                 cost,
             )
 

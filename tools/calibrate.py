@@ -21,7 +21,7 @@ from pvw_stream.inference.procedures import at_most
 from pvw_stream.job import Job
 from pvw_stream.settings import resolve
 from pvw_stream.steps.levels import Chunk, make_level
-from pvw_stream.steps.problem import Problem, prior_moments
+from pvw_stream.steps.problem import Problem
 from pvw_stream.steps.scan_plan import plan_scans
 from pvw_stream.steps.scanning import log_adjusted_p
 from pvw_stream.steps.weighing import decider
@@ -196,7 +196,7 @@ def measure(scenario: Scenario, cases: list[str], runs: int, seed: int = 1) -> d
             follows_z = scheme.value == "statistic" or (scenario.overlap == "ignored" and scheme.needs_prior)
             key = repr(settings | {"procedure": None}), run if follows_z else 0
             if key not in problems:
-                problems[key] = Problem(stored, settings, job, partial(prior_moments, stored, settings))
+                problems[key] = Problem(stored, settings, job)
             decided = decider(problems[key], stored, settings, job)(0)
             if "combine" in CASES[name]:
                 found[name].append(_regions(stored, decided.weighted, signal, CASES[name]["combine"]))

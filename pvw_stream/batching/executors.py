@@ -68,7 +68,7 @@ def local_processes(workers: int) -> Iterator[Submit]:
             raise PvwError(
                 "Its process was killed, perhaps for lack of memory."
                 if started
-                else 'Its process could not start. A script must call batch under `if __name__ == "__main__":`.'
+                else 'Its process could not start. Scripts need `if __name__ == "__main__":` around batch.'
             ) from None
         finally:
             if pool in pids:

@@ -1,5 +1,7 @@
 """The `pvw` command. Each subcommand parses its options, makes one library call and prints."""
 
+import gc
+
 import click
 
 from pvw_stream import __version__
@@ -34,4 +36,7 @@ for _command in (
 
 def main() -> None:
     start_process()
-    pvw(prog_name="pvw")
+    try:
+        pvw(prog_name="pvw")
+    finally:
+        gc.freeze()  # or Python spends a tenth of a second on collecting garbage as it exits

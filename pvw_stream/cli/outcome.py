@@ -78,9 +78,7 @@ def print_outcome(results: "Results") -> None:
             from pvw_stream.cli.common import print_tables
 
             shown = min(summary["groups"], _GROUPS_SHOWN)
-            click.echo(
-                f"\nThe {shown} of {counted(summary['groups'], 'group')} with the largest weights (all are in groups.tsv):"
-            )
+            click.echo(f"\nGroups by weight ({shown} of {summary['groups']:,}; all are in groups.tsv):")
             print_tables(
                 [results.sql(f"SELECT * FROM groups ORDER BY weight DESC, name LIMIT {shown}")], "table"
             )

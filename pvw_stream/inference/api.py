@@ -48,7 +48,8 @@ def _weighted(
     spent = sum(tests.map(lambda chunk: float(np.exp(chunk[1]).sum())))
     if not 0 < spent <= total * (1 + 1e-4):
         raise OptionError(
-            f"weights must average 1 over all {total:,} tests, but sum to {spent:g}. custom_weights rescales them."
+            f"weights must average 1 over all {total:,} tests, but sum to {spent:g}. "
+            "custom_weights rescales them."
         )
     return tests, total
 

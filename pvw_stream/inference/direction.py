@@ -28,13 +28,13 @@ def both_directions(z: Floats, log_p: Floats, log_minus: Floats, log_plus: Float
     log_weight, log_test = log_minus.copy(), log_p.copy()
     rows = np.flatnonzero(log_minus != log_plus)  # with equal sides the formula gives the two-sided p
     minus, plus = log_minus[rows], log_plus[rows]
-    total = np.logaddexp(minus, plus)
+    high, gap = np.maximum(minus, plus), np.abs(minus - plus)
+    excess = np.log1p(np.exp(-gap))  # of w⁻ + w⁺ over the larger of them
     near, far = _tails(log_p[rows])
     # A z of 0, or of unknown sign, takes the side with less weight.
-    negative = (z[rows] < 0) | (~(z[rows] > 0) & (minus < plus))
-    own, other = np.where(negative, minus, plus), np.where(negative, plus, minus)
-    log_weight[rows] = total - _LOG_2
-    log_test[rows] = np.minimum(0, np.minimum(near + (total - own), far + (total - other)))
+    favoured = z[rows] * (plus - minus).clip(-1, 1) > 0
+    log_weight[rows] = high + excess - _LOG_2
+    log_test[rows] = np.minimum(0, excess + np.where(favoured, near, np.minimum(near + gap, far)))
     return log_weight, log_test
 
 

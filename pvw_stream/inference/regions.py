@@ -88,7 +88,7 @@ def window_end(start: Ints, size: int) -> Ints:
 
 
 def windows(place: Ints, size: int, step: int) -> tuple[Ints, Ints, Ints]:
-    """The windows, starting at k·step + 1, that hold any of the ascending places: start, first row, stop row."""
+    """Start, first row and stop row of each window at k·step + 1 that holds any of the ascending places."""
     offset = genome.position_of(place)
     origin = place - offset
     offset -= 1

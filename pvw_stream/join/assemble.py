@@ -8,11 +8,11 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import chunks, genome
-from pvw_stream.chunks import Chunks, Floats, Ints
+from pvw_stream.chunks import Chunks, Floats, Ints, ordered_map
 from pvw_stream.frames import masked, nullable, numbers, rechunk
 from pvw_stream.job import Job
 from pvw_stream.join import overlap
-from pvw_stream.join.match import Matches, Relation
+from pvw_stream.join.match import Matches, Relation, is_palindromic
 from pvw_stream.join.order import settle_ties, sort_on_disk
 from pvw_stream.join.stage import Staged, magnitude
 from pvw_stream.spill import Records
@@ -90,9 +90,7 @@ class Assembly:
         relation = outcome["relation"]
         match = _MATCH_OF[relation]
         if not self.strands_agree:
-            rows = np.flatnonzero(
-                (relation == Relation.PALINDROMIC_SAME) | (relation == Relation.PALINDROMIC_SWAPPED)
-            )
+            rows = np.flatnonzero(is_palindromic(relation))
             verdicts = np.array([[_UNSIGNED, _SAME, _FLIPPED_SWAPPED], [_UNSIGNED, _FLIPPED, _SWAPPED]])
             match[rows] = verdicts[match[rows], outcome["by_frequency"][rows]]
         match[(match < _UNSIGNED) & ((outcome["signed"] == 0) | np.isnan(z))] = _UNSIGNED
@@ -153,8 +151,9 @@ class Assembly:
             "id": table["id"],
             "chrom": pa.DictionaryArray.from_arrays(masked((number - first).astype(np.int32), known), names),
             "pos": genome.pos_column(place),
-            "effect_allele": table["effect_allele"],
-            "other_allele": table["other_allele"],
+            # Coded here, on a worker, to spare the one thread that writes.
+            "effect_allele": table["effect_allele"].dictionary_encode(),
+            "other_allele": table["other_allele"].dictionary_encode(),
             "z": nullable(z),
             "n": nullable(np.where(no_n, self.typical_n[0], n)),
             "neg_log10_p": log_p / -np.log(10) + 0.0,
@@ -183,9 +182,8 @@ class Assembly:
         ordered = (
             settle_ties(source.map(lambda table: table)) if self._in_order else sort_on_disk(source, job)
         )
-        for table, place, tally in job.track(
-            map(self._finish, rechunk(ordered, chunks.CHUNK_ROWS)), source.count
-        ):
+        finished = ordered_map(self._finish, rechunk(ordered, chunks.CHUNK_ROWS), min(job.threads, 2))
+        for table, place, tally in job.track(finished, source.count):
             self._note_chromosomes(place)
             self.tally.counts += tally.counts
             self.tally.matches += tally.matches

@@ -4,7 +4,7 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvw_stream.chunks import Ints
+from pvw_stream.chunks import Bools, Ints
 from pvw_stream.frames import numbers, whole
 
 Hashes = NDArray[np.uint64]
@@ -38,6 +38,16 @@ def mix(values: Hashes) -> Hashes:
     values *= np.uint64(0x94D049BB133111EB)
     values ^= values >> np.uint64(31)
     return values
+
+
+def among(keys: Hashes, wanted: Hashes) -> Bools:
+    """np.isin for hashes, several times faster: their low bits rule out most keys at once."""
+    sieve = np.zeros(1 << min(22, (64 * len(wanted)).bit_length()), bool)
+    low_bits = np.uint64(len(sieve) - 1)
+    sieve[(wanted & low_bits).view(np.int64)] = True
+    found: Bools = sieve.take((keys & low_bits).view(np.int64))
+    found[found] = np.isin(keys[found], wanted)
+    return found
 
 
 def _layout(text: pa.Array) -> tuple[NDArray[np.uint8], Ints, Ints]:

@@ -5,19 +5,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from enum import IntEnum
 from queue import SimpleQueue
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
-from duckdb import DuckDBPyConnection
 
 from pvw_stream import chunks
 from pvw_stream.chunks import Bools, Ints, ordered_map
 from pvw_stream.database import connect, select, statement
-from pvw_stream.frames import numbers
+from pvw_stream.frames import masked, numbers
 from pvw_stream.job import Job
-from pvw_stream.join.keys import Hashes
+from pvw_stream.join.keys import Hashes, among
 from pvw_stream.join.stage import BUCKETS, RECORD, Mode, Staged, bucket_of
 from pvw_stream.spill import BlockFile, Records, Spill, spans
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection as Connection
 
 # A key that names more variants than this is a placeholder, and matches nothing. The current study's limit
 # is the higher one because it may test each variant many times (--by).
@@ -40,6 +43,13 @@ class Relation(IntEnum):
     ABSENT = 9
 
 
+def is_palindromic(relation: Ints) -> Bools:
+    found: Bools = (relation == Relation.PALINDROMIC_SAME.value) | (
+        relation == Relation.PALINDROMIC_SWAPPED.value
+    )
+    return found
+
+
 _OUTCOME = [
     ("row", "u4"),
     ("relation", "u1"),
@@ -58,27 +68,27 @@ class Matches:
     prior_fates: Counter[str]
 
 
-def _repeats(keys: Hashes, more_than: int) -> Hashes:
-    ordered = np.sort(keys)
+def _repeats(ordered: Hashes, more_than: int) -> Hashes:
+    """The keys that occur more than so many times among these, which ascend."""
     return np.unique(ordered[more_than:][ordered[more_than:] == ordered[:-more_than]])
 
 
-def _table(records: Records, *fields: str, **more: Records) -> pa.Table:
+def _table(records: Records, *fields: str, **more: Records | pa.Array) -> pa.Table:
     columns = {name: np.ascontiguousarray(records[name]) for name in fields}
     return pa.table({"index": np.arange(len(records), dtype=np.int32), **columns, **more})
 
 
-def distinct(connection: DuckDBPyConnection, pieces: Iterator[Records], fates: Counter[str]) -> Records:
+def distinct(connection: "Connection", pieces: Iterator[Records], fates: Counter[str]) -> Records:
     """One record per variant, without those whose copies disagree. Memory follows the distinct variants."""
     records, copies, conflicting = np.empty(0, RECORD), np.empty(0, np.int64), np.empty(0, bool)
     for piece in pieces:
         records = np.concatenate([records, piece]) if len(records) else piece
         copies = np.append(copies, np.ones(len(piece), np.int64))
         conflicting = np.append(conflicting, np.zeros(len(piece), bool))
-        repeated = _repeats(records["variant"], 1)
+        repeated = _repeats(np.sort(records["variant"]), 1)
         if not len(repeated):
             continue
-        suspect = np.isin(records["variant"], repeated)
+        suspect = among(records["variant"], repeated)
         rows = np.flatnonzero(suspect)
         some = records[rows]
         table = _table(
@@ -103,37 +113,36 @@ def distinct(connection: DuckDBPyConnection, pieces: Iterator[Records], fates: C
 
 
 def pair(
-    connection: DuckDBPyConnection, current: Records, keys: Hashes, prior: Records, prior_keys: Hashes
+    connection: "Connection", current: Records, keys: Hashes, prior: Records, prior_keys: Hashes
 ) -> tuple[Ints, Ints, Ints]:
     """The current records that share a key with the prior, the prior record of each, and their Relation."""
 
-    def run(text: str, rows: Ints | slice, prior_rows: Ints | slice, detailed: bool) -> list[Ints]:
-        ours, theirs = current[rows], prior[prior_rows]
-        says = ("z", "n", "signed") if detailed else ()
-        found = select(
-            connection,
-            text,
-            current_study=_table(ours, "variant", "a", "b", key=keys[rows]),
-            prior_study=_table(theirs, "variant", "a", "b", *says, key=prior_keys[prior_rows]),
-        )
-        return [
-            np.arange(len(current))[rows][numbers(found["index"])],
-            np.arange(len(prior))[prior_rows][numbers(found["prior_index"])],
-            numbers(found["relation"]),
-        ]
+    def run(text: str, ours: pa.Table, theirs: pa.Table) -> list[Ints]:
+        found = select(connection, text, current_study=ours, prior_study=theirs)
+        return [numbers(found[name]) for name in ("index", "prior_index", "relation")]
 
-    repeated = np.union1d(_repeats(keys, 1), _repeats(prior_keys, 1))
-    if not len(repeated):
-        parts = [run(statement("pair"), slice(None), slice(None), False)]
-    else:
-        crowded = np.union1d(_repeats(keys, MAX_CURRENT_PER_KEY), _repeats(prior_keys, MAX_PRIOR_PER_KEY))
-        repeated_here, repeated_there = np.isin(keys, repeated), np.isin(prior_keys, repeated)
-        contested = np.flatnonzero(repeated_there & ~np.isin(prior_keys, crowded))
-        choose = f"WITH pairs AS ({statement('pair')}) SELECT * FROM ({statement('choose')})"
-        parts = [
-            run(statement("pair"), np.flatnonzero(~repeated_here), np.flatnonzero(~repeated_there), False),
-            run(choose, np.flatnonzero(repeated_here), contested, True),
-        ]
+    def table(records: Records, keys: Hashes, rows: Ints, *fields: str) -> pa.Table:
+        return _table(
+            records[rows], "variant", "a", "b", *fields, key=keys[rows], index=rows.astype(np.int32)
+        )
+
+    ordered, prior_ordered = np.sort(keys), np.sort(prior_keys)
+    repeated = np.union1d(_repeats(ordered, 1), _repeats(prior_ordered, 1))
+    contested = among(prior_keys, repeated)
+    # Most keys name one row on each side. They need no choosing, and their pairs cannot multiply.
+    lone = _table(prior, "a", "b", key=masked(prior_keys, ~contested))
+    parts = [run(statement("pair"), _table(current, "a", "b", key=keys), lone)]
+    if contested.any():
+        crowded = np.union1d(
+            _repeats(ordered, MAX_CURRENT_PER_KEY), _repeats(prior_ordered, MAX_PRIOR_PER_KEY)
+        )
+        ours = table(current, keys, np.flatnonzero(among(keys, repeated)))
+        theirs = table(
+            prior, prior_keys, np.flatnonzero(contested & ~among(prior_keys, crowded)), "z", "n", "signed"
+        )
+        parts.append(
+            run(f"WITH pairs AS ({statement('pair')}) SELECT * FROM ({statement('choose')})", ours, theirs)
+        )
     rows, prior_rows, relation = (np.concatenate(column) for column in zip(*parts, strict=True))
     return rows, prior_rows, relation
 
@@ -155,7 +164,7 @@ def _rebucket(staged: Staged, source: Spill, mode: Mode, job: Job, crowded: Hash
     for piece in source.pieces(0, BUCKETS, chunks.CHUNK_ROWS):
         keys = staged.keys(piece, mode)
         if len(crowded):
-            nameless = np.isin(keys, crowded)
+            nameless = among(keys, crowded)
             piece["id"][nameless], piece["place"][nameless] = 0, 0
             piece["variant"][nameless] ^= np.uint64(salt)
             keys = staged.keys(piece, mode)
@@ -171,7 +180,7 @@ def _bucketed(staged: Staged, mode: Mode, limit: int, job: Job) -> Spill:
     for bucket in np.flatnonzero(sizes > max(chunks.CHUNK_ROWS, 2 * np.median(sizes))).tolist():
         for piece in spill.pieces(bucket, bucket + 1, chunks.CHUNK_ROWS):
             variants = piece[np.unique(piece["variant"], return_index=True)[1]]
-            crowded = np.union1d(crowded, _repeats(staged.keys(variants, mode), limit))
+            crowded = np.union1d(crowded, _repeats(np.sort(staged.keys(variants, mode)), limit))
     return _rebucket(staged, spill, mode, job, crowded, limit) if len(crowded) else spill
 
 
@@ -182,7 +191,7 @@ def match(current: Staged, prior: Staged | None, mode: Mode, borrow_places: bool
     theirs = _bucketed(prior, mode, MAX_PRIOR_PER_KEY, job) if prior else None
     dtype = np.dtype([*_OUTCOME, *([("place", "i8")] if borrow_places else [])])
     outcomes = Spill(BlockFile(job.scratch), dtype, len(current.rows))
-    connections: SimpleQueue[DuckDBPyConnection] = SimpleQueue()
+    connections: SimpleQueue[Connection] = SimpleQueue()
     for _ in range(job.threads):
         connections.put(connect())
 
@@ -198,14 +207,15 @@ def match(current: Staged, prior: Staged | None, mode: Mode, borrow_places: bool
                 keys = current.keys(records, mode), prior.keys(others, mode)
                 rows, partners, relation = pair(connection, records, keys[0], others, keys[1])
                 result["relation"][rows] = relation
+                found = others.take(partners)
                 for field in ("z", "n", "signed", "place")[: 3 + borrow_places]:
-                    result[field][rows] = others[field][partners]
-                unsure = np.isin(relation, (Relation.PALINDROMIC_SAME, Relation.PALINDROMIC_SWAPPED))
+                    result[field][rows] = found[field]
+                unsure = np.flatnonzero(is_palindromic(relation))
                 result["by_frequency"][rows[unsure]] = _by_frequency(
-                    records["freq"][rows[unsure]], others["freq"][partners[unsure]]
+                    records["freq"][rows[unsure]], found["freq"][unsure]
                 )
                 used = int(np.count_nonzero(np.bincount(partners[relation <= Relation.UNSIGNED])))
-                prior_fates.update(used=used, not_in_current=len(others) - used)
+                prior_fates.update(used=used, not_matched=len(others) - used)
         finally:
             connections.put(connection)
         outcomes.add(result, result["row"] // chunks.CHUNK_ROWS)

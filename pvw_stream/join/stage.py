@@ -95,8 +95,10 @@ class Staged:
 
     def keys(self, records: Records, mode: Mode) -> Hashes:
         """The join key. A row without one gets a key that only its own duplicates share."""
-        keys = records["id"] if mode == "id" else self.chromosomes.site(records["place"])
-        return np.where(keys == 0, ~records["variant"], keys)
+        keys = records["id"].copy() if mode == "id" else self.chromosomes.site(records["place"])
+        missing = np.flatnonzero(keys == 0)
+        keys[missing] = ~records["variant"][missing]
+        return keys
 
     def sample(self) -> Records:
         """About 20,000 records, chosen by their keys and so whatever the order of the rows."""

@@ -6,15 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvw_stream import chunks, genome
-from pvw_stream.chunks import ordered_map
 from pvw_stream.database import connect
 from pvw_stream.errors import InputError
-from pvw_stream.job import Job
+from pvw_stream.join.keys import among
 from pvw_stream.join.match import Relation, distinct, pair
-from pvw_stream.join.stage import BUCKETS, Mode, Staged
+from pvw_stream.join.stage import BUCKETS, Mode, Staged, bucket_of
 from pvw_stream.spill import Records
 
-_SIEVE = np.uint64((1 << 22) - 1)
 _MOST_CANDIDATES = 200_000
 _FEWEST_TO_JUDGE = 20
 
@@ -36,15 +34,11 @@ class _Trial:
 
 def _trial(small: Staged, sample: Records, large: Staged, mode: Mode) -> _Trial:
     keys = small.keys(sample, mode)
-    sieve = np.zeros(int(_SIEVE) + 1, bool)
-    sieve[keys & _SIEVE] = True
     # Under its own key the sample lies in a few buckets, and so do its partners.
-    stop = int(keys.max() >> np.uint64(53)) + 1 if large.mode == mode else BUCKETS
+    stop = int(bucket_of(keys).max()) + 1 if large.mode == mode else BUCKETS
     found, count = [sample[:0]], 0
     for piece in large.records.pieces(0, stop, chunks.CHUNK_ROWS):
-        theirs = large.keys(piece, mode)
-        near = np.flatnonzero(sieve[theirs & _SIEVE])
-        found.append(piece[near[np.isin(theirs[near], keys)]])
+        found.append(piece[among(large.keys(piece, mode), keys)])
         count += len(found[-1])
         if count > _MOST_CANDIDATES:
             break
@@ -75,24 +69,26 @@ def _build_evidence(current: Staged, prior: Staged, trials: dict[Mode, _Trial]) 
         return f"the current study says {builds[0]} and the prior {builds[1]}"
     if by_position and _FEWEST_TO_JUDGE <= by_position.shared_keys > by_position.matched / 0.7:
         misfits = by_position.shared_keys - by_position.matched
-        return f"{misfits:,} of {by_position.shared_keys:,} sampled variants at the same position have other alleles"
+        return (
+            f"{misfits:,} of {by_position.shared_keys:,} sampled variants at one position have other alleles"
+        )
     return None
 
 
-def choose_mode(current: Staged, prior: Staged, asked: Mode | None, job: Job) -> Choice:
+def choose_mode(current: Staged, prior: Staged, asked: Mode | None) -> Choice:
     """Take the key that matches more variants, and never positions from different builds."""
     both = {name: current.facts["has"][name] and prior.facts["has"][name] for name in ("ids", "positions")}
     if not both["positions"]:
         return Choice("id", "as asked" if asked else "the only key in both files")
     small, large = sorted((current, prior), key=lambda staged: int(staged.records.sizes.sum()))
     sample = small.sample()
-    modes: list[Mode] = ["id", "position"] if both["ids"] else ["position"]
-    results = ordered_map(lambda mode: _trial(small, sample, large, mode), modes, job.threads)
-    trials = dict(zip(modes, results, strict=True))
-    evidence = _build_evidence(current, prior, trials)
-    by_id, by_position = trials["id"].matched if both["ids"] else 0, trials["position"].matched
-    if asked == "id":
-        return Choice("id", "as asked", evidence)
+    trials: dict[Mode, _Trial] = {"id": _trial(small, sample, large, "id")} if both["ids"] else {}
+    by_id = trials["id"].matched if trials else 0
+    if asked == "id" or (not asked and by_id >= 0.99 * len(sample)):
+        reason = "as asked" if asked else f"{by_id:,} of {len(sample):,} sampled variants match by id"
+        return Choice("id", reason, _build_evidence(current, prior, trials))
+    trials["position"] = _trial(small, sample, large, "position")
+    by_position, evidence = trials["position"].matched, _build_evidence(current, prior, trials)
     # A few variants share a position by chance in any two builds.
     by_chance = by_position < _on_shared_chromosomes(small, sample, large) / 100
     if not asked and by_id and (evidence or by_chance or by_id >= 0.99 * by_position):
@@ -104,14 +100,15 @@ def choose_mode(current: Staged, prior: Staged, asked: Mode | None, job: Job) ->
     names = f"{current.facts['name']} and {prior.facts['name']}"
     if evidence:
         raise InputError(
-            f"{names} seem to be on different genome builds ({evidence}), so they cannot be matched by position. "
+            f"{names} seem to be on different genome builds ({evidence}), so they cannot be matched by "
+            "position. "
             + ("Use --match id." if by_id else "Lift one of them over, or give both the same kind of ids.")
         )
     if by_chance and by_position and not asked:
         raise InputError(
             f"{names} share no ids, and only {by_position:,} of {len(sample):,} sampled variants share a "
-            "position, as happens by chance between different genome builds. Lift one of them over or, if the "
-            "builds are the same, use --match position."
+            "position, as happens by chance between different genome builds. Lift one of them over or, if "
+            "the builds are the same, use --match position."
         )
     counts = f"{by_position:,} of {len(sample):,} sampled variants match by position and {by_id:,} by id"
     return Choice("position", "as asked" if asked else counts)

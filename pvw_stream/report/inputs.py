@@ -14,7 +14,7 @@ _LEFT_OUT = FATES | {
     "conflicting_duplicate": "repeats of a variant with other statistics",
     "excluded": "in a range given with --exclude",
     "unmatched": "without a prior (--unmatched drop)",
-    "not_in_current": "no match in the current study",
+    "not_matched": "no match in the current study",
 }
 _MATCHES = {
     "same": "same alleles",

@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +15,7 @@ from pvw_stream.options import Settings, parse_options
 from pvw_stream.settings import options_of, plan_job, resolve
 from pvw_stream.steps.findings import count_loci, locus_rule
 from pvw_stream.steps.joining import check_method
-from pvw_stream.steps.problem import Problem, prior_moments
+from pvw_stream.steps.problem import Problem
 from pvw_stream.steps.weighing import decider
 from pvw_stream.store.files import write_failure
 from pvw_stream.store.stored import Stored, open_stored
@@ -45,7 +44,7 @@ _SCHEMA = pa.schema(
 
 
 def _discoveries(stored: Stored, settings: Settings, job: Job) -> dict[str, int | None]:
-    problem = Problem(stored, settings, job, partial(prior_moments, stored, settings))
+    problem = Problem(stored, settings, job)
     decide, rule = decider(problem, stored, settings, job), locus_rule(stored)
 
     def work(index: int) -> tuple[Counter[str], pa.Table, pa.Table]:

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pvw_stream import genome
 from pvw_stream.chunks import ordered_map
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.frames import numbers
+from pvw_stream.frames import numbers, rechunk
 from pvw_stream.inference.loci import LocusRule
 from pvw_stream.options import Settings
 from pvw_stream.store import variants
@@ -101,7 +101,7 @@ def _write(change: Transaction) -> None:
             yield table.drop_columns("significant")
 
     with change.path("hits.tsv").open("wb") as file:
-        write_for_people(file, schema.remove(schema.get_field_index("significant")), hits())
+        write_for_people(file, schema.remove(schema.get_field_index("significant")), rechunk(hits(), 1 << 14))
     weighted, unweighted = (rule.merge(list(side)) for side in zip(*parts, strict=True))
     loci = _as_stored(weighted, stored).append_column(LOCI.field(-1), [rule.also_in(weighted, unweighted)])
     change.write_table("loci", [loci], LOCI)

@@ -4,8 +4,10 @@ import os
 import threading
 from collections import Counter
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from importlib import import_module
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
@@ -13,7 +15,7 @@ from pvw_stream.errors import InputError, OptionError
 from pvw_stream.job import Job
 from pvw_stream.join import overlap
 from pvw_stream.join.assemble import Assembly
-from pvw_stream.join.match import Matches, Relation, match
+from pvw_stream.join.match import Matches, Relation, is_palindromic, match
 from pvw_stream.join.stage import Staged, stage
 from pvw_stream.join.survey import choose_mode
 from pvw_stream.options import Settings
@@ -26,6 +28,7 @@ from pvw_stream.weights.registry import SCHEMES
 
 Facts = dict[str, Any]
 
+_NEEDED_LATER = ("duckdb", "zarr", "matplotlib.figure")
 _TOO_MANY_TO_COINCIDE = 20
 _SAME_STUDY = "Weights must not depend on the current p-values, so the prior has to be another study."
 
@@ -61,8 +64,8 @@ def check_method(inputs: Facts, settings: Settings) -> None:
         }
         if missing:
             raise InputError(
-                f"No sample size was found in {' or '.join(missing.values())}, and --method {method} needs one. "
-                f"Give it to `pvw run` with {' and '.join(missing)}."
+                f"No sample size was found in {' or '.join(missing.values())}, and --method {method} needs "
+                f"one. Give it to `pvw run` with {' and '.join(missing)}."
             )
     if scheme.needs_prior and not can_align(inputs):
         name = next(f["name"] for f in inputs.values() if not (f["has"]["signs"] and f["has"]["alleles"]))
@@ -72,8 +75,8 @@ def check_method(inputs: Facts, settings: Settings) -> None:
             )
         if scheme.value == "signed_mean" and settings["direction"] in ("both", "prior"):
             raise OptionError(
-                f"--direction {settings['direction']} needs signed effects and effect alleles, which {name} does "
-                "not have. Use --direction ignore."
+                f"--direction {settings['direction']} needs signed effects and effect alleles, which {name} "
+                "does not have. Use --direction ignore."
             )
     if (
         scheme.value == "statistic"
@@ -126,6 +129,8 @@ def read_studies(studies: list[Study], job: Job, *, with_current: bool = True) -
                 )
                 for index, study in enumerate(studies)
             ]
+            if len(studies) > 1 and job.threads > 1:  # the prior is read sooner, and leaves a core free
+                pool.submit(lambda: [import_module(name) for name in _NEEDED_LATER])
             for finished in wait(work, return_when=FIRST_EXCEPTION).done:
                 finished.result()
             return [future.result() for future in work]
@@ -140,10 +145,6 @@ def exclusions(settings: Settings) -> pa.Table:
     )
     files = [read_regions(item).select(ranges.column_names) for item in items if os.path.isabs(item)]
     return pa.concat_tables([ranges, *files])
-
-
-def _with_fates(staged: Staged, fates: Counter[str]) -> Facts:
-    return staged.facts | {"fates": dict(fates + Counter(staged.facts["fates"]))}
 
 
 def _check_matches(current: Staged, prior: Staged | None, matches: Matches, mode: str) -> None:
@@ -182,43 +183,57 @@ def _matching(assembly: Assembly, names: str) -> Facts:
     }
 
 
-def join(change: Transaction, staged: list[Staged], exclude: pa.Table) -> None:
-    """Write tables/joined.parquet. `staged` is emptied, so that its scratch space comes back early."""
-    job, settings = change.job, change.summary["options"]
+def _match(
+    staged: list[Staged], settings: Settings, exclude: pa.Table, job: Job
+) -> tuple[Assembly, Facts, Facts | None]:
+    """The assembly, and what is known so far of the inputs and of how they match."""
     current, prior = staged[0], staged[1] if len(staged) > 1 else None
-    staged.clear()
-    with job.stage("match"):
-        choice = choose_mode(current, prior, settings["match"], job) if prior else None
-        mode = choice.mode if choice else current.mode
-        borrows = bool(prior and prior.facts["has"]["positions"] and not current.facts["has"]["positions"])
-        matches = match(current, prior, mode, borrows, job)
-        _check_matches(current, prior, matches, mode)
-    with job.stage("assemble"):
-        assembly = Assembly(
-            current, prior, matches, drop_unmatched=settings["unmatched"] == "drop", exclude=exclude
+    choice = choose_mode(current, prior, settings["match"]) if prior else None
+    mode = choice.mode if choice else current.mode
+    borrows = bool(prior and prior.facts["has"]["positions"] and not current.facts["has"]["positions"])
+    matches = match(current, prior, mode, borrows, job)
+    _check_matches(current, prior, matches, mode)
+    inputs: Facts = {
+        role: study and study.facts | {"fates": fates + Counter(study.facts["fates"])}
+        for role, study, fates in (
+            ("current", current, matches.current_fates),
+            ("prior", prior, matches.prior_fates),
         )
-        change.write_table("joined", assembly.tables(job))
-        change.write_table("chromosomes", [assembly.chromosomes()], CHROMOSOMES)
-    counts, used = assembly.tally.counts, int(assembly.tally.matches.sum())
-    if not used:
-        raise InputError(f"{current.facts['name']}: no variant is left after --exclude.")
-    fates = (
-        Counter(used=used, excluded=counts["excluded"], unmatched=counts["unmatched"]) + matches.current_fates
-    )
-    inputs: Facts = {"current": _with_fates(current, fates), "prior": None}
-    matching = None
-    if prior and choice:
-        inputs["prior"] = _with_fates(prior, matches.prior_fates)
-        matching = {
+    }
+    matching = (
+        None
+        if choice is None
+        else {
             "by": mode,
             "reason": choice.reason,
             "builds_differ": choice.builds_differ,
             "positions_from_prior": borrows,
-            "palindromic": int(
-                matches.relations[[Relation.PALINDROMIC_SAME, Relation.PALINDROMIC_SWAPPED]].sum()
-            ),
-            **_matching(assembly, f"{current.facts['name']} and {prior.facts['name']}"),
+            "palindromic": int(matches.relations[is_palindromic(np.arange(len(Relation)))].sum()),
         }
+    )
+    assembly = Assembly(
+        current, prior, matches, drop_unmatched=settings["unmatched"] == "drop", exclude=exclude
+    )
+    return assembly, inputs, matching
+
+
+def join(change: Transaction, staged: list[Staged], exclude: pa.Table) -> None:
+    """Write tables/joined.parquet. `staged` is emptied, so that its scratch space comes back early."""
+    job = change.job
+    with job.stage("match"):
+        assembly, inputs, matching = _match(staged, change.summary["options"], exclude, job)
+        staged.clear()
+    with job.stage("assemble"):
+        change.write_table("joined", assembly.tables(job))
+        change.write_table("chromosomes", [assembly.chromosomes()], CHROMOSOMES)
+    current, counts, used = inputs["current"], assembly.tally.counts, int(assembly.tally.matches.sum())
+    if not used:
+        raise InputError(f"{current['name']}: no variant is left after --exclude.")
+    current["fates"] = (
+        Counter(used=used, excluded=counts["excluded"], unmatched=counts["unmatched"]) + current["fates"]
+    )
+    if matching:
+        matching |= _matching(assembly, f"{current['name']} and {inputs['prior']['name']}")
     for facts, typical, gaps in zip(inputs.values(), assembly.typical_n, ("no_n", "no_prior_n"), strict=True):
         if facts and facts["has"]["n"] and counts[gaps]:
             facts["filled_n"] = {"rows": counts[gaps], "value": typical}

@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import chunks, genome
+from pvw_stream.advice import log
 from pvw_stream.chunks import Floats, Ints, ordered_map
 from pvw_stream.database import connect, select, statement
 from pvw_stream.errors import InputError
@@ -73,7 +74,7 @@ class Groups:
 
 
 def _by_id(
-    stored: Stored, entries: Iterator[tuple[pa.Array, Floats]], source: str, job: Job
+    stored: Stored, entries: Iterator[tuple[pa.Array, Floats]], source: Table, job: Job
 ) -> Iterator[Floats]:
     """For each chunk, the value that `entries` (ids and values) give each variant, or NaN."""
     record = np.dtype([("key", "u8"), ("value", "f8")])
@@ -94,6 +95,8 @@ def _by_id(
         return table["id"], numbers(table["value"])
 
     labels = spilled(without_repeats(*piece) for piece in entries)
+    for notice in source.notices:
+        log.info(f"{source.name}: {notice}")
     rows = (np.arange(*stored.span(i), dtype=np.float64) for i in range(stored.chunk_count))
     variants = spilled(
         (piece["id"], row) for piece, row in zip(stored.pieces("joined", ["id"]), rows, strict=True)
@@ -115,13 +118,13 @@ def _by_id(
                         conflict % stored.chunk_rows
                     ]
                     raise InputError(
-                        f"{source} lists {name} more than once, with different values. Keep one."
+                        f"{source.name} lists {name} more than once, with different values. Keep one."
                     )
                 records = np.empty(len(table), record)
                 records["key"], records["value"] = row, numbers(table["value"])
                 found.add(records, row // stored.chunk_rows)
     if not found.seal().sizes.sum():
-        raise InputError(f"{source}: none of its ids is in the current study.")
+        raise InputError(f"{source.name}: none of its ids is in the current study.")
     for index in range(stored.chunk_count):
         start, stop = stored.span(index)
         values, records = np.full(stop - start, np.nan), found.read(index, index + 1)
@@ -161,7 +164,7 @@ def _groups_from_ids(change: Transaction, table: Table, path: str, column: str |
             names = _with_new(names, labelled.column(value), MAX_GROUPS, table.name)
             yield labelled.column(identifier), numbers(pc.index_in(labelled.column(value), names)) * 1.0
 
-    for codes in _by_id(change.stored, entries(), table.name, change.job):
+    for codes in _by_id(change.stored, entries(), table, change.job):
         yield names.take(masked(np.nan_to_num(codes).astype(np.int64), ~np.isnan(codes)))
 
 
@@ -221,7 +224,7 @@ def _store_weights(change: Transaction, path: str, column: str | None) -> None:
         (batch.column(identifier), checked_weights(batch.column(value), table.decimal_comma, table.name))
         for batch in table.batches()
     )
-    values = _by_id(change.stored, entries, table.name, change.job)
+    values = _by_id(change.stored, entries, table, change.job)
     change.write_table("custom_weights", (pa.table({"value": nullable(piece)}) for piece in values))
 
 

@@ -21,7 +21,7 @@ from pvw_stream.steps.labels import Groups, kept_column
 from pvw_stream.steps.scan_plan import MAX_REGIONS, Scan, ScanPlan
 from pvw_stream.store.stored import Stored
 
-# For a chunk's number: pieces of (index into some regions, row in the chunk), for each variant in each region.
+# For a chunk's number: pieces of (index into some regions, row in the chunk), one for each member.
 Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
 
 _PLACE_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]

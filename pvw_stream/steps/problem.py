@@ -1,9 +1,9 @@
 """The stored variants as the tests that a scheme weighs, and its weights as one p-value per variant."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -17,6 +17,7 @@ from pvw_stream.inference import direction as directions
 from pvw_stream.job import Job
 from pvw_stream.join.stage import magnitude
 from pvw_stream.options import Settings
+from pvw_stream.spill import Memo
 from pvw_stream.steps.joining import can_align
 from pvw_stream.steps.labels import Groups, checked_weights, kept_column
 from pvw_stream.store import variants
@@ -29,8 +30,6 @@ LN_10 = math.log(10)
 _MOST_FOLDS = 64
 _BLOCK_FOLDS = 10
 
-Reader = Callable[[int], Floats]
-
 
 def prior_moments(stored: Stored, settings: Settings, index: int) -> tuple[Floats, Floats]:
     """η and σ of a chunk, from the joined table."""
@@ -39,12 +38,15 @@ def prior_moments(stored: Stored, settings: Settings, index: int) -> tuple[Float
     return variants.eta_and_sigma(joined, settings["phi"], settings["overlap"])
 
 
-@dataclass(frozen=True)
-class Posed:
-    tests: Tests
+class Posed(NamedTuple):
+    """What a scheme needs of one chunk. The arrays after the first cover only the weighted variants."""
+
     weighted: Bools  # the variants that have tests; the others keep weight 1
-    eta: Floats | None = None
-    unsigned: Bools | None = None
+    value: Floats  # η, for the schemes that use it
+    sigma: Floats | None
+    group: Ints | None
+    fold: Ints | None
+    unsigned: Bools | None
 
 
 @dataclass(frozen=True)
@@ -57,12 +59,10 @@ class Weighted:
 
 
 class Problem:
-    """`moments` gives each chunk's η and σ. Making a Problem is pass 1."""
+    """Making a Problem is pass 1."""
 
-    def __init__(
-        self, stored: Stored, settings: Settings, job: Job, moments: Callable[[int], tuple[Floats, Floats]]
-    ) -> None:
-        self._stored, self._settings, self._moments = stored, settings, moments
+    def __init__(self, stored: Stored, settings: Settings, job: Job) -> None:
+        self._stored, self._settings = stored, settings
         self._scheme = scheme = SCHEMES[settings["method"]]
         summary = stored.summary
         self.total_tests: int = settings["total_tests"] or stored.rows
@@ -78,19 +78,22 @@ class Problem:
         self.groups = self._groups() if scheme.group == "groups" else None
         self._bin_starts = self._bins() if scheme.group == "bins" else None
         self.folds = self._fold_rule() if scheme.value == "statistic" and not settings["in_sample"] else None
-        self._sides = 2 if self.direction == "both" else 1
+        self.sides = 2 if self.direction == "both" else 1
+        self._uses_eta = scheme.value in ("signed_mean", "mean")
+        # A chunk is read five times or more, and plain scratch reads cost a quarter of decoding it again.
+        self._posed = Memo(job.scratch)
         with job.bar(None) as advance:
 
             def read(index: int) -> Tests:
                 advance(1)
-                return self._pose(index).tests
+                return self._tests(self._recall(index))
 
             tests = Chunks(stored.chunk_count, read, job.threads)
             fit = import_module(f"pvw_stream.weights.{scheme.module}").fit
             self.fit: Fit = fit(
-                tests, self.q / self._sides, **{name: settings[name] for name in scheme.options}
+                tests, self.q / self.sides, **{name: settings[name] for name in scheme.options}
             )
-        self.q_star = self.fit.q_star * self._sides
+        self.q_star = self.fit.q_star * self.sides
 
     def _groups(self) -> Groups:
         stored, file, column = self._stored, self._settings["groups"], self._settings["group_column"]
@@ -135,7 +138,7 @@ class Problem:
         if kind == "prior_log_p":
             joined = stored.read("joined", index, ["z", "prior_z", "match"], coded=["match"])
             size = np.abs(variants.independent_prior_z(joined, settings["overlap"]))
-            # The margin outweighs the rounding on the way through z, so a p equal to the cut-off is not below it.
+            # The margin outweighs rounding on the way through z, so a p at the cut-off is not below it.
             log_p: Floats = np.minimum(0, log_ndtr(-size) + math.log(2) + 1e-10)
             return log_p
         if kind == "statistic":
@@ -156,38 +159,39 @@ class Problem:
         return np.zeros(stop - start)
 
     def _pose(self, index: int) -> Posed:
-        uses_eta = self._scheme.value in ("signed_mean", "mean")
-        value, sigma = self._moments(index) if uses_eta else (self._value(index), None)
+        stored, settings = self._stored, self._settings
+        value, sigma = (
+            prior_moments(stored, settings, index) if self._uses_eta else (self._value(index), None)
+        )
         weighted = ~np.isnan(value)
         group = fold = unsigned = None
         if self._bin_starts is not None:
-            place = self._stored.places(index)
+            place = stored.places(index)
             weighted &= genome.position_of(place) > 0
-            fold = genome.chromosome_of(place[weighted])
-            group = (
-                self._bin_starts[fold]
-                + (genome.position_of(place[weighted]) - 1) // self._settings["bin_size"]
-            )
+            fold, position = genome.chromosome_of(place[weighted]), genome.position_of(place[weighted])
+            group = self._bin_starts[fold] + (position - 1) // settings["bin_size"]
         elif self.groups:
             group = self.groups.codes(index)[weighted]
             fold = self._folds(index)[weighted] if self.folds else None
-        value = value[weighted]
-        if not uses_eta:
-            return Posed(Tests(value, None, group, fold), weighted)
         if self._any_unsigned:
-            unsigned = variants.unsigned(self._stored.read("joined", index, ["match"], coded=["match"]))[
-                weighted
-            ]
-        means = directions.two_sided_means(value, unsigned) if self._sides == 2 else -np.abs(value)
-        spread = (
-            np.tile(sigma[weighted], self._sides) if sigma is not None and self._scheme.uses_sigma else None
-        )
-        return Posed(Tests(means, spread, group, fold), weighted, value, unsigned)
+            unsigned = variants.unsigned(stored.read("joined", index, ["match"], coded=["match"]))[weighted]
+        sigma = sigma[weighted] if sigma is not None and self._scheme.uses_sigma else None
+        return Posed(weighted, value[weighted], sigma, group, fold, unsigned)
+
+    def _recall(self, index: int) -> Posed:
+        return Posed._make(self._posed.get(index, self._pose))
+
+    def _tests(self, posed: Posed) -> Tests:
+        if self.sides == 2:
+            sigma = None if posed.sigma is None else np.concatenate([posed.sigma, posed.sigma])
+            return Tests(directions.two_sided_means(posed.value, posed.unsigned), sigma)
+        value = -np.abs(posed.value) if self._uses_eta else posed.value
+        return Tests(value, posed.sigma, posed.group, posed.fold)
 
     def weigh(self, index: int, log_p: Floats) -> Weighted:
         """Pass 2 for one chunk."""
-        posed = self._pose(index)
-        rows, logs = posed.weighted, self.fit.log_weights(index, posed.tests)
+        posed = self._recall(index)
+        rows, logs = posed.weighted, self.fit.log_weights(index, self._tests(posed))
         log_weight, log_test = np.zeros(len(log_p)), log_p.copy()
         if self.direction == "both":
             minus, plus = logs.reshape(2, -1)
@@ -195,17 +199,16 @@ class Problem:
                 self._column(index, "z")[rows], log_p[rows], minus, plus
             )
         elif self.direction == "prior":
-            assert posed.eta is not None
             z = self._column(index, "z")[rows]
-            log_test[rows] = directions.prior_direction(z, log_p[rows], posed.eta, posed.unsigned)
+            log_test[rows] = directions.prior_direction(z, log_p[rows], posed.value, posed.unsigned)
         log_weight[rows] = logs
         return Weighted(log_weight, log_test, posed)
 
     def breakpoints(self, posed: Posed) -> Floats:
         """k for each side that is tested (rows) and each variant (columns)."""
         assert self.fit.breakpoints is not None
-        k = np.full((self._sides, len(posed.weighted)), np.nan)
-        k[:, posed.weighted] = self.fit.breakpoints(posed.tests).reshape(self._sides, -1)
+        k = np.full((self.sides, len(posed.weighted)), np.nan)
+        k[:, posed.weighted] = self.fit.breakpoints(self._tests(posed)).reshape(self.sides, -1)
         return k
 
     def group_table(self) -> pa.Table | None:

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,13 +14,16 @@ from pvw_stream.inference.procedures import adjuster, at_most
 from pvw_stream.job import Job
 from pvw_stream.options import Settings
 from pvw_stream.steps.problem import LN_10, Problem, Weighted, prior_moments
-from pvw_stream.store.arrays import Arrays
 from pvw_stream.store.layout import ARRAYS, GROUPS, TESTED
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import write_for_people
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.registry import SCHEMES
 
+if TYPE_CHECKING:
+    from pvw_stream.store.arrays import Arrays
+
+_MOMENTS = {"eta": ["overlap"], "sigma": ["overlap", "phi"]}  # and the options that they depend on
 FILES = (ARRAYS, "groups.tsv", "tables/groups.", "tables/tested.")
 
 
@@ -74,43 +78,26 @@ def decider(problem: Problem, stored: Stored, settings: Settings, job: Job) -> C
     return decide
 
 
-def _store_moments(change: Transaction, arrays: Arrays) -> Callable[[int], tuple[Floats, Floats]]:
-    stored, settings = change.stored, change.summary["options"]
-    eta, sigma = arrays.create("eta"), arrays.create("sigma")
-
-    def write(index: int) -> None:
-        for column, values in zip((eta, sigma), prior_moments(stored, settings, index), strict=True):
-            column.write(index, values)
-
-    for _ in change.job.track(
-        ordered_map(write, range(stored.chunk_count), change.job.threads), stored.chunk_count
-    ):
-        pass
-    return lambda index: (eta.read(index), sigma.read(index))
-
-
-def _second_pass(change: Transaction, problem: Problem, arrays: Arrays) -> None:
+def _second_pass(change: Transaction, problem: Problem, arrays: "Arrays", unchanged: list[str]) -> None:
     stored, settings, job = change.stored, change.summary["options"], change.job
-    decide = decider(problem, stored, settings, job)
+    scheme, decide = SCHEMES[settings["method"]], decider(problem, stored, settings, job)
     weights = arrays.create("weight")
+    moments = {side: arrays.create(name) for side, name in enumerate(_MOMENTS) if name not in unchanged}
+    wanted = scheme.uses_sigma and (settings["breakpoints"] or problem.fit.general)
+    breakpoints = [arrays.create(name) for name in ("k", "k_opposite")[: problem.sides] if wanted]
     # The exponential of a bound's logarithm can round to just past the bound.
-    low, high = [
-        settings[x] if x in SCHEMES[settings["method"]].options else None
-        for x in ("min_weight", "max_weight")
-    ]
-    wanted = SCHEMES[settings["method"]].uses_sigma and (settings["breakpoints"] or problem.fit.general)
-    breakpoints = [
-        arrays.create(name) for name in ("k", "k_opposite")[: 1 + (problem.direction == "both")] if wanted
-    ]
+    low = settings["min_weight"] if "min_weight" in scheme.options else 0.0
+    high = settings["max_weight"] or math.inf
 
     def work(index: int) -> tuple[pa.Table, Counter[str], Floats]:
         decided = decide(index)
         chunk = decided.weighted
         weight = np.exp(chunk.log_weight).clip(low, high)
         weights.write(index, weight)
-        for column, k in zip(
-            breakpoints, problem.breakpoints(chunk.posed) if breakpoints else (), strict=True
-        ):
+        values = list(prior_moments(stored, settings, index)) if moments else []
+        for side, column in moments.items():
+            column.write(index, values[side])
+        for column, k in zip(breakpoints, problem.breakpoints(chunk.posed) if wanted else (), strict=True):
             column.write(index, k)
         columns = [
             weight,
@@ -154,15 +141,20 @@ def _second_pass(change: Transaction, problem: Problem, arrays: Arrays) -> None:
     }
 
 
-def weigh(change: Transaction) -> None:
-    stored, job = change.stored, change.job
-    with job.stage("store priors"):
-        arrays = Arrays(change.path(ARRAYS), stored.rows, stored.chunk_rows)
-        moments = _store_moments(change, arrays)
+def weigh(change: Transaction, old: Settings | None = None) -> None:
+    """`old` holds the settings of an earlier result on the same join, whose η and σ may still hold."""
+    stored, settings, job = change.stored, change.summary["options"], change.job
+    unchanged = [
+        name for name, inputs in _MOMENTS.items() if old and all(old[x] == settings[x] for x in inputs)
+    ]
     with job.stage("pass 1"):
-        problem = Problem(stored, change.summary["options"], job, moments)
+        problem = Problem(stored, settings, job)
     with job.stage("pass 2"):
-        _second_pass(change, problem, arrays)
+        from pvw_stream.store.arrays import Arrays  # `pvw scan` and `pvw compare` do without Zarr
+
+        arrays = Arrays(change.path(ARRAYS), stored.rows, stored.chunk_rows)
+        change.carry(*(f"{ARRAYS}/{name}/" for name in unchanged))
+        _second_pass(change, problem, arrays, unchanged)
         arrays.finish()
     groups = problem.group_table()
     change.write_table("groups", [] if groups is None else [groups], GROUPS)

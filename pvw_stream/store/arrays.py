@@ -21,14 +21,11 @@ DESCRIPTIONS = {
 
 
 class Column:
-    """One stored array, read and written by whole chunks from any thread."""
+    """One stored array, written by whole chunks from any thread."""
 
     def __init__(self, array: "zarr.Array[Any]") -> None:
         self._array = array
         self._rows = array.chunks[0]
-
-    def read(self, index: int) -> Floats:
-        return np.asarray(self._array[index * self._rows : (index + 1) * self._rows])
 
     def write(self, index: int, values: Floats) -> None:
         self._array[index * self._rows : (index + 1) * self._rows] = values

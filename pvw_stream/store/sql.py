@@ -56,7 +56,7 @@ def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
             try:
                 _check_select(connection, text)
                 connection.execute("SET enable_external_file_cache = false; SET enable_progress_bar = false")
-                # By descriptor, DuckDB reads the very files that this reader opened, and sees no glob in a path.
+                # By descriptor, DuckDB reads the very files that this reader opened, and sees no glob.
                 for view in view_statements(
                     stored, lambda name: f"/dev/fd/{stored.file(table_path(name)).fileno()}"
                 ):

@@ -41,7 +41,7 @@ class Stored:
         self.close()
 
     def close(self) -> None:
-        # A file closes when its last reader lets go of it, so a thread that is still reading comes to no harm.
+        # A file closes when its last reader lets go of it, so a thread that still reads comes to no harm.
         self._closed = True
         self._files.clear()
 

@@ -24,7 +24,7 @@ Replaceable = Callable[[dict[str, Any]], bool]
 
 # Doubles that differ in every row do not compress, so they are written as they are.
 _INCOMPRESSIBLE = {"z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
-_REPETITIVE = {"chrom", "effect_allele", "other_allele", "match", "level", "combine"}
+_REPETITIVE = {"n", "prior_n", "chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
 _ASCENDING = {"pos", "start_pos", "end_pos"}
 
 
@@ -33,7 +33,7 @@ def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     return pq.ParquetWriter(
         pa.OSFile(os.fspath(path), "wb"),
         schema,
-        compression={name: "none" if name in _INCOMPRESSIBLE else "snappy" for name in names},
+        compression={name: "none" if name in _INCOMPRESSIBLE else "lz4" for name in names},
         use_dictionary=[name for name in names if name in _REPETITIVE],
         column_encoding={name: "DELTA_BINARY_PACKED" for name in names if name in _ASCENDING},
         write_statistics=False,

@@ -1,7 +1,8 @@
 """Cutting a block of lines into columns.
 
-Arrow's CSV reader takes the block as it is, numbers included. Only if that fails are the numbers read as
-text, and only if lines are ragged, blank or comments are they mended first. All three give the same cells.
+A regular block is cut directly, and Arrow's CSV reader takes any other as it is. Only if that fails are the
+numbers read as text, and only if lines are ragged, blank or comments are they mended first. All give the same
+cells.
 """
 
 import re
@@ -17,8 +18,9 @@ from numpy.typing import NDArray
 from pyarrow import csv
 
 from pvw_stream.chunks import Bools, Ints
-from pvw_stream.sumstats.arrays import MISSING, characters, flags, offsets, trimmed
+from pvw_stream.sumstats.arrays import characters, flags, offsets, trimmed
 from pvw_stream.sumstats.layout import BLANKS, COMMENT, Layout
+from pvw_stream.sumstats.regular import NULL_NUMBERS, split_regular
 from pvw_stream.sumstats.streams import Progress, TextFile
 
 Columns = dict[int, pa.Array]
@@ -112,7 +114,7 @@ def _parse(text: bytes | memoryview, layout: Layout, texts: Iterable[int], numbe
             check_utf8=False,
             column_types=types,
             include_columns=list(types),
-            null_values=[*MISSING, "nan"],
+            null_values=NULL_NUMBERS,
             decimal_point="," if layout.decimal_comma else ".",
         ),
     )
@@ -235,12 +237,15 @@ def split_block(
     """The columns `texts` as strings, and `numbers` as doubles if they all are, else as strings."""
     if layout.separator == BLANKS:
         block = squeeze(block)
-    lines = _lines(block)
+    regular = (
+        None if layout.decimal_comma else split_regular(block, layout.delimiter, layout.width, texts, numbers)
+    )
+    lines = regular[0] if regular else _lines(block)
     # An open quote swallows the next line, which the count of rows shows, unless it is on the last.
-    closed = b'"' not in block or _count_cells(lines[-1:], layout.delimiter)[0][0]
+    closed = regular or b'"' not in block or _count_cells(lines[-1:], layout.delimiter)[0][0]
     if len(lines) and closed and _ends_as_usual(lines, layout):
         with suppress(pa.ArrowInvalid):
-            columns = _parse_somehow(block, layout, texts, numbers)
+            columns = regular[1] if regular else _parse_somehow(block, layout, texts, numbers)
             row_per_line = all(len(column) == len(lines) for column in columns.values())
             if row_per_line and not _has_other_lines(block, lines, columns, layout):
                 return _TextCells(columns, np.arange(len(lines)), len(lines), lines, layout)

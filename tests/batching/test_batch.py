@@ -71,7 +71,8 @@ def assert_like_single_runs(folder):
 
 @pytest.mark.parametrize("dask", [[], ["--dask", "local"]])
 def test_failing_rows_do_not_stop_the_others(manifest, tmp_path, dask):
-    broken = "gone;data/gone.tsv;data/prior.tsv;;\n../up;data/a.tsv;data/prior.tsv;;\nodd;data/a.tsv;data/prior.tsv;7;\n"
+    broken = "gone;data/gone.tsv;data/prior.tsv;;\n../up;data/a.tsv;data/prior.tsv;;\n"
+    broken += "odd;data/a.tsv;data/prior.tsv;7;\n"
     manifest.write_text(MANIFEST + broken + "x;data/a.tsv;none.tsv;;\ny;data/d.tsv;none.tsv;;\n")
     done = pvw("batch", manifest, "-o", tmp_path / "out", "--no-report", *dask, status=1)
     assert "5 of 8 studies failed" in done.stderr

@@ -111,7 +111,7 @@ def test_several_alleles_under_one_id(tmp_path):
         "rs9000", "rs9001", "rs9002", "rs9003"
     )
     assert {
-        (x["id"], x["effect_allele"], x["other_allele"]): x["prior_z"] and round(x["prior_z"]) or x["match"]
+        (x["id"], x["effect_allele"], x["other_allele"]): (x["prior_z"] and round(x["prior_z"])) or x["match"]
         for x in found.to_pylist()
     } == {
         ("rs9000", "A", "G"): -2,

@@ -32,10 +32,10 @@ for step in itertools.count():
         calls = itertools.count()
         def hook(event, arguments):
             path = str(arguments[0]) if arguments else ""
-            in_build = ".pvw-build/" in path or not path.startswith("out")
-            if event in ("os.rename", "os.mkdir", "os.remove", "shutil.rmtree") and (not in_build or path.endswith("tables")):
-                if next(calls) == step:
-                    os.kill(os.getpid(), signal.SIGKILL)
+            in_build = ".pvw-build/" in path and not path.endswith("tables")
+            changes = event in ("os.rename", "os.mkdir", "os.remove", "shutil.rmtree")
+            if changes and path.startswith("out") and not in_build and next(calls) == step:
+                os.kill(os.getpid(), signal.SIGKILL)
         sys.addaudithook(hook)
         pvw(sys.argv[2:], standalone_mode=False)
         os._exit(0)
