@@ -1,5 +1,6 @@
 """Small tools for Arrow tables: to and from NumPy, even chunks, and scratch storage."""
 
+from array import array
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -22,10 +23,10 @@ def whole(column: pa.Array | pa.ChunkedArray) -> pa.Array:
 
 def numbers(column: pa.Array | pa.ChunkedArray, missing: int | None = None) -> NDArray[Any]:
     """The column in NumPy, with nulls as `missing` or else NaN. It may be read-only."""
-    array = whole(column)
-    if missing is not None and array.null_count:
-        array = array.fill_null(missing)
-    result: NDArray[Any] = array.to_numpy(zero_copy_only=False)
+    values = whole(column)
+    if missing is not None and values.null_count:
+        values = values.fill_null(missing)
+    result: NDArray[Any] = values.to_numpy(zero_copy_only=False)
     return result
 
 
@@ -67,7 +68,7 @@ class TableSpill:
     def __init__(self, file: BlockFile) -> None:
         self._file = file
         self._schema: pa.Schema | None = None
-        self._pieces: dict[int, list[int]] = {}  # offset, size, offset, size, ...
+        self._pieces: dict[int, array[int]] = {}  # offset, size, offset, size, ...
 
     def __len__(self) -> int:
         return len(self._pieces)
@@ -77,7 +78,7 @@ class TableSpill:
         for batch in table.combine_chunks().to_batches():
             if len(batch):
                 data = np.frombuffer(batch.serialize(), np.uint8)
-                self._pieces.setdefault(bucket, []).extend((self._file.append(data), len(data)))
+                self._pieces.setdefault(bucket, array("q")).extend((self._file.append(data), len(data)))
 
     def scatter(self, table: pa.Table, buckets: Ints, count: int) -> None:
         order, edges = group_by_bucket(buckets, count)
@@ -86,7 +87,7 @@ class TableSpill:
             self.put(bucket, table.slice(edges[bucket], edges[bucket + 1] - edges[bucket]))
 
     def pieces(self, bucket: int) -> Iterator[pa.Table]:
-        places = self._pieces.get(bucket, [])
+        places = self._pieces.get(bucket, array("q"))
         for offset, size in zip(places[::2], places[1::2], strict=True):
             data = self._file.read([offset], [size], np.dtype(np.uint8))
             yield pa.Table.from_batches([pa.ipc.read_record_batch(pa.py_buffer(data), self._schema)])

@@ -28,6 +28,11 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def _glibc(name: str, *arguments: int) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
+
+
 class _WithoutPandas:
     """Arrow and DuckDB import pandas wherever it is installed, which costs 0.3 s and 40 MiB for nothing."""
 
@@ -43,9 +48,8 @@ def own_process() -> None:
         sys.meta_path.insert(0, _WithoutPandas())
     # One allocator for NumPy and Arrow, which keeps chunk-sized blocks instead of mapping each afresh.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
-    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 8 * MIB)
-        mallopt(_M_TRIM_THRESHOLD, 32 * MIB)
+    _glibc("mallopt", _M_MMAP_THRESHOLD, 8 * MIB)
+    _glibc("mallopt", _M_TRIM_THRESHOLD, 32 * MIB)
 
 
 def peak_memory() -> int:
@@ -85,11 +89,16 @@ class Job:
         fitted = min(threads or available_cores(), (budget - BASE_MEMORY) // THREAD_MEMORY)
         return cls(budget, fitted, Path(tmp_dir) if tmp_dir else None, not quiet and sys.stderr.isatty())
 
+    @property
+    def has_memory_to_spare(self) -> bool:
+        return self.memory >= BASE_MEMORY + (self.threads + 1) * THREAD_MEMORY
+
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:
         """Name the bars drawn inside, and record the time taken."""
         self._stage, start = name, time.perf_counter()
         yield
+        _glibc("malloc_trim", 0)  # or the holes that one stage leaves add to the next one's peak
         self.seconds[name] = round(self.seconds.get(name, 0.0) + time.perf_counter() - start, 3)
 
     @contextmanager

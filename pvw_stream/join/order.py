@@ -50,7 +50,7 @@ def settle_ties(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
 
 def sort_on_disk(tables: Chunks[pa.Table], job: Job) -> Iterator[pa.Table]:
     """Deal the rows into ranges of the genome that each fit in memory, then sort each range."""
-    bucket_rows = 2 * chunks.CHUNK_ROWS
+    bucket_rows = chunks.CHUNK_ROWS
     stride = max(1, bucket_rows // _SAMPLES_PER_BUCKET)
 
     def sample(index: int, table: pa.Table) -> Ints:

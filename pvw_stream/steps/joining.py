@@ -129,7 +129,8 @@ def read_studies(studies: list[Study], job: Job, *, with_current: bool = True) -
                 )
                 for index, study in enumerate(studies)
             ]
-            if len(studies) > 1 and job.threads > 1:  # the prior is read sooner, and leaves a core free
+            # The prior is read sooner and leaves a core free, but the libraries then add to the join's peak.
+            if len(studies) > 1 and job.threads > 1 and job.has_memory_to_spare:
                 pool.submit(lambda: [import_module(name) for name in _NEEDED_LATER])
             for finished in wait(work, return_when=FIRST_EXCEPTION).done:
                 finished.result()

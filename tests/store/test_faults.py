@@ -126,10 +126,11 @@ def test_a_signal_during_a_run(out, tmp_path, number):
 
 @pytest.mark.parametrize(
     ("command", "limit"),
-    [(RUN, 5000), (RUN, 30_000), (["weigh", "out"], 2000), (["export", "out", "-o", "out/all.tsv"], 2000)],
+    [(RUN, 5000), (RUN, None), (["weigh", "out"], 2000), (["export", "out", "-o", "out/all.tsv"], 2000)],
 )
 def test_a_full_disk(out, tmp_path, command, limit):
     before = snapshot(out)
+    limit = limit or len(before["tables/regions.parquet"]) - 1  # late in the run
     done = pvw(
         *command,
         cwd=tmp_path,

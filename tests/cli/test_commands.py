@@ -1,0 +1,110 @@
+"""The command line, as real processes."""
+
+import fcntl
+import json
+import os
+import pty
+import struct
+import subprocess
+import sys
+import termios
+from contextlib import suppress
+
+import pytest
+
+from tests.support import PVW, pvw, random_pair, run_rows
+
+CURRENT, PRIOR = random_pair(count=2000)
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    return run_rows(tmp_path_factory.mktemp("cli"), CURRENT, PRIOR).path
+
+
+def on_a_terminal(*arguments):
+    ours, theirs = pty.openpty()
+    fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("HHHH", 40, 200, 0, 0))
+    shown = b""
+    with subprocess.Popen([*PVW, *map(str, arguments)], stdout=theirs, stderr=theirs), suppress(OSError):
+        os.close(theirs)
+        while data := os.read(ours, 65536):
+            shown += data
+    os.close(ours)
+    return shown.decode()
+
+
+def test_the_demo_can_be_repeated_but_spares_other_files(tmp_path):
+    first = pvw("demo", cwd=tmp_path)
+    labels = [line.split(":")[0] for line in first.stdout.splitlines()]
+    assert labels == ["Variants", "Method", "Hits", "Loci", "Regions", "Levels", "Results"]
+    hits = json.loads((tmp_path / "pvw-demo/result/summary.json").read_text())["hits"]
+    assert (
+        "{weighted} with weights, {unweighted} without: {gained} gained, {lost} lost".format(**hits)
+        in first.stdout
+    )
+    assert all(line.startswith("Note: ") for line in first.stderr.splitlines())
+    again = pvw("demo", "--quiet", cwd=tmp_path)
+    assert (again.stdout, again.stderr) == (first.stdout, "")
+    (tmp_path / "pvw-demo/prior.tsv.gz").write_text("mine")
+    assert "--force" in pvw("demo", cwd=tmp_path, status=1).stderr
+
+
+def test_help_loads_no_heavy_library():
+    script = "import sys, pvw_stream.cli; print({'numpy', 'pyarrow', 'duckdb', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
+    assert "Weights:" in pvw("run", "--help").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "absent.tsv", "--method", "unweighted", "-o", "x"], "absent.tsv: no such file"),
+        (["weigh", ".", "--method", "bays"], "--method must be one of bayes"),
+        (["query", "nowhere", "rs1"], "no such folder"),
+        (["simulate", "-o", "x", "--variants", "many"], "--variants must be"),
+    ],
+)
+def test_a_mistake_gets_one_line(tmp_path, arguments, message):
+    done = pvw(*arguments, cwd=tmp_path, status=1)
+    assert (done.stdout, done.stderr.count("\n"), list(tmp_path.iterdir())) == ("", 1, [])
+    assert message in done.stderr
+
+
+def test_query_formats_and_missing_ids(out, tmp_path):
+    (tmp_path / "ids.txt").write_bytes(b"\xef\xbb\xbfSNP\r\nrs9\r\nrs0\r\n")
+    done = pvw("query", out, "rs3", "--ids", tmp_path / "ids.txt")
+    assert [line.split("\t")[0] for line in done.stdout.splitlines()] == ["id", "rs3", "rs9"]
+    assert done.stderr == "Warning: Not found: rs0\n"
+    (found,) = json.loads(pvw("query", out, "--ids", "-", "--format", "json", input="rs3\n").stdout)
+    assert found["pos"] == CURRENT[2]["BP"]
+    assert pvw("query", out, "rs0", status=1).stdout.startswith("id\tchrom\t")
+
+
+@pytest.mark.parametrize(
+    "arguments", [["query", "--sql", "FROM variants"], ["query", "1:1-999999999"], ["export"]]
+)
+def test_a_closed_pipe_is_quiet(out, arguments):
+    command = [*PVW, arguments[0], out, *arguments[1:]]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.read(2) == b"id"
+        process.stdout.close()
+        assert (process.stderr.read(), process.wait()) == (b"", 0)
+
+
+def test_a_terminal_gets_bars_and_aligned_tables(out, tmp_path):
+    shown = on_a_terminal(
+        "run",
+        out.parent / "current.tsv",
+        "--method",
+        "grouped",
+        "--group-column",
+        "CHR",
+        "-o",
+        tmp_path / "a",
+        "--no-report",
+    )
+    assert "read:   0%|" in shown
+    assert "name  size" in shown
+    header, line = on_a_terminal("query", out, "rs3").splitlines()
+    assert ("\t" in header, len(header)) == (False, len(line))
