@@ -16,7 +16,8 @@ HMP_CAVEAT = (
     "A significant region holds at least one signal, but does not say which variant. The harmonic mean "
     "p-value is approximate under LD; --combine simes and --combine bonferroni are the cautious alternatives."
 )
-_NOTABLE_OVERLAP = 0.05
+_NOTABLE_OVERLAP, _NOTABLE_SIZE_CORRELATION = 0.05, 0.01
+_ATTENUATION = 0.76  # of a small correlation, by keeping only the null-looking pairs
 # Variants in LD repeat each other, so the correlation is as noisy as that of fewer independent pairs.
 _PAIRS_PER_INDEPENDENT_PAIR = 4
 
@@ -37,12 +38,21 @@ def _input_warnings(summary: Summary) -> Iterator[str]:
                 facts, f"{conflicts:,} rows repeat a variant with other statistics and were left out.{hint}"
             )
     current = summary["inputs"]["current"]
-    if current["cut_to_top_hits"] and not (settings["total_tests"] or settings["threshold"]):
+    if current["cut_to_top_hits"] and not settings["total_tests"]:
+        what = (
+            "Regions and adjusted p-values are wrong"
+            if settings["threshold"]
+            else "The error rate does not hold"
+        )
         yield _about(
             current,
-            "the file seems cut to its top hits. The error rate does not hold unless --total-tests gives the "
-            "number of variants in the whole study.",
+            f"the file seems cut to its top hits. {what} unless --total-tests gives the number of variants "
+            "in the whole study.",
         )
+    if settings["exclude"] and not current["fates"].get("excluded"):
+        yield "--exclude left no variant out. Check its chromosome names and genome build."
+    elif settings["exclude"] and (unplaced := summary["variants"] - summary["variants_with_position"]):
+        yield f"--exclude could not be applied to {counted(unplaced, 'variant')} without a position."
     if current["cut_to_top_hits"] and settings["method"] != "unweighted":
         yield _about(
             current,
@@ -64,20 +74,27 @@ def _matching_warnings(summary: Summary) -> Iterator[str]:
     smaller = min(summary["variants"], summary["inputs"]["prior"]["rows_read"])
     if matching["matched"] < 0.1 * smaller:
         yield f"Only {counted(matching['matched'], 'variant')} matched. Check the ids and the genome builds."
-    implied, given = matching["implied_overlap"], settings["overlap"] or 0
-    if implied is not None and SCHEMES[settings["method"]].needs_prior:
-        noise = (
-            3 / 0.76 * math.sqrt(_PAIRS_PER_INDEPENDENT_PAIR / matching["null_pairs"])
-        )  # three standard errors
-        if abs(implied - given) > max(_NOTABLE_OVERLAP, min(noise, 0.9)):
-            yield (
-                f"Null-looking z-scores have correlation {matching['null_correlation']:.3f} between the "
-                f"studies, as shared samples with an overlap of {implied:.2f} would give"
-                + (f", not --overlap {given:g}. " if given else ". ")
-                + "Shared samples void the error rate unless --overlap RHO corrects for them. Shared "
-                "polygenic signal looks the same, so take RHO from the study design or a cross-trait LD "
-                "score intercept."
-            )
+    if matching["implied_overlap"] is not None and SCHEMES[settings["method"]].needs_prior:
+        yield from _overlap_warnings(matching, settings["overlap"] or 0)
+
+
+def _overlap_warnings(matching: Summary, given: float) -> Iterator[str]:
+    implied, observed = matching["implied_overlap"], matching["null_correlation"]
+    noise = min(0.7, 3 * math.sqrt(_PAIRS_PER_INDEPENDENT_PAIR / matching["null_pairs"]))  # 3 standard errors
+    if matching["null_pairs_signed"]:
+        notable = abs(implied - given) > max(_NOTABLE_OVERLAP, noise / _ATTENUATION)
+    else:
+        notable = observed > max(_NOTABLE_SIZE_CORRELATION, noise)
+    if notable:
+        yield (
+            f"Null-looking {'z-scores' if matching['null_pairs_signed'] else 'sizes |z|'} have correlation "
+            f"{observed:.3f} between the studies, as shared samples with an overlap of {implied:.2f} would "
+            "give"
+            + (f", not --overlap {given:g}. " if given else ". ")
+            + "Shared samples void the error rate unless --overlap RHO corrects for them, which takes signs. "
+            "Shared polygenic signal looks the same, so take RHO from the study design or a cross-trait LD "
+            "score intercept."
+        )
 
 
 def warnings_of(summary: Summary) -> list[str]:
@@ -90,6 +107,15 @@ def warnings_of(summary: Summary) -> list[str]:
     if weights["folds"] == "random":
         found.append(
             "Without chromosomes or positions the folds are arbitrary, so LD can inflate the error rate."
+        )
+    if confined := weights.get("groups_within_one_fold"):
+        found.append(
+            f"Cross-fitting can learn nothing of a group within one chromosome or block, so {confined:,} of "
+            f"{summary['groups']:,} groups keep weight 1. Use groups that span the genome."
+        )
+    if summary["groups"] == 1:
+        found.append(
+            "All variants are in one group, so all weights are 1. A BED file needs names in column 4."
         )
     unweighted = summary["variants"] - weights["variants_weighted"]
     if settings["method"] == "custom" and unweighted:
@@ -114,6 +140,8 @@ def notices_of(summary: Summary) -> list[str]:
                 )
             )
     if matching:
+        if not matching["null_pairs_signed"]:
+            found.append("Without signs, only a large overlap of samples can be noticed, and none corrected.")
         if matching["positions_from_prior"]:
             found.append("The current study has no positions, so the prior's are used.")
         if SCHEMES[settings["method"]].value == "signed_mean" and weights["direction"] != (

@@ -54,6 +54,10 @@ def _file(value: Any, option: str) -> str:
     return os.path.abspath(str(value))
 
 
+def _file_or_none(value: Any, option: str) -> str:
+    return "" if str(value).lower() == "none" else _file(value, option)
+
+
 def _switch(value: Any, option: str) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "1", "false", "no", "0"):
@@ -94,7 +98,11 @@ def _length(value: Any, option: str) -> int:
 
 def _windows(value: Any, option: str) -> list[int]:
     words = [word for item in _items(value) for word in str(item).split(",") if word.strip()]
-    sizes = [] if words == ["none"] else sorted({_length(word, option) for word in words})
+    sizes = (
+        []
+        if [word.lower() for word in words] == ["none"]
+        else sorted({_length(word, option) for word in words})
+    )
     if len(sizes) > MAX_WINDOW_SIZES:
         raise OptionError(f"{option} takes at most {MAX_WINDOW_SIZES} sizes.")
     return sizes
@@ -223,7 +231,11 @@ _DECLARED = [
     Option("beta", "Weights", "X", NOT_NEGATIVE, "exponential: the tilt.", 2.0),
     Option("cutoff", "Weights", "P", PROBABILITY, "filter: keep variants whose prior p is below this.", 1e-4),
     Option(
-        "groups", "Weights", "FILE", _file, "stratified, grouped: a table of ids and groups, or a BED file."
+        "groups",
+        "Weights",
+        "FILE",
+        _file_or_none,
+        "stratified, grouped: a table of ids and groups, or a BED file.",
     ),
     Option(
         "group_column",
@@ -236,7 +248,7 @@ _DECLARED = [
     Option(
         "in_sample", "Weights", "", _switch, "grouped: do not cross-fit. This inflates the error rate.", False
     ),
-    Option("weights", "Weights", "FILE", _file, "custom: a table of ids and weights."),
+    Option("weights", "Weights", "FILE", _file_or_none, "custom: a table of ids and weights."),
     Option(
         "weight_column",
         "Weights",
@@ -274,7 +286,9 @@ _DECLARED = [
         "Hits at most this far apart form one locus.",
         "500kb",
     ),
-    Option("blocks", "Testing", "FILE", _file, "LD blocks (BED): the hits in a block form one locus."),
+    Option(
+        "blocks", "Testing", "FILE", _file_or_none, "LD blocks (BED): the hits in a block form one locus."
+    ),
     Option(
         "windows", "Regions", "SIZES", _windows, "Sizes of sliding windows, or none.", "10kb,100kb,1Mb,10Mb"
     ),

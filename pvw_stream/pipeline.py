@@ -14,6 +14,7 @@ from pvw_stream.settings import plan_job, resolve, study_columns
 from pvw_stream.steps import findings, joining, labels, scanning, weighing
 from pvw_stream.steps.closing import finish
 from pvw_stream.steps.scan_plan import ScanPlan, plan_scans
+from pvw_stream.store.files import stamp
 from pvw_stream.store.stored import open_stored
 from pvw_stream.store.transaction import Transaction, changing
 
@@ -62,7 +63,9 @@ def build(
     """The whole job, from the studies that `read` stages."""
     change.summary["options"] = settings
     joining.check_studies(studies, settings)
-    change.protect([facts["path"] for facts in studies], options.files_in(settings | given))
+    _note_inputs(
+        change, [*(facts["path"] for facts in studies if facts["path"]), *options.files_in(settings | given)]
+    )
     exclude = joining.exclusions(settings)
     findings.store_blocks(change, given)
     with change.job.stage("read"):
@@ -84,14 +87,19 @@ def _update(folder: Path, given: Settings, *, reweigh: bool) -> Results:
         plan = plan if reweigh else plan_scans(given, plan)
         settings["keep_column"] = study_columns(settings, plan.columns)
         if missing := settings["keep_column"][len(old["options"]["keep_column"]) :]:
-            current, prior = _same_inputs(old, missing)
+            current, prior = _same_inputs(old, settings, given, missing[0])
             studies = joining.open_studies(current, prior, settings)
             facts = [known_on_opening(study) for study in studies]
             build(change, given, settings, plan, facts, lambda: joining.read_studies(studies, job))
+            if change.summary["variants"] != old["variants"]:
+                raise InputError(
+                    f"The column {missing[0]!r} tells apart rows that the result took for duplicates, "
+                    "which would change the variants tested. Use `pvw run` again with --by or --keep-column."
+                )
         else:
             change.summary.update(old, options=settings)
             change.summary.pop("batch", None)  # it is no longer what its manifest row describes
-            change.protect([], options.files_in(given))
+            _note_inputs(change, options.files_in(given))
             change.carry("tables/joined.", "tables/chromosomes.")
             findings.store_blocks(change, given)
             labels.store_labels(change, given, rejoined=False)
@@ -106,17 +114,30 @@ def _update(folder: Path, given: Settings, *, reweigh: bool) -> Results:
     return _announced(folder)
 
 
-def _same_inputs(summary: dict[str, Any], columns: list[str]) -> list[str | None]:
-    """The paths of the studies, to fetch `columns` that the result did not keep."""
-    for facts in filter(None, summary["inputs"].values()):
-        found = os.stat(facts["path"]) if facts["path"] and os.path.isfile(facts["path"]) else None
-        if not found or (found.st_size, found.st_mtime_ns) != (facts["size"], facts["modified_ns"]):
+def _same_inputs(
+    summary: dict[str, Any], settings: Settings, given: Settings, column: str
+) -> list[str | None]:
+    """The paths of the studies, to fetch a column that the result did not keep."""
+    studies = list(filter(None, summary["inputs"].values()))
+    reread = options.files_in(
+        {name: settings[name] for name in ("exclude", "groups", "weights") if name not in given}
+    )
+    for name, path in [
+        *((facts["name"], facts["path"]) for facts in studies),
+        *zip(reread, reread, strict=True),
+    ]:
+        if not path or stamp(path) != summary["stamps"][path]:
             raise InputError(
-                f"The result does not hold the column {columns[0]!r}, and {facts['name']} is gone or has "
-                "changed. Use `pvw run` again with --keep-column."
+                f"The result does not hold the column {column!r}, and {name} is gone or has changed. "
+                "Use `pvw run` again with --keep-column."
             )
-    advice.log.info(f"The result does not hold the column {columns[0]!r}, so the studies are read again.")
+    advice.log.info(f"The result does not hold the column {column!r}, so the studies are read again.")
     return [facts and facts["path"] for facts in summary["inputs"].values()]
+
+
+def _note_inputs(change: Transaction, paths: list[str]) -> None:
+    change.protect(paths)
+    change.summary["stamps"] = change.summary.get("stamps", {}) | {path: stamp(path) for path in paths}
 
 
 def _announced(folder: Folder) -> Results:

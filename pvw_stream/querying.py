@@ -7,23 +7,31 @@ from pathlib import Path
 
 import pyarrow as pa
 
-from pvw_stream.batching.overview import finished_studies
+from pvw_stream.batching.overview import studies_in
 from pvw_stream.options import Settings
 from pvw_stream.settings import plan_job
-from pvw_stream.store.layout import VARIANTS
+from pvw_stream.store.layout import SUMMARY, VARIANTS
 from pvw_stream.store.lookup import Lookup
 from pvw_stream.store.stored import open_stored
+from pvw_stream.sumstats.names import parse_range
 
 
 def read_terms(source: str) -> list[str]:
-    """The ids in a list or in a table's id column, or the lines of standard input."""
+    """A table's column of ids, every cell of a list without a header, or the lines of standard input."""
     if source == "-":
         return [term for line in sys.stdin if (term := line.strip())]
     from pvw_stream.sumstats.table import ID_NAMES, open_table
 
     table = open_table(source, known=ID_NAMES)
-    column = next((i for i, name in enumerate(table.header or []) if name.lower() in ID_NAMES), 0)
-    return [term for batch in table.batches() for term in batch.column(column).drop_null().to_pylist()]
+    if table.header:
+        column = table.find(ID_NAMES)[0]
+        return [term for batch in table.batches() for term in batch.column(column).drop_null().to_pylist()]
+    terms: list[str] = []
+    for batch in table.batches():
+        for row in zip(*(column.to_pylist() for column in batch.columns), strict=True):
+            cells = list(filter(None, row))
+            terms += [joined] if parse_range(joined := ",".join(cells)) else cells  # commas in a range
+    return terms
 
 
 class Query:
@@ -49,11 +57,14 @@ class Query:
         self.missing = [term for term in self.missing if term in here]
 
     def __iter__(self) -> Iterator[pa.Table]:
-        studies = finished_studies(self._folder)
+        studies = studies_in(self._folder)
         if studies is None:
             yield from self._search(self._folder)
             return
         yield VARIANTS.insert(0, pa.field("study", pa.string())).empty_table()
         for name in studies:
+            if not (self._folder / name / SUMMARY).exists():
+                self.log.warning(f"{name} has no result. `pvw batch` runs it, or says why it fails.")
+                continue
             for table in self._search(self._folder / name):
                 yield table.select(VARIANTS.names).add_column(0, "study", pa.repeat(name, len(table)))

@@ -6,10 +6,10 @@ from pvw_stream.options import Settings, defaults, flag, names_in
 from pvw_stream.weights.registry import SCHEMES
 
 _STORED = ("Reading", "Matching", "Weights", "Testing")
-_ABOUT_THE_PRIOR = ("prior_format", "prior_column", "prior_n", "match", "unmatched")
+ABOUT_THE_PRIOR = ("prior_format", "prior_column", "prior_n", "match", "unmatched")
 # These describe the data rather than tune a method, so they outlast a change of method.
 _ABOUT_THE_DATA = ("direction", "overlap", "groups", "group_column", "weights", "weight_column")
-_REPLACE_EACH_OTHER = (("alpha", "threshold"), ("groups", "group_column"), ("weights", "weight_column"))
+_FILE_OR_COLUMN = (("groups", "group_column"), ("weights", "weight_column"))
 
 
 def plan_job(given: Settings) -> Job:
@@ -44,9 +44,9 @@ def _check(given: Settings, settings: Settings, has_prior: bool) -> None:
                 f"--method {method} needs a prior study. Run with --prior FILE, "
                 "or use --method unweighted, grouped or custom."
             )
-        for name in given.keys() & set(_ABOUT_THE_PRIOR):
+        for name in given.keys() & set(ABOUT_THE_PRIOR):
             raise OptionError(f"{flag(name)} does not apply without --prior.")
-    for file, column in _REPLACE_EACH_OTHER[1:]:
+    for file, column in _FILE_OR_COLUMN:
         if file in used and not (settings[file] or settings[column]):
             raise OptionError(f"--method {method} needs {flag(file)} FILE or {flag(column)} NAME.")
     if "alpha" in given and "threshold" in given:
@@ -63,9 +63,13 @@ def resolve(given: Settings, *, has_prior: bool, stored: Settings | None = None)
     settings = fresh | (stored or {})
     if given.get("method", settings["method"]) != settings["method"]:
         settings |= {name: fresh[name] for name in names_in("Weights") if name not in _ABOUT_THE_DATA}
-    for names in _REPLACE_EACH_OTHER:
-        if given.keys() & set(names):
-            settings |= {name: fresh[name] for name in names}
+    if given.keys() & {"alpha", "threshold"}:
+        settings |= {name: fresh[name] for name in ("alpha", "threshold")}
+    for file, column in _FILE_OR_COLUMN:
+        if file in given:
+            settings[column] = None
+        elif column in given and not settings[column]:  # or else it is another column of the same table
+            settings[file] = None
     settings |= {name: value for name, value in given.items() if name in fresh}
     _check(given, settings, has_prior)
     return settings
@@ -74,7 +78,7 @@ def resolve(given: Settings, *, has_prior: bool, stored: Settings | None = None)
 def study_columns(settings: Settings, by: list[str]) -> list[str]:
     """The further columns of the current study that these settings need."""
     needed = [*(settings["keep_column"] or []), *by]
-    for file, column in _REPLACE_EACH_OTHER[1:]:
+    for file, column in _FILE_OR_COLUMN:
         if settings[column] and not settings[file]:
             needed.append(settings[column])
     distinct: dict[str, str] = {}

@@ -12,7 +12,7 @@ SELECT
 FROM (
     SELECT *, CASE
         WHEN {overlap} = 0 THEN prior_z
-        WHEN "match" <> 'unsigned' THEN (prior_z - {overlap} * z) / sqrt(1 - {overlap} * {overlap})
+        WHEN "match" <> 'unsigned' AND z <> 0 THEN (prior_z - {overlap} * z) / sqrt(1 - {overlap} * {overlap})
     END AS independent_z
     FROM read_parquet({joined}, hive_partitioning = false)
     POSITIONAL JOIN read_parquet({tested}, hive_partitioning = false)

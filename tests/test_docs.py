@@ -10,7 +10,7 @@ import pytest
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw as group
-from tests.support import ROOT, random_pair, run_rows
+from tests.support import ROOT, random_pair, row, run_rows
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,7 +41,9 @@ def test_the_tutorial(tmp_path):
 
 
 def test_the_example_queries(tmp_path):
-    results = run_rows(tmp_path, *random_pair(), method="filter")
+    current, prior = random_pair()
+    diffuse = [row(f"rs{9000 + i}", 3.3, chrom="3") for i in range(30)]
+    results = run_rows(tmp_path, current + diffuse, prior, method="filter")
     queries = blocks("queries.md", "sql")[0].split(";")[:-1]
     assert [len(results.sql(query)) > 0 for query in queries] == [True] * 4
 

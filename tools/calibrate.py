@@ -51,6 +51,7 @@ CASES = {
     "custom": {"method": "custom", "weight_column": "weight"},
     **{f"regions, {name}": {"combine": name} for name in ("hmp", "simes", "bonferroni")},
 }
+DEFAULTS = ["bayes (the default)", "regions, hmp"]
 
 
 @dataclass(frozen=True)
@@ -226,7 +227,7 @@ def _print_table(title: str, results: dict, scenarios: list[Scenario], cell) -> 
     print(
         f"\n### {title}\n\n| | " + " | ".join(map(str, scenarios)) + " |\n|" + "---|" * (len(scenarios) + 1)
     )
-    for name in CASES:
+    for name in results[scenarios[0]]:
         print(f"| {name} | " + " | ".join(cell(*results[scenario][name]) for scenario in scenarios) + " |")
 
 
@@ -239,10 +240,17 @@ def main() -> None:
     parser.add_argument(
         "--runs", type=int, default=2000, help="per scenario; an eighth where overlap is ignored"
     )
+    runs, valid_nulls = parser.parse_args().runs, SCENARIOS[:3]
     with ProcessPoolExecutor() as pool:
-        results = dict(
-            zip(SCENARIOS, pool.map(partial(_measure_all, parser.parse_args().runs), SCENARIOS), strict=True)
-        )
+        closer = pool.map(partial(measure, cases=DEFAULTS, runs=10 * runs, seed=2), valid_nulls)
+        results = dict(zip(SCENARIOS, pool.map(partial(_measure_all, runs), SCENARIOS), strict=True))
+        closer = dict(zip(valid_nulls, closer, strict=True))
+    _print_table(
+        "The defaults over ten times the runs, in percent",
+        closer,
+        valid_nulls,
+        lambda errors, _: _error_cell(errors),
+    )
     null, signals = ([s for s in SCENARIOS if s.signals == wanted] for wanted in (False, True))
     _print_table(
         "Error rate under the global null, in percent", results, null, lambda errors, _: _error_cell(errors)

@@ -80,6 +80,10 @@ def main() -> None:
         rates = dict(zip(cases, pool.map(partial(rejection_rates, arguments.runs), cases), strict=True))
     for (signals, setting), found in rates.items():
         print(f"| {signals} | {setting} | " + " | ".join(f"{rate:.3f}" for rate in found) + " |")
+    for title, signals in SCENARIOS.items():
+        power = dict(zip(METHODS, sum(rates[signals, setting] for setting in SETTINGS), strict=True))
+        pairs = (("HMP", "Simes"), ("HMP", "Bonferroni"), ("Simes", "Bonferroni"), ("Fisher", "HMP"))
+        print(f"{title}:", ", ".join(f"{a} over {b} {power[a] / power[b] - 1:+.1%}" for a, b in pairs))
     for name, methods, shown in (("s7", 3, SCENARIOS), ("s8", 4, {"No signal": 0, **SCENARIOS})):
         figure, axes = panels(f"Figure {name.upper()}: combining {TESTS:,} tests at α = {ALPHA}", len(shown))
         for panel, (title, signals) in zip(axes, shown.items(), strict=True):

@@ -1,24 +1,23 @@
-"""Where a batch's tasks run. Each choice is a concurrent.futures executor."""
+"""Where a batch's tasks run: in local processes, or on a Dask cluster."""
 
 import logging
-import multiprocessing
 import os
-import signal
+import pickle
+import subprocess
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack, contextmanager, suppress
-from queue import Empty, SimpleQueue
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pvw_stream.errors import OptionError, PvwError
-from pvw_stream.job import MIB, MIN_MEMORY, Job, own_process
+from pvw_stream.job import MIB, MIN_MEMORY, Job
 
 Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
 
 # What the process that hands out the rows keeps for itself.
-_COORDINATOR_MEMORY = 160 * MIB
+_COORDINATOR_MEMORY = 112 * MIB
 
 
 def share_out(job: Job, cores: int, rows: int) -> tuple[int, dict[str, int]]:
@@ -31,62 +30,50 @@ def share_out(job: Job, cores: int, rows: int) -> tuple[int, dict[str, int]]:
     return workers, {"memory": memory // workers, "threads": max(1, cores // workers)}
 
 
-def _start_worker() -> None:
-    """A worker stops when its parent tells it to, or dies."""
-    own_process()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def follow_parent() -> None:
-        parent = multiprocessing.parent_process()
-        assert parent is not None
-        parent.join()
-        os._exit(1)
-
-    threading.Thread(target=follow_parent, daemon=True).start()
-
-
 @contextmanager
 def local_processes(workers: int) -> Iterator[Submit]:
-    """Each worker is a pool of one, because a pool whose process is killed fails all of its tasks."""
-    idle: SimpleQueue[ProcessPoolExecutor] = SimpleQueue()
-    pids: dict[ProcessPoolExecutor, Future[int]] = {}
+    """A thread for each worker process hands it tasks.
 
-    def new_pool() -> ProcessPoolExecutor:
-        pool = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _start_worker)
-        pids[pool] = pool.submit(os.getpid)
-        return pool
+    A ProcessPoolExecutor would fail every task when one process is killed, and import the caller's script.
+    """
+    processes: dict[int, subprocess.Popen[bytes]] = {}
+    command = [sys.executable, "-P", "-m", "pvw_stream.batching.worker", str(os.getpid())]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    lock, ending = threading.Lock(), threading.Event()
 
     def run(function: Callable[[Any], Any], argument: Any) -> Any:
+        with lock:
+            process = processes.get(threading.get_ident())
+            if (process is None or process.poll() is not None) and not ending.is_set():
+                # In its own session, Ctrl-C reaches it only through us.
+                process = processes[threading.get_ident()] = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=environment,
+                    start_new_session=True,
+                )
+        if not (process and process.stdin and process.stdout):
+            raise PvwError("The batch was stopped.")
         try:
-            pool = idle.get_nowait()
-        except Empty:
-            pool = new_pool()
-        try:
-            return pool.submit(function, argument).result()
-        except BrokenProcessPool:
-            started = pids.pop(pool).exception() is None
-            raise PvwError(
-                "Its process was killed, perhaps for lack of memory."
-                if started
-                else 'Its process could not start. Scripts need `if __name__ == "__main__":` around batch.'
-            ) from None
-        finally:
-            if pool in pids:
-                idle.put(pool)
+            pickle.dump((function, argument), process.stdin)
+            process.stdin.flush()
+            return pickle.load(process.stdout)
+        except (EOFError, BrokenPipeError):
+            cause = "was killed, perhaps for lack of memory" if process.wait() < 0 else "failed unexpectedly"
+            raise PvwError(f"Its process {cause}.") from None
 
     threads = ThreadPoolExecutor(workers)
     try:
         yield lambda function, argument: threads.submit(run, function, argument)
-    except BaseException:
-        threads.shutdown(wait=False, cancel_futures=True)
-        for pid in list(pids.values()):
-            with suppress(ProcessLookupError, BrokenProcessPool):
-                os.kill(pid.result(), signal.SIGTERM)
-        raise
     finally:
-        threads.shutdown()
-        for pool in pids:
-            pool.shutdown()
+        with lock:
+            ending.set()
+            for process in processes.values():
+                process.terminate()
+        threads.shutdown(cancel_futures=True)
+        for process in processes.values():
+            process.communicate()
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Read a manifest: one row per study, with its files and options."""
 
+import difflib
 import os
 import re
 import shlex
@@ -7,17 +8,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pvw_stream.advice import log
 from pvw_stream.batching.overview import OVERVIEW
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.options import OPTIONS, RUN, Settings, parse_options
+from pvw_stream.options import OPTIONS, RUN, Settings, names_in, parse_options
+from pvw_stream.settings import ABOUT_THE_PRIOR, options_of
 from pvw_stream.sumstats.names import parse_range
 from pvw_stream.sumstats.table import open_table
 
 MAX_ROWS = 100_000
 _REQUIRED = ("name", "current")
-_EMPTY = ("", "na", "#na", "n/a", "nan", ".", "null", "none")
+_EMPTY = ("", "na", "#na", "n/a", "nan", ".", "null", "none", "-")
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
-_REPLACE_EACH_OTHER = ("alpha", "threshold")
+_GROUPED_OR_DECIMAL = re.compile(r"\d{1,3}[.,]\d{3}")
 
 
 @dataclass
@@ -26,16 +29,13 @@ class Row:
     current: str = ""
     prior: str | None = None
     given: Settings = field(default_factory=dict)
+    family: int = 1  # how many studies share its level
     error: str | None = None  # why the row cannot run
 
 
-def _check_name(name: str) -> None:
+def is_safe(name: str) -> bool:
     unsafe = name.startswith(".") or "/" in name or "\\" in name or not name.isprintable()
-    if unsafe or not 0 < len(name.encode()) <= 200 or name.lower() == OVERVIEW:
-        raise OptionError(
-            f"The name {name!r} cannot be a folder in the batch: it must have 1 to 200 characters, no slash, "
-            f"no leading dot, and not be {OVERVIEW}."
-        )
+    return not unsafe and 0 < len(name.encode()) <= 200 and name.lower() != OVERVIEW
 
 
 def _beside(base: Path, path: str) -> str:
@@ -44,6 +44,8 @@ def _beside(base: Path, path: str) -> str:
 
 def _cell(name: str, text: str, base: Path, decimal_comma: bool) -> Any:
     option = OPTIONS[name]
+    if option.metavar == "N" and _GROUPED_OR_DECIMAL.fullmatch(text):
+        raise OptionError(f"The cell {text!r} of column {name} may be thousands or a decimal. Use digits.")
     if decimal_comma and name != "windows" and _DECIMAL_COMMA.fullmatch(text):
         text = text.replace(",", ".")
     items = [text]
@@ -57,10 +59,24 @@ def _cell(name: str, text: str, base: Path, decimal_comma: bool) -> Any:
     return items if option.repeatable else items[0]
 
 
+def _applicable(common: Settings, own: Settings, has_prior: bool) -> Settings:
+    """The options of the whole batch, without those that a row's own cells rule out."""
+    ruled_out = set() if has_prior else set(ABOUT_THE_PRIOR)
+    if own.keys() & {"alpha", "threshold"}:
+        ruled_out |= {"alpha", "threshold"}
+    if "method" in own:
+        ruled_out |= set(names_in("Weights")) - options_of(own["method"])
+    return {name: value for name, value in common.items() if name not in ruled_out}
+
+
 def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Settings) -> Row:
     row = Row(cells.pop("name", ""))
     try:
-        _check_name(row.name)
+        if not is_safe(row.name):
+            raise OptionError(
+                f"The name {row.name!r} cannot be a folder in the batch: it must have 1 to 200 characters, no "
+                f"slash, no leading dot, and not be {OVERVIEW}."
+            )
         if "current" not in cells:
             raise OptionError("The row names no current study.")
         row.current = _beside(base, cells.pop("current"))
@@ -68,8 +84,7 @@ def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Setting
         own = parse_options(
             {name: _cell(name, text, base, decimal_comma) for name, text in cells.items()}, *RUN
         )
-        replaced = _REPLACE_EACH_OTHER if own.keys() & set(_REPLACE_EACH_OTHER) else ()
-        row.given = {name: value for name, value in common.items() if name not in replaced} | own
+        row.given = _applicable(common, own, row.prior is not None) | own
     except OptionError as error:
         row.error = str(error)
     return row
@@ -81,10 +96,17 @@ def read_manifest(manifest: Any, common: Settings) -> list[Row]:
     header = [re.sub(r"[\s_-]+", "_", name.lower().strip("#- ")) for name in table.header or []]
     if not set(_REQUIRED) <= set(header):
         raise InputError(f"{table.name}: a manifest needs a header with the columns name, current and prior.")
+    known = [*_REQUIRED, "prior", *OPTIONS]
     for name in filter(None, header):
-        if name not in (*_REQUIRED, "prior", *OPTIONS) or header.count(name) > 1:
-            problem = "appears twice" if header.count(name) > 1 else "is not an option of `pvw run`"
-            raise InputError(f"{table.name}: the column {name!r} {problem}.")
+        if header.count(name) > 1:
+            raise InputError(f"{table.name}: the column {name!r} appears twice.")
+        if name not in known:
+            if close := difflib.get_close_matches(name, known, n=1, cutoff=0.75):
+                raise InputError(
+                    f"{table.name}: the column {name!r} is not an option. Did you mean {close[0]!r}?"
+                )
+            log.warning(f"{table.name}: the column {name!r} is not an option of `pvw run`, and is ignored.")
+    header = [name if name in known else "" for name in header]
     base = Path(manifest).absolute().parent if isinstance(manifest, str | os.PathLike) else Path.cwd()
     rows: list[Row] = []
     for batch in table.batches():
@@ -96,7 +118,11 @@ def read_manifest(manifest: Any, common: Settings) -> list[Row]:
                 for name, text in zip(header, values, strict=True)
                 if name
                 and text
-                and (text.lower() not in _EMPTY or name == "name" or (name, text) == ("windows", "none"))
+                and (
+                    text.lower() not in _EMPTY
+                    or name == "name"
+                    or (name, text.lower()) == ("windows", "none")
+                )
             }
             rows += [_row(cells, base, table.decimal_comma, common)] if cells else []
     if not rows:

@@ -21,6 +21,7 @@ _SCHEMA = pa.schema(
         "status": pa.string(),
         "method": pa.string(),
         "alpha": pa.float64(),
+        "threshold": pa.float64(),
         "variants": pa.int64(),
         "matched": pa.int64(),
         **{what + suffix: pa.int64() for what in ("hits", "loci") for suffix in _COUNTS},
@@ -37,9 +38,8 @@ def overview_row(
     if summary:
         row |= {
             "method": summary["options"]["method"],
-            "alpha": summary["weights"]["q"] * summary["weights"]["total_tests"]
-            if summary["options"]["threshold"]
-            else summary["options"]["alpha"],
+            "alpha": summary["options"]["alpha"],
+            "threshold": summary["options"]["threshold"],
             "variants": summary["variants"],
             "matched": summary["matching"] and summary["matching"]["matched"],
             "warnings": len(summary["warnings"]),
@@ -65,16 +65,18 @@ def claim(folder: Path) -> None:
     folder.mkdir(parents=True, exist_ok=True)
 
 
-def write_overview(folder: Path, overview: pa.Table) -> None:
-    finished = [row["name"] for row in overview.to_pylist() if row["status"] != "failed"]
+def write_studies(folder: Path, names: list[str]) -> None:
     with new_file(folder / STUDIES, force=True) as file:
-        file.write(json.dumps({"studies": finished}).encode())
+        file.write(json.dumps({"studies": names}).encode())
+
+
+def write_overview(folder: Path, overview: pa.Table) -> None:
     with new_file(folder / OVERVIEW, force=True) as file:
         write_for_people(file, _SCHEMA, [overview])
 
 
-def finished_studies(folder: Path) -> list[str] | None:
-    """The studies of the last whole batch in `folder`, or None if it is not a batch folder."""
+def studies_in(folder: Path) -> list[str] | None:
+    """The studies of the last manifest that was run in `folder`, or None if it is not a batch folder."""
     if not (folder / STUDIES).is_file():
         return None
     try:

@@ -56,6 +56,7 @@ def _run_row(task: RowTask) -> None:
     row = task.row
     job = plan_job(row.given | {"quiet": True})
     settings, plan = pipeline.prepare(row.given, has_prior=row.prior is not None)
+    settings |= {name: settings[name] / row.family for name in ("alpha", "threshold") if settings[name]}
     studies = joining.open_studies(row.current, row.prior, settings)
 
     def read() -> list[Staged]:

@@ -49,7 +49,8 @@ class Command(click.Command):
         def heading(parameter: click.Parameter) -> str:
             return getattr(parameter, "heading", "Options")
 
-        parameters = sorted(self.get_params(ctx), key=lambda parameter: heading(parameter) != "Options")
+        options = [parameter for parameter in self.get_params(ctx) if isinstance(parameter, click.Option)]
+        parameters = sorted(options, key=lambda parameter: heading(parameter) != "Options")
         for title, group in groupby(parameters, heading):
             with formatter.section(title):
                 formatter.write_dl([record for p in group if (record := p.get_help_record(ctx))])

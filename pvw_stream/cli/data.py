@@ -32,12 +32,7 @@ def demo(folder: str, **values: Any) -> None:
 @declared(only=["format", "column", "n"])
 def inspect(file: str, rows: int, **values: Any) -> None:
     """Show how a file of summary statistics is read."""
-    reading = parse_options(given(values), "Reading")
-    click.echo(
-        pv.inspect(
-            file, format=reading.get("format"), columns=reading.get("column"), n=reading.get("n"), rows=rows
-        )
-    )
+    click.echo(pv.inspect(file, rows=rows, **parse_options(given(values), "Reading")))
 
 
 @click.command(cls=Command)

@@ -39,11 +39,14 @@ def query(
       pvw query OUT --sql "SELECT * FROM loci WHERE NOT found_unweighted"
       pvw query OUT --sql "SELECT id, weight FROM variants ORDER BY weight DESC LIMIT 10"
     """
+    from pvw_stream.batching.overview import studies_in
     from pvw_stream.querying import Query, read_terms
 
     if (sql is not None) == bool(terms or ids):
         raise click.UsageError("Give terms (or --ids) or else --sql.")
     if sql is not None:
+        if studies_in(Path(out)) is not None:
+            raise pv.OptionError(f"--sql works on one study. Name one of the folders in {out}.")
         with _open(out, values) as results:
             print_tables(results.stream(sql), format)
         return
@@ -91,7 +94,7 @@ def export(
     force: bool,
     **values: Any,
 ) -> None:
-    """Write a table as TSV, CSV or Parquet, or regions as BED or bedGraph.
+    """Write a table as TSV, CSV, Parquet, BED or bedGraph.
 
     TABLE is variants by default, or regions for BED, bedGraph and --level.
     """

@@ -17,7 +17,8 @@ def _variants(summary: dict[str, Any]) -> str:
     if matching:
         text += f", {matching['matched']:,} matched to the prior by {matching['by']}"
         if matching["null_correlation"] is not None:
-            text += f" (null z correlation {matching['null_correlation']:.3f})"
+            what = "z" if matching["null_pairs_signed"] else "|z|"
+            text += f" (null {what} correlation {matching['null_correlation']:.3f})"
     return text
 
 

@@ -43,7 +43,7 @@ class Tally:
 
     counts: Counter[str] = field(default_factory=Counter)
     matches: Ints = field(default_factory=lambda: np.zeros(len(MATCHES), np.int64))
-    moments: Floats = field(default_factory=lambda: np.zeros(6))
+    moments: Floats = field(default_factory=lambda: np.zeros((2, 6)))  # of signed z, and of |z| without signs
 
 
 class Assembly:
@@ -111,7 +111,7 @@ class Assembly:
         place = self._renumber(numbers(table["place"]), 0)
         if self._borrows:
             lent = self._renumber(outcome["place"], 1)
-            place = np.where(matched & (genome.position_of(lent) > 0), lent, place)
+            place = np.where(genome.position_of(lent) > 0, lent, place)
         table = table.set_column(table.column_names.index("place"), "place", [place])
         for name, values in (
             ("match", match),
@@ -140,9 +140,12 @@ class Assembly:
             equal_z=int((np.abs(size - np.abs(prior_z)) <= 1e-5 * size).sum()),
             equal_n=int((matched & ((n == prior_n) | no_n | no_prior_n)).sum()),
         )
-        tally = Tally(
-            counts, np.bincount(match, minlength=len(MATCHES)), overlap.moments(z[signed], prior_z[signed])
-        )
+        unsigned = match == _UNSIGNED
+        moments = [
+            overlap.moments(z[signed], prior_z[signed]),
+            overlap.moments(size[unsigned], prior_z[unsigned]),
+        ]
+        tally = Tally(counts, np.bincount(match, minlength=len(MATCHES)), np.array(moments))
         number = genome.chromosome_of(place)
         known = number != genome.NO_CHROMOSOME
         first = int(number[0])

@@ -35,3 +35,19 @@ def untruncated(observed: float) -> float:
     )
     truncated = (density * x * mean_y).sum(axis=1) / (density * x * x * inside).sum(axis=1)
     return float(np.copysign(np.interp(abs(observed), truncated, rho[:, 0]), observed))
+
+
+def from_sizes(observed: float) -> float:
+    """Like `untruncated`, from the correlation of |z|. It cannot tell the sign."""
+    nodes, weights = np.polynomial.legendre.leggauss(48)
+    x, y = np.meshgrid(*[(nodes + 1) * NULL_LIMIT / 2] * 2)
+    rho = np.linspace(0, 0.98, 99)
+    expected = []
+    for r in rho:
+        spread = 2 * (1 - r * r)
+        density = (
+            np.outer(weights, weights) * np.exp(-(x * x + y * y) / spread) * np.cosh(2 * r * x * y / spread)
+        )
+        mean, square, product = (np.average(values, weights=density) for values in (x, x * x, x * y))
+        expected.append((product - mean**2) / (square - mean**2))
+    return float(np.interp(observed, expected, rho))

@@ -150,7 +150,6 @@ def known_on_opening(study: Study) -> dict[str, Any]:
         "name": study.name,
         "path": str(study.path.resolve()) if study.path else None,
         "size": study.size,
-        "modified_ns": study.path.stat().st_mtime_ns if study.path else None,
         "build": study.build,
         "has": {
             name: getattr(study, f"has_{name}") for name in ("ids", "positions", "alleles", "signs", "n")

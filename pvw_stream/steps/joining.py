@@ -157,9 +157,15 @@ def _check_matches(current: Staged, prior: Staged | None, matches: Matches, mode
         )
     if prior and not matches.relations[: Relation.UNSIGNED + 1].sum():
         misfits = int(matches.relations[Relation.ALLELE_MISMATCH])
+        conflicts = matches.prior_fates["conflicting_duplicate"]
         raise InputError(
             f"{name} and {prior.facts['name']} have no variant in common (zero overlap when matched by {mode}"
             + (f"; {misfits:,} variants have other alleles" if misfits else "")
+            + (
+                f"; {conflicts:,} rows of the prior repeat a variant with other statistics"
+                if conflicts
+                else ""
+            )
             + "). Compare how they are read with `pvw inspect`; --match chooses the key."
         )
 
@@ -169,18 +175,22 @@ def _matching(assembly: Assembly, names: str) -> Facts:
     matched = int(tally.matches[: len(MATCHED)].sum())
     if not matched:
         raise InputError(f"{names} have no variant in common outside --exclude.")
-    if tally.counts["equal_z"] >= 0.99 * matched and (
-        matched >= _TOO_MANY_TO_COINCIDE or tally.counts["equal_n"] == matched > 2
-    ):
+    signed = bool(tally.moments[0, 0] >= tally.moments[1, 0])
+    moments = tally.moments[0 if signed else 1]
+    correlation = overlap.correlation(moments)
+    many = matched >= _TOO_MANY_TO_COINCIDE or tally.counts["equal_n"] == matched > 2
+    rounded_copy = moments[0] >= _TOO_MANY_TO_COINCIDE and abs(correlation or 0) > 0.999
+    if rounded_copy or (many and tally.counts["equal_z"] >= 0.99 * matched):
         raise InputError(f"{names} hold the same z-scores, so they are the same study. {_SAME_STUDY}")
-    correlation = overlap.correlation(tally.moments)
+    implied = overlap.untruncated if signed else overlap.from_sizes
     return {
         "matched": matched,
         "matches": dict(zip(MATCHES, tally.matches.tolist(), strict=True)),
         "strands_agree": assembly.strands_agree,
-        "null_pairs": int(tally.moments[0]),
+        "null_pairs": int(moments[0]),
+        "null_pairs_signed": signed,
         "null_correlation": correlation,
-        "implied_overlap": None if correlation is None else overlap.untruncated(correlation),
+        "implied_overlap": None if correlation is None else implied(correlation),
     }
 
 
@@ -235,6 +245,9 @@ def join(change: Transaction, staged: list[Staged], exclude: pa.Table) -> None:
     )
     if matching:
         matching |= _matching(assembly, f"{current['name']} and {inputs['prior']['name']}")
+        fates = inputs["prior"]["fates"]
+        if (surplus := fates["used"] - matching["matched"]) > 0:  # their partners were excluded
+            fates.update(used=-surplus, excluded=surplus)
     for facts, typical, gaps in zip(inputs.values(), assembly.typical_n, ("no_n", "no_prior_n"), strict=True):
         if facts and facts["has"]["n"] and counts[gaps]:
             facts["filled_n"] = {"rows": counts[gaps], "value": typical}

@@ -22,12 +22,14 @@ from pvw_stream.spill import BlockFile, Spill, spans
 from pvw_stream.store.layout import KEPT
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
+from pvw_stream.sumstats.arrays import present_text
 from pvw_stream.sumstats.regions import read_regions
 from pvw_stream.sumstats.table import ID_NAMES, Table, open_table, to_floats
 from pvw_stream.weights.units import MAX_GROUPS
 
 _GROUP_NAMES = ("group", "groups", "stratum", "category", "class", "annotation", "set", "gene", "label")
 _WEIGHT_NAMES = ("weight", "weights", "w")
+_END_NAMES = ("end", "stop", "chromEnd", "end_pos")
 _REGION_ENDINGS = (".bed", ".gene.loc", ".loc")
 
 
@@ -59,7 +61,7 @@ class Groups:
     def __init__(self, labels: Callable[[int], pa.Array], count: int, limit: int, source: str) -> None:
         names = pa.array([], pa.string())
         for index in range(count):
-            names = _with_new(names, labels(index), limit, source)
+            names = _with_new(names, present_text(labels(index)), limit, source)
         self.names: pa.Array = names.take(pc.sort_indices(names))
         hashes = hash_text(self.names)
         self._labels, self._order = labels, np.append(np.argsort(hashes), len(names))
@@ -67,7 +69,7 @@ class Groups:
 
     def codes(self, index: int) -> Ints:
         """A variant without a label gets the number after the last."""
-        labels = pc.dictionary_encode(self._labels(index))
+        labels = pc.dictionary_encode(present_text(self._labels(index)))
         found = np.searchsorted(self._hashes, hash_text(labels.dictionary))
         codes: Ints = self._order[np.append(found, len(self.names))]
         return codes.take(numbers(labels.indices, missing=len(found)))
@@ -133,9 +135,7 @@ def _by_id(
 
 
 def _id_and_value(table: Table, column: str | None, usual: tuple[str, ...], option: str) -> tuple[int, int]:
-    header = [name.lower() for name in table.header or []]
-    identifier = next((i for i, name in enumerate(header) if name in ID_NAMES), 0)
-    named = [i for i, name in enumerate(header) if name in ((column.lower(),) if column else usual)]
+    identifier, named = [*table.find(ID_NAMES), 0][0], table.find([column] if column else usual)
     if len(named) == 1:
         return identifier, named[0]
     if table.width == 2 and not column:
@@ -147,7 +147,7 @@ def _id_and_value(table: Table, column: str | None, usual: tuple[str, ...], opti
 
 
 def _open(path: str, column: str | None, usual: tuple[str, ...]) -> Table:
-    return open_table(path, known={*ID_NAMES, *usual, *([column.lower()] if column else [])})
+    return open_table(path, known={*ID_NAMES, *usual, *([column] if column else [])})
 
 
 def _groups_from_ids(change: Transaction, table: Table, path: str, column: str | None) -> Iterator[pa.Array]:
@@ -160,7 +160,7 @@ def _groups_from_ids(change: Transaction, table: Table, path: str, column: str |
             return
         identifier, value = _id_and_value(table, column, _GROUP_NAMES, "--group-column")
         for batch in table.batches():
-            labelled = batch.filter(batch.column(value).is_valid())
+            labelled = batch.filter(present_text(batch.column(value)).is_valid())
             names = _with_new(names, labelled.column(value), MAX_GROUPS, table.name)
             yield labelled.column(identifier), numbers(pc.index_in(labelled.column(value), names)) * 1.0
 
@@ -193,12 +193,9 @@ def _groups_from_regions(change: Transaction, path: str) -> Iterator[pa.Array]:
 
 
 def _store_groups(change: Transaction, path: str, column: str | None) -> None:
-    table = (
-        None
-        if any(ending in Path(path).name.lower() for ending in (".bed", ".gene.loc"))
-        else _open(path, column, _GROUP_NAMES)
-    )
-    if table and (table.width <= 2 or any(name.lower() in ID_NAMES for name in table.header or [])):
+    named_as_regions = {".bed", ".loc"} & set(Path(path.lower()).suffixes)
+    table = None if named_as_regions else _open(path, column, _GROUP_NAMES)
+    if table and (table.width <= 2 or (table.find(ID_NAMES) and not table.find(_END_NAMES))):
         labels = _groups_from_ids(change, table, path, column)
     elif column:
         raise InputError(
@@ -213,7 +210,10 @@ def checked_weights(text: pa.Array, decimal_comma: bool, source: str) -> Floats:
     values = to_floats(text, decimal_comma)
     for row in np.flatnonzero(~((values >= 0) & np.isfinite(values)))[:1].tolist():
         cell = "a missing value" if text[row].as_py() is None else repr(text[row].as_py())
-        raise InputError(f"{source}: weights must be numbers, 0 or more, but there is {cell} among them.")
+        raise InputError(
+            f"{source}: weights must be numbers, 0 or more, but there is {cell} among them. "
+            "If that is a header, name it with --weight-column."
+        )
     return values
 
 
@@ -235,7 +235,7 @@ def store_labels(change: Transaction, given: Settings, *, rejoined: bool) -> Non
         ("groups", "group_column", "group_labels", _store_groups),
         ("weights", "weight_column", "custom_weights", _store_weights),
     ):
-        if settings[file] and (rejoined or file in given):
+        if settings[file] and (rejoined or file in given or column in given):
             with change.job.stage(file):
                 store(change, settings[file], settings[column])
         elif settings[file]:

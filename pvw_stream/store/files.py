@@ -15,6 +15,11 @@ VIEWS = ("regions", "smallest_regions", "credible_sets", "loci", "lost_loci", "g
 EXPORT_TABLES = ("variants", "hits", *VIEWS)
 
 
+def stamp(path: str) -> list[int] | None:
+    """A file's size and time of change, which tell whether it is as it was."""
+    return [os.stat(path).st_size, os.stat(path).st_mtime_ns] if os.path.isfile(path) else None
+
+
 def write_failure(error: OSError, *places: Path | None) -> ResultError:
     where = " or ".join(dict.fromkeys(str(place) for place in places if place))
     cause = os.strerror(error.errno) if error.errno else str(error)

@@ -58,10 +58,10 @@ class Transaction:
         """Where to write the file or folder `name`."""
         return self._build / name
 
-    def protect(self, *inputs: list[str | None] | list[str]) -> None:
+    def protect(self, inputs: list[str]) -> None:
         """Refuse to go on if an input is one of the old result's own files, which the new one replaces."""
         own = {self.folder.resolve() / name for name in self._old_files}
-        for path in (path for paths in inputs for path in paths if path):
+        for path in inputs:
             if Path(path).resolve() in own:
                 raise ResultError(
                     f"{path} is part of the result that would be replaced. Copy it elsewhere first."

@@ -27,7 +27,7 @@ def independent_prior_z(joined: pa.Table, overlap: float | None) -> Floats:
     if not overlap:
         return prior_z
     corrected = (prior_z - overlap * numbers(joined["z"])) / np.sqrt(1 - overlap * overlap)
-    return np.where(unsigned(joined), np.nan, corrected)
+    return np.where(unsigned(joined) | (numbers(joined["z"]) == 0), np.nan, corrected)
 
 
 def eta_and_sigma(joined: pa.Table, phi: float, overlap: float | None) -> tuple[Floats, Floats]:

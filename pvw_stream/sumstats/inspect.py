@@ -94,14 +94,14 @@ def inspect(
     source: Any,
     *,
     format: str | None = None,
-    columns: Mapping[str, str] | None = None,
+    column: Mapping[str, str] | None = None,
     n: float | None = None,
     rows: int = 5,
 ) -> Inspection:
     """Read all of `source` as `run` would, and report the dialect, columns, first `rows` rows and counts."""
     if rows < 0:
         raise OptionError(f"--rows must not be negative, but is {rows}.")
-    study = open_study(source, ReadOptions(format=format, columns=columns or {}, n=n))
+    study = open_study(source, ReadOptions(format=format, columns=column or {}, n=n))
     first: list[pa.RecordBatch] = []
     used = 0
     for batch in study.batches():

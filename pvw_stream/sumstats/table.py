@@ -30,6 +30,11 @@ class Table:
                 self._first, self.width, self.header = 1, self.width - 1, self.header[1:]
         self.decimal_comma = source.decimal_comma
 
+    def find(self, names: Collection[str]) -> list[int]:
+        """The columns with one of these names, whatever their case and punctuation."""
+        keys = set(map(header_key, names))
+        return [index for index, name in enumerate(self.header or []) if header_key(name) in keys]
+
     @property
     def notices(self) -> list[str]:
         """What was assumed about the file's form, complete once the batches are exhausted."""

@@ -57,16 +57,25 @@ def fit(tests: Chunks[Tests], q: float, *, model: str = "chi2", in_sample: bool 
     # The scale is taken after rounding to the table's precision, so each fold still averages 1 exactly.
     table = np.zeros((folds, width), np.float64 if folds * width <= _DOUBLE_CELLS else np.float32)
     log_scale, applied = np.zeros(folds), np.zeros(width)
+    confined = np.zeros(width, bool)  # groups within one fold: nothing can be learnt of them, so they keep 1
     for index, own in enumerate([whole] if in_sample else fold_moments()):
-        if own[0].any():
-            table[index] = np.log(_group_weights(whole if in_sample else whole - own, model, budget))
-            spent = own[0] * np.exp(table[index], dtype=np.float64)
-            log_scale[index] = np.log(own[0].sum() / spent.sum())
+        others = whole if in_sample else whole - own
+        confined |= (own[0] > 0) & (others[0] == 0)
+        sizes = np.where(confined, 0, own[0])
+        if sizes.any():
+            table[index] = np.log(_group_weights(others, model, budget))
+            spent = sizes * np.exp(table[index], dtype=np.float64)
+            log_scale[index] = np.log(sizes.sum() / spent.sum())
             applied += spent * np.exp(log_scale[index])
+    applied[confined] = units.sizes[confined]
+
+    def log_weights(_: int, chunk: Tests) -> Floats:
+        unit = units.of(chunk)
+        return np.where(confined[unit], 0.0, table[fold(chunk), unit] + log_scale[fold(chunk)])
 
     pi, xi = estimate(whole, model)
     return Fit(
-        lambda _, chunk: table[fold(chunk), units.of(chunk)] + log_scale[fold(chunk)],
+        log_weights,
         q,
         sweeps=1 if in_sample else 1 + -(-folds // batch),
         groups={
@@ -75,6 +84,7 @@ def fit(tests: Chunks[Tests], q: float, *, model: str = "chi2", in_sample: bool 
             "xi": units.column(xi),
             "weight": units.column(applied / units.sizes),
         },
+        details={"groups_within_one_fold": int(confined.sum())},
     )
 
 
@@ -101,7 +111,7 @@ def _add_moments(moments: Floats, cells: Ints, values: Floats) -> None:
 
 
 def _group_weights(moments: Floats, model: str, budget: Budget) -> Floats:
-    """Weights up to a common factor. A group with no data is one with no signal."""
+    """Weights up to a common factor."""
     sizes, xi = moments[0], estimate(moments, model)[1]
     rows = np.flatnonzero(xi)
     if not len(rows):

@@ -1,6 +1,7 @@
 import csv
 import os
 import signal
+import subprocess
 import sys
 import threading
 import time
@@ -103,6 +104,27 @@ def test_a_shared_file_is_parsed_once(manifest, tmp_path, monkeypatch, in_this_p
     assert sorted(parsed) == ["a.tsv", "b c.tsv", "d.tsv", "prior.tsv"]
 
 
+def test_parsed_files_do_not_pile_up(manifest, tmp_path, monkeypatch, in_this_process):
+    held, stage = [], tasks.stage
+
+    def counting(*arguments, **options):
+        held.append(len(list((tmp_path / "out/.pvw-shared").iterdir())))
+        return stage(*arguments, **options)
+
+    monkeypatch.setattr(tasks, "stage", counting)
+    rows = [f"{name}{phi},data/{name}.tsv,data/prior.tsv,{phi}\n" for phi in (1, 2) for name in SINGLE]
+    manifest.write_text("name,current,prior,phi\n" + "".join(rows))
+    pv.batch(manifest, tmp_path / "out", report=False, threads=1)
+    assert (len(held), max(held) <= 3) == (4, True)
+
+
+def test_a_plain_script_can_run_a_batch(manifest, tmp_path):
+    script = "import pvw_stream as pv\n"
+    script += "print(pv.batch('manifest.csv', 'out', memory='512MiB', report=False)['status'][0])"
+    (tmp_path / "script.py").write_text(script)
+    assert subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path, text=True) == "done\n"
+
+
 def test_only_changed_rows_run_again(manifest, tmp_path, in_this_process):
     def run(**options):
         return list(statuses(pv.batch(manifest, tmp_path / "out", report=False, **options)).values())
@@ -184,7 +206,7 @@ def test_rows_fit_the_memory_and_the_cores():
     ("text", "message"),
     [
         ("name\tfile\na\tb\n", "needs a header"),
-        ("name\tcurrent\tcolour\na\tb\tc\n", "'colour'"),
+        ("name\tcurrent\tmin_wieght\na\tb\tc\n", "'min_weight'"),
         ("name\tcurrent\na\tb\nA\tc\n", "two rows"),
     ],
 )
@@ -210,3 +232,29 @@ def test_cells_hold_options(tmp_path):
         "threshold": 5e-8,
     }
     assert ["cannot be a folder" in row.error for row in unsafe] == [True] * 3
+
+
+def test_a_manifest_as_people_write_it(tmp_path, caplog):
+    rows = [
+        "name;current;prior;method;windows;n;notes",
+        "a;x;-;unweighted;None;;first try",
+        "b;x;y;;;50.000;",
+        "c;x;y;;;;",
+    ]
+    (tmp_path / "m.csv").write_text("\n".join(rows) + "\n")
+    a, b, c = read_manifest(tmp_path / "m.csv", {"prior_n": 9, "phi": 2})
+    assert (a.prior, a.given, c.given) == (
+        None,
+        {"method": "unweighted", "windows": []},
+        {"prior_n": 9, "phi": 2},
+    )
+    assert "thousands or a decimal" in b.error
+    assert "'notes'" in caplog.text
+
+
+def test_a_partial_batch_can_be_queried(manifest, tmp_path):
+    pv.batch(manifest, tmp_path / "out", row=3, threshold=3e-8, divide_alpha=True, report=False)
+    options = pv.Results(tmp_path / "out/d").summary["options"]
+    assert (options["threshold"], options["alpha"]) == (3e-8 / 3, 0.05 / 3)
+    done = pvw("query", tmp_path / "out", "rs1")
+    assert (done.stdout.splitlines()[1][:6], done.stderr.count("has no result")) == ("d\trs1\t", 2)

@@ -12,6 +12,7 @@ from contextlib import suppress
 
 import pytest
 
+from pvw_stream.querying import read_terms
 from tests.support import PVW, pvw, random_pair, run_rows
 
 CURRENT, PRIOR = random_pair(count=2000)
@@ -108,3 +109,16 @@ def test_a_terminal_gets_bars_and_aligned_tables(out, tmp_path):
     assert "name  size" in shown
     header, line = on_a_terminal("query", out, "rs3").splitlines()
     assert ("\t" in header, len(header)) == (False, len(line))
+
+
+@pytest.mark.parametrize(
+    ("text", "terms"),
+    [
+        ("rs1, rs2, rs3\n", ["rs1", "rs2", "rs3"]),
+        ("note\tRS.ID\nx\trs4\n", ["rs4"]),
+        ("1:1,000-2,000\n", ["1:1,000-2,000"]),
+    ],
+)
+def test_no_term_of_a_file_is_dropped(tmp_path, text, terms):
+    (tmp_path / "ids").write_text(text)
+    assert read_terms(str(tmp_path / "ids")) == terms

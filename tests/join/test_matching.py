@@ -267,3 +267,43 @@ def test_a_hash_depends_on_its_text_alone(texts):
     hashes = hash_text(pa.array(["padding", *texts], pa.string())[1:]).tolist()
     assert hashes == [hash_text(pa.array([text], pa.string()))[0] for text in texts]
     assert len(set(hashes)) == len(set(texts))
+
+
+@pytest.mark.parametrize("rho", [0, 0.6])
+def test_shared_samples_are_noticed_without_signs(tmp_path, rho):
+    paths = pv.simulate(tmp_path, variants=40_000, overlap=rho)
+    results = pv.run(
+        paths["current"], paths["prior"], out=tmp_path / "out", prior_column={"beta": "none"}, report=False
+    )
+    assert any("Shared samples" in text for text in results.summary["warnings"]) == (rho > 0)
+    assert results.summary["matching"]["implied_overlap"] == pytest.approx(rho, abs=0.04 if rho else 0.2)
+
+
+@pytest.mark.parametrize("without", [[], ["BETA"]])
+def test_a_rounded_copy_is_the_same_study(tmp_path, without):
+    copy = [entry | {"P": f"{float(entry['P']):.2e}"} for entry in CURRENT]
+    with pytest.raises(pv.InputError, match="same study"):
+        run_rows(tmp_path, CURRENT, copy, prior_without=without)
+
+
+def test_exclude_says_what_it_cannot_do(tmp_path):
+    assert (
+        "left no variant out"
+        in run_rows(tmp_path, CURRENT, PRIOR, exclude="7:1-9999999").summary["warnings"][0]
+    )
+    prior = [entry | {"A2": "C"} if i == 0 else entry for i, entry in enumerate(PRIOR)]
+    summary = run_rows(tmp_path, CURRENT, prior, without=["CHR", "BP"], exclude="1:1-999999999").summary
+    inside = sum(entry["CHR"] == "1" for entry in PRIOR)
+    assert summary["inputs"]["current"]["fates"]["excluded"] == inside
+    assert summary["inputs"]["prior"]["fates"] == {
+        "used": len(PRIOR) - inside,
+        "excluded": inside - 1,
+        "not_matched": 1,
+    }
+    assert f"{len(CURRENT) - len(PRIOR)} variants without a position" in summary["warnings"][0]
+
+
+def test_overlap_leaves_out_an_effect_rounded_to_zero(tmp_path):
+    current, prior = [*CURRENT, row("rs9000", 5) | {"BETA": 0}], [*PRIOR, row("rs9000", 5)]
+    results = run_rows(tmp_path, current, prior, overlap=0.5)
+    assert (by_id(results)["rs9000"]["weight"], results.sql("FROM variants")) == (1, results.variants())

@@ -123,11 +123,11 @@ def test_groups_without_positions(tmp_path, chunk_rows, later, combine):
     random = np.random.default_rng(0)
     viruses = ["RS1", "rs1", "V'3", "=4"]
     pairs = [
-        row(f"rs{h}", random.normal() + 3 * (v == "V'3"), **{"virus.site": v})
+        row(f"h{h}{v * later}", random.normal() + 3 * (v == "V'3"), h, **{"virus.site": v})
         for h in range(1, 31)
         for v in viruses
     ]
-    rows = [*pairs, row("rs99", 1, **{"virus.site": "lone"})]
+    rows = [*pairs, row("rs99", 1, **{"virus.site": "NA"})]
     options = {"by": "virus.site", "combine": combine}
     results = run_rows(
         tmp_path, rows, method="unweighted", without=["CHR", "BP"], **({} if later else options)
@@ -135,7 +135,8 @@ def test_groups_without_positions(tmp_path, chunk_rows, later, combine):
     results = pv.scan(results.path, report=False, **options) if later else results
     variants = results.variants().to_pylist()
     assert len(variants) == 121
-    assert_level(results, "virus.site", lambda x: x["name"], grouped(variants, "virus.site"), combine)
+    expected = {name: members for name, members in grouped(variants, "virus.site").items() if name != "NA"}
+    assert_level(results, "virus.site", lambda x: x["name"], expected, combine)
     (region,) = results.sql("FROM smallest_regions").to_pylist()
     expected = naive_credible_set(grouped(variants, "virus.site")["V'3"])
     assert (region["name"], region["credible_set_size"], region["lead_id"]) == (
@@ -213,3 +214,15 @@ def test_a_refused_scan_changes_nothing(tmp_path, options, message):
     with pytest.raises(pv.PvwError, match=message):
         pv.scan(tmp_path / "out", **options)
     assert snapshot(tmp_path / "out") == before
+
+
+def test_fetching_a_column_never_changes_the_variants(tmp_path):
+    rows = [entry | {"gene": "A"} for entry in CURRENT]
+    run_rows(tmp_path, [*rows, rows[0] | {"gene": "B"}], PRIOR)
+    with pytest.raises(pv.InputError, match="would change the variants tested"):
+        pv.scan(tmp_path / "out", by="gene", report=False)
+    (tmp_path / "out.bed").write_text("1\t0\t100000\n")
+    run_rows(tmp_path, rows, PRIOR, exclude=tmp_path / "out.bed")
+    (tmp_path / "out.bed").write_text("10\t0\t100000\n")
+    with pytest.raises(pv.InputError, match=r"out\.bed is gone or has changed"):
+        pv.scan(tmp_path / "out", by="gene", report=False)

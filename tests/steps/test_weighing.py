@@ -217,3 +217,37 @@ def test_compare_agrees_with_weigh_and_changes_nothing(tmp_path, caplog):
             assert [line[what + end] for end in ("", "_gained", "_lost")] == [
                 summary[what][x] for x in ("weighted", "gained", "lost")
             ]
+
+
+def test_a_group_within_one_fold_keeps_weight_1(tmp_path):
+    current = [
+        x | {"kind": "gene" if 10 < i < 20 else [x["kind"], "NA", "."][i % 3]} for i, x in enumerate(CURRENT)
+    ]
+    results = run_rows(tmp_path, current, method="grouped", group_column="kind")
+    found = results.variants().to_pandas()
+    assert set(found["weight"][found["kind"] == "gene"]) == {1}
+    assert found["weight"].nunique() > 2
+    np.testing.assert_allclose(found.groupby("chrom")["weight"].mean(), 1)
+    assert results.sql("FROM groups")["name"].to_pylist() == ["a", "gene", "strong", None]
+    assert "1 of 4 groups keep weight 1" in results.summary["warnings"][0]
+
+
+def test_weigh_can_take_another_column_of_the_same_table(tmp_path):
+    table = tmp_path / "my.bedtime.tsv"
+    table.write_text("SNP\tG\tH\n" + "".join(f"rs{i}\tg\th{i % 2}\n" for i in range(1, 401)))
+    first = run_rows(tmp_path, CURRENT, PRIOR, method="stratified", groups=table, group_column="G")
+    assert "one group" in first.summary["warnings"][0]
+    assert pv.weigh(first.path, group_column="H", report=False).sql("FROM groups")["name"].to_pylist() == [
+        "h0",
+        "h1",
+    ]
+    assert pv.weigh(first.path, groups="none", group_column="CHR", report=False).summary["groups"] == 4
+
+
+@pytest.mark.parametrize(
+    ("options", "warned"), [({}, True), ({"threshold": 5e-8}, True), ({"total_tests": 10**6}, False)]
+)
+def test_a_file_of_top_hits_needs_the_total(tmp_path, options, warned):
+    rows = [row(f"rs{i}", (-1) ** i * (4 + i / 500)) for i in range(1, 300)]
+    warnings = run_rows(tmp_path, rows, method="unweighted", **options).summary["warnings"]
+    assert any("--total-tests" in text for text in warnings) == warned

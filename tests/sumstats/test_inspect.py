@@ -33,12 +33,12 @@ def test_inspection(write, block_bytes):
 
 def test_options_and_gaps(tabbed):
     path = tabbed("SNP Q", *(f"rs\x1b{n} 1e-{n}" for n in range(8, 20)))
-    found = inspect(path, columns={"p": "Q"})
+    found = inspect(path, column={"p": "Q"})
     assert mentions(found.warnings, "--total-tests")
     assert all(mentions(found.notices, gap) for gap in ("No sample size", "No signed effect", "No positions"))
     assert math.isnan(found.first_rows["z"][0].as_py())
     assert "\x1b" not in str(found)
-    assert inspect(path, columns={"p": "Q"}, n=50).first_rows["n"][0].as_py() == 50
-    assert "First rows" not in str(inspect(path, columns={"p": "Q"}, rows=0))
+    assert inspect(path, column={"p": "Q"}, n=50).first_rows["n"][0].as_py() == 50
+    assert "First rows" not in str(inspect(path, column={"p": "Q"}, rows=0))
     with pytest.raises(OptionError, match="--rows"):
         inspect(path, rows=-1)

@@ -1,0 +1,31 @@
+"""A local worker process: it takes pickled calls on standard input and answers on standard output."""
+
+import os
+import pickle
+import sys
+import threading
+import time
+
+from pvw_stream.job import own_process
+
+
+def _end_with(parent: int) -> None:
+    while os.getppid() == parent:
+        time.sleep(0.2)
+    os._exit(1)
+
+
+def main() -> None:
+    own_process()
+    threading.Thread(target=_end_with, args=(int(sys.argv[1]),), daemon=True).start()
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # so that nothing printed can end up among the answers
+    calls = os.fdopen(0, "rb")
+    while calls.peek(1):
+        function, argument = pickle.load(calls)
+        pickle.dump(function(argument), answers)
+        answers.flush()
+
+
+if __name__ == "__main__":
+    main()

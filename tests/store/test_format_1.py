@@ -1,0 +1,50 @@
+"""format-1/ was written by pvw_stream 0.1.0 from simulated rows. Every later version must open it."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import zarr
+
+import pvw_stream as pv
+from tests.support import column
+
+FIXTURE = Path(__file__).with_name("format-1")
+EXPECTED = json.loads(FIXTURE.with_suffix(".json").read_text())
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return shutil.copytree(FIXTURE, tmp_path / "old")
+
+
+def assert_holds(table, expected):
+    for name, values in expected.items():
+        close = [pytest.approx(x, rel=1e-8) if isinstance(x, float) else x for x in values]
+        assert table[name].to_pylist() == close, name
+
+
+def test_every_table_and_array_reads_as_written(folder):
+    with pv.Results(folder) as results:
+        results.verify()
+        assert results.summary["format_version"] == 1
+        for view, expected in EXPECTED.items():
+            assert_holds(results.sql(f'FROM "{view}"'), expected)
+        assert_holds(results.variants(), EXPECTED["variants"])
+        assert results.variants("GENE")["id"].to_pylist() == ["rs1", "rs2", "rs3"]
+        for name in ("eta", "sigma", "weight"):
+            stored = zarr.open_array(folder / "arrays.zarr" / name, mode="r")[:]
+            np.testing.assert_allclose(stored, column(results.variants(), name))
+        assert results.figure("hmp").axes
+
+
+def test_it_can_be_weighed_and_scanned_without_its_inputs(folder):
+    assert len(pv.compare(folder)) == 14
+    assert pv.weigh(folder, method="custom", report=False).summary["weights"]["largest"] > 1
+    pv.scan(folder, windows="50kb", report=False)
+    again = pv.weigh(folder, method="stratified", min_weight=0.2)
+    for view in ("variants", "loci", "groups"):
+        assert_holds(again.sql(f'FROM "{view}"'), EXPECTED[view])
+    assert_holds(again.sql("FROM regions WHERE level <> '50kb'"), EXPECTED["regions"])
