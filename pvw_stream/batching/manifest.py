@@ -74,8 +74,8 @@ def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Setting
     try:
         if not is_safe(row.name):
             raise OptionError(
-                f"The name {row.name!r} cannot be a folder in the batch: it must have 1 to 200 characters, no "
-                f"slash, no leading dot, and not be {OVERVIEW}."
+                f"The name {row.name!r} cannot be a folder in the batch: it must have 1 to 200 characters, "
+                f"no slash, no leading dot, and not be {OVERVIEW}."
             )
         if "current" not in cells:
             raise OptionError("The row names no current study.")
@@ -125,6 +125,8 @@ def read_manifest(manifest: Any, common: Settings) -> list[Row]:
                 )
             }
             rows += [_row(cells, base, table.decimal_comma, common)] if cells else []
+    for notice in table.notices:
+        log.info(f"{table.name}: {notice}")
     if not rows:
         raise InputError(f"{table.name} lists no study.")
     seen: set[str] = set()

@@ -1,5 +1,6 @@
 """What the commands share: options from the one table, messages, signals and output."""
 
+import io
 import logging
 import os
 import signal
@@ -34,11 +35,13 @@ def start_process() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     own_process()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a locale may have no β
 
 
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        label = "Warning" if record.levelno >= logging.WARNING else "Note"
+        label = "Warning" if record.levelno >= logging.WARNING else "Notice"
         click.echo(f"{label}: {printable(record.getMessage())}", err=True)
 
 

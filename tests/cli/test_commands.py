@@ -44,7 +44,7 @@ def test_the_demo_can_be_repeated_but_spares_other_files(tmp_path):
         "{weighted} with weights, {unweighted} without: {gained} gained, {lost} lost".format(**hits)
         in first.stdout
     )
-    assert all(line.startswith("Note: ") for line in first.stderr.splitlines())
+    assert all(line.startswith("Notice: ") for line in first.stderr.splitlines())
     again = pvw("demo", "--quiet", cwd=tmp_path)
     assert (again.stdout, again.stderr) == (first.stdout, "")
     (tmp_path / "pvw-demo/prior.tsv.gz").write_text("mine")
