@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -200,7 +201,9 @@ def stage(
                 "place", [place]
             )
 
-    with closing(study.batches(threads, progress)) as batches:
+    # Writing the rows aside lets the current study keep pace with the prior.
+    with closing(study.batches(threads, progress)) as batches, ThreadPoolExecutor(1) as writer:
+        written = writer.submit(lambda: None)
         for index, pieces in enumerate(rechunk(placed(batches), chunks.CHUNK_ROWS)):
             if (index + 1) * chunks.CHUNK_ROWS > _MAX_ROWS:
                 raise InputError(f"{study.name}: more than the limit of {_MAX_ROWS:,} rows.")
@@ -209,9 +212,10 @@ def stage(
             records.add(narrow, bucket_of(staged.keys(narrow, staged.mode)))
             if rows is not None:
                 order.add(numbers(table["place"]))
-                rows.put(
-                    index, table.drop_columns("freq").append_column("variant", [narrow["variant"].copy()])
-                )
+                written.result()
+                table = table.drop_columns("freq").append_column("variant", [narrow["variant"].copy()])
+                written = writer.submit(rows.put, index, table)
+        written.result()
     records.seal()
     staged.facts |= _known_after_reading(study)
     staged.chromosome_runs = order.runs

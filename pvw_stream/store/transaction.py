@@ -22,8 +22,8 @@ from pvw_stream.store.stored import Stored
 
 Replaceable = Callable[[dict[str, Any]], bool]
 
-# Doubles that differ in every row do not compress, so they are written as they are.
-_INCOMPRESSIBLE = {"z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
+# These differ in every row: compressing them saves little, and holds up the one thread that writes.
+_INCOMPRESSIBLE = {"id", "z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
 _REPETITIVE = {"n", "prior_n", "chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
 _ASCENDING = {"pos", "start_pos", "end_pos"}
 
