@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pvw_stream.errors import OptionError, PvwError
-from pvw_stream.job import MIB, MIN_MEMORY, Job
+from pvw_stream.job import MIB, MIN_MEMORY, Job, own_process
 
 Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
 
@@ -97,7 +97,8 @@ def dask_cluster(target: Any, workers: int) -> Iterator[Submit]:
                 memory_limit=None,
                 silence_logs=logging.ERROR,
             )
-            target = stack.enter_context(cluster)
+            target = stack.enter_context(Client(stack.enter_context(cluster), set_as_default=False))  # type: ignore[no-untyped-call]
+            target.run(own_process)  # Dask's own allocator settings would double the time
         if not isinstance(target, Client):
             try:
                 target = stack.enter_context(Client(target, timeout=10, set_as_default=False))  # type: ignore[no-untyped-call]

@@ -33,6 +33,7 @@ class Stored:
         self._metadata: dict[str, pq.FileMetaData] = {}
         self._lock = threading.RLock()
         self._closed = False
+        self.just_written: set[str] = set()  # tables whose checksums there is no call to check
 
     def __enter__(self) -> Self:
         return self
@@ -73,7 +74,7 @@ class Stored:
             self.file(table_path(table)),
             metadata=self.metadata(table),
             read_dictionary=coded,
-            page_checksum_verification=True,
+            page_checksum_verification=table not in self.just_written,
             pre_buffer=False,
         )
         try:

@@ -76,6 +76,7 @@ class Transaction:
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
         """Each table becomes a row group. Without a `schema`, no tables make no file."""
+        self.stored.just_written.add(name)
         with ExitStack() as stack:
             writer = (
                 stack.enter_context(open_parquet(self.path(table_path(name)), schema)) if schema else None
