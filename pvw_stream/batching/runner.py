@@ -87,9 +87,12 @@ def _plan(row: Row, folder: Path, force: bool) -> RowTask | None:
                 raise OptionError(f"{folder / row.name} is a link, which could lead out of {folder}.")
         except PvwError as error:
             row.error = str(error)
-    if row.error or (not force and _is_finished(folder / row.name, _fingerprint(row))):
+    if row.error:
         return None
-    return RowTask(row, folder / row.name, _fingerprint(row), force, (None,) * (1 + bool(row.prior)))
+    fingerprint = _fingerprint(row)
+    if not force and _is_finished(folder / row.name, fingerprint):
+        return None
+    return RowTask(row, folder / row.name, fingerprint, force, (None,) * (1 + bool(row.prior)))
 
 
 def _outcome(row: Row, folder: Path, ended: dict[str, str | None]) -> dict[str, Any]:

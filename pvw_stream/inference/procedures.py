@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import digamma
 
 from pvw_stream.chunks import Bools, Chunks, Floats, ordered_map
+from pvw_stream.inference.ordered import run_starts
 from pvw_stream.inference.ranking import SortedRuns
 
 # log p_adjusted of a chunk, from its number and its log(p/w).
@@ -74,7 +75,7 @@ def adjuster(
         keys = log_ratio[low]
         order = np.argsort(keys)
         keys = keys[order]
-        starts = np.flatnonzero(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
+        starts = run_starts(keys)
         if not holm:
             return keys[starts], np.diff(starts, append=len(keys)) * 1.0, len(low), len(keys), -np.inf
         amounts = np.logaddexp.reduceat(log_weight[low][order], starts)

@@ -14,9 +14,10 @@ from pvw_stream.job import Job
 from pvw_stream.join import overlap
 from pvw_stream.join.match import Matches, Relation, is_palindromic
 from pvw_stream.join.order import settle_ties, sort_on_disk
-from pvw_stream.join.stage import Staged, magnitude
+from pvw_stream.join.stage import Staged
 from pvw_stream.spill import Records
 from pvw_stream.store.layout import CHROMOSOMES, MATCHES
+from pvw_stream.sumstats.evidence import size_from_log_p
 from pvw_stream.sumstats.names import chrom_sort_key
 
 _MATCH_OF = np.array([MATCHES.index(r.name.lower().removeprefix("palindromic_")) for r in Relation], np.int8)
@@ -132,7 +133,7 @@ class Assembly:
         matched, signed = match <= _UNSIGNED, match < _UNSIGNED
         no_n, no_prior_n = np.isnan(n), np.isnan(prior_n) & matched
         size = np.abs(z)
-        size[np.isnan(z)] = magnitude(log_p[np.isnan(z)])
+        size[np.isnan(z)] = size_from_log_p(log_p[np.isnan(z)])
         counts = Counter(
             placed=int(np.count_nonzero(genome.position_of(place))),
             no_n=int(no_n.sum()),

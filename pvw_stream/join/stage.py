@@ -10,14 +10,14 @@ from typing import Any, Literal
 
 import numpy as np
 import pyarrow as pa
-from scipy.special import ndtri_exp
 
 from pvw_stream import chunks, genome
-from pvw_stream.chunks import Floats, Ints
+from pvw_stream.chunks import Ints
 from pvw_stream.errors import InputError
 from pvw_stream.frames import TableSpill, numbers, rechunk
 from pvw_stream.join.keys import Hashes, allele_codes, hash_ids, hash_text, mix, variant_hash
 from pvw_stream.spill import BlockFile, Records, Spill, spans
+from pvw_stream.sumstats.evidence import size_from_log_p
 from pvw_stream.sumstats.study import Study
 
 Mode = Literal["id", "position"]
@@ -44,12 +44,6 @@ _MAX_ROWS = 2**32 - 1
 
 def bucket_of(keys: Hashes) -> Ints:
     return (keys >> np.uint64(64 - BUCKET_BITS)).astype(np.uint16)
-
-
-def magnitude(log_p: Floats) -> Floats:
-    """|z| of a two-sided p."""
-    result: Floats = np.abs(ndtri_exp(log_p - np.log(2)))
-    return result
 
 
 class Chromosomes:
@@ -122,7 +116,7 @@ def _records(table: pa.Table, chromosomes: Chromosomes, first_row: int) -> Recor
     records["variant"] = variant_hash(ids, site, a, b, labels)
     unsigned = np.flatnonzero(np.isnan(z) | ((z == 0) & (log_p < 0)))
     records["z"], records["signed"] = z, 1
-    records["z"][unsigned], records["signed"][unsigned] = magnitude(log_p[unsigned]), 0
+    records["z"][unsigned], records["signed"][unsigned] = size_from_log_p(log_p[unsigned]), 0
     records["n"], records["freq"] = numbers(table["n"]), numbers(table["freq"])
     return records
 

@@ -14,7 +14,6 @@ from pvw_stream.inference.regions import SUMS
 from pvw_stream.spill import Records
 from pvw_stream.steps.levels import Level, log_shares
 from pvw_stream.store.layout import CREDIBLE_SETS, REGIONS, SMALLEST_REGIONS
-from pvw_stream.store.text import write_for_people
 from pvw_stream.store.transaction import Transaction
 
 
@@ -85,9 +84,9 @@ def write_smallest(change: Transaction, reported: list[Reported]) -> None:
         schema=SMALLEST_REGIONS,
     )
     change.write_table("smallest_regions", [table], SMALLEST_REGIONS)
-    with change.path("regions.tsv").open("wb") as file:
-        shown = table.drop_columns("significant")
-        write_for_people(file, shown.schema, (pa.Table.from_batches([b]) for b in shown.to_batches(1 << 15)))
-    with change.path("credible_sets.tsv").open("wb") as file:
-        write_for_people(file, CREDIBLE_SETS, stored.pieces("credible_sets"))
+    shown = table.drop_columns("significant")
+    change.write_tsv(
+        "regions.tsv", shown.schema, (pa.Table.from_batches([b]) for b in shown.to_batches(1 << 15))
+    )
+    change.write_tsv("credible_sets.tsv", CREDIBLE_SETS, stored.pieces("credible_sets"))
     change.summary["regions"] = {"smallest": len(table), "without_significant_variant": int((~has_hit).sum())}

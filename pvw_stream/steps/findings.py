@@ -15,7 +15,6 @@ from pvw_stream.options import Settings
 from pvw_stream.store import variants
 from pvw_stream.store.layout import LOCI, LOST_LOCI
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.text import write_for_people
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.regions import read_regions
 
@@ -100,16 +99,16 @@ def _write(change: Transaction) -> None:
             parts.append(loci)
             yield table.drop_columns("significant")
 
-    with change.path("hits.tsv").open("wb") as file:
-        write_for_people(file, schema.remove(schema.get_field_index("significant")), rechunk(hits(), 1 << 14))
+    change.write_tsv(
+        "hits.tsv", schema.remove(schema.get_field_index("significant")), rechunk(hits(), 1 << 14)
+    )
     weighted, unweighted = (rule.merge(list(side)) for side in zip(*parts, strict=True))
     loci = _as_stored(weighted, stored).append_column(LOCI.field(-1), [rule.also_in(weighted, unweighted)])
     change.write_table("loci", [loci], LOCI)
     change.write_table(
         "lost_loci", [_as_stored(unweighted, stored).filter(~rule.also_in(unweighted, weighted))], LOST_LOCI
     )
-    with change.path("loci.tsv").open("wb") as file:
-        write_for_people(file, LOCI, [loci])
+    change.write_tsv("loci.tsv", LOCI, [loci])
     change.summary["loci"] = (
         count_loci(rule, weighted, unweighted) if stored.summary["variants_with_position"] else None
     )

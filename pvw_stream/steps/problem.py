@@ -15,13 +15,13 @@ from pvw_stream.errors import OptionError
 from pvw_stream.frames import numbers, whole
 from pvw_stream.inference import direction as directions
 from pvw_stream.job import Job
-from pvw_stream.join.stage import magnitude
 from pvw_stream.options import Settings
 from pvw_stream.spill import Memo
 from pvw_stream.steps.joining import can_align
 from pvw_stream.steps.labels import Groups, checked_weights, kept_column
 from pvw_stream.store import variants
 from pvw_stream.store.stored import Stored
+from pvw_stream.sumstats.evidence import size_from_log_p
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.registry import SCHEMES
 from pvw_stream.weights.units import MAX_GROUPS
@@ -145,7 +145,7 @@ class Problem:
             z = self._column(index, "z").copy()
             if settings["model"] == "chi2":
                 lost = np.isnan(z) | (z == 0)
-                z[lost] = magnitude(self.log_p(index)[lost])
+                z[lost] = size_from_log_p(self.log_p(index)[lost])
             return z
         if kind == "weight" and settings["weights"]:
             return numbers(stored.read("custom_weights", index)["value"])

@@ -16,7 +16,6 @@ from pvw_stream.options import Settings
 from pvw_stream.steps.problem import LN_10, Problem, Weighted, prior_moments
 from pvw_stream.store.layout import ARRAYS, GROUPS, TESTED
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.text import write_for_people
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.registry import SCHEMES
 
@@ -160,5 +159,4 @@ def weigh(change: Transaction, old: Settings | None = None) -> None:
     change.write_table("groups", [] if groups is None else [groups], GROUPS)
     change.summary["groups"] = None if groups is None else len(groups)
     if groups is not None:
-        with change.path("groups.tsv").open("wb") as file:
-            write_for_people(file, GROUPS, [groups])
+        change.write_tsv("groups.tsv", GROUPS, [groups])

@@ -36,10 +36,6 @@ def p_text(neg_log10_p: Floats) -> pa.Array:
     return pc.if_else(finite, text, special)
 
 
-def format_p(neg_log10_p: float) -> str:
-    return str(p_text(np.array([neg_log10_p]))[0].as_py())
-
-
 def _shortened(column: pa.Array) -> pa.Array:
     """About seven digits, wherever single precision has the range for them."""
     size = np.abs(numbers(column))

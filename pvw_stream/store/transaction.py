@@ -19,6 +19,7 @@ from pvw_stream.store.checksums import describe_file, summary_crc
 from pvw_stream.store.files import write_failure
 from pvw_stream.store.layout import FORMAT, FORMAT_VERSION, SUMMARY, table_path
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.text import write_for_people
 
 Replaceable = Callable[[dict[str, Any]], bool]
 
@@ -86,6 +87,11 @@ class Transaction:
                     writer = stack.enter_context(open_parquet(self.path(table_path(name)), table.schema))
                 if len(table):
                     writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
+
+    def write_tsv(self, name: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+        """One of the files for people, at the top of the folder."""
+        with self.path(name).open("wb") as file:
+            write_for_people(file, schema, tables)
 
     def _spare_users_files(self) -> None:
         for entry in self._build.iterdir():
