@@ -24,7 +24,7 @@ _MODULES = {
     ],
     "pipeline": ["run", "scan", "weigh"],
     "results": ["Results"],
-    "simulation": ["simulate"],
+    "simulation.studies": ["simulate"],
     "steps.comparing": ["compare"],
     "sumstats.inspect": ["inspect"],
     "weights.api": [

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.chunks import Bools, Ints
-from pvw_stream.frames import masked, numbers
+from pvw_stream.runtime.arrow_tables import masked, numbers
+from pvw_stream.runtime.chunks import Bools, Ints
 
 POSITION_BITS = 36
 MAX_POSITION = (1 << POSITION_BITS) - 1

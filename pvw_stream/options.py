@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from pvw_stream.errors import OptionError
-from pvw_stream.sumstats.names import parse_range
-from pvw_stream.units import parse_bases, parse_bytes
+from pvw_stream.quantities import parse_bases, parse_bytes
+from pvw_stream.sumstats.chromosomes import parse_range
 from pvw_stream.weights.registry import SCHEMES
 
 Settings = dict[str, Any]

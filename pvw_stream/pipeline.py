@@ -5,13 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pvw_stream import advice, options
+from pvw_stream import options
 from pvw_stream.errors import InputError
 from pvw_stream.join.stage import Staged, known_on_opening
 from pvw_stream.options import Settings, parse_options
 from pvw_stream.results import Results
 from pvw_stream.settings import plan_job, resolve, study_columns
-from pvw_stream.steps import findings, joining, labels, scanning, weighing
+from pvw_stream.steps import findings, joining, labels, messages, scanning, weighing
 from pvw_stream.steps.closing import finish
 from pvw_stream.steps.scan_plan import ScanPlan, plan_scans
 from pvw_stream.store.files import stamp
@@ -131,7 +131,7 @@ def _same_inputs(
                 f"The result does not hold the column {column!r}, and {name} is gone or has changed. "
                 "Use `pvw run` again with --keep-column."
             )
-    advice.log.info(f"The result does not hold the column {column!r}, so the studies are read again.")
+    messages.log.info(f"The result does not hold the column {column!r}, so the studies are read again.")
     return [facts and facts["path"] for facts in summary["inputs"].values()]
 
 
@@ -142,5 +142,5 @@ def _note_inputs(change: Transaction, paths: list[str]) -> None:
 
 def _announced(folder: Folder) -> Results:
     results = Results(folder)
-    advice.announce(results.summary)
+    messages.announce(results.summary)
     return results

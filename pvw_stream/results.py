@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
-from pvw_stream.job import Job
+from pvw_stream.runtime.job import Job
 from pvw_stream.store.lookup import Lookup
 from pvw_stream.store.stored import open_stored
 

@@ -1,8 +1,8 @@
 """From the options that were given to the full settings of a result."""
 
 from pvw_stream.errors import OptionError
-from pvw_stream.job import Job
 from pvw_stream.options import Settings, defaults, flag, names_in
+from pvw_stream.runtime.job import Job
 from pvw_stream.weights.registry import SCHEMES
 
 _STORED = ("Reading", "Matching", "Weights", "Testing")

@@ -21,4 +21,4 @@ def shared():
 @pytest.fixture
 def chunk_rows(monkeypatch):
     """Call with a number of rows, to put chunk edges in awkward places."""
-    return lambda rows: monkeypatch.setattr("pvw_stream.chunks.CHUNK_ROWS", rows)
+    return lambda rows: monkeypatch.setattr("pvw_stream.runtime.chunks.CHUNK_ROWS", rows)

@@ -18,10 +18,10 @@ from scipy.special import log_ndtr
 from scipy.stats import beta
 
 from pvw_stream.inference.procedures import at_most
-from pvw_stream.job import Job
+from pvw_stream.runtime.job import Job
 from pvw_stream.settings import resolve
+from pvw_stream.steps.fitting import Problem
 from pvw_stream.steps.levels import Chunk, make_level
-from pvw_stream.steps.problem import Problem
 from pvw_stream.steps.scan_plan import plan_scans
 from pvw_stream.steps.scanning import log_adjusted_p
 from pvw_stream.steps.weighing import decider

@@ -12,7 +12,8 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pvw_stream.errors import OptionError, PvwError
-from pvw_stream.job import MIB, MIN_MEMORY, Job, own_process
+from pvw_stream.runtime.job import MIN_MEMORY, Job
+from pvw_stream.runtime.system import MIB, own_process
 
 Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
 

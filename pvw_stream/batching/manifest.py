@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pvw_stream.advice import log
 from pvw_stream.batching.overview import OVERVIEW
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.options import OPTIONS, RUN, Settings, names_in, parse_options
 from pvw_stream.settings import ABOUT_THE_PRIOR, options_of
-from pvw_stream.sumstats.names import parse_range
-from pvw_stream.sumstats.table import open_table
+from pvw_stream.steps.messages import log
+from pvw_stream.sumstats.chromosomes import parse_range
+from pvw_stream.sumstats.text.table import open_table
 
 MAX_ROWS = 100_000
 _REQUIRED = ("name", "current")

@@ -8,7 +8,7 @@ import pyarrow as pa
 
 from pvw_stream.errors import ResultError
 from pvw_stream.store.files import new_file
-from pvw_stream.store.layout import SUMMARY
+from pvw_stream.store.schemas import SUMMARY
 from pvw_stream.store.text import write_for_people
 
 OVERVIEW = "overview.tsv"

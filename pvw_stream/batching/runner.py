@@ -11,14 +11,16 @@ from typing import Any
 
 import pyarrow as pa
 
-from pvw_stream import __version__, advice, options, pipeline
+from pvw_stream import __version__, options, pipeline
 from pvw_stream.batching import executors, overview
 from pvw_stream.batching.manifest import Row, is_safe, read_manifest
 from pvw_stream.batching.sharing import execute, share_files
 from pvw_stream.batching.tasks import RowTask, perform
 from pvw_stream.errors import OptionError, PvwError
-from pvw_stream.job import Job, available_cores
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.system import available_cores
 from pvw_stream.settings import plan_job
+from pvw_stream.steps import messages
 from pvw_stream.store.files import stamp, write_failure
 from pvw_stream.store.folder import clear_leftovers, locked, read_summary
 from pvw_stream.store.stored import open_stored
@@ -100,7 +102,7 @@ def _outcome(row: Row, folder: Path, ended: dict[str, str | None]) -> dict[str, 
         return overview.overview_row(row.name, "failed", error=error)
     summary = read_summary(folder / row.name)
     for warning in summary["warnings"]:
-        advice.log.warning(f"{row.name}: {warning}")
+        messages.log.warning(f"{row.name}: {warning}")
     return overview.overview_row(row.name, "done" if row.name in ended else "skipped", summary)
 
 
@@ -150,5 +152,5 @@ def batch(
     except OSError as error:
         raise write_failure(error, folder) from error
     if not divide_alpha:
-        advice.log.info(PER_STUDY)
+        messages.log.info(PER_STUDY)
     return table

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 
-from pvw_stream.job import own_process
+from pvw_stream.runtime.system import own_process
 
 
 def _end_with(parent: int) -> None:

@@ -5,7 +5,7 @@ import gc
 import click
 
 from pvw_stream import __version__
-from pvw_stream.cli import analysis, batch, data, looking
+from pvw_stream.cli import batch, export, inspect, query, report, run, simulate
 from pvw_stream.cli.common import Commands, start_process
 
 
@@ -19,17 +19,17 @@ def pvw() -> None:
 
 
 for _command in (
-    data.demo,
-    data.inspect,
-    analysis.run,
-    analysis.weigh,
-    analysis.compare,
-    analysis.scan,
-    looking.query,
-    looking.export,
-    looking.report,
+    simulate.demo,
+    inspect.inspect,
+    run.run,
+    run.weigh,
+    run.compare,
+    run.scan,
+    query.query,
+    export.export,
+    report.report,
     batch.batch,
-    data.simulate,
+    simulate.simulate,
 ):
     pvw.add_command(_command)
 

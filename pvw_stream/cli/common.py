@@ -12,12 +12,14 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from pvw_stream.errors import PvwError
-from pvw_stream.job import own_process
-from pvw_stream.options import OPTIONS, flag, names_in
-from pvw_stream.units import printable
+from pvw_stream.options import OPTIONS, flag, names_in, parse_options
+from pvw_stream.quantities import printable
+from pvw_stream.runtime.system import own_process
 
 if TYPE_CHECKING:
     import pyarrow as pa
+
+    from pvw_stream.results import Results
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -122,6 +124,15 @@ def declared(*groups: str, only: Iterable[str] = (), inherits: bool = False) -> 
 
 def given(values: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None and value != ()}
+
+
+reader_resources = declared(only=["memory", "threads", "tmp_dir"])
+
+
+def open_results(out: str, values: dict[str, Any]) -> "Results":
+    from pvw_stream.results import Results
+
+    return Results(out, **parse_options(given(values), "Resources"))
 
 
 def force_option(what: str) -> Callable[[F], F]:

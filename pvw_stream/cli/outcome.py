@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from pvw_stream.units import counted, format_bases, printable
+from pvw_stream.quantities import counted, format_bases, printable
 
 if TYPE_CHECKING:
     from pvw_stream.results import Results

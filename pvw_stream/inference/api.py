@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, logsumexp
 
-from pvw_stream import arrays
-from pvw_stream.arrays import Array
-from pvw_stream.chunks import Chunks, Floats
 from pvw_stream.errors import OptionError
 from pvw_stream.inference import landau, ordered
 from pvw_stream.inference.procedures import adjuster, at_most
 from pvw_stream.options import COUNT, POSITIVE, PROBABILITY
+from pvw_stream.runtime import array_chunks
+from pvw_stream.runtime.array_chunks import Array
+from pvw_stream.runtime.chunks import Chunks, Floats
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ def _weighted(
     p: Array, weights: Array | None, log: bool, total_tests: int | None
 ) -> tuple[Chunks[tuple[Floats, Floats]], int]:
     """Chunks of (log(p/w), log w), checked, and the number of tests in the family."""
-    source = arrays.chunked(p) if weights is None else arrays.chunked(p, weights)
+    source = array_chunks.chunked(p) if weights is None else array_chunks.chunked(p, weights)
 
     def read(index: int) -> tuple[Floats, Floats]:
         values, *rest = (np.asarray(column, np.float64) for column in source.read(index))
@@ -41,7 +41,7 @@ def _weighted(
             return np.where(log_weight == -np.inf, np.inf, log_p - log_weight), log_weight
 
     tests = Chunks(source.count, read)
-    count = arrays.as_vector(p).shape[0]
+    count = array_chunks.as_vector(p).shape[0]
     total = count if total_tests is None else COUNT(total_tests, "total_tests")
     if not 0 < count <= total:
         raise OptionError(f"p must hold from 1 to total_tests values, not {count}.")
@@ -60,10 +60,10 @@ def _decide(
     level = PROBABILITY(alpha, "alpha")
     tests, total = _weighted(p, weights, log, total_tests)
     adjust = adjuster(procedure, tests, total)
-    result = Decisions(arrays.new_like(p, bool), arrays.new_like(p, np.float64))
+    result = Decisions(array_chunks.new_like(p, bool), array_chunks.new_like(p, np.float64))
     for index, adjusted in enumerate(tests.map_indexed(lambda index, chunk: adjust(index, chunk[0]))):
-        result.significant[arrays.rows(index)] = at_most(adjusted, level)
-        result.adjusted[arrays.rows(index)] = adjusted if log else np.exp(adjusted)
+        result.significant[array_chunks.rows(index)] = at_most(adjusted, level)
+        result.adjusted[array_chunks.rows(index)] = adjusted if log else np.exp(adjusted)
     return result
 
 

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from pvw_stream.chunks import Bools, Floats
-
-_LOG_2 = np.log(2)
+from pvw_stream.quantities import LN_2
+from pvw_stream.runtime.chunks import Bools, Floats
 
 
 def two_sided_means(eta: Floats, unsigned: Bools | None) -> Floats:
@@ -19,7 +18,7 @@ def two_sided_means(eta: Floats, unsigned: Bools | None) -> Floats:
 
 def _tails(log_p: Floats) -> tuple[Floats, Floats]:
     """The one-sided p-values in the direction of z, and against it."""
-    near = log_p - _LOG_2
+    near = log_p - LN_2
     return near, np.log1p(-np.exp(near))
 
 
@@ -33,7 +32,7 @@ def both_directions(z: Floats, log_p: Floats, log_minus: Floats, log_plus: Float
     near, far = _tails(log_p[rows])
     # A z of 0, or of unknown sign, takes the side with less weight.
     favoured = z[rows] * (plus - minus).clip(-1, 1) > 0
-    log_weight[rows] = high + excess - _LOG_2
+    log_weight[rows] = high + excess - LN_2
     log_test[rows] = np.minimum(0, excess + np.where(favoured, near, np.minimum(near + gap, far)))
     return log_weight, log_test
 

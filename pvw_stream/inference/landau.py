@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pvw_stream.chunks import Floats
+from pvw_stream.runtime.chunks import Floats
 
 SCALE = math.pi / 2
 _LOCATION = 0.874367040387922  # 1 + digamma(1) - log(2/pi)

@@ -6,8 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
-from pvw_stream.chunks import Bools, Floats, Ints
-from pvw_stream.frames import numbers
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 _NO_BLOCKS = np.zeros(0, np.int64), np.zeros(0, np.int64)
 

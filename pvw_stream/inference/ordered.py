@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from pvw_stream.chunks import Bools, Floats, Ints
 from pvw_stream.inference.ranking import SortedRuns
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 # Pieces of (region number, value), one entry for each variant of each region, in any order.
 Members = Iterable[tuple[Ints, Floats]]

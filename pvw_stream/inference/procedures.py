@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 from scipy.special import digamma
 
-from pvw_stream.chunks import Bools, Chunks, Floats, ordered_map
 from pvw_stream.inference.ordered import run_starts
 from pvw_stream.inference.ranking import SortedRuns
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats, ordered_map
 
 # log p_adjusted of a chunk, from its number and its log(p/w).
 Adjuster = Callable[[int, Floats], Floats]

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from pvw_stream import chunks
-from pvw_stream.chunks import Floats, Ints
-from pvw_stream.spill import BlockFile, Records
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.chunks import Floats, Ints
+from pvw_stream.runtime.scratch import BlockFile, Records
 
 _SAMPLES_PER_BLOCK = 1024
 

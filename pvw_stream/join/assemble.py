@@ -7,18 +7,20 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream import chunks, genome
-from pvw_stream.chunks import Chunks, Floats, Ints, ordered_map
-from pvw_stream.frames import masked, nullable, numbers, rechunk
-from pvw_stream.job import Job
+from pvw_stream import genome
 from pvw_stream.join import overlap
 from pvw_stream.join.match import Matches, Relation, is_palindromic
 from pvw_stream.join.order import settle_ties, sort_on_disk
 from pvw_stream.join.stage import Staged
-from pvw_stream.spill import Records
-from pvw_stream.store.layout import CHROMOSOMES, MATCHES
+from pvw_stream.quantities import LN_10
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk
+from pvw_stream.runtime.chunks import Chunks, Floats, Ints, ordered_map
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import Records
+from pvw_stream.store.schemas import CHROMOSOMES, KEPT, MATCHES
+from pvw_stream.sumstats.chromosomes import chrom_sort_key
 from pvw_stream.sumstats.evidence import size_from_log_p
-from pvw_stream.sumstats.names import chrom_sort_key
 
 _MATCH_OF = np.array([MATCHES.index(r.name.lower().removeprefix("palindromic_")) for r in Relation], np.int8)
 _SAME, _SWAPPED, _FLIPPED, _FLIPPED_SWAPPED, _UNSIGNED = range(5)
@@ -160,11 +162,11 @@ class Assembly:
             "other_allele": table["other_allele"].dictionary_encode(),
             "z": nullable(z),
             "n": nullable(np.where(no_n, self.typical_n[0], n)),
-            "neg_log10_p": log_p / -np.log(10) + 0.0,
+            "neg_log10_p": log_p / -LN_10 + 0.0,
             "prior_z": nullable(prior_z),
             "prior_n": nullable(np.where(no_prior_n, self.typical_n[1], prior_n)),
             "match": pa.DictionaryArray.from_arrays(match, pa.array(MATCHES)),
-            **{name: table[name] for name in table.column_names if name.startswith("extra:")},
+            **{name: table[name] for name in table.column_names if name.startswith(KEPT)},
         }
         return pa.table(columns), place[known], tally
 

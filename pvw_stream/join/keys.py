@@ -4,8 +4,8 @@ import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from pvw_stream.chunks import Bools, Ints
-from pvw_stream.frames import numbers, whole
+from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.chunks import Bools, Ints
 
 Hashes = NDArray[np.uint64]
 Codes = NDArray[np.int32]

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream import chunks
-from pvw_stream.chunks import Bools, Ints, ordered_map
-from pvw_stream.database import connect, select, statement
-from pvw_stream.frames import masked, numbers
-from pvw_stream.job import Job
 from pvw_stream.join.keys import Hashes, among
 from pvw_stream.join.stage import BUCKETS, RECORD, Mode, Staged, bucket_of
-from pvw_stream.spill import BlockFile, Records, Spill, spans
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import masked, numbers
+from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
+from pvw_stream.runtime.database import connect, select, statement
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection as Connection

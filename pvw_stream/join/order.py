@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream import chunks
-from pvw_stream.chunks import Chunks, Ints, ordered_map
-from pvw_stream.frames import TableSpill, numbers
-from pvw_stream.job import Job
-from pvw_stream.spill import BlockFile
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers
+from pvw_stream.runtime.chunks import Chunks, Ints, ordered_map
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import BlockFile
 
 _SAMPLES_PER_BUCKET = 256
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtr
 
-from pvw_stream.chunks import Floats
+from pvw_stream.runtime.chunks import Floats
 
 NULL_LIMIT = 1.96
 

@@ -11,12 +11,14 @@ from typing import Any, Literal
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream import chunks, genome
-from pvw_stream.chunks import Ints
+from pvw_stream import genome
 from pvw_stream.errors import InputError
-from pvw_stream.frames import TableSpill, numbers, rechunk
 from pvw_stream.join.keys import Hashes, allele_codes, hash_ids, hash_text, mix, variant_hash
-from pvw_stream.spill import BlockFile, Records, Spill, spans
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk
+from pvw_stream.runtime.chunks import Ints
+from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
+from pvw_stream.store.schemas import KEPT
 from pvw_stream.sumstats.evidence import size_from_log_p
 from pvw_stream.sumstats.study import Study
 
@@ -112,7 +114,7 @@ def _records(table: pa.Table, chromosomes: Chromosomes, first_row: int) -> Recor
     # Rows with neither id nor position are no duplicates of each other, nor of any row of the other study.
     nameless = np.flatnonzero((ids | site) == 0)
     site[nameless] = mix(rows[nameless]) ^ log_p[nameless].view(np.uint64)
-    labels = [table[name] for name in table.column_names if name.startswith("extra:")]
+    labels = [table[name] for name in table.column_names if name.startswith(KEPT)]
     records["variant"] = variant_hash(ids, site, a, b, labels)
     unsigned = np.flatnonzero(np.isnan(z) | ((z == 0) & (log_p < 0)))
     records["z"], records["signed"] = z, 1

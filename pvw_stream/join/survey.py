@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pvw_stream import chunks, genome
-from pvw_stream.database import connect
+from pvw_stream import genome
 from pvw_stream.errors import InputError
 from pvw_stream.join.keys import among
 from pvw_stream.join.match import Relation, distinct, pair
 from pvw_stream.join.stage import BUCKETS, Mode, Staged, bucket_of
-from pvw_stream.spill import Records
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.database import connect
+from pvw_stream.runtime.scratch import Records
 
 _MOST_CANDIDATES = 200_000
 _FEWEST_TO_JUDGE = 20

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pyarrow.compute as pc
 
-from pvw_stream.chunks import Floats, Ints, ordered_map
-from pvw_stream.frames import numbers, whole
 from pvw_stream.report.grid import KeySet, cell_of, distinct, pack, unpack, value_of
 from pvw_stream.report.track import COLUMNS, Track
+from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.store.stored import Stored
 
 _COLUMNS = ["level", "chrom", "start_pos", "end_pos", "neg_log10_p_adjusted"]

@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from pvw_stream.chunks import Floats, Ints
+from pvw_stream.runtime.chunks import Floats, Ints
 
 # The leading bits of the single-precision number 8 + x are a grid that needs no maximum beforehand:
 # steps of 1/64 up to x = 8, and twice as long after every doubling of 8 + x.

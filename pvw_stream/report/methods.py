@@ -3,8 +3,8 @@
 import os
 from typing import Any
 
+from pvw_stream.quantities import counted, format_bases
 from pvw_stream.report.wording import file_name, listed, shortened
-from pvw_stream.units import counted, format_bases
 from pvw_stream.weights.registry import SCHEMES
 
 Summary = dict[str, Any]

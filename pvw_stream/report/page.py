@@ -11,8 +11,8 @@ import jinja2
 import pyarrow as pa
 from matplotlib.figure import Figure
 
-from pvw_stream.advice import HMP_CAVEAT
 from pvw_stream.options import files_in
+from pvw_stream.quantities import counted
 from pvw_stream.report import inputs, plots, tables
 from pvw_stream.report.bars import read_bars
 from pvw_stream.report.grid import Kind
@@ -22,8 +22,8 @@ from pvw_stream.report.style import house_style
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import Track
 from pvw_stream.report.wording import file_name, shortened
+from pvw_stream.steps.messages import HMP_CAVEAT
 from pvw_stream.store.stored import Stored
-from pvw_stream.units import counted
 
 _ENVIRONMENT = jinja2.Environment(
     autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True

@@ -19,7 +19,7 @@ from pvw_stream.report.tables import largest
 from pvw_stream.report.track import Track
 from pvw_stream.report.wording import shortened
 from pvw_stream.store.stored import Stored
-from pvw_stream.sumstats.names import parse_range
+from pvw_stream.sumstats.chromosomes import parse_range
 
 _LANES = 6
 _MOST_NAMES = 60

@@ -17,10 +17,10 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
-from pvw_stream.chunks import Floats
 from pvw_stream.report.sweep import WeightRows
 from pvw_stream.report.track import Track
 from pvw_stream.report.wording import shortened
+from pvw_stream.runtime.chunks import Floats
 
 # The palette of Okabe and Ito, which is made for colour-blind readers.
 BLUE, SKY, GREEN, ORANGE, VERMILION, PURPLE = "#0072b2", "#56b4e9", "#009e73", "#e69f00", "#d55e00", "#cc79a7"

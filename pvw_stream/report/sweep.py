@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
-from pvw_stream.chunks import Floats, Ints, ordered_map
-from pvw_stream.frames import numbers
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
 from pvw_stream.report.track import Track
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants import independent_prior_z
+from pvw_stream.store.variants_view import independent_prior_z
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
 STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469023}

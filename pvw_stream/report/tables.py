@@ -9,9 +9,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
-from pvw_stream.chunks import ordered_map
-from pvw_stream.frames import numbers
 from pvw_stream.report.wording import COMBINATIONS, shortened
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import p_text
 

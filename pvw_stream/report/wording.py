@@ -2,7 +2,7 @@
 
 import os
 
-from pvw_stream.units import printable
+from pvw_stream.quantities import printable
 
 COMBINATIONS = {"hmp": "HMP", "simes": "Simes", "bonferroni": "Bonferroni"}
 

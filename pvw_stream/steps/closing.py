@@ -5,10 +5,11 @@ import sys
 import time
 from datetime import UTC, datetime
 
-from pvw_stream import __version__, advice
-from pvw_stream.job import peak_memory
+from pvw_stream import __version__
 from pvw_stream.options import Settings
-from pvw_stream.store.layout import REPORT, table_path
+from pvw_stream.runtime.system import peak_memory
+from pvw_stream.steps import messages
+from pvw_stream.store.schemas import REPORT, table_path
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.views import view_statements
 
@@ -17,7 +18,7 @@ _LIBRARIES = ("numpy", "scipy", "pyarrow", "duckdb", "zarr")
 
 def finish(change: Transaction, given: Settings) -> None:
     summary, job = change.summary, change.job
-    summary["warnings"], summary["notices"] = advice.warnings_of(summary), advice.notices_of(summary)
+    summary["warnings"], summary["notices"] = messages.warnings_of(summary), messages.notices_of(summary)
     libraries = {name: sys.modules[name].__version__ for name in _LIBRARIES if name in sys.modules}
     summary["versions"] = summary.get("versions", {}) | {
         "pvw_stream": __version__,

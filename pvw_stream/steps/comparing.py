@@ -7,15 +7,15 @@ from typing import Any
 
 import pyarrow as pa
 
-from pvw_stream import advice
-from pvw_stream.chunks import ordered_map
 from pvw_stream.errors import OptionError
-from pvw_stream.job import Job
 from pvw_stream.options import Settings, parse_options
+from pvw_stream.runtime.chunks import ordered_map
+from pvw_stream.runtime.job import Job
 from pvw_stream.settings import options_of, plan_job, resolve
+from pvw_stream.steps import messages
 from pvw_stream.steps.findings import count_loci, locus_rule
+from pvw_stream.steps.fitting import Problem
 from pvw_stream.steps.joining import check_method
-from pvw_stream.steps.problem import Problem
 from pvw_stream.steps.weighing import decider
 from pvw_stream.store.files import write_failure
 from pvw_stream.store.stored import Stored, open_stored
@@ -97,5 +97,5 @@ def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
                 raise write_failure(
                     error, job.scratch or Path("the temporary folder (see --tmp-dir)")
                 ) from error
-    advice.log.warning(CAVEAT)
+    messages.log.warning(CAVEAT)
     return pa.Table.from_pylist(rows, _SCHEMA)

@@ -7,13 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
-from pvw_stream.chunks import Bools, Floats, Ints, ordered_map
-from pvw_stream.frames import numbers
 from pvw_stream.inference.ordered import credible_sets
-from pvw_stream.inference.regions import SUMS
-from pvw_stream.spill import Records
+from pvw_stream.inference.region_sums import SUMS
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
+from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.levels import Level, log_shares
-from pvw_stream.store.layout import CREDIBLE_SETS, REGIONS, SMALLEST_REGIONS
+from pvw_stream.store.schemas import CREDIBLE_SETS, REGIONS, SMALLEST_REGIONS
 from pvw_stream.store.transaction import Transaction
 
 

@@ -7,16 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
-from pvw_stream.chunks import ordered_map
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.frames import numbers, rechunk
 from pvw_stream.inference.loci import LocusRule
 from pvw_stream.options import Settings
-from pvw_stream.store import variants
-from pvw_stream.store.layout import LOCI, LOST_LOCI
+from pvw_stream.reference.regions import read_regions
+from pvw_stream.runtime.arrow_tables import numbers, rechunk
+from pvw_stream.runtime.chunks import ordered_map
+from pvw_stream.store import variants_view
+from pvw_stream.store.schemas import LOCI, LOST_LOCI
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.sumstats.regions import read_regions
 
 FILES = ("hits.tsv", "loci.tsv", "tables/loci.", "tables/lost_loci.")
 _LEAD = ["id", "pos", "neg_log10_p", "weight", "neg_log10_p_weighted"]
@@ -74,12 +74,12 @@ def _as_stored(loci: pa.Table, stored: Stored) -> pa.Table:
 
 def _write(change: Transaction) -> None:
     stored, job = change.stored, change.job
-    rule, schema = locus_rule(stored), variants.schema(stored)
+    rule, schema = locus_rule(stored), variants_view.schema(stored)
 
     def find(index: int) -> tuple[pa.Table, list[pa.Table]]:
         flags = stored.read("tested", index, ["significant", "significant_unweighted"])
         rows = np.flatnonzero(numbers(pc.or_(*flags.columns)))
-        found = variants.read_variants(stored, index, rows) if len(rows) else schema.empty_table()
+        found = variants_view.read_variants(stored, index, rows) if len(rows) else schema.empty_table()
         place = genome.place_of(stored.chromosome_numbers(index)[rows], numbers(found["pos"], missing=0))
         loci = []
         for flag, score in (

@@ -12,17 +12,17 @@ import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.job import Job
 from pvw_stream.join import overlap
 from pvw_stream.join.assemble import Assembly
 from pvw_stream.join.match import Matches, Relation, is_palindromic, match
 from pvw_stream.join.stage import Staged, stage
 from pvw_stream.join.survey import choose_mode
 from pvw_stream.options import Settings
-from pvw_stream.store.layout import CHROMOSOMES, MATCHED, MATCHES
+from pvw_stream.reference.regions import read_regions
+from pvw_stream.runtime.job import Job
+from pvw_stream.store.schemas import CHROMOSOMES, MATCHED, MATCHES
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.sumstats.names import parse_range
-from pvw_stream.sumstats.regions import read_regions
+from pvw_stream.sumstats.chromosomes import parse_range
 from pvw_stream.sumstats.study import ReadOptions, Study, open_study
 from pvw_stream.weights.registry import SCHEMES
 

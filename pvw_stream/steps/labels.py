@@ -7,25 +7,26 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream import chunks, genome
-from pvw_stream.advice import log
-from pvw_stream.chunks import Floats, Ints, ordered_map
-from pvw_stream.database import connect, select, statement
+from pvw_stream import genome
 from pvw_stream.errors import InputError
-from pvw_stream.frames import masked, nullable, numbers, whole
-from pvw_stream.inference.regions import members_of_spans
-from pvw_stream.job import Job
+from pvw_stream.inference.region_sums import members_of_spans
 from pvw_stream.join.keys import hash_ids, hash_text
 from pvw_stream.join.stage import BUCKETS, bucket_of
 from pvw_stream.options import Settings
-from pvw_stream.spill import BlockFile, Spill, spans
-from pvw_stream.store.layout import KEPT
+from pvw_stream.reference.regions import read_regions
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, whole
+from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.runtime.database import connect, select, statement
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import BlockFile, Spill, spans
+from pvw_stream.steps.messages import log
+from pvw_stream.store.schemas import KEPT
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.sumstats.arrays import present_text
-from pvw_stream.sumstats.regions import read_regions
-from pvw_stream.sumstats.table import ID_NAMES, Table, open_table, to_floats
-from pvw_stream.weights.units import MAX_GROUPS
+from pvw_stream.sumstats.text.strings import present_text
+from pvw_stream.sumstats.text.table import ID_NAMES, Table, open_table, to_floats
+from pvw_stream.weights.solvers.strata import MAX_GROUPS
 
 _GROUP_NAMES = ("group", "groups", "stratum", "category", "class", "annotation", "set", "gene", "label")
 _WEIGHT_NAMES = ("weight", "weights", "w")

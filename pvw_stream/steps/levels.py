@@ -10,13 +10,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
-from pvw_stream.chunks import Floats, Ints
 from pvw_stream.errors import InputError
-from pvw_stream.frames import numbers
-from pvw_stream.inference import regions
+from pvw_stream.inference import region_sums
 from pvw_stream.inference.ordered import run_starts
-from pvw_stream.inference.regions import SUMS, Evidence
-from pvw_stream.spill import Records
+from pvw_stream.inference.region_sums import SUMS, Evidence
+from pvw_stream.quantities import LN_10
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Floats, Ints
+from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.labels import Groups, kept_column
 from pvw_stream.steps.scan_plan import MAX_REGIONS, Scan, ScanPlan
 from pvw_stream.store.stored import Stored
@@ -30,10 +31,8 @@ _PLACE_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]
 def log_shares(stored: Stored, index: int) -> tuple[Floats, Floats]:
     """log v and log(v/p) of a chunk, where v = w/L."""
     tested = stored.read("tested", index, ["log10_weight", "neg_log10_p_test"])
-    log_weight = numbers(tested["log10_weight"]) * math.log(10) - math.log(
-        stored.summary["weights"]["total_tests"]
-    )
-    return log_weight, log_weight + numbers(tested["neg_log10_p_test"]) * math.log(10)
+    log_weight = numbers(tested["log10_weight"]) * LN_10 - math.log(stored.summary["weights"]["total_tests"])
+    return log_weight, log_weight + numbers(tested["neg_log10_p_test"]) * LN_10
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,7 @@ def span_membership(stored: Stored, sums: Records) -> Membership:
 
     def members(index: int) -> Iterator[tuple[Ints, Ints]]:
         a, b = stored.span(index)
-        return regions.members_of_spans(np.clip(first, a, b) - a, np.clip(stop, a, b) - a)
+        return region_sums.members_of_spans(np.clip(first, a, b) - a, np.clip(stop, a, b) - a)
 
     return members
 
@@ -88,11 +87,11 @@ def span_membership(stored: Stored, sums: Records) -> Membership:
 class Windows(Level):
     def __init__(self, scan: Scan, stored: Stored) -> None:
         super().__init__(scan, stored)
-        self._windows = regions.OpenWindows(scan["size"])
+        self._windows = region_sums.OpenWindows(scan["size"])
 
     def part(self, chunk: Chunk) -> Records:
         return chunk.evidence.over(
-            *regions.windows(chunk.place, self.scan["size"], self.scan["step"]), self._with_best
+            *region_sums.windows(chunk.place, self.scan["size"], self.scan["step"]), self._with_best
         )
 
     def add(self, part: Records, last_place: int) -> Records:
@@ -119,7 +118,7 @@ class _Listed(Level):
         self._table, self._sums = table, np.zeros(len(table), SUMS)
 
     def add(self, part: Records, last_place: int) -> Records:
-        regions.add_into(self._sums, part["key"], part)
+        region_sums.add_into(self._sums, part["key"], part)
         return part[:0]
 
     def rest(self) -> Records:

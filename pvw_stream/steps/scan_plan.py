@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.options import MAX_WINDOW_SIZES, Settings, defaults
+from pvw_stream.quantities import format_bases
+from pvw_stream.reference.regions import read_regions
 from pvw_stream.steps.labels import set_name
-from pvw_stream.store.layout import REGION_SETS
-from pvw_stream.sumstats.regions import read_regions
-from pvw_stream.units import format_bases
+from pvw_stream.store.schemas import REGION_SETS
 
 Scan = dict[str, Any]  # level, kind and combine; size and step for windows; file and flank for regions
 

@@ -1,28 +1,26 @@
 """Test every region of every level, and write the `regions` table."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream import chunks
-from pvw_stream.chunks import Floats, Ints, ordered_map
 from pvw_stream.errors import OptionError
-from pvw_stream.frames import nullable
 from pvw_stream.inference import landau, ordered
 from pvw_stream.inference.procedures import at_most
-from pvw_stream.inference.regions import SUMS, Smallest
-from pvw_stream.spill import BlockFile, Records, Spill
+from pvw_stream.inference.region_sums import SUMS, Smallest
+from pvw_stream.quantities import LN_10
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import nullable
+from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.runtime.scratch import BlockFile, Records, Spill
 from pvw_stream.steps.credible import Reported, write_smallest
 from pvw_stream.steps.levels import Chunk, Level, log_shares, make_level
 from pvw_stream.steps.scan_plan import ScanPlan
-from pvw_stream.store.layout import REGION_SETS, REGIONS
+from pvw_stream.store.schemas import REGION_SETS, REGIONS
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
-
-_LN_10 = math.log(10)
 
 
 def _sum_levels(change: Transaction, levels: list[Level]) -> Spill:
@@ -69,14 +67,14 @@ def log_adjusted_p(stored: Stored, level: Level, sums: Records, scratch: Path | 
 
 def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float) -> pa.Table:
     with np.errstate(invalid="ignore"):  # a region without weight has no HMP
-        neg_log10_hmp = (sums["evidence"] - sums["weight"]) / _LN_10
+        neg_log10_hmp = (sums["evidence"] - sums["weight"]) / LN_10
     columns = [
         pa.repeat(level.scan["level"], len(sums)),
         *level.describe(sums["key"].copy()),
         sums["count"].copy(),
         np.exp(sums["weight"]),
         nullable(neg_log10_hmp),
-        log_adjusted / -_LN_10 + 0.0,
+        log_adjusted / -LN_10 + 0.0,
         at_most(log_adjusted, alpha),
         pa.repeat(level.scan["combine"], len(sums)),
     ]

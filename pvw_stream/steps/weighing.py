@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.chunks import Bools, Chunks, Floats, ordered_map
 from pvw_stream.inference.procedures import adjuster, at_most
-from pvw_stream.job import Job
 from pvw_stream.options import Settings
-from pvw_stream.steps.problem import LN_10, Problem, Weighted, prior_moments
-from pvw_stream.store.layout import ARRAYS, GROUPS, TESTED
+from pvw_stream.quantities import LN_10
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats, ordered_map
+from pvw_stream.runtime.job import Job
+from pvw_stream.steps.fitting import Problem, Weighted, prior_moments
+from pvw_stream.store.schemas import ARRAYS, GROUPS, TESTED
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.registry import SCHEMES
 
 if TYPE_CHECKING:
-    from pvw_stream.store.arrays import Arrays
+    from pvw_stream.store.zarr_arrays import Arrays
 
 _MOMENTS = {"eta": ["overlap"], "sigma": ["overlap", "phi"]}  # and the options that they depend on
 FILES = (ARRAYS, "groups.tsv", "tables/groups.", "tables/tested.")
@@ -149,7 +150,7 @@ def weigh(change: Transaction, old: Settings | None = None) -> None:
     with job.stage("pass 1"):
         problem = Problem(stored, settings, job)
     with job.stage("pass 2"):
-        from pvw_stream.store.arrays import Arrays  # `pvw scan` and `pvw compare` do without Zarr
+        from pvw_stream.store.zarr_arrays import Arrays  # `pvw scan` and `pvw compare` do without Zarr
 
         arrays = Arrays(change.path(ARRAYS), stored.rows, stored.chunk_rows)
         change.carry(*(f"{ARRAYS}/{name}/" for name in unchanged))

@@ -7,13 +7,15 @@ from typing import Any
 
 from isal.isal_zlib import crc32
 
+from pvw_stream.runtime import system
+
 _BLOCK = 1 << 18
 
 
 def crc_of(descriptor: int, start: int = 0) -> int:
     """Of an open file from `start` to its end."""
     crc, block = 0, memoryview(bytearray(_BLOCK))
-    while size := os.preadv(descriptor, [block], start):
+    while size := system.read_at(descriptor, block, start):
         crc, start = crc32(block[:size], crc), start + size
     return crc
 
@@ -21,8 +23,9 @@ def crc_of(descriptor: int, start: int = 0) -> int:
 def footer_crc_of(descriptor: int) -> int:
     """Of a Parquet file's footer, the one part that its pages' own checksums say nothing about."""
     size = os.fstat(descriptor).st_size
-    length = int.from_bytes(os.pread(descriptor, 4, max(0, size - 8)), "little")
-    return crc_of(descriptor, max(0, size - 8 - length))
+    length = memoryview(bytearray(4))
+    system.read_at(descriptor, length, max(0, size - 8))
+    return crc_of(descriptor, max(0, size - 8 - int.from_bytes(length, "little")))
 
 
 def describe_file(path: Path) -> dict[str, int]:

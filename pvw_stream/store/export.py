@@ -14,13 +14,13 @@ import pyarrow.parquet as pq
 from isal import igzip
 
 from pvw_stream import genome
-from pvw_stream.chunks import Floats, Ints
 from pvw_stream.errors import OptionError, ResultError
-from pvw_stream.frames import numbers
-from pvw_stream.inference.regions import members_of_spans
+from pvw_stream.inference.region_sums import members_of_spans
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.store.files import EXPORT_FORMATS, EXPORT_TABLES, new_file
-from pvw_stream.store.layout import SUMMARY
 from pvw_stream.store.lookup import Lookup
+from pvw_stream.store.schemas import SUMMARY
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import delimited, write_delimited
 

@@ -6,7 +6,6 @@ old result before the rename and the new one after it, and whoever holds the loc
 OUT itself is never renamed, so a user's files in it, and a shell inside it, are left alone.
 """
 
-import fcntl
 import json
 import os
 import shutil
@@ -17,7 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from pvw_stream.errors import FormatTooNewError, ResultError
-from pvw_stream.store.layout import FORMAT, FORMAT_VERSION, SUMMARY
+from pvw_stream.runtime import system
+from pvw_stream.store.schemas import FORMAT, FORMAT_VERSION, SUMMARY
 
 T = TypeVar("T")
 
@@ -65,10 +65,9 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 def _try_lock(folder: Path) -> int | None:
     descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-    with suppress(BlockingIOError, FileNotFoundError):
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    with suppress(FileNotFoundError):
         # The last holder removes the file, so a lock on a file that is no longer there is no lock.
-        if os.path.samestat(os.fstat(descriptor), os.stat(folder / LOCK)):
+        if system.try_lock(descriptor) and os.path.samestat(os.fstat(descriptor), os.stat(folder / LOCK)):
             return descriptor
     os.close(descriptor)
     return None

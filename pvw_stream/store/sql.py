@@ -8,11 +8,13 @@ from typing import Any
 import duckdb
 import pyarrow as pa
 
-from pvw_stream.database import connect
 from pvw_stream.errors import OptionError
-from pvw_stream.job import MIB, Job
+from pvw_stream.runtime import system
+from pvw_stream.runtime.database import connect
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.system import MIB
 from pvw_stream.store.files import VIEWS
-from pvw_stream.store.layout import table_path
+from pvw_stream.store.schemas import table_path
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.views import view_statements
 
@@ -58,7 +60,7 @@ def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
                 connection.execute("SET enable_external_file_cache = false; SET enable_progress_bar = false")
                 # By descriptor, DuckDB reads the very files that this reader opened, and sees no glob.
                 for view in view_statements(
-                    stored, lambda name: f"/dev/fd/{stored.file(table_path(name)).fileno()}"
+                    stored, lambda name: system.path_of_open_file(stored.file(table_path(name)).fileno())
                 ):
                     connection.execute(view)
                 reader = connection.sql(text).to_arrow_reader(_BATCH_ROWS)

@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pvw_stream import genome
-from pvw_stream.chunks import Ints
 from pvw_stream.errors import ResultError
-from pvw_stream.frames import numbers, whole
+from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.chunks import Ints
 from pvw_stream.store import checksums
 from pvw_stream.store import folder as protocol
-from pvw_stream.store.layout import SUMMARY, table_path
+from pvw_stream.store.schemas import SUMMARY, table_path
 
 # A result smaller than this is checked in full on opening. In a larger one, each page is checked when read.
 _CHECK_IN_FULL = 32 << 20

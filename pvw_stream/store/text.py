@@ -9,9 +9,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.chunks import Floats
-from pvw_stream.frames import masked, numbers, whole
-from pvw_stream.units import printable
+from pvw_stream.quantities import printable
+from pvw_stream.runtime.arrow_tables import masked, numbers, whole
+from pvw_stream.runtime.chunks import Floats
 
 _BATCH_ROWS = 16_384
 _ALIGNED_ROWS = 1000

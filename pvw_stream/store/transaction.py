@@ -10,14 +10,14 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pvw_stream import chunks
-from pvw_stream.chunks import ordered_map
 from pvw_stream.errors import FormatTooNewError, ResultError
-from pvw_stream.job import Job
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.chunks import ordered_map
+from pvw_stream.runtime.job import Job
 from pvw_stream.store import folder as protocol
 from pvw_stream.store.checksums import describe_file, summary_crc
 from pvw_stream.store.files import write_failure
-from pvw_stream.store.layout import FORMAT, FORMAT_VERSION, SUMMARY, table_path
+from pvw_stream.store.schemas import FORMAT, FORMAT_VERSION, SUMMARY, table_path
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import write_for_people
 

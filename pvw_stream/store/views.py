@@ -2,10 +2,10 @@
 
 from collections.abc import Callable
 
-from pvw_stream.database import statement
+from pvw_stream.runtime.database import statement
 from pvw_stream.store.files import VIEWS
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants import kept_columns
+from pvw_stream.store.variants_view import kept_columns
 
 
 def _quoted(text: str, quote: str) -> str:

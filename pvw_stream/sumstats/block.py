@@ -6,11 +6,11 @@ from collections.abc import Iterable
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.chunks import Bools, Floats, Ints
-from pvw_stream.sumstats.cells import LISTED, Cells
-from pvw_stream.sumstats.numbers import Kind, read_numbers
-from pvw_stream.sumstats.plan import Plan, is_known_name
-from pvw_stream.sumstats.sources import Source
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
+from pvw_stream.sumstats.columns.plan import Plan, is_known_name
+from pvw_stream.sumstats.text.cells import LISTED, Cells
+from pvw_stream.sumstats.text.numbers import Kind, read_numbers
+from pvw_stream.sumstats.text.sources import Source
 
 BROKEN = "broken"
 

@@ -7,11 +7,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.chunks import Bools, Floats
-from pvw_stream.sumstats.arrays import flags
+from pvw_stream.runtime.chunks import Bools, Floats
 from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES
 from pvw_stream.sumstats.evidence import effect_of, size_from_log_p, size_from_statistics
-from pvw_stream.sumstats.roles import P_ROLES, SIGN_ROLES
+from pvw_stream.sumstats.text.strings import flags
 
 
 def tally(block: Block, log_p: Floats, z: Floats, n: Floats, sample_rows: int) -> Counter[str]:

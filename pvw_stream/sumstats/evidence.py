@@ -7,14 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import special
 
-from pvw_stream.chunks import Floats, Ints
-from pvw_stream.sumstats.arrays import as_text, flags
+from pvw_stream.quantities import LN_2, LN_10
+from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.sumstats.block import Block
-from pvw_stream.sumstats.metadata import Metadata
-from pvw_stream.sumstats.numbers import LN_10, exact_logs
-from pvw_stream.sumstats.roles import P_ROLES, SIGN_ROLES
+from pvw_stream.sumstats.columns.metadata import Metadata
+from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES
+from pvw_stream.sumstats.text.numbers import exact_logs
+from pvw_stream.sumstats.text.strings import as_text, flags
 
-LN_2 = math.log(2)
 LOG_SMALLEST_DOUBLE = math.log(5e-324)
 STAND_INS = ("z", "beta", "odds_ratio", "se", "chisq")
 

@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from pvw_stream.errors import OptionError
-from pvw_stream.sumstats.numbers import LN_10
+from pvw_stream.quantities import LN_10
 from pvw_stream.sumstats.study import FATES, ReadOptions, Study, open_study
 
 

@@ -8,14 +8,15 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvw_stream.store.schemas import KEPT
 from pvw_stream.sumstats import checks, evidence, variants
-from pvw_stream.sumstats.arrays import as_text, flags, is_total, lengths, nulled, present_text
 from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.columns.metadata import Metadata
+from pvw_stream.sumstats.columns.plan import ADDITIVE_TESTS, Plan
+from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, SIGN_ROLES
 from pvw_stream.sumstats.limits import MAX_ALLELE_BYTES, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_POSITION
-from pvw_stream.sumstats.metadata import Metadata
-from pvw_stream.sumstats.plan import ADDITIVE_TESTS, Plan
-from pvw_stream.sumstats.roles import N_ROLES, P_ROLES, SIGN_ROLES
-from pvw_stream.sumstats.sources import Source
+from pvw_stream.sumstats.text.sources import Source
+from pvw_stream.sumstats.text.strings import as_text, flags, is_total, lengths, nulled, present_text
 from pvw_stream.sumstats.variants import Locus
 
 SCHEMA = pa.schema(
@@ -63,7 +64,7 @@ class RowReader:
         self.texts.update(plan.extra.values())
         self.numbers = set(eager.values()) - self.texts
         self.wanted = {*plan.columns.values(), *plan.extra.values()}
-        self.schema = pa.schema([*SCHEMA, *(pa.field(f"extra:{name}", pa.string()) for name in plan.extra)])
+        self.schema = pa.schema([*SCHEMA, *(pa.field(KEPT + name, pa.string()) for name in plan.extra)])
 
     def read(self, raw: Any, sample_rows: int) -> Outcome:
         block = Block(self.source.cells(raw, self.texts, self.numbers), self.plan, self.source)

@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.chunks import ordered_map
 from pvw_stream.errors import InputError, OptionError
+from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.sumstats import checks
 from pvw_stream.sumstats.block import BROKEN
-from pvw_stream.sumstats.cells import LISTED
+from pvw_stream.sumstats.columns.metadata import read_metadata
+from pvw_stream.sumstats.columns.plan import given_columns, is_known_name, make_plan
+from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, SIGN_ROLES, SYNONYMS, header_key
 from pvw_stream.sumstats.limits import MAX_BROKEN_ROWS
-from pvw_stream.sumstats.metadata import read_metadata
 from pvw_stream.sumstats.options import ReadOptions
-from pvw_stream.sumstats.plan import given_columns, is_known_name, make_plan
-from pvw_stream.sumstats.roles import N_ROLES, P_ROLES, SIGN_ROLES, SYNONYMS, header_key
 from pvw_stream.sumstats.rows import SCHEMA, Outcome, RowReader
-from pvw_stream.sumstats.sources import Source, open_source
-from pvw_stream.sumstats.streams import Progress
-from pvw_stream.sumstats.vcf import VcfSource, is_vcf
+from pvw_stream.sumstats.text.cells import LISTED
+from pvw_stream.sumstats.text.sources import Source, open_source
+from pvw_stream.sumstats.text.streams import Progress
+from pvw_stream.sumstats.text.vcf import VcfSource, is_vcf
 
 __all__ = ["FATES", "SCHEMA", "ReadOptions", "Study", "open_study"]
 

@@ -8,9 +8,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.chunks import Bools, Floats
-from pvw_stream.sumstats.arrays import as_text, characters, flags, lengths, nulled, offsets, present_text
-from pvw_stream.sumstats.names import canonical_chrom, plain_chrom
+from pvw_stream.runtime.chunks import Bools, Floats
+from pvw_stream.sumstats.chromosomes import canonical_chrom, plain_chrom
+from pvw_stream.sumstats.text.strings import (
+    as_text,
+    characters,
+    flags,
+    lengths,
+    nulled,
+    offsets,
+    present_text,
+)
 
 _ALLELE = "([ACGT]+|[DIR*-])"
 _NUMBERED = r"(?i)^(chr)?([0-9]{1,2}|XY?|Y|MT?)[:_][0-9]{1,11}([:_].*)?$"

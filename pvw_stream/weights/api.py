@@ -11,10 +11,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pvw_stream.arrays import Array, chunked, is_stored, new_like, rows
-from pvw_stream.chunks import Chunks, Floats
 from pvw_stream.errors import OptionError
-from pvw_stream.weights import (
+from pvw_stream.runtime.array_chunks import Array, chunked, is_stored, new_like, rows
+from pvw_stream.runtime.chunks import Chunks, Floats
+from pvw_stream.weights.arguments import Column, contiguous_blocks, labels, numbers, repeated
+from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.result import Weights
+from pvw_stream.weights.schemes import (
     bayes,
     custom,
     exponential,
@@ -24,11 +27,8 @@ from pvw_stream.weights import (
     stratified,
     two_sided,
 )
-from pvw_stream.weights import filter as filtering
-from pvw_stream.weights.base import Fit, Tests
-from pvw_stream.weights.inputs import Column, contiguous_blocks, labels, numbers, repeated
-from pvw_stream.weights.result import Weights
-from pvw_stream.weights.units import MAX_GROUPS, TOO_MANY_GROUPS
+from pvw_stream.weights.schemes import filter as filtering
+from pvw_stream.weights.solvers.strata import MAX_GROUPS, TOO_MANY_GROUPS
 
 __all__ = [
     "Weights",
@@ -341,7 +341,7 @@ def smooth_weights(
     Weights
         With `groups` and `duality_gap`.
     """
-    from pvw_stream.weights import smooth  # the only scheme that needs sparse matrices
+    from pvw_stream.weights.schemes import smooth  # the only scheme that needs sparse matrices
 
     means = numbers(mu, "mu")
     too_many = f"smooth weights take at most {smooth.MAX_BINS:,} bins; use wider ones"

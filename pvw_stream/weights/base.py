@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pvw_stream.chunks import Floats, Ints
+from pvw_stream.runtime.chunks import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from pvw_stream.chunks import Floats
 from pvw_stream.errors import OptionError, PvwError
-from pvw_stream.weights.barrier import ACCEPT, Programme, maximise
-from pvw_stream.weights.budget import Budget
-from pvw_stream.weights.inputs import checked
+from pvw_stream.runtime.chunks import Floats
+from pvw_stream.weights.arguments import checked
 from pvw_stream.weights.result import Weights
 from pvw_stream.weights.roc import Curve
+from pvw_stream.weights.solvers.barrier import ACCEPT, Programme, maximise
+from pvw_stream.weights.solvers.budget import Budget
 
 __all__ = ["princessp_weights"]
 

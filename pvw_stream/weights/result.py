@@ -6,7 +6,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from pvw_stream.arrays import Array
+from pvw_stream.runtime.array_chunks import Array
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,17 +1,17 @@
 """ROC curves for `princessp_weights`: the power of each unit's tests as a function of their level."""
 
-import math
 from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from pvw_stream.arrays import as_vector
-from pvw_stream.chunks import Floats
 from pvw_stream.errors import OptionError
-from pvw_stream.weights.budget import SQRT_2PI
-from pvw_stream.weights.inputs import LARGEST, checked
+from pvw_stream.quantities import LN_2
+from pvw_stream.runtime.array_chunks import as_vector
+from pvw_stream.runtime.chunks import Floats
+from pvw_stream.weights.arguments import LARGEST, checked
+from pvw_stream.weights.solvers.budget import SQRT_2PI
 
 __all__ = ["Curve", "Gaussian", "Logistic", "NoncentralChiSquared", "NoncentralT", "TwoSidedGaussian"]
 
@@ -106,7 +106,7 @@ class NoncentralChiSquared(_Effects):
     def derivatives(self, level: Floats) -> tuple[Floats, Floats]:
         half, cut = self._df / 2, special.chdtri(self._df, level)
         argument = self._size * cut / 4
-        log_density = special.xlogy(half - 1, cut / 2) - cut / 2 - special.gammaln(half) - math.log(2)
+        log_density = special.xlogy(half - 1, cut / 2) - cut / 2 - special.gammaln(half) - LN_2
         rise = np.exp(_log_hyp0f1(half + 1, argument) - self._size / 2 - log_density)
         return np.exp(_log_hyp0f1(half, argument) - self._size / 2), -rise * self._size / (4 * half)
 

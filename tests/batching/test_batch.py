@@ -14,7 +14,8 @@ from distributed import Client, LocalCluster
 import pvw_stream as pv
 from pvw_stream.batching import executors, tasks
 from pvw_stream.batching.manifest import read_manifest
-from pvw_stream.job import MIB, Job
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.system import MIB
 from pvw_stream.steps import joining
 from tests.support import pvw, random_pair, write
 

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 import pytest
 
-from pvw_stream.querying import read_terms
+from pvw_stream.store.query import read_terms
 from tests.support import PVW, pvw, random_pair, run_rows
 
 CURRENT, PRIOR = random_pair(count=2000)

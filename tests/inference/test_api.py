@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import pvw_stream as pv
-from pvw_stream.chunks import Chunks
 from pvw_stream.inference import landau
 from pvw_stream.inference.procedures import adjuster
+from pvw_stream.runtime.chunks import Chunks
 from tests.naive import naive_adjusted
 
 FUNCTIONS = {
@@ -41,7 +41,7 @@ def test_procedures_equal_the_oracle_across_chunk_edges(procedure, tests, absent
     np.testing.assert_allclose(found.adjusted, expected, rtol=1e-9, atol=1e-305)
     np.testing.assert_array_equal(found.significant, expected <= 0.0432)
     with np.errstate(divide="ignore", invalid="ignore"), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pvw_stream.chunks.CHUNK_ROWS", rows)
+        patch.setattr("pvw_stream.runtime.chunks.CHUNK_ROWS", rows)
         logs = np.where(weights > 0, np.log(p) - np.log(weights), np.inf), np.log(weights)
         source = Chunks(-(-len(p) // rows), lambda i: tuple(x[i * rows : (i + 1) * rows] for x in logs))
         adjust = adjuster(procedure, source, total)

@@ -1,6 +1,6 @@
 import pytest
 
-from pvw_stream import chunks
+from pvw_stream.runtime import chunks
 from tests.report.studies import pair, run
 
 

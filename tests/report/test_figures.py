@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from matplotlib.image import imread
 
 import pvw_stream as pv
-from pvw_stream.cli.looking import report
+from pvw_stream.cli.report import report
 from pvw_stream.errors import OptionError, ResultError
 from pvw_stream.report import png
-from pvw_stream.report.files import redraw
+from pvw_stream.report.redraw import redraw
 from tests.report.studies import Page, pair, run, without
 
 

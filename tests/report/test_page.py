@@ -80,7 +80,7 @@ def test_every_method_is_drawn_and_described(tmp_path, options, phrases, cited):
 
 
 def test_without_positions_hits_take_the_place_of_loci(tmp_path, monkeypatch):
-    monkeypatch.setattr("pvw_stream.chunks.CHUNK_ROWS", 701)
+    monkeypatch.setattr("pvw_stream.runtime.chunks.CHUNK_ROWS", 701)
     monkeypatch.setattr(tables, "MOST_ROWS", 3)
     hits = run(tmp_path, *(without(study, "CHR", "BP") for study in pair()))["hits"]
     page = Page.of(tmp_path)

@@ -22,7 +22,7 @@ AWKWARD = ["=1+1", "+x", "@cmd", "-2+3", "a'); DROP VIEW variants; --", "<b>x</b
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pvw_stream.chunks.CHUNK_ROWS", 9)
+        patch.setattr("pvw_stream.runtime.chunks.CHUNK_ROWS", 9)
         return run_rows(tmp_path_factory.mktemp("queries"), CURRENT, PRIOR)
 
 

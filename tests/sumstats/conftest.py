@@ -2,7 +2,7 @@ import itertools
 
 import pytest
 
-from pvw_stream.sumstats import layout
+from pvw_stream.sumstats.text import layout
 
 
 @pytest.fixture

@@ -4,8 +4,7 @@ import pytest
 
 from pvw_stream.errors import OptionError
 from pvw_stream.sumstats.inspect import inspect
-
-from .helpers import joined, mentions, simulated
+from tests.sumstats.helpers import joined, mentions, simulated
 
 
 def test_inspection(write, block_bytes):

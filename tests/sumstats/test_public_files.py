@@ -3,9 +3,8 @@ import math
 
 import pytest
 
-from pvw_stream.sumstats.regions import read_regions
-
-from .helpers import column, mentions, read
+from pvw_stream.reference.regions import read_regions
+from tests.sumstats.helpers import column, mentions, read
 
 # EXPECTED.tsv gives cases plus controls.
 CASES = {"saige_v1.txt": 98, "daner.txt.gz": 5621, "daner_ldsc_fixture.txt": 1234}

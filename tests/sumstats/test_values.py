@@ -5,8 +5,7 @@ import pytest
 from scipy import special
 
 from pvw_stream.errors import InputError
-
-from .helpers import HEADER, column, joined, mentions, read, simulated, size_of
+from tests.sumstats.helpers import HEADER, column, joined, mentions, read, simulated, size_of
 
 LN_10 = math.log(10)
 

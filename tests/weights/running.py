@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pvw_stream.chunks import Chunks
+from pvw_stream.runtime.chunks import Chunks
 from pvw_stream.weights.base import Tests
-from pvw_stream.weights.sweeps import take
+from pvw_stream.weights.solvers.sweeps import take
 
 
 def cut(tests, rows, threads=1):

@@ -6,8 +6,8 @@ import pytest
 import zarr
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pvw_stream import arrays
 from pvw_stream.errors import OptionError
+from pvw_stream.runtime import array_chunks
 from pvw_stream.weights import api, princessp
 from tests.weights import naive
 
@@ -63,7 +63,7 @@ CALLS = {
 
 @pytest.fixture(autouse=True)
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(arrays, "CHUNK_ROWS", 97)
+    monkeypatch.setattr(array_chunks, "CHUNK_ROWS", 97)
 
 
 def stored(values):
@@ -150,7 +150,7 @@ def test_a_prior_p_of_zero_is_kept():
         (lambda: api.grouped_weights(ETA, GROUPS, 0.1, folds=np.arange(150)), "64 folds"),
         (lambda: api.grouped_weights(ETA, GROUPS, 0.1, folds=[1]), "folds has length 1"),
         (lambda: api.smooth_weights([1, 2], ["2", "10"], 0.1), "must be numbers"),
-        (lambda: arrays.chunked([1], [1, 2]), "same length"),
+        (lambda: array_chunks.chunked([1], [1, 2]), "same length"),
     ],
 )
 def test_bad_arguments_are_refused(call, message):

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from pvw_stream.chunks import Chunks
 from pvw_stream.errors import OptionError
+from pvw_stream.runtime.chunks import Chunks
 from pvw_stream.weights.base import Tests
 from pvw_stream.weights.registry import SCHEMES
 from tests.weights.running import run

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
-from pvw_stream.chunks import Floats
+from pvw_stream.runtime.chunks import Floats
 from pvw_stream.weights.api import bayes_weights, exponential_weights, filter_weights, spjotvoll_weights
 from reproduce.common import STYLES, mean_power, panels
 

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtr, ndtri
 
-from pvw_stream.chunks import Floats
+from pvw_stream.runtime.chunks import Floats
 
 # Okabe and Ito's colours, each with its own dashes.
 STYLES: list[dict[str, Any]] = [

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.special import ndtr
 
-from pvw_stream.chunks import Floats, Ints
+from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.weights.api import grouped_weights
 from reproduce.common import STYLES, panels
 

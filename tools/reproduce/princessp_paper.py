@@ -5,7 +5,7 @@ import math
 import numpy as np
 from matplotlib.figure import Figure
 
-from pvw_stream.chunks import Floats
+from pvw_stream.runtime.chunks import Floats
 from pvw_stream.weights.api import monotone_weights, spjotvoll_weights
 from reproduce.common import STYLES, mean_power, panels
 

@@ -1,0 +1,59 @@
+"""`pvw export`: write a table in another format."""
+
+from typing import Any
+
+import click
+
+from pvw_stream.cli.common import (
+    Command,
+    force_option,
+    open_results,
+    reader_resources,
+)
+from pvw_stream.store.files import EXPORT_FORMATS, EXPORT_TABLES
+
+
+@click.command(cls=Command, epilog=f"Tables: {', '.join(EXPORT_TABLES)}.")
+@click.argument("out")
+@click.argument("table", required=False)
+@click.option("-o", "--output", metavar="FILE", help="File to write, instead of standard output.")
+@click.option(
+    "--format",
+    type=click.Choice(EXPORT_FORMATS, case_sensitive=False),
+    metavar="NAME",
+    help=f"{', '.join(EXPORT_FORMATS)}.  [default: by the ending of FILE]",
+)
+@click.option("--level", metavar="NAME", help="Only this level of regions, such as 100kb.")
+@click.option("--significant", is_flag=True, help="Only the significant rows.")
+@click.option(
+    "--spreadsheet/--no-spreadsheet",
+    default=None,
+    help="Put ' before text that would run as a formula.  [default: for CSV]",
+)
+@force_option("that file")
+@reader_resources
+def export(
+    out: str,
+    table: str | None,
+    output: str | None,
+    format: str | None,
+    level: str | None,
+    significant: bool,
+    spreadsheet: bool | None,
+    force: bool,
+    **values: Any,
+) -> None:
+    """Write a table as TSV, CSV, Parquet, BED or bedGraph.
+
+    TABLE is variants by default, or regions for BED, bedGraph and --level.
+    """
+    with open_results(out, values) as results:
+        results.export(
+            output,
+            table,
+            format=format,
+            level=level,
+            significant=significant,
+            spreadsheet=spreadsheet,
+            force=force,
+        )

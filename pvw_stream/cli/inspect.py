@@ -1,0 +1,20 @@
+"""`pvw inspect`: show how a study is read."""
+
+from typing import Any
+
+import click
+
+import pvw_stream as pv
+from pvw_stream.cli.common import Command, declared, given
+from pvw_stream.options import parse_options
+
+
+@click.command(cls=Command)
+@click.argument("file")
+@click.option(
+    "--rows", type=click.IntRange(0, 1000), default=5, show_default=True, metavar="N", help="Rows to show."
+)
+@declared(only=["format", "column", "n"])
+def inspect(file: str, rows: int, **values: Any) -> None:
+    """Show how a file of summary statistics is read."""
+    click.echo(pv.inspect(file, rows=rows, **parse_options(given(values), "Reading")))

@@ -1,0 +1,65 @@
+"""`pvw query`: look variants up, or run SQL."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+import pvw_stream as pv
+from pvw_stream.cli.common import (
+    Command,
+    format_option,
+    given,
+    open_results,
+    print_tables,
+    reader_resources,
+)
+from pvw_stream.options import parse_options
+
+_MISSING_SHOWN = 50
+
+
+@click.command(cls=Command)
+@click.argument("out")
+@click.argument("terms", metavar="[TERM]...", nargs=-1)
+@click.option("--ids", metavar="FILE", help="Take terms from a file, one per line; - is standard input.")
+@click.option("--sql", metavar="TEXT", help="Run one SELECT on the views variants, regions, loci and others.")
+@format_option
+@reader_resources
+def query(
+    out: str, terms: tuple[str, ...], ids: str | None, sql: str | None, format: str | None, **values: Any
+) -> None:
+    """Look up variants, or run SQL, in a result or a batch.
+
+    A TERM is an id, a range such as chr22:29,000,000-31,000,000, or the name of a scanned region. The exit
+    status is 1 if no term is found.
+
+    \b
+    Examples:
+      pvw query OUT rs7412 19:45000000-46000000
+      pvw query OUT --sql "SELECT * FROM loci WHERE NOT found_unweighted"
+      pvw query OUT --sql "SELECT id, weight FROM variants ORDER BY weight DESC LIMIT 10"
+    """
+    from pvw_stream.batching.overview import studies_in
+    from pvw_stream.store.query import Query, read_terms
+
+    if (sql is not None) == bool(terms or ids):
+        raise click.UsageError("Give terms (or --ids) or else --sql.")
+    if sql is not None:
+        if studies_in(Path(out)) is not None:
+            raise pv.OptionError(f"--sql works on one study. Name one of the folders in {out}.")
+        with open_results(out, values) as results:
+            print_tables(results.stream(sql), format)
+        return
+    found = Query(
+        Path(out), [*terms, *(read_terms(ids) if ids else ())], parse_options(given(values), "Resources")
+    )
+    print_tables(found, format)
+    if found.missing:
+        more = len(found.missing) - _MISSING_SHOWN
+        message = f"Not found: {', '.join(found.missing[:_MISSING_SHOWN])}" + f" and {more:,} more" * (
+            more > 0
+        )
+        found.log.warning(message)
+    if not found.rows:
+        raise SystemExit(1)

@@ -1,0 +1,50 @@
+"""Sizes, distances and counts as people write them, and the logarithms that p-values need."""
+
+import math
+import re
+
+from pvw_stream.errors import OptionError
+
+LN_2, LN_10 = math.log(2), math.log(10)
+
+_BYTES = {"": 1, "b": 1, "kb": 10**3, "mb": 10**6, "gb": 10**9, "tb": 10**12}
+for _power, _letter in enumerate("kmgt", start=1):
+    _BYTES[_letter] = _BYTES[f"{_letter}ib"] = 1024**_power
+_BASES = {"": 1, "b": 1, "bp": 1, "k": 10**3, "kb": 10**3, "m": 10**6, "mb": 10**6}
+_QUANTITY = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*([a-z]*)\s*")
+_MAX_BASES = 10**10
+
+
+def _parse(value: str | float, units: dict[str, int], option: str, example: str) -> int:
+    found = _QUANTITY.fullmatch(str(value).lower().replace("_", ""))
+    if not found or found[2] not in units:
+        raise OptionError(f"{option}: cannot read {value!r}. Write it like {example}.")
+    return round(float(found[1]) * units[found[2]])
+
+
+def parse_bytes(value: str | float, option: str) -> int:
+    return _parse(value, _BYTES, option, "1GiB or 512MiB")
+
+
+def parse_bases(value: str | float, option: str) -> int:
+    bases = _parse(value, _BASES, option, "5000, 10kb or 1.5Mb")
+    if bases > _MAX_BASES:
+        raise OptionError(f"{option}: {value} is longer than the limit of {format_bases(_MAX_BASES)}.")
+    return bases
+
+
+def format_bases(bases: int) -> str:
+    for unit, size in (("Mb", 10**6), ("kb", 10**3)):
+        if bases and bases % size == 0:
+            return f"{bases // size}{unit}"
+    return f"{bases}bp"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    """`counted(2, "locus", "loci")` is "2 loci"."""
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def printable(text: str) -> str:
+    """Text that cannot move a terminal's cursor."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

@@ -1,0 +1,1 @@
+"""Files that describe the genome rather than a study."""

@@ -1,0 +1,71 @@
+"""`pvw report`: write the page again, or save one figure."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from pvw_stream.errors import OptionError
+from pvw_stream.report.figures import draw
+from pvw_stream.report.page import render, write_report
+from pvw_stream.report.style import house_style
+from pvw_stream.runtime.job import Job
+from pvw_stream.settings import plan_job
+from pvw_stream.store.export import refuse_own_file
+from pvw_stream.store.files import new_file, refuse_existing
+from pvw_stream.store.schemas import REPORT
+from pvw_stream.store.stored import open_stored
+from pvw_stream.store.transaction import changing
+
+# For each ending, the metadata that would make two files of one figure differ.
+_FORMATS: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_PRINT_DPI = 300
+
+
+def _rewrite(folder: Path, job: Job) -> Path:
+    with changing(folder, job) as change, open_stored(folder) as stored:
+        change.summary.update(stored.summary)
+        # A carried file is a link to the old one, so the report itself must not be among them.
+        change.carry(*(name for name in stored.summary["files"] if name != REPORT))
+        write_report(stored, change.path(REPORT), job.threads)
+    return folder / REPORT
+
+
+def _default_name(figure: str, region: str | None) -> str:
+    if region is None:
+        return f"{figure}.png"
+    return f"region_{re.sub(r'[^A-Za-z0-9.-]+', '_', region.strip().replace(',', ''))[:80]}.png"
+
+
+def redraw(
+    folder: Path,
+    figure: str | None,
+    region: str | None,
+    output: str | None,
+    force: bool,
+    resources: dict[str, Any],
+) -> Path:
+    """Write what was asked for, and give its path."""
+    job, page = plan_job(resources), figure is None and region is None
+    if page and output is None:
+        return _rewrite(folder, job)
+    name = figure or "manhattan"
+    path = Path(_default_name(name, region) if output is None else output)
+    ending = path.suffix.lower().removeprefix(".")
+    if page and ending != "html":
+        raise OptionError(
+            f"-o {path}: the report's name must end in .html. For a picture, give --figure or --region."
+        )
+    if not page and ending not in _FORMATS:
+        raise OptionError(f"-o {path}: a figure's name must end in .png, .svg or .pdf.")
+    with open_stored(folder) as stored:
+        refuse_own_file(stored, path)
+        refuse_existing(path, force)
+        if page:
+            content = render(stored, job.threads)
+            with new_file(path, force) as file:
+                file.write(content)
+        else:
+            drawn = draw(stored, name, region, job.threads)
+            with house_style(), new_file(path, force) as file:
+                drawn.savefig(file, format=ending, dpi=_PRINT_DPI, metadata=_FORMATS[ending])
+    return path

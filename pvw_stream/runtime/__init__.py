@@ -1,0 +1,1 @@
+"""What every step stands on: chunks, scratch files, the memory budget, DuckDB and the operating system."""

@@ -1,0 +1,45 @@
+"""DuckDB connections that never reach for the network, and the statements in sql/."""
+
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pyarrow as pa
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection as Connection
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel holds the statements inside the package; a checkout holds them beside it.
+_STATEMENTS = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.parent / "sql"
+
+
+@cache
+def statement(name: str) -> str:
+    return (_STATEMENTS / f"{name}.sql").read_text(encoding="utf-8")
+
+
+def connect(*, threads: int = 1, **settings: str) -> "Connection":
+    import duckdb  # on first use: `pvw weigh` and look-ups do without it
+
+    return duckdb.connect(
+        config={
+            "threads": threads,
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "temp_directory": "",
+            **settings,
+        }
+    )
+
+
+def select(connection: "Connection", text: str, **tables: pa.Table) -> pa.Table:
+    """Run one statement over Arrow tables, which it knows by their keyword names."""
+    for name, table in tables.items():
+        connection.register(name, table)
+    try:
+        return connection.sql(text).to_arrow_table()
+    finally:
+        for name in tables:
+            connection.unregister(name)

@@ -1,0 +1,1 @@
+"""What each column of a study is for: dialects, roles and metadata."""

@@ -1,0 +1,239 @@
+"""Finding the header, the separator and the decimal mark from the first lines of a text table."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+from pvw_stream.errors import InputError
+from pvw_stream.sumstats.limits import MAX_COLUMNS
+from pvw_stream.sumstats.text.streams import BLOCK_BYTES, TextFile
+
+BLANKS = "blanks"  # any run of spaces and tabs
+# In order of preference. A single space differs from BLANKS in that it can hold an empty cell.
+SEPARATORS = {"\t": "tab", ";": "semicolon", ",": "comma", " ": "space", BLANKS: "spaces", "|": "bar"}
+# Lines that start with #, unless that is a cell #NA or #N/A; the track and browser lines of BED files;
+# Excel's sep= line; and the fences around text pasted from Markdown.
+COMMENT = (
+    r'^\s*"?(#($|[^Nn]|[Nn]($|[^Aa/]|[Aa][A-Za-z]))'
+    r'|track\s+\w+=|browser\s+(position|hide|pack|dense|full)|sep=."?\s*$|```)'
+)
+
+_HEAD_BYTES = 1 << 18
+_MAX_PREAMBLE_BYTES = 16 << 20
+_SAMPLE_LINES = 300
+_BLOCK_ROWS = 100_000
+_RSID = re.compile("rs[0-9]+")
+_DECIMAL = r"[-+]?(0?M[0-9]+|[0-9]+M([0-9]{1,2}|[0-9]{4,})|[0-9]{4,}M[0-9]+|[0-9]+M[0-9]+[eE][-+]?[0-9]+)"
+
+Recogniser = Callable[[str], bool]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """How the lines of a text table divide into cells."""
+
+    separator: str
+    header: list[str] | None
+    width: int  # cells in a usual row: more than `filled` if rows end in a separator
+    skip: int = 0  # lines before the first row
+    filled: int = 0  # the columns up to the last that has a name or holds anything in the first rows
+    preamble: tuple[str, ...] = ()
+    decimal_comma: bool = False
+    row_names: bool = False
+    block_bytes: int = BLOCK_BYTES
+
+    @property
+    def delimiter(self) -> str:
+        return " " if self.separator == BLANKS else self.separator
+
+
+def split_line(line: str, separator: str) -> list[str]:
+    """The trimmed cells of one line."""
+    if separator == BLANKS:
+        line, separator = re.sub(r"[ \t]+", " ", line).lstrip(" "), " "
+    cells = line.split(separator, MAX_COLUMNS + 1)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line], delimiter=separator))
+    return [cell.strip() for cell in cells]
+
+
+def _filled(cells: list[str]) -> int:
+    """How many cells there are up to the last that is not empty."""
+    return next((index + 1 for index in reversed(range(len(cells))) if cells[index]), 0)
+
+
+def _is_comment(line: str) -> bool:
+    return re.match(COMMENT, line) is not None
+
+
+def _is_blank(line: str) -> bool:
+    return not line.strip(' \t,;|"')
+
+
+def _head(file: TextFile) -> list[str]:
+    """The lines up to a sample of rows, however many comments come first."""
+    lines: list[str] = []
+    size = content = rows = 0
+    with closing(file.blocks(_HEAD_BYTES)) as blocks:
+        for block in blocks:
+            for line in file.standardise(block).decode().split("\n")[:-1]:
+                lines.append(line)
+                size += len(line) + 64
+                if not (_is_blank(line) or _is_comment(line)):
+                    rows += 1
+                    content += len(line)
+                if rows >= _SAMPLE_LINES or (rows > 3 and content > _HEAD_BYTES):
+                    return lines
+                if size > _MAX_PREAMBLE_BYTES:
+                    raise InputError(f"{file.name} has no table in its first {len(lines):,} lines.")
+    return lines
+
+
+class _Sample:
+    """The first lines, with those that could be rows split in every way."""
+
+    def __init__(self, lines: list[str]) -> None:
+        self.lines = lines
+        self.numbers = [n for n, line in enumerate(lines) if not (_is_blank(line) or _is_comment(line))]
+        self.cells = {sep: {n: split_line(lines[n], sep) for n in self.numbers} for sep in SEPARATORS}
+
+    def rows(self, separator: str, start: int) -> list[list[str]]:
+        return [cells for number, cells in self.cells[separator].items() if number >= start]
+
+    def headers(self, known: Recogniser) -> Iterator[tuple[int, int, str, list[str]]]:
+        """(names recognised, line number, separator, cells) for each reading of a line that has any."""
+        first = self.numbers[0] if self.numbers else len(self.lines)
+        # A header may start with #, as in #CHROM, so comments just above an ordinary line are tried too.
+        above = {n - k for n in [*self.numbers[:100], len(self.lines)] for k in range(1, 6) if n >= k}
+        comments = [n for n in sorted(above) if _is_comment(self.lines[n]) and self.lines[n][:2] != "##"][:30]
+        for number in [*self.numbers[:100], *sorted(comments, key=lambda n: (n > first, abs(n - first)))]:
+            for separator in SEPARATORS:
+                line = self.lines[number]
+                if separator in (" ", BLANKS):
+                    line = re.sub(r"^\s*#+\s+", "", line)
+                cells = split_line(line, separator)
+                if (score := sum(map(known, cells))) and not any(map(_RSID.fullmatch, cells)):
+                    yield score, number, separator, cells
+
+    def fit(self, names: list[str], number: int, own: str) -> tuple[float, Layout]:
+        """The layout that suits most rows under this header, and the share that it suits."""
+        named = _filled(names)
+        options = []
+        for separator in [own, *SEPARATORS]:
+            rows = self.rows(separator, number + 1)
+            most = named if separator == BLANKS else len(names)
+            fitting = [row for row in rows if len(row) >= named and _filled(row) <= most]
+            short = sum(len(row) < named for row in rows) if separator == own else 0
+            # Short rows count a little for the header's own separator: trailing cells may be left out.
+            share = (len(fitting) + 0.3 * short) / len(rows) if rows else 1.0
+            if separator == " " and (share < 1 or any("\t" in line for line in self.lines[number + 1 :])):
+                continue
+            header = names[: max([named, *map(_filled, fitting)])]
+            width = Counter(map(len, fitting)).most_common(1)[0][0] if fitting else named
+            layout = Layout(separator, header, max(width, len(header)), number + 1)
+            options.append((share * (1 if separator == own else 0.9), layout))
+        rows = self.rows(own, number + 1)
+        if rows and all(_filled(row) == len(row) == named + 1 for row in rows):
+            labels = {row[0] for row in rows}
+            quoted = all(self.lines[n].startswith('"') for n in self.numbers if n > number)
+            if len(labels) == len(rows) and (quoted or (len(rows) > 2 and all(map(str.isdigit, labels)))):
+                options.append(
+                    (1.0, Layout(own, ["", *names[:named]], named + 1, number + 1, row_names=True))
+                )
+        return max(options, key=lambda option: option[0])
+
+    def has_rows_above(self, layout: Layout) -> bool:
+        """Whether a line above the header has digits in the same cells as a row below it."""
+        rows = self.cells[layout.separator]
+        shapes = {n: tuple(bool(re.search("[0-9]", cell)) for cell in cells) for n, cells in rows.items()}
+        below = {shape for n, shape in shapes.items() if n >= layout.skip and any(shape)}
+        return any(
+            shapes[n] in below and not (_filled(cells) == 1 and " " in cells[0])
+            for n, cells in rows.items()
+            if n < layout.skip - 1
+        )
+
+    def with_header(self, known: Recogniser) -> Layout | None:
+        best: tuple[tuple[bool, int, float], Layout] | None = None
+        for score, number, separator, names in sorted(self.headers(known), key=lambda found: -found[0])[:30]:
+            if best and best[0][0] and score < best[0][1]:
+                break
+            if separator == " " and "" in names[1:-1]:
+                continue
+            share, layout = self.fit(names, number, separator)
+            rank = (share > 0.5, score, round(share, 1))
+            plausible = share > 0.5 or (score > 1 and not _is_comment(self.lines[number]))
+            if plausible and (best is None or rank > best[0]) and not self.has_rows_above(layout):
+                best = rank, layout
+        return best[1] if best else None
+
+    def without_header(self) -> Layout:
+        layout, best = Layout("\t", None, 1), 0.0
+        for separator in SEPARATORS:
+            rows = self.rows(separator, 0)
+            widths = Counter(len(row) for row in rows if _filled(row) > 1)
+            if separator == " " or not widths or (separator == "," and self._commas_are_decimal()):
+                continue
+            width, count = widths.most_common(1)[0]
+            # A tab in any row is a separator; other marks also turn up inside names.
+            share = 1.0 if separator == "\t" and widths.total() > 0.2 * len(rows) else count / len(rows)
+            if share > max(best + 0.1, 0.5) or (share == 0.5 and not best and len(rows[0]) == width):
+                layout, best = Layout(separator, None, width), share
+        for number in self.numbers[:-1]:
+            if not self._is_title(number, layout):
+                return replace(layout, skip=number)
+        return replace(layout, skip=self.numbers[-1])
+
+    def _commas_are_decimal(self) -> bool:
+        """As in `rs1 0,5`: rows have blanks between cells, and commas only inside numbers."""
+        rows = self.rows(BLANKS, 0)
+        cells = [cell for row in rows for cell in row if "," in cell]
+        numeric = all(re.fullmatch(r"[-+]?[0-9]+,[0-9]+([eE][-+]?[0-9]+)?", cell) for cell in cells)
+        return numeric and all(_filled(row) > 1 for row in rows)
+
+    def _is_title(self, number: int, layout: Layout) -> bool:
+        cells = self.cells[layout.separator][number]
+        if layout.separator != BLANKS:
+            return _filled(cells) == 1 and " " in cells[0]
+        wordy = not re.search("[0-9]", self.lines[number]) or _is_blank(self.lines[number + 1])
+        return wordy and _filled(cells) not in (layout.width, layout.width - (not cells[-1]))
+
+
+def _has_decimal_comma(rows: list[list[str]], separator: str) -> bool:
+    """By the numbers that can be read only one way: 0,125 and 1,5 but not 1,250."""
+    cells = [cell for row in rows for cell in row]
+    commas, points = (re.compile(_DECIMAL.replace("M", mark)) for mark in (",", r"\."))
+    lead = sum(bool(commas.fullmatch(cell)) - bool(points.fullmatch(cell)) for cell in cells)
+    return lead > 0 or (lead == 0 and separator == ";" and any("," in cell for cell in cells))
+
+
+def find_layout(file: TextFile, known: Recogniser, header: bool | None) -> Layout:
+    """The header is the line with most `known` names that fits the rows below it.
+
+    Where no line has any, `header=True` takes the first line that is not a title or comment.
+    """
+    lines = _head(file)
+    sample = _Sample(lines)
+    layout = None if header is False else sample.with_header(known)
+    if layout is None:
+        if not sample.numbers:
+            raise InputError(f"{file.name} is empty" + (", but for comments." if any(lines) else "."))
+        layout = sample.without_header()
+        if header:
+            names = sample.cells[layout.separator][layout.skip]
+            layout = sample.fit(names, layout.skip, layout.separator)[1]
+    if layout.width > MAX_COLUMNS:
+        raise InputError(f"{file.name} has more than the limit of {MAX_COLUMNS:,} columns.")
+    rows = [lines[number] for number in sample.numbers if number >= layout.skip]
+    cells = sample.rows(layout.separator, layout.skip)
+    row_bytes = sum(len(row) + 1 for row in rows) // len(rows) if rows else 1
+    return replace(
+        layout,
+        filled=len(layout.header) if layout.header else min(layout.width, max([1, *map(_filled, cells)])),
+        preamble=tuple(line for line in lines[: layout.skip] if _is_comment(line)),
+        decimal_comma=_has_decimal_comma(cells, layout.separator),
+        block_bytes=min(BLOCK_BYTES, row_bytes * _BLOCK_ROWS),
+    )

@@ -1,0 +1,229 @@
+"""Text files, Parquet files and tables in memory behind one interface: a header and blocks of cells."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Generator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream.errors import InputError, OptionError
+from pvw_stream.sumstats.limits import MAX_COLUMNS
+from pvw_stream.sumstats.text.cells import Cells, ShortRows, row_blocks, split_block
+from pvw_stream.sumstats.text.layout import SEPARATORS, Recogniser, find_layout
+from pvw_stream.sumstats.text.streams import Progress, TextFile, file_size, reading
+
+_HEAD_BYTES = 1 << 18
+_HEAD_ROWS = 1 << 12
+_BATCH_ROWS = 1 << 16
+_BATCH_BYTES = 8 << 20
+
+
+class Source(ABC):
+    """`blocks` is read on one thread; `cells` may run on many."""
+
+    name: str
+    header: list[str]
+    size: int | None = None
+    path: Path | None = None
+    preamble: tuple[str, ...] = ()
+    decimal_comma = False
+    unit = "row"
+    first_number = 1  # of the first row, in `unit`s
+    short_rows: ShortRows = "broken"
+
+    @abstractmethod
+    def blocks(
+        self, wanted: Collection[int], progress: Progress | None = None, *, small: bool = False
+    ) -> Generator[Any]:
+        """Raw blocks that hold at least the `wanted` columns."""
+
+    @abstractmethod
+    def cells(self, block: Any, texts: Collection[int], numbers: Collection[int]) -> Cells: ...
+
+    @abstractmethod
+    def form(self) -> dict[str, Any]:
+        """Compression, encoding and separator."""
+
+    def ends_in_mid_line(self) -> bool:
+        return False
+
+    def notices(self) -> list[str]:
+        return []
+
+
+class TextSource(Source):
+    unit = "line"
+
+    def __init__(self, path: str | os.PathLike[str], known: Recogniser, header: bool | None) -> None:
+        self.file = TextFile(path)
+        self.layout = find_layout(self.file, known, header)
+        self.name, self.size, self.path = self.file.name, self.file.size, Path(path)
+        self.header = self.layout.header or []
+        self.preamble, self.decimal_comma = self.layout.preamble, self.layout.decimal_comma
+        self.first_number = self.layout.skip + 1
+
+    def blocks(
+        self, wanted: Collection[int], progress: Progress | None = None, *, small: bool = False
+    ) -> Generator[bytes]:
+        return row_blocks(self.file, self.layout, _HEAD_BYTES if small else self.layout.block_bytes, progress)
+
+    def cells(self, block: bytes, texts: Collection[int], numbers: Collection[int]) -> Cells:
+        with reading(self.name):
+            return split_block(self.file.standardise(block), self.layout, texts, numbers, self.short_rows)
+
+    def form(self) -> dict[str, Any]:
+        separator = SEPARATORS[self.layout.separator]
+        return {"compression": self.file.compression, "encoding": self.file.encoding, "separator": separator}
+
+    def ends_in_mid_line(self) -> bool:
+        return self.file.ends_in_mid_line
+
+    def notices(self) -> list[str]:
+        notices = []
+        if self.layout.row_names:
+            notices.append("Rows have one cell more than the header; the first is taken as an R row name.")
+        if self.file.encoding == "windows-1252":
+            notices.append("The text is not UTF-8; it was read as Windows-1252.")
+        return notices
+
+
+class _ArrowSource(Source):
+    """Blocks are {column number: array}."""
+
+    def cells(self, block: dict[int, pa.Array], texts: Collection[int], numbers: Collection[int]) -> Cells:
+        rows = len(next(iter(block.values())))
+        return Cells({index: self._simple(index, block[index]) for index in block}, np.arange(rows), rows)
+
+    def _simple(self, index: int, column: pa.Array) -> pa.Array:
+        """As numbers or plain strings."""
+        try:
+            if isinstance(column, pa.ChunkedArray):
+                column = column.combine_chunks()
+            if pa.types.is_dictionary(column.type):
+                column = self._simple(index, column.dictionary).take(column.indices)
+            if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+                return column
+            column = column.cast(pa.string())
+            column.validate(full=True)
+        except pa.ArrowException:
+            raise InputError(
+                f"{self.name}: column {self.header[index]} ({column.type}) holds neither text nor numbers."
+            ) from None
+        return column
+
+    def form(self) -> dict[str, Any]:
+        return {"compression": "parquet" if self.path else None, "encoding": None, "separator": None}
+
+
+def _batch_rows(rows: int, size: int, small: bool) -> int:
+    return max(1, min(_HEAD_ROWS if small else _BATCH_ROWS, _BATCH_BYTES * rows // max(size, 1)))
+
+
+class ParquetSource(_ArrowSource):
+    size: int
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.name, self.path = os.fspath(path), Path(path)
+        self.size = file_size(self.name)
+        with reading(self.name), open(path, "rb") as file:
+            self.header = self._open(file).schema_arrow.names
+        if len(set(self.header)) < len(self.header):
+            raise InputError(f"{self.name} has two columns of the same name.")
+
+    @staticmethod
+    def _open(file: Any) -> Any:
+        from pyarrow import parquet
+
+        return parquet.ParquetFile(
+            file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+        )
+
+    def blocks(
+        self, wanted: Collection[int], progress: Progress | None = None, *, small: bool = False
+    ) -> Generator[dict[int, pa.Array]]:
+        names = {index: self.header[index] for index in wanted}
+        with reading(self.name), open(self.name, "rb") as file:
+            reader = self._open(file)
+            total, rows, done = reader.metadata.num_rows, 0, 0
+            for group in range(reader.num_row_groups):
+                about = reader.metadata.row_group(group)
+                step = _batch_rows(about.num_rows, about.total_byte_size, small)
+                for batch in reader.iter_batches(step, [group], list(names.values()), use_threads=False):
+                    rows += len(batch)
+                    if progress:
+                        progress(self.size * rows // max(total, rows) - done)
+                        done = self.size * rows // max(total, rows)
+                    yield {index: batch.column(name) for index, name in names.items()}
+            if rows != total:
+                raise EOFError(f"{rows:,} of {total:,} rows were found")
+
+
+class MemorySource(_ArrowSource):
+    """An Arrow table or batch, or a pandas or polars frame."""
+
+    name = "<table>"
+
+    def __init__(self, table: Any) -> None:
+        self._series: list[Any] | None = None
+        if hasattr(table, "iloc") and hasattr(table, "columns"):
+            levels = [name for name in table.index.names if name is not None and name not in table.columns]
+            self.header = [str(name) for name in (*levels, *table.columns)]
+            self._series = [table.index.get_level_values(name) for name in levels]
+            self._series += [series for _, series in table.items()]
+        elif hasattr(table, "__arrow_c_stream__") and hasattr(table, "columns"):
+            self._table = pa.table(table)
+            self.header = self._table.column_names
+        else:
+            raise OptionError(
+                f"A study is a path, an Arrow table or a data frame, not {type(table).__name__}."
+            )
+
+    def _column(self, index: int) -> Any:
+        if self._series is None:
+            return self._table.column(index)
+        try:
+            return pa.array(self._series[index], from_pandas=True)
+        except (pa.ArrowException, OverflowError):  # mixed types, such as chromosomes 1 and "X"
+            return pa.array(self._series[index].astype(str), from_pandas=True)
+
+    def blocks(
+        self, wanted: Collection[int], progress: Progress | None = None, *, small: bool = False
+    ) -> Generator[dict[int, pa.Array]]:
+        columns = {index: self._column(index) for index in wanted}
+        rows = len(next(iter(columns.values())))
+        step = _batch_rows(rows, sum(column.nbytes for column in columns.values()), small)
+        for start in range(0, rows, step):
+            yield {index: column.slice(start, step) for index, column in columns.items()}
+
+
+def is_parquet(path: str | os.PathLike[str]) -> bool:
+    name = os.fspath(path)
+    file_size(name)
+    with reading(name), open(path, "rb") as file:
+        start = file.read(5)
+    return start[:4] == b"PAR1" and start[4:] not in b"\t ,;"
+
+
+def open_source(source: Any, known: Recogniser, header: bool | None) -> Source:
+    opened: Source
+    if not isinstance(source, str | os.PathLike):
+        opened = MemorySource(source)
+    elif is_parquet(source):
+        opened = ParquetSource(source)
+    else:
+        opened = TextSource(source, known, header)
+    if len(opened.header) > MAX_COLUMNS:
+        raise InputError(f"{opened.name} has more than the limit of {MAX_COLUMNS:,} columns.")
+    return opened
+
+
+def first_cells(source: Source, wanted: Collection[int]) -> dict[int, pa.Array]:
+    """The `wanted` columns of the first few thousand rows, as written."""
+    with closing(source.blocks(wanted, small=True)) as blocks:
+        for block in blocks:
+            return source.cells(block, wanted, ()).columns
+    return {index: pa.array([], pa.string()) for index in wanted}

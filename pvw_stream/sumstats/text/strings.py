@@ -1,0 +1,73 @@
+"""Small conversions between Arrow text columns and NumPy."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from pvw_stream.runtime.chunks import Bools, Ints
+
+MISSING = ("", ".", "NA", "#NA", "N/A", "#N/A", "<NA>", "NaN", "-nan", "NULL", "None")
+_MISSING_LOWER = [text.lower() for text in MISSING]
+
+
+def flags(booleans: pa.Array) -> Bools:
+    """An Arrow boolean array as NumPy, with null as False."""
+    if booleans.null_count:
+        booleans = booleans.fill_null(False)
+    return np.asarray(booleans.to_numpy(zero_copy_only=False), dtype=bool)
+
+
+def offsets(strings: pa.Array) -> NDArray[np.int32]:
+    return np.frombuffer(strings.buffers()[1], np.int32, len(strings) + 1, 4 * strings.offset)
+
+
+def lengths(strings: pa.Array) -> Ints:
+    """The bytes in each string."""
+    return np.diff(offsets(strings))
+
+
+def characters(strings: pa.Array) -> NDArray[np.uint8]:
+    """The bytes of all the strings, end to end."""
+    bounds = offsets(strings)
+    return np.frombuffer(strings.buffers()[2] or b"", np.uint8)[bounds[0] : bounds[-1]]
+
+
+def trimmed(strings: pa.Array) -> pa.Array:
+    """Without the white space around each string."""
+    codes = characters(strings)
+    if not len(codes) or codes.view(np.int8).min() > ord(" "):
+        return strings
+    return pc.utf8_trim_whitespace(strings)
+
+
+def nulled(strings: pa.Array, where: Bools) -> pa.Array:
+    return pc.if_else(pa.array(where), None, strings) if where.any() else strings
+
+
+def is_missing(strings: pa.Array) -> Bools:
+    """Which trimmed strings are null, empty or a spelling of NA."""
+    missing = np.zeros(len(strings), bool)
+    short = np.flatnonzero(lengths(strings) <= 4)
+    if len(short):
+        missing[short] = flags(pc.is_in(pc.ascii_lower(strings.take(short)), pa.array(_MISSING_LOWER)))
+    return missing | flags(strings.is_null()) if strings.null_count else missing
+
+
+def is_total(strings: pa.Array) -> Bools:
+    """Which strings label a spreadsheet's row of totals."""
+    found: Bools = lengths(strings) == len("total")
+    if found.any():
+        found[found] = flags(pc.equal(pc.ascii_lower(strings.filter(pa.array(found))), "total"))
+    return found
+
+
+def as_text(column: pa.Array) -> pa.Array:
+    """A column of any simple type as trimmed strings."""
+    return trimmed(column if column.type == pa.string() else column.cast(pa.string()))
+
+
+def present_text(column: pa.Array) -> pa.Array:
+    """Like `as_text`, with null for each spelling of NA."""
+    strings = as_text(column)
+    return nulled(strings, is_missing(strings))

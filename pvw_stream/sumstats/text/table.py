@@ -1,0 +1,71 @@
+"""Any other table (ids, groups, weights, manifests), read as forgivingly as a study but left as text."""
+
+import os
+from collections.abc import Collection, Generator
+from contextlib import closing
+
+import pyarrow as pa
+
+from pvw_stream.errors import InputError
+from pvw_stream.runtime.chunks import Ints
+from pvw_stream.sumstats.columns.roles import ID_NAMES, header_key
+from pvw_stream.sumstats.text.numbers import to_floats
+from pvw_stream.sumstats.text.sources import Source, TextSource, open_source
+from pvw_stream.sumstats.text.strings import as_text, lengths, nulled
+
+__all__ = ["ID_NAMES", "Table", "open_table", "to_floats"]
+
+
+class Table:
+    def __init__(self, source: Source) -> None:
+        self._source = source
+        source.short_rows = "padded"
+        self.name = source.name
+        self.header = [name.lstrip("#").strip() for name in source.header] or None
+        self.width = len(source.header)
+        self._first = 0
+        if isinstance(source, TextSource):
+            self.width = source.layout.filled
+            if source.layout.row_names and self.header:
+                self._first, self.width, self.header = 1, self.width - 1, self.header[1:]
+        self.decimal_comma = source.decimal_comma
+
+    def find(self, names: Collection[str]) -> list[int]:
+        """The columns with one of these names, whatever their case and punctuation."""
+        keys = set(map(header_key, names))
+        return [index for index, name in enumerate(self.header or []) if header_key(name) in keys]
+
+    @property
+    def notices(self) -> list[str]:
+        """What was assumed about the file's form, complete once the batches are exhausted."""
+        return self._source.notices()
+
+    def batches(self) -> Generator[pa.RecordBatch]:
+        """Trimmed strings, null for an empty cell, in columns named by their position from "0"."""
+        with closing(self.numbered_batches()) as batches:
+            for batch, _ in batches:
+                yield batch
+
+    def numbered_batches(self) -> Generator[tuple[pa.RecordBatch, Ints]]:
+        """Like `batches`, with each row's line number."""
+        wanted = range(self._first, self._first + self.width)
+        number = self._source.first_number
+        with closing(self._source.blocks(wanted)) as blocks:
+            for block in blocks:
+                cells = self._source.cells(block, wanted, ())
+                if cells.faults:
+                    line, cause = cells.faults[0]
+                    raise InputError(f"{self.name}, line {number + line:,}: {cause}.")
+                if len(cells.lines):
+                    columns = [as_text(cells.columns[index]) for index in wanted]
+                    columns = [nulled(column, lengths(column) == 0) for column in columns]
+                    yield pa.record_batch(columns, [str(n) for n in range(self.width)]), cells.lines + number
+                number += cells.line_count
+
+
+def open_table(
+    source: str | os.PathLike[str] | pa.Table, *, header: bool | None = None, known: Collection[str] = ()
+) -> Table:
+    """Open a table. With `header=None` it has a header if a cell near the top is one of the `known` names."""
+    keys = {header_key(name) for name in known} - {""}
+    return Table(open_source(source, lambda name: len(name) < 200 and header_key(name) in keys, header))

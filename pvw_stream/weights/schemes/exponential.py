@@ -1,0 +1,45 @@
+"""Exponential weights, w ∝ exp(β·|η|), with what exceeds the cap passed down the ranking."""
+
+import math
+
+import numpy as np
+
+from pvw_stream.errors import OptionError
+from pvw_stream.runtime.chunks import Chunks, Floats
+from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.schemes import unweighted
+from pvw_stream.weights.solvers.budget import Budget, mix
+from pvw_stream.weights.solvers.selection import select
+from pvw_stream.weights.solvers.sweeps import log_mean, sweep
+
+MAX_BETA = 1e6
+
+
+def fit(tests: Chunks[Tests], q: float, *, beta: float = 2.0, max_weight: float | None = None) -> Fit:
+    budget = Budget.checked(q, 0.0, max_weight)
+    if not 0 <= beta <= MAX_BETA:
+        raise OptionError(f"beta (--beta) must be from 0 to {MAX_BETA:,.0f}, not {beta}")
+    if budget.is_rigid:
+        return unweighted.fit(tests, q)
+    top, mean = log_mean(tests, lambda block: beta * np.abs(block.value))
+    log_cap = math.log(budget.upper)
+
+    def uncapped(chunk: Tests) -> Floats:
+        return (beta * np.abs(chunk.value) - top) - mean
+
+    def over(chunk: Tests) -> Floats:
+        return np.exp(uncapped(chunk)) - budget.upper
+
+    excess = sum(sweep(tests, lambda block: np.maximum(over(block), 0).sum())) if -mean > log_cap else 0
+    if not excess:
+        return Fit(lambda _, chunk: np.minimum(uncapped(chunk), log_cap), q, sweeps=1)
+    cut = select(tests, lambda chunk: (np.abs(chunk.value), np.maximum(-over(chunk), 0)), float(excess))
+
+    def capped(_: int, chunk: Tests) -> Floats:
+        size = np.abs(chunk.value)
+        logs = np.where(size > cut.key, log_cap, np.minimum(uncapped(chunk), log_cap))
+        tied = size == cut.key
+        logs[tied] = mix(np.full_like(logs[tied], log_cap), logs[tied], cut.share)
+        return logs
+
+    return Fit(capped, q, sweeps=6)

@@ -1,0 +1,131 @@
+"""Grouped weights (Roeder, Devlin and Wasserman): a group's weight comes from its own statistics."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pvw_stream.errors import OptionError
+from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.schemes import spjotvoll
+from pvw_stream.weights.solvers import rules
+from pvw_stream.weights.solvers.budget import Budget
+from pvw_stream.weights.solvers.strata import Units, fold_of
+from pvw_stream.weights.solvers.sweeps import sweep
+
+MAX_FOLDS = 64
+TOO_MANY_FOLDS = f"there are more than {MAX_FOLDS} folds; merge some of them"
+MODELS = ("chi2", "normal")
+
+_SHARED = 0.05  # the part of each weight that is the mean over the groups
+_CELLS_PER_SWEEP = 400_000
+_DOUBLE_CELLS = 2_000_000  # a larger table of weights is held in single precision
+
+
+def fit(tests: Chunks[Tests], q: float, *, model: str = "chi2", in_sample: bool = False) -> Fit:
+    budget = Budget.checked(q)
+    if model not in MODELS:
+        raise OptionError(f"model (--model) must be {' or '.join(MODELS)}, not {model!r}")
+
+    def fold(chunk: Tests) -> Ints:
+        return np.zeros(len(chunk.value), np.intp) if in_sample else fold_of(chunk)
+
+    def statistic(chunk: Tests) -> Floats:
+        return chunk.value**2 if model == "chi2" else chunk.value
+
+    units = Units.count(tests)
+    width = len(units.sizes)
+    whole, folds = np.zeros((3, width)), 0
+    for unit, values, last in sweep(
+        tests, lambda block: (units.of(block), statistic(block), fold(block).max())
+    ):
+        _add_moments(whole, unit, values)
+        folds = max(folds, int(last) + 1)
+    if folds > MAX_FOLDS:
+        raise OptionError(TOO_MANY_FOLDS)
+    batch = max(1, _CELLS_PER_SWEEP // width)
+
+    def fold_moments() -> Iterator[Floats]:
+        for first in range(0, folds, batch):
+            moments = np.zeros((3, min(batch, folds - first) * width))
+            for unit, values, codes in sweep(tests, lambda b: (units.of(b), statistic(b), fold(b))):
+                rows = np.flatnonzero((codes >= first) & (codes < first + batch))
+                _add_moments(
+                    moments, (codes[rows].astype(np.intp) - first) * width + unit[rows], values[rows]
+                )
+            yield from moments.reshape(3, -1, width).transpose(1, 0, 2)
+
+    # The scale is taken after rounding to the table's precision, so each fold still averages 1 exactly.
+    table = np.zeros((folds, width), np.float64 if folds * width <= _DOUBLE_CELLS else np.float32)
+    log_scale, applied = np.zeros(folds), np.zeros(width)
+    confined = np.zeros(width, bool)  # groups within one fold: nothing can be learnt of them, so they keep 1
+    for index, own in enumerate([whole] if in_sample else fold_moments()):
+        others = whole if in_sample else whole - own
+        confined |= (own[0] > 0) & (others[0] == 0)
+        sizes = np.where(confined, 0, own[0])
+        if sizes.any():
+            table[index] = np.log(_group_weights(others, model, budget))
+            spent = sizes * np.exp(table[index], dtype=np.float64)
+            log_scale[index] = np.log(sizes.sum() / spent.sum())
+            applied += spent * np.exp(log_scale[index])
+    applied[confined] = units.sizes[confined]
+
+    def log_weights(_: int, chunk: Tests) -> Floats:
+        unit = units.of(chunk)
+        return np.where(confined[unit], 0.0, table[fold(chunk), unit] + log_scale[fold(chunk)])
+
+    pi, xi = estimate(whole, model)
+    return Fit(
+        log_weights,
+        q,
+        sweeps=1 if in_sample else 1 + -(-folds // batch),
+        groups={
+            "size": units.size_column(),
+            "pi": units.column(pi),
+            "xi": units.column(xi),
+            "weight": units.column(applied / units.sizes),
+        },
+        details={"groups_within_one_fold": int(confined.sum())},
+    )
+
+
+def estimate(moments: Floats, model: str) -> tuple[Floats, Floats]:
+    """The share π and size ξ of each group's signals, both 0 where none shows, from Σ1, ΣT and ΣT²."""
+    size, total, squares = moments
+    with np.errstate(all="ignore"):
+        mean = total / size
+        variance = (squares - total * mean) / (size - 1)
+        if model == "normal":
+            pi = mean**2 / (mean**2 + variance - 1)
+            xi = mean / pi
+        else:
+            xi = np.sqrt(np.where(mean > 1, (variance - 2) / (mean - 1) + mean - 5, 0.0))
+            pi = (mean - 1) / xi**2
+        shows = (size > 1) & (np.abs(xi) > 0) & (pi > 1 / size)
+    return np.where(shows, pi, 0.0), np.where(shows, xi, 0.0)
+
+
+def _add_moments(moments: Floats, cells: Ints, values: Floats) -> None:
+    np.add.at(moments[0], cells, 1.0)
+    np.add.at(moments[1], cells, values)
+    np.add.at(moments[2], cells, values * values)
+
+
+def _group_weights(moments: Floats, model: str, budget: Budget) -> Floats:
+    """Weights up to a common factor."""
+    sizes, xi = moments[0], estimate(moments, model)[1]
+    rows = np.flatnonzero(xi)
+    if not len(rows):
+        return np.ones(len(sizes))
+    # The groups with a signal spend the whole budget, as far as weights up to 1/q can.
+    level = budget.level * float(sizes.sum() / sizes[rows].sum())
+    weights = np.zeros(len(sizes))
+    weights[rows] = 1.0
+    if level < 1 - 1e-9:
+        mean = -np.abs(xi[rows])
+        logs, _ = rules.allocate(
+            lambda x: spjotvoll.critical(mean, x), sizes[rows], Budget.checked(level), 1.0
+        )
+        weights[rows] = np.exp(logs)
+    mixed: Floats = (1 - _SHARED) * weights + _SHARED * weights[sizes > 0].mean()
+    return mixed

@@ -1,0 +1,60 @@
+"""Spjøtvoll weights: the most powerful weights for one-sided tests whose means are known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats
+from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.schemes import unweighted
+from pvw_stream.weights.solvers import rules
+from pvw_stream.weights.solvers.budget import Budget, log
+from pvw_stream.weights.solvers.sketch import Sketch, sketch
+
+
+def fit(tests: Chunks[Tests], q: float, *, min_weight: float = 0.0, max_weight: float | None = None) -> Fit:
+    budget = Budget.checked(q, min_weight, max_weight)
+    if budget.is_rigid:
+        return unweighted.fit(tests, q)
+    return fit_sketched(tests, sketch(tests), budget)
+
+
+def fit_sketched(tests: Chunks[Tests], summary: Sketch, budget: Budget) -> Fit:
+    if is_saturated(summary.negative, summary.count, budget):
+        return two_levels(summary, budget)
+    strongest = -summary.smallest
+    all_at_upper = -strongest * (strongest / 2 + 40)
+    root = rules.solve(tests, summary, budget, lambda _, x: Spjotvoll(x), all_at_upper)
+    return rules.fit_of(root, budget, budget.level)
+
+
+def is_saturated(negative: float, count: float, budget: Budget) -> bool:
+    """Whether the tests with negative means can take no more than the budget even at the upper bound."""
+    return negative * (budget.upper - budget.lower) <= count * (1 - budget.lower) * (1 + 1e-12)
+
+
+def two_levels(summary: Sketch, budget: Budget) -> Fit:
+    """One weight for negative means, as high as it can be. The other tests share whatever is left."""
+    count, negative = summary.count, summary.negative
+    high, low = budget.upper, budget.lower
+    if negative < count and is_saturated(negative, count, budget):
+        low = max(low, (count - negative * high) / (count - negative))
+    else:
+        high = (count - (count - negative) * low) / negative
+    return Fit(lambda _, chunk: np.where(chunk.value < 0, log(high), log(low)), budget.level)
+
+
+def critical(mean: Floats, x: float) -> tuple[Floats, Floats]:
+    with np.errstate(all="ignore"):
+        return np.where(mean < 0, mean / 2 + x / mean, -np.inf), 1 / mean
+
+
+@dataclass(frozen=True)
+class Spjotvoll:
+    x: float
+
+    def critical(self, tests: Tests) -> tuple[Floats, Floats]:
+        return critical(tests.value, self.x)
+
+    def screen(self, tests: Tests, c_lower: float) -> Bools:
+        return tests.value < rules.mean_limit(c_lower, self.x)

@@ -1,0 +1,1 @@
+"""The searches, sketches and solvers that the schemes share."""

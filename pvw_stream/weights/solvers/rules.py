@@ -1,0 +1,100 @@
+"""Schemes in which one multiplier λ fixes every test's critical value, and the search for that λ."""
+
+import math
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats
+from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.solvers.budget import Budget, log, mix
+from pvw_stream.weights.solvers.search import Point, Root, find_root
+from pvw_stream.weights.solvers.sketch import Sketch
+from pvw_stream.weights.solvers.sweeps import by_block, column_sums, sweep, take
+
+
+class Rule(Protocol):
+    """A scheme at one value of x = log λ."""
+
+    def critical(self, tests: Tests) -> tuple[Floats, Floats]:
+        """The critical values before clipping, and their derivatives in x."""
+
+    def screen(self, tests: Tests, c_lower: float) -> Bools | None:
+        """A cheap mask that holds every test whose critical value is above `c_lower`, if there is one."""
+
+
+# Makes the rule for some tests at x.
+RuleAt = Callable[[Chunks[Tests], float], Rule]
+
+
+def evaluate(tests: Chunks[Tests], count: int, budget: Budget, rule: Rule, x: float) -> Point[Rule]:
+    """One sweep: how far the weights of `rule` are from the budget."""
+
+    def surplus(block: Tests) -> tuple[float, float]:
+        mask = rule.screen(block, budget.c_lower) if budget.lower else None
+        if mask is not None:
+            block = take(block, np.flatnonzero(mask))
+        return budget.surplus(*rule.critical(block), block.size)
+
+    return Point(x, *budget.gap(*column_sums(sweep(tests, surplus)), count), rule)
+
+
+def solve(
+    tests: Chunks[Tests], summary: Sketch, budget: Budget, rule_at: RuleAt, lowest: float
+) -> Root[Rule]:
+    """Find x ≥ `lowest` on the sketch, and from there on the tests themselves."""
+
+    def on(source: Chunks[Tests]) -> Callable[[float], Point[Rule]]:
+        return lambda x: evaluate(source, summary.count, budget, rule_at(source, x), x)
+
+    start = find_root(on(summary.cells), [1.0], lowest=lowest)
+    return find_root(on(tests), [start.left.x, start.right.x], lowest=lowest)
+
+
+def log_weights(tests: Tests, budget: Budget, rule: Rule) -> Floats:
+    def of_block(block: Tests) -> Floats:
+        mask = rule.screen(block, budget.c_lower) if budget.lower else None
+        if mask is None:
+            return budget.log_weights(rule.critical(block)[0])
+        rows = np.flatnonzero(mask)
+        logs = np.full(len(mask), log(budget.lower))
+        logs[rows] = budget.log_weights(rule.critical(take(block, rows))[0])
+        return logs
+
+    return by_block(tests, of_block)
+
+
+def fit_of(root: Root[Rule], budget: Budget, q: float) -> Fit:
+    """The weights at `root`. Power is concave, so inside a jump the mixture of its two sides is optimal."""
+
+    def of_chunk(_: int, tests: Tests) -> Floats:
+        right = log_weights(tests, budget, root.right.state)
+        if not root.is_jump:
+            return right
+        return mix(log_weights(tests, budget, root.left.state), right, root.left_share)
+
+    return Fit(of_chunk, q, root.right.x, root.steps)
+
+
+def allocate(
+    critical: Callable[[float], tuple[Floats, Floats]], sizes: Floats, budget: Budget, start: float
+) -> tuple[Floats, float]:
+    """Log weights and x for a few units in memory, whose `critical` values can meet the budget."""
+    count = float(sizes.sum())
+
+    def point(x: float) -> Point[Floats]:
+        c, rate = critical(x)
+        return Point(x, *budget.gap(*budget.surplus(c, rate, sizes), count), c)
+
+    root = find_root(point, [start], tolerance=1e-13)
+    logs = budget.log_weights(root.right.state)
+    if root.is_jump:
+        logs = mix(budget.log_weights(root.left.state), logs, root.left_share)
+    return logs, root.right.x
+
+
+def mean_limit(c_lower: float, x: float, variance: float = 1.0) -> float:
+    """No mean from here up has a marginal power above λ at `c_lower`, for a statistic of this variance."""
+    reach = variance * (c_lower * c_lower - 2 * x - math.log(variance))
+    return c_lower + math.sqrt(max(reach, 0.0)) + 1e-5
