@@ -5,20 +5,39 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pvw_stream import options
 from pvw_stream.errors import InputError
-from pvw_stream.join.stage import Staged, known_on_opening
-from pvw_stream.options import Settings, parse_options
+from pvw_stream.inference.records import Findings, Scanned
+from pvw_stream.join.records import Joined
+from pvw_stream.join.stage import Staged
+from pvw_stream.option_fields import Keywords
+from pvw_stream.options import RUN, SCAN, WEIGH, Options, parse_options, plan_job
 from pvw_stream.results import Results
-from pvw_stream.settings import plan_job, resolve, study_columns
-from pvw_stream.steps import findings, joining, labels, messages, scanning, weighing
+from pvw_stream.runtime.job import Job
+from pvw_stream.steps import findings, joining, weighing
+from pvw_stream.steps.checks import check_method
 from pvw_stream.steps.closing import finish
-from pvw_stream.steps.scan_plan import ScanPlan, plan_scans
-from pvw_stream.store.files import stamp
+from pvw_stream.steps.findings import find_loci, store_blocks
+from pvw_stream.steps.fitting import fit_weights
+from pvw_stream.steps.inputs import note_inputs, unchanged_studies
+from pvw_stream.steps.joining import check_joinable, exclusions, join
+from pvw_stream.steps.labels import store_labels
+from pvw_stream.steps.messages import announce
+from pvw_stream.steps.moments import store_moments
+from pvw_stream.steps.reading import open_studies, read_studies, reading_options
+from pvw_stream.steps.request import Request, request_run, request_scan, request_weigh
+from pvw_stream.steps.scan_plan import ScanPlan
+from pvw_stream.steps.scanning import scan_regions
+from pvw_stream.steps.variants import StoredVariants
+from pvw_stream.steps.weighing import apply_weights
 from pvw_stream.store.stored import open_stored
+from pvw_stream.store.summary import Provenance, Summary
 from pvw_stream.store.transaction import Transaction, changing
+from pvw_stream.store.variants_view import PriorScale, VariantsView
+from pvw_stream.sumstats.study import Study
+from pvw_stream.weights.records import Tested
 
 Folder = str | os.PathLike[str]
+Reader = Callable[[list[Study], Job], list[Staged]]
 
 
 def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **given: Any) -> Results:
@@ -27,120 +46,118 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
     A study is a path, an Arrow table or a data frame. The options are those of `pvw run` with underscores,
     such as `method="monotone"`, `min_weight=0.1`, `column={"p": "PVAL"}` or `report=False`.
     """
-    given = parse_options(given, *options.RUN)
-    job = plan_job(given)
-    settings, plan = prepare(given, has_prior=prior is not None)
-    studies = joining.open_studies(current, prior, settings)
-    facts = [known_on_opening(study) for study in studies]
-    with changing(Path(out), job, replaceable=lambda _: force) as change:
-        build(change, given, settings, plan, facts, lambda: joining.read_studies(studies, job))
-    return _announced(out)
+    given = parse_options(given, *RUN)
+    job, request = plan_job(given), request_run(given, has_prior=prior is not None)
+    sources = [current] if prior is None else [current, prior]
+    studies = open_studies(sources, reading_options(request.options))
+    with changing(Path(out), job, replaceable=lambda _: force) as folder:
+        summary = finish(build(studies, request, folder, job), folder, job, report=request.report)
+    announce(summary)
+    return Results(out)
 
 
 def weigh(out: Folder, **given: Any) -> Results:
     """Apply another method, level or procedure to the stored join. Takes the options of `pvw weigh`."""
-    return _update(Path(out), parse_options(given, *options.WEIGH), reweigh=True)
+    return _update(Path(out), parse_options(given, *WEIGH), request_weigh, _reweigh)
 
 
 def scan(out: Folder, **given: Any) -> Results:
     """Add sets of regions to a stored result. Takes the options of `pvw scan`."""
-    return _update(Path(out), parse_options(given, *options.SCAN), reweigh=False)
-
-
-def prepare(given: Settings, *, has_prior: bool) -> tuple[Settings, ScanPlan]:
-    settings, plan = resolve(given, has_prior=has_prior), plan_scans(given)
-    return settings | {"keep_column": study_columns(settings, plan.columns)}, plan
+    return _update(Path(out), parse_options(given, *SCAN), request_scan, _rescan)
 
 
 def build(
-    change: Transaction,
-    given: Settings,
-    settings: Settings,
-    plan: ScanPlan,
-    studies: list[joining.Facts],
-    read: Callable[[], list[Staged]],
-) -> None:
-    """The whole job, from the studies that `read` stages."""
-    change.summary["options"] = settings
-    joining.check_studies(studies, settings)
-    _note_inputs(
-        change, [*(facts["path"] for facts in studies if facts["path"]), *options.files_in(settings | given)]
-    )
-    exclude = joining.exclusions(settings)
-    findings.store_blocks(change, given)
-    with change.job.stage("read"):
-        staged = read()
-    joining.join(change, staged, exclude)
-    labels.store_labels(change, given, rejoined=True)
-    weighing.weigh(change)
-    findings.write_findings(change)
-    scanning.scan(change, plan)
-    finish(change, given)
+    studies: list[Study], request: Request, folder: Transaction, job: Job, read: Reader = read_studies
+) -> Summary:
+    """Every step, from the opened studies (the current one first) to the tables of the result."""
+    options, opened = request.options, [study.opened() for study in studies]
+    check_joinable(opened, options.matching, options.priors)
+    check_method(opened, options)
+    paths = [*(study.path for study in opened if study.path), *request.files, *request.files_for_a_join()]
+    stamps = note_inputs(paths, folder)
+    exclude = exclusions(options.matching)
+    store_blocks(options.loci, request.given, folder)
+
+    staged = read(studies, job)
+    joined = join(staged, exclude, options.matching, options.priors, folder, job)
+    store_labels(options.weighting, None, folder, job)
+    tested = _test(joined, options, None, folder, job)
+    found = _find(joined, options, folder, job)
+    scanned = _scan(joined, tested, request, folder, job)
+    return Summary(options, joined, tested, found, scanned, Provenance(stamps))
 
 
-def _update(folder: Path, given: Settings, *, reweigh: bool) -> Results:
+def _test(joined: Joined, options: Options, old: Options | None, folder: Transaction, job: Job) -> Tested:
+    """Both passes. `old` holds the options of an earlier result on the same join."""
+    moments = store_moments(PriorScale.of(options), PriorScale.of(old) if old else None, folder, job)
+    variants = StoredVariants(folder.tables, joined, moments, options.weighting, options.priors, job)
+    fit = fit_weights(variants, options.weighting, options.testing, job)
+    return apply_weights(fit, options.testing, folder, job)
+
+
+def _find(joined: Joined, options: Options, folder: Transaction, job: Job) -> Findings:
+    return find_loci(joined, VariantsView(folder.tables, PriorScale.of(options)), options.loci, folder, job)
+
+
+def _scan(joined: Joined, tested: Tested, request: Request, folder: Transaction, job: Job) -> Scanned:
+    alpha = request.options.testing.alpha
+    return scan_regions(joined, tested.weights.total_tests, alpha, request.scans, folder, job)
+
+
+def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) -> Provenance:
+    """Carry the stored join into the new result, with the files that go with it."""
+    stamps = {**old.provenance.stamps, **note_inputs(request.files, folder)}
+    folder.carry(*joining.FILES)
+    store_blocks(request.options.loci, request.given, folder)
+    store_labels(request.options.weighting, request.given, folder, job)
+    return Provenance(stamps, versions=old.provenance.versions)
+
+
+def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job) -> Summary:
+    options, joined = request.options, old.joined
+    check_method(joined.studies, options)
+    provenance = _keep_join(old, request, folder, job)
+    tested = _test(joined, options, old.options, folder, job)
+    found = _find(joined, options, folder, job)
+    scanned = _scan(joined, tested, request, folder, job)
+    return Summary(options, joined, tested, found, scanned, provenance)
+
+
+def _rescan(old: Summary, request: Request, folder: Transaction, job: Job) -> Summary:
+    provenance = _keep_join(old, request, folder, job)
+    folder.carry(*weighing.FILES, *findings.FILES)
+    scanned = _scan(old.joined, old.tested, request, folder, job)
+    return Summary(request.options, old.joined, old.tested, old.findings, scanned, provenance)
+
+
+def _rejoin(old: Summary, request: Request, column: str, folder: Transaction, job: Job) -> Summary:
+    """Every step again, for a column of the current study that the result did not keep."""
+    paths = unchanged_studies(old, request.files_for_a_join(), column)
+    summary = build(open_studies(paths, reading_options(request.options)), request, folder, job)
+    if summary.joined.variants != old.joined.variants:
+        raise InputError(
+            f"The column {column!r} tells apart rows that the result took for duplicates, "
+            "which would change the variants tested. Use `pvw run` again with --by or --keep-column."
+        )
+    return summary
+
+
+def _update(
+    out: Path,
+    given: Keywords,
+    make_request: Callable[[Keywords, Options, ScanPlan], Request],
+    steps: Callable[[Summary, Request, Transaction, Job], Summary],
+) -> Results:
     job = plan_job(given)
-    with changing(folder, job) as change, open_stored(folder) as stored:
+    with changing(out, job) as folder, open_stored(out) as stored:
         old = stored.summary
-        settings = resolve(given, has_prior=old["inputs"]["prior"] is not None, stored=old["options"])
-        plan = ScanPlan(old["scans"], stored.small_table("region_sets"))
-        plan = plan if reweigh else plan_scans(given, plan)
-        settings["keep_column"] = study_columns(settings, plan.columns)
-        if missing := settings["keep_column"][len(old["options"]["keep_column"]) :]:
-            current, prior = _same_inputs(old, settings, given, missing[0])
-            studies = joining.open_studies(current, prior, settings)
-            facts = [known_on_opening(study) for study in studies]
-            build(change, given, settings, plan, facts, lambda: joining.read_studies(studies, job))
-            if change.summary["variants"] != old["variants"]:
-                raise InputError(
-                    f"The column {missing[0]!r} tells apart rows that the result took for duplicates, "
-                    "which would change the variants tested. Use `pvw run` again with --by or --keep-column."
-                )
+        request = make_request(
+            given, old.options, ScanPlan(old.scanned.scans, stored.small_table("region_sets"))
+        )
+        if missing := request.options.reading.keep_column[len(old.options.reading.keep_column) :]:
+            summary = _rejoin(old, request, missing[0], folder, job)
         else:
-            change.summary.update(old, options=settings)
-            change.summary.pop("batch", None)  # it is no longer what its manifest row describes
-            _note_inputs(change, options.files_in(given))
-            change.carry("tables/joined.", "tables/chromosomes.")
-            findings.store_blocks(change, given)
-            labels.store_labels(change, given, rejoined=False)
-            if reweigh:
-                joining.check_method(old["inputs"], settings)
-                weighing.weigh(change, old["options"])
-                findings.write_findings(change)
-            else:
-                change.carry(*weighing.FILES, *findings.FILES)
-            scanning.scan(change, plan)
-            finish(change, given)
-    return _announced(folder)
-
-
-def _same_inputs(
-    summary: dict[str, Any], settings: Settings, given: Settings, column: str
-) -> list[str | None]:
-    """The paths of the studies, to fetch a column that the result did not keep."""
-    studies = list(filter(None, summary["inputs"].values()))
-    reread = options.files_in(
-        {name: settings[name] for name in ("exclude", "groups", "weights") if name not in given}
-    )
-    for name, path in [
-        *((facts["name"], facts["path"]) for facts in studies),
-        *zip(reread, reread, strict=True),
-    ]:
-        if not path or stamp(path) != summary["stamps"][path]:
-            raise InputError(
-                f"The result does not hold the column {column!r}, and {name} is gone or has changed. "
-                "Use `pvw run` again with --keep-column."
-            )
-    messages.log.info(f"The result does not hold the column {column!r}, so the studies are read again.")
-    return [facts and facts["path"] for facts in summary["inputs"].values()]
-
-
-def _note_inputs(change: Transaction, paths: list[str]) -> None:
-    change.protect(paths)
-    change.summary["stamps"] = change.summary.get("stamps", {}) | {path: stamp(path) for path in paths}
-
-
-def _announced(folder: Folder) -> Results:
-    results = Results(folder)
-    messages.announce(results.summary)
-    return results
+            summary = steps(old, request, folder, job)
+        summary = finish(summary, folder, job, report=request.report)
+    announce(summary)
+    return Results(out)

@@ -1,6 +1,7 @@
-"""Sizes, distances and counts as people write them, and the logarithms that p-values need."""
+"""Sizes, distances, counts and names as people write them, and the logarithms that p-values need."""
 
 import math
+import os
 import re
 
 from pvw_stream.errors import OptionError
@@ -48,3 +49,21 @@ def counted(number: int, noun: str, plural: str | None = None) -> str:
 def printable(text: str) -> str:
     """Text that cannot move a terminal's cursor."""
     return text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def shortened(text: str, limit: int = 60) -> str:
+    text = printable(text[: limit + 1])
+    return text if len(text) <= limit else text[: limit - 1] + "…"
+
+
+def file_name(text: str) -> str:
+    """Options hold absolute paths, which do not belong on a page that is passed on."""
+    return shortened(os.path.basename(text))
+
+
+def listed(items: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def file_or_column(file: str | None, column: str | None) -> str:
+    return file_name(file) if file else f"the column {shortened(column or '')}"

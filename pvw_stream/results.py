@@ -50,7 +50,7 @@ class Results:
     @property
     def summary(self) -> dict[str, Any]:
         """The content of summary.json."""
-        return self._stored.summary
+        return self._stored.document
 
     def variants(self, *terms: str | Iterable[str]) -> pa.Table:
         """The variants named by ids, ranges such as "chr22:29,000,000-31,000,000", or scanned regions.

@@ -3,6 +3,8 @@
 import csv
 import json
 import random
+import traceback
+from collections import defaultdict
 
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ import pytest
 import xarray as xr
 
 import pvw_stream as pv
+from pvw_stream.store.zarr_arrays import Column
 from tests.naive import naive_adjusted, naive_run
 from tests.support import by_id, column, random_pair, row, run_rows, write
 
@@ -194,3 +197,19 @@ def test_public_pairs(shared, tmp_path, current, prior, options, least_matched):
     assert summary["weights"]["mean"] == pytest.approx(1, abs=1e-9)
     for facts in summary["inputs"].values():
         assert sum(facts["fates"].values()) == facts["rows_read"]
+
+
+@pytest.mark.parametrize(
+    ("options", "names"), [({}, {"eta", "sigma"}), ({"threshold": 0.6}, {"eta", "sigma", "k", "k_opposite"})]
+)
+def test_both_passes_read_the_zarr_arrays(tmp_path, monkeypatch, options, names):
+    read, seen = Column.read, defaultdict(set)
+
+    def spy(column, index):
+        passes = {frame.name for frame in traceback.extract_stack()} & {"fit_weights", "apply_weights"}
+        seen[passes.pop()].add(column._array.basename)
+        return read(column, index)
+
+    monkeypatch.setattr(Column, "read", spy)
+    run_rows(tmp_path, CURRENT, PRIOR, threads=1, **options)
+    assert seen == {"fit_weights": names, "apply_weights": names}

@@ -1,15 +1,26 @@
-"""What programs may rely on. Add to public.json freely; never change or remove what it holds."""
+"""What programs may rely on.
+
+released.json is the surface of the last release, and is never edited. public.json is today's, so that nothing
+becomes public by accident: `python -m tests.test_public` writes it again.
+"""
 
 import dataclasses
 import inspect
 import json
+import re
+import tempfile
 from pathlib import Path
+
+import pytest
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw
-from pvw_stream.options import OPTIONS
+from pvw_stream.options import RUN, declared_options
 from pvw_stream.store.files import VIEWS
 from tests.support import random_pair, run_rows
+
+TODAY = Path(__file__).with_name("public.json")
+RELEASED = json.loads(TODAY.with_name("released.json").read_text())
 
 
 def signature(function):
@@ -41,7 +52,9 @@ def surface(folder):
             )
             for name, command in pvw.commands.items()
         },
-        "options": {name: f"{option.metavar} = {option.default}" for name, option in OPTIONS.items()},
+        "options": {
+            name: f"{option.metavar} = {option.default}" for name, option in declared_options(*RUN).items()
+        },
         "views": {
             view: ", ".join(f"{field.name} {field.type}" for field in results.sql(f'FROM "{view}"').schema)
             for view in ("variants", *VIEWS)
@@ -51,9 +64,85 @@ def surface(folder):
     }
 
 
-def test_the_public_surface_is_pinned(tmp_path):
-    assert surface(tmp_path) == json.loads(Path(__file__).with_name("public.json").read_text())
+@pytest.fixture(scope="module")
+def today(tmp_path_factory):
+    return surface(tmp_path_factory.mktemp("public"))
+
+
+def test_the_public_surface_is_pinned(today):
+    assert today == json.loads(TODAY.read_text())
+
+
+def still_takes(old, new):
+    """Whether every call that suited the signature `old` means the same under `new`."""
+    (old_positional, _, old_named), (positional, _, named) = (
+        re.sub(r", \*\*\w+", "", text[1:-1]).replace(", *", ", *, *", 1).partition(", *, ")
+        for text in (old, new)
+    )
+    old_positional, positional = old_positional.split(", "), positional.split(", ")
+    old_named, named = set(old_named.split(", ")) - {"", "*"}, set(named.split(", ")) - {"", "*"}
+    added = [*positional[len(old_positional) :], *(named - old_named)]
+    keeps = positional[: len(old_positional)] == old_positional and old_named <= named
+    return keeps and all("=" in parameter for parameter in added) and ("**" in new or "**" not in old)
+
+
+def is_kept(old, new):
+    if isinstance(old, dict):
+        return all(name in new and is_kept(old[name], new[name]) for name in old)
+    if isinstance(old, list):
+        return new[: len(old)] == old
+    return old == new or still_takes(old, new)
+
+
+@pytest.mark.parametrize(
+    ("new", "kept"),
+    [
+        ("(a, b=1, c=2, *, d=3, e=4)", True),
+        ("(a, b=2, *, d=3)", False),
+        ("(b=1, a=0, *, d=3)", False),
+        ("(a, b=1, *, d=3, e)", False),
+        ("(a, *, b=1, d=3)", False),
+    ],
+)
+def test_a_changed_signature_is_told_from_an_extended_one(new, kept):
+    assert still_takes("(a, b=1, *, d=3)", new) == kept
+
+
+def test_released_python_names_keep_working(today):
+    assert [name for name, old in RELEASED["python"].items() if not is_kept(old, today["python"][name])] == []
+
+
+def test_released_commands_and_options_keep_working(today):
+    for name, flags in RELEASED["commands"].items():
+        assert set(flags.split()) <= set(today["commands"][name].split()), name
+    for name, described in RELEASED["options"].items():
+        (old_values, old_default), (values, default) = (
+            x.split(" = ") for x in (described, today["options"][name])
+        )
+        assert (default, set(old_values.split("|")) - set(values.split("|"))) == (old_default, set()), name
+
+
+@pytest.mark.parametrize(("part", "separator"), [("views", ", "), ("files", "\t")])
+def test_released_columns_come_first_in_their_order(today, part, separator):
+    for name, columns in RELEASED[part].items():
+        assert is_kept(columns.split(separator), today[part][name].split(separator)), name
+
+
+def test_kept_columns_follow_the_released_ones_directly(tmp_path):
+    results = run_rows(tmp_path, *random_pair(count=40), keep_column=["BETA", "FRQ"])
+    released = [*RELEASED["views"]["variants"].split(", "), "BETA string", "FRQ string"]
+    for table in (results.variants(), results.sql("FROM variants")):
+        assert is_kept(released, [f"{field.name} {field.type}" for field in table.schema])
+
+
+def test_released_keys_of_the_summary_stay(today):
+    assert set(RELEASED["summary"].split()) <= set(today["summary"].split())
 
 
 def test_every_public_name_is_explained():
     assert [name for name in pv.__all__ if not getattr(pv, name).__doc__] == []
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        TODAY.write_text(json.dumps(surface(Path(folder)), indent=1) + "\n")

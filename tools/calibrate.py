@@ -8,25 +8,30 @@ import argparse
 import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
 from scipy.special import log_ndtr
 from scipy.stats import beta
 
+from pvw_stream.inference.options import RegionOptions
 from pvw_stream.inference.procedures import at_most
 from pvw_stream.runtime.job import Job
-from pvw_stream.settings import resolve
-from pvw_stream.steps.fitting import Problem
+from pvw_stream.steps.fitting import fit_weights
 from pvw_stream.steps.levels import Chunk, make_level
+from pvw_stream.steps.moments import derived_moments
+from pvw_stream.steps.request import resolve
 from pvw_stream.steps.scan_plan import plan_scans
 from pvw_stream.steps.scanning import log_adjusted_p
+from pvw_stream.steps.variants import StoredVariants
 from pvw_stream.steps.weighing import decider
-from pvw_stream.store.stored import Stored
-from pvw_stream.weights.registry import SCHEMES
+from pvw_stream.store.tables import Tables
+from pvw_stream.store.variants_view import PriorScale
+from pvw_stream.weights.registry import scheme_named
 
 ALPHA = 0.05
 CHROMOSOMES, BLOCK, VARIANTS, SPACING = 4, 20, 2000, 5000
@@ -74,21 +79,21 @@ SCENARIOS = [
 ]
 
 
-class InMemory(Stored):
+class InMemory(Tables):
     """A result of one chunk."""
 
     rows = chunk_rows = VARIANTS
     chunk_count = 1
 
     def __init__(self) -> None:
-        facts = {"has": {"signs": True, "alleles": True}, "reading": {"decimal_comma": False}}
-        summary = {
-            "inputs": {"current": facts, "prior": facts},
-            "matching": {"matches": {"unsigned": 0}},
-            "variants_with_position": VARIANTS,
-            "weights": {"total_tests": VARIANTS},
-        }
-        super().__init__(Path(), summary, pa.OSFile)
+        super().__init__(Path(), pa.OSFile)
+        study = SimpleNamespace(
+            has=SimpleNamespace(directions=True), reading=SimpleNamespace(decimal_comma=False)
+        )
+        prior = SimpleNamespace(study=study, matching=SimpleNamespace(matches={"unsigned": 0}))
+        self.joined = SimpleNamespace(
+            current=study, priors=[prior], studies=[study, study], variants_with_position=VARIANTS
+        )
         size = VARIANTS // CHROMOSOMES
         self.chromosomes = pa.Table.from_pylist(
             [
@@ -165,14 +170,14 @@ def _regions(stored: InMemory, weighted, signal, combine: str) -> tuple[float, f
         log10_weight=weighted.log_weight / math.log(10), neg_log10_p_test=-weighted.log_p_test / math.log(10)
     )
     plan, chunk, signals_before = (
-        plan_scans({"combine": combine}),
-        Chunk.read(stored, 0),
+        plan_scans(RegionOptions(combine=combine)),
+        Chunk.read(stored, 0, VARIANTS),
         np.append(0, np.cumsum(signal)),
     )
     hit, true = [], []
     for level in (make_level(scan, plan, stored) for scan in plan.scans):
         sums = np.concatenate([level.add(level.part(chunk), chunk.place[-1]), level.rest()])
-        hit.append(at_most(log_adjusted_p(stored, level, sums, None), ALPHA))
+        hit.append(at_most(log_adjusted_p(stored, level, sums, VARIANTS, None), ALPHA))
         true.append(signals_before[sums["first_row"] + sums["count"]] > signals_before[sums["first_row"]])
     hit, true = np.concatenate(hit), np.concatenate(true)
     return float((hit & ~true).any()), (hit & true).sum() / max(1, true.sum())
@@ -181,30 +186,38 @@ def _regions(stored: InMemory, weighted, signal, combine: str) -> tuple[float, f
 def measure(scenario: Scenario, cases: list[str], runs: int, seed: int = 1) -> dict[str, np.ndarray]:
     """For each case, each run's error (any false rejection, or their share for bh and by) and power."""
     random = np.random.default_rng([seed, SCENARIOS.index(scenario)])
-    stored, job, problems, found = InMemory(), Job.plan(threads=1, quiet=True), {}, defaultdict(list)
+    stored, job, fits, found = InMemory(), Job.plan(threads=1, quiet=True), {}, defaultdict(list)
     for run in range(runs):
         if run % RUNS_PER_PRIOR == 0:
-            world, problems = World(scenario, random, stored), {}
+            world, fits = World(scenario, random, stored), {}
         world.draw()
         signal = world.mean != 0
         for name in cases:
             given = {key: value for key, value in CASES[name].items() if key != "combine"}
-            scheme = SCHEMES[given.get("method", "bayes")]
+            scheme = scheme_named(given.get("method", "bayes"))
             if scenario.overlap == "corrected" and scheme.needs_prior:
                 given["overlap"] = RHO
-            settings = resolve(given, has_prior=True)
+            options = resolve(given, has_prior=True)
             # A fit is kept while its inputs stay the same, which the correction for overlap restores.
-            follows_z = scheme.value == "statistic" or (scenario.overlap == "ignored" and scheme.needs_prior)
-            key = repr(settings | {"procedure": None}), run if follows_z else 0
-            if key not in problems:
-                problems[key] = Problem(stored, settings, job)
-            decided = decider(problems[key], stored, settings, job)(0)
+            follows_z = given.get("method") == "grouped" or (
+                scenario.overlap == "ignored" and scheme.needs_prior
+            )
+            key = repr(replace(options, testing=None)), run if follows_z else 0
+            if key not in fits:
+                moments = derived_moments(PriorScale.of(options), stored)
+                variants = StoredVariants(
+                    stored, stored.joined, moments, options.weighting, options.priors, job
+                )
+                fits[key] = fit_weights(variants, options.weighting, options.testing, job)
+            decided = decider(fits[key], options.testing, job)(0)
             if "combine" in CASES[name]:
                 found[name].append(_regions(stored, decided.weighted, signal, CASES[name]["combine"]))
                 continue
             false, true = (decided.significant & ~signal).sum(), (decided.significant & signal).sum()
             error = (
-                false / max(1, false + true) if settings["procedure"] in ("bh", "by") else float(false > 0)
+                false / max(1, false + true)
+                if options.testing.procedure in ("bh", "by")
+                else float(false > 0)
             )
             found[name].append((error, true / max(1, signal.sum())))
     return {name: np.array(values).T for name, values in found.items()}

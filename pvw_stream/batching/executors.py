@@ -12,6 +12,7 @@ from contextlib import ExitStack, contextmanager
 from typing import Any
 
 from pvw_stream.errors import OptionError, PvwError
+from pvw_stream.option_fields import Keywords
 from pvw_stream.runtime.job import MIN_MEMORY, Job
 from pvw_stream.runtime.system import MIB, own_process
 
@@ -21,7 +22,7 @@ Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
 _COORDINATOR_MEMORY = 112 * MIB
 
 
-def share_out(job: Job, cores: int, rows: int) -> tuple[int, dict[str, int]]:
+def share_out(job: Job, cores: int, rows: int) -> tuple[int, Keywords]:
     """How many rows fit on this machine at once, and the memory and threads of each."""
     memory = job.memory - _COORDINATOR_MEMORY
     if memory < MIN_MEMORY:

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.batching.overview import OVERVIEW
-from pvw_stream.errors import InputError, OptionError
-from pvw_stream.options import OPTIONS, RUN, Settings, names_in, parse_options
-from pvw_stream.settings import ABOUT_THE_PRIOR, options_of
-from pvw_stream.steps.messages import log
+from pvw_stream.errors import InputError, OptionError, log
+from pvw_stream.option_fields import Keywords
+from pvw_stream.options import RUN, declared_options, parse_options
+from pvw_stream.steps.request import ABOUT_THE_PRIOR
 from pvw_stream.sumstats.chromosomes import parse_range
 from pvw_stream.sumstats.text.table import open_table
+from pvw_stream.weights.registry import scheme_named
 
 MAX_ROWS = 100_000
 _REQUIRED = ("name", "current")
@@ -28,7 +29,7 @@ class Row:
     name: str
     current: str = ""
     prior: str | None = None
-    given: Settings = field(default_factory=dict)
+    given: Keywords = field(default_factory=dict)
     family: int = 1  # how many studies share its level
     error: str | None = None  # why the row cannot run
 
@@ -43,7 +44,7 @@ def _beside(base: Path, path: str) -> str:
 
 
 def _cell(name: str, text: str, base: Path, decimal_comma: bool) -> Any:
-    option = OPTIONS[name]
+    option = declared_options(*RUN)[name]
     if option.metavar == "N" and _GROUPED_OR_DECIMAL.fullmatch(text):
         raise OptionError(f"The cell {text!r} of column {name} may be thousands or a decimal. Use digits.")
     if decimal_comma and name != "windows" and _DECIMAL_COMMA.fullmatch(text):
@@ -59,17 +60,17 @@ def _cell(name: str, text: str, base: Path, decimal_comma: bool) -> Any:
     return items if option.repeatable else items[0]
 
 
-def _applicable(common: Settings, own: Settings, has_prior: bool) -> Settings:
+def _applicable(common: Keywords, own: Keywords, has_prior: bool) -> Keywords:
     """The options of the whole batch, without those that a row's own cells rule out."""
     ruled_out = set() if has_prior else set(ABOUT_THE_PRIOR)
     if own.keys() & {"alpha", "threshold"}:
         ruled_out |= {"alpha", "threshold"}
     if "method" in own:
-        ruled_out |= set(names_in("Weights")) - options_of(own["method"])
+        ruled_out |= declared_options("Weights").keys() - scheme_named(own["method"]).option_names()
     return {name: value for name, value in common.items() if name not in ruled_out}
 
 
-def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Settings) -> Row:
+def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Keywords) -> Row:
     row = Row(cells.pop("name", ""))
     try:
         if not is_safe(row.name):
@@ -90,13 +91,13 @@ def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Setting
     return row
 
 
-def read_manifest(manifest: Any, common: Settings) -> list[Row]:
+def read_manifest(manifest: Any, common: Keywords) -> list[Row]:
     """The rows, each with `common` options under its own. A fault in a row is kept as its `error`."""
     table = open_table(manifest, known=_REQUIRED)
     header = [re.sub(r"[\s_-]+", "_", name.lower().strip("#- ")) for name in table.header or []]
     if not set(_REQUIRED) <= set(header):
         raise InputError(f"{table.name}: a manifest needs a header with the columns name, current and prior.")
-    known = [*_REQUIRED, "prior", *OPTIONS]
+    known = [*_REQUIRED, "prior", *declared_options(*RUN)]
     for name in filter(None, header):
         if header.count(name) > 1:
             raise InputError(f"{table.name}: the column {name!r} appears twice.")

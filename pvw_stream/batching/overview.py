@@ -1,20 +1,22 @@
 """The batch folder's own files: overview.tsv for people, and the list of its studies for `pvw query`."""
 
 import json
+from collections.abc import Iterable
+from dataclasses import astuple, dataclass
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
 from pvw_stream.errors import ResultError
 from pvw_stream.store.files import new_file
 from pvw_stream.store.schemas import SUMMARY
+from pvw_stream.store.summary import Summary
 from pvw_stream.store.text import write_for_people
 
 OVERVIEW = "overview.tsv"
 STUDIES = ".pvw-batch.json"
 
-_COUNTS = {"": "weighted", "_unweighted": "unweighted", "_gained": "gained", "_lost": "lost"}
+_COUNTS = ("", "_unweighted", "_gained", "_lost")  # in the order of the fields of Counts
 _SCHEMA = pa.schema(
     {
         "name": pa.string(),
@@ -31,28 +33,38 @@ _SCHEMA = pa.schema(
 )
 
 
-def overview_row(
-    name: str, status: str, summary: dict[str, Any] | None = None, error: str | None = None
-) -> dict[str, Any]:
-    row: dict[str, Any] = {"name": name, "status": status, "error": error}
-    if summary:
-        row |= {
-            "method": summary["options"]["method"],
-            "alpha": summary["options"]["alpha"],
-            "threshold": summary["options"]["threshold"],
-            "variants": summary["variants"],
-            "matched": summary["matching"] and summary["matching"]["matched"],
-            "warnings": len(summary["warnings"]),
-            **{
-                what + end: summary[what] and summary[what][key]
-                for what in ("hits", "loci")
-                for end, key in _COUNTS.items()
-            },
-        }
-    return row
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one row of the manifest."""
+
+    name: str
+    status: str
+    summary: Summary | None = None
+    error: str | None = None
 
 
-def as_table(rows: list[dict[str, Any]]) -> pa.Table:
+def _figures(summary: Summary) -> list[object]:
+    """The cells from `method` to `warnings`."""
+    options, joined, loci = summary.options, summary.joined, summary.findings.loci
+    return [
+        options.weighting.method,
+        options.testing.alpha,
+        options.testing.threshold,
+        joined.variants,
+        joined.matching.matched if joined.matching else None,
+        *astuple(summary.tested.hits),
+        *(astuple(loci) if loci else [None] * len(_COUNTS)),
+        len(summary.warnings),
+    ]
+
+
+def as_table(outcomes: Iterable[Outcome]) -> pa.Table:
+    rows = []
+    for outcome in outcomes:
+        figures = _figures(outcome.summary) if outcome.summary else [None] * (len(_SCHEMA) - 3)
+        rows.append(
+            dict(zip(_SCHEMA.names, [outcome.name, outcome.status, *figures, outcome.error], strict=True))
+        )
     return pa.Table.from_pylist(rows, _SCHEMA)
 
 

@@ -11,19 +11,20 @@ from typing import Any
 
 import pyarrow as pa
 
-from pvw_stream import __version__, options, pipeline
+from pvw_stream import __version__, options
 from pvw_stream.batching import executors, overview
 from pvw_stream.batching.manifest import Row, is_safe, read_manifest
 from pvw_stream.batching.sharing import execute, share_files
 from pvw_stream.batching.tasks import RowTask, perform
-from pvw_stream.errors import OptionError, PvwError
+from pvw_stream.errors import OptionError, PvwError, log
+from pvw_stream.option_fields import COUNT
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import available_cores
-from pvw_stream.settings import plan_job
-from pvw_stream.steps import messages
+from pvw_stream.steps.request import request_run
 from pvw_stream.store.files import stamp, write_failure
 from pvw_stream.store.folder import clear_leftovers, locked, read_summary
 from pvw_stream.store.stored import open_stored
+from pvw_stream.store.summary import BatchRow, from_document
 
 PER_STUDY = (
     "Error rates hold for each study by itself, not across them. --divide-alpha divides the level among them."
@@ -34,7 +35,9 @@ _SHARED = ".pvw-shared"
 
 def _fingerprint(row: Row) -> str:
     """Changes with the version, the options, and the size or time of any input, its metadata included."""
-    chosen = {name: value for name, value in row.given.items() if name not in options.names_in("Resources")}
+    chosen = {
+        name: value for name, value in row.given.items() if name not in options.declared_options("Resources")
+    }
     studies = [path for path in (row.current, row.prior) if path]
     files = [*studies, *(f"{path}-meta.yaml" for path in studies), *options.files_in(chosen)]
     stamps = [(path, stamp(path)) for path in files]
@@ -46,7 +49,7 @@ def _fingerprint(row: Row) -> str:
 def _is_finished(folder: Path, fingerprint: str) -> bool:
     try:
         with open_stored(folder) as stored:
-            return bool(stored.summary.get("batch") == {"fingerprint": fingerprint})
+            return stored.summary.provenance.batch == BatchRow(fingerprint)
     except PvwError:
         return False
 
@@ -84,7 +87,7 @@ def _plan(row: Row, folder: Path, force: bool) -> RowTask | None:
     """The row's task, or None if it is finished or, with its `error` set, cannot run."""
     if not row.error:
         try:
-            pipeline.prepare(row.given, has_prior=row.prior is not None)
+            request_run(row.given, has_prior=row.prior is not None)
             if (folder / row.name).is_symlink():
                 raise OptionError(f"{folder / row.name} is a link, which could lead out of {folder}.")
         except PvwError as error:
@@ -97,13 +100,13 @@ def _plan(row: Row, folder: Path, force: bool) -> RowTask | None:
     return RowTask(row, folder / row.name, fingerprint, force, (None,) * (1 + bool(row.prior)))
 
 
-def _outcome(row: Row, folder: Path, ended: dict[str, str | None]) -> dict[str, Any]:
+def _outcome(row: Row, folder: Path, ended: dict[str, str | None]) -> overview.Outcome:
     if error := row.error or ended.get(row.name):
-        return overview.overview_row(row.name, "failed", error=error)
-    summary = read_summary(folder / row.name)
-    for warning in summary["warnings"]:
-        messages.log.warning(f"{row.name}: {warning}")
-    return overview.overview_row(row.name, "done" if row.name in ended else "skipped", summary)
+        return overview.Outcome(row.name, "failed", error=error)
+    summary = from_document(read_summary(folder / row.name))
+    for warning in summary.warnings:
+        log.warning(f"{row.name}: {warning}")
+    return overview.Outcome(row.name, "done" if row.name in ended else "skipped", summary)
 
 
 def batch(
@@ -124,13 +127,13 @@ def batch(
     `run`, for the cells that are empty.
     """
     given = options.parse_options(given, *options.RUN)
-    job, folder = plan_job(given), Path(out).absolute()
+    job, folder = options.plan_job(given), Path(out).absolute()
     rows = read_manifest(manifest, given)
     names = [entry.name for entry in rows if is_safe(entry.name)]
     for entry in rows:
         entry.family = len(rows) if divide_alpha else 1
     if row is not None:
-        number = options.COUNT(row, "--row")
+        number = COUNT(row, "--row")
         if dask is not None or number > len(rows):
             raise OptionError(f"--row takes a number from 1 to {len(rows)}, and cannot go with --dask.")
         rows = rows[number - 1 : number]
@@ -146,11 +149,11 @@ def batch(
                 ended = _run_tasks(tasks, folder, dask, job, cores)
             else:
                 ended = {task.row.name: perform(task) for task in tasks}
-            table = overview.as_table([_outcome(entry, folder, ended) for entry in rows])
+            table = overview.as_table(_outcome(entry, folder, ended) for entry in rows)
             if row is None:
                 overview.write_overview(folder, table)
     except OSError as error:
         raise write_failure(error, folder) from error
     if not divide_alpha:
-        messages.log.info(PER_STUDY)
+        log.info(PER_STUDY)
     return table

@@ -8,20 +8,20 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from pathlib import Path
 
-from pvw_stream import pipeline
 from pvw_stream.batching.executors import Submit
 from pvw_stream.batching.tasks import RowTask, SharedFile, perform
 from pvw_stream.errors import PvwError
-from pvw_stream.steps.joining import read_options
+from pvw_stream.steps.reading import reading_options
+from pvw_stream.steps.request import request_run
 
 
 def share_files(tasks: list[RowTask], folder: Path) -> tuple[list[RowTask], list[SharedFile]]:
     """Point the tasks at one parsed copy of each file that several of them read in the same way."""
     uses = defaultdict(list)
     for number, task in enumerate(tasks):
-        settings, _ = pipeline.prepare(task.row.given, has_prior=task.row.prior is not None)
+        readings = reading_options(request_run(task.row.given, has_prior=task.row.prior is not None).options)
         for side, path in enumerate(filter(None, (task.row.current, task.row.prior))):
-            reading = read_options(settings, bool(side))
+            reading = readings[side]
             uses[os.path.realpath(path), repr(replace(reading, role="current"))].append(
                 (number, side, path, reading)
             )

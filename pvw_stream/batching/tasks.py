@@ -1,19 +1,22 @@
 """The two tasks of a batch. The same code runs in local processes and on Dask workers."""
 
 import pickle
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from pvw_stream import pipeline
 from pvw_stream.batching.manifest import Row
 from pvw_stream.errors import PvwError
-from pvw_stream.join.stage import Staged, known_on_opening, stage
-from pvw_stream.settings import plan_job
-from pvw_stream.steps import joining
+from pvw_stream.join.stage import Staged, stage
+from pvw_stream.options import plan_job
+from pvw_stream.runtime.job import Job
+from pvw_stream.steps.closing import finish
+from pvw_stream.steps.reading import open_studies, read_studies, reading_options
+from pvw_stream.steps.request import Request, request_run
 from pvw_stream.store.files import new_file, write_failure
+from pvw_stream.store.summary import BatchRow
 from pvw_stream.store.transaction import changing
-from pvw_stream.sumstats.study import ReadOptions, open_study
+from pvw_stream.sumstats.study import ReadOptions, Study, open_study
 
 
 @dataclass(frozen=True)
@@ -51,27 +54,32 @@ def _parse_shared(file: SharedFile) -> None:
         pickle.dump(staged, index)
 
 
+def _request(row: Row) -> Request:
+    """With the row's share of the level, where several studies divide it."""
+    request = request_run(row.given, has_prior=row.prior is not None)
+    testing = request.options.testing
+    threshold = testing.threshold and testing.threshold / row.family
+    divided = replace(testing, alpha=testing.alpha / row.family, threshold=threshold)
+    return replace(request, options=replace(request.options, testing=divided))
+
+
 def _run_row(task: RowTask) -> None:
     """Safe to run again after a worker died in it."""
     row = task.row
-    job = plan_job(row.given | {"quiet": True})
-    settings, plan = pipeline.prepare(row.given, has_prior=row.prior is not None)
-    settings |= {name: settings[name] / row.family for name in ("alpha", "threshold") if settings[name]}
-    studies = joining.open_studies(row.current, row.prior, settings)
+    job, request = plan_job(row.given | {"quiet": True}), _request(row)
+    studies = open_studies(
+        [path for path in (row.current, row.prior) if path], reading_options(request.options)
+    )
 
-    def read() -> list[Staged]:
+    def read(studies: list[Study], job: Job) -> list[Staged]:
         own = [study for study, index in zip(studies, task.parsed, strict=True) if index is None]
-        fresh = iter(joining.read_studies(own, job, with_current=task.parsed[0] is None) if own else ())
+        fresh = iter(read_studies(own, job, with_current=task.parsed[0] is None) if own else ())
         return [next(fresh) if index is None else pickle.loads(index.read_bytes()) for index in task.parsed]
 
-    def replaceable(summary: dict[str, Any]) -> bool:
-        return task.force or "batch" in summary
-
-    with changing(task.out, job, replaceable=replaceable) as change:
-        change.summary["batch"] = {"fingerprint": task.fingerprint}
-        pipeline.build(
-            change, row.given, settings, plan, [known_on_opening(study) for study in studies], read
-        )
+    with changing(task.out, job, replaceable=lambda old: task.force or "batch" in old) as folder:
+        summary = pipeline.build(studies, request, folder, job, read)
+        provenance = replace(summary.provenance, batch=BatchRow(task.fingerprint))
+        finish(replace(summary, provenance=provenance), folder, job, report=request.report)
 
 
 def perform(task: SharedFile | RowTask) -> str | None:

@@ -5,16 +5,18 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
 from pvw_stream.errors import PvwError
-from pvw_stream.options import OPTIONS, flag, names_in, parse_options
+from pvw_stream.option_fields import Keywords, Option, flag
+from pvw_stream.options import declared_options, parse_options
 from pvw_stream.quantities import printable
 from pvw_stream.runtime.system import own_process
+from pvw_stream.weights.registry import methods_taking
 
 if TYPE_CHECKING:
     import pyarrow as pa
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound=Callable[..., Any])
 
 _SHORT_CHOICES = 30
+_FEW_METHODS = 2  # an option that no more methods take names them in its help
 
 
 def _stop(number: int, _: object) -> None:
@@ -49,6 +52,17 @@ class _Messages(logging.Handler):
 
 class Command(click.Command):
     """Lists options under headings, and shows the library's messages and errors without a traceback."""
+
+    @property
+    def params(self) -> list[click.Parameter]:
+        # Made on first use: the options of the schemes need SciPy, which most commands can do without.
+        if pending := vars(self.callback).pop("declared", None):
+            self._params += [made for make in reversed(pending) for made in make()]
+        return self._params
+
+    @params.setter
+    def params(self, given: list[click.Parameter]) -> None:
+        self._params = given
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         def heading(parameter: click.Parameter) -> str:
@@ -92,44 +106,57 @@ class _Declared(click.Option):
     heading = "Options"
 
 
-def declared(*groups: str, only: Iterable[str] = (), inherits: bool = False) -> Callable[[F], F]:
-    """Add options from the table. One that is not given arrives as None, or empty if it is repeatable."""
+def _help_text(option: Option, *, with_default: bool) -> str:
+    text = option.help
+    if option.group == "Weights" and len(methods := methods_taking(option.name)) <= _FEW_METHODS:
+        text = f"{', '.join(methods)}: {text[0].lower()}{text[1:]}"
+    if len(option.metavar) > _SHORT_CHOICES:
+        text += f" One of: {option.metavar.replace('|', ', ')}."
+    if option.repeatable:
+        text += " Repeatable."
+    if option.metavar and option.default is not None and with_default:
+        text += f"  [default: {option.default:{'g' if isinstance(option.default, float) else ''}}]"
+    return text
+
+
+def _parameter(option: Option, inherits: bool) -> click.Option:
+    """One that is not given arrives as None, or empty if it is repeatable."""
+    inherits = inherits and option.group != "Resources"
+    name, text = flag(option.name), _help_text(option, with_default=not inherits)
+    if option.metavar:
+        metavar = "NAME" if len(option.metavar) > _SHORT_CHOICES else option.metavar
+        made = _Declared(
+            [name, option.name], help=text, default=None, metavar=metavar, multiple=option.repeatable
+        )
+    else:
+        name += f"/--no-{name[2:]}" if option.default or inherits else ""
+        made = _Declared([name, option.name], help=text, default=None, is_flag=True)
+    made.heading = option.group
+    return made
+
+
+def declared(*groups: str, only: Collection[str] = (), inherits: bool = False) -> Callable[[F], F]:
+    """Add the options of these groups, or `only` some. With `inherits`, their defaults are a result's own."""
+
+    def make() -> list[click.Option]:
+        options = declared_options(*groups).values()
+        return [_parameter(option, inherits) for option in options if not only or option.name in only]
 
     def decorate(function: F) -> F:
-        for option in reversed([OPTIONS[name] for name in (*only, *names_in(*groups))]):
-            name, text, metavar = flag(option.name), option.help, option.metavar
-            if len(metavar) > _SHORT_CHOICES:
-                text, metavar = f"{text[:-1]}: {metavar.replace('|', ', ')}.", "NAME"
-            if option.repeatable:
-                text += " Repeatable."
-            if metavar and option.default is not None and not (inherits and option.group != "Resources"):
-                text += (
-                    f"  [default: {option.default:g}]"
-                    if isinstance(option.default, float)
-                    else f"  [default: {option.default}]"
-                )
-            if not metavar and (option.default or (inherits and option.group != "Resources")):
-                name += f"/--no-{name[2:]}"
-            kind: dict[str, Any] = (
-                {"metavar": metavar, "multiple": option.repeatable} if metavar else {"is_flag": True}
-            )
-            function = click.option(name, option.name, cls=_Declared, help=text, default=None, **kind)(
-                function
-            )
-            function.__click_params__[-1].heading = option.group  # type: ignore[attr-defined]
+        vars(function).setdefault("declared", []).append(make)
         return function
 
     return decorate
 
 
-def given(values: dict[str, Any]) -> dict[str, Any]:
+def given(values: Keywords) -> Keywords:
     return {name: value for name, value in values.items() if value is not None and value != ()}
 
 
-reader_resources = declared(only=["memory", "threads", "tmp_dir"])
+reader_resources = declared("Resources", only=["memory", "threads", "tmp_dir"])
 
 
-def open_results(out: str, values: dict[str, Any]) -> "Results":
+def open_results(out: str, values: Keywords) -> "Results":
     from pvw_stream.results import Results
 
     return Results(out, **parse_options(given(values), "Resources"))

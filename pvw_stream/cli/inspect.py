@@ -14,7 +14,7 @@ from pvw_stream.options import parse_options
 @click.option(
     "--rows", type=click.IntRange(0, 1000), default=5, show_default=True, metavar="N", help="Rows to show."
 )
-@declared(only=["format", "column", "n"])
+@declared("Reading", only=["format", "column", "n"])
 def inspect(file: str, rows: int, **values: Any) -> None:
     """Show how a file of summary statistics is read."""
     click.echo(pv.inspect(file, rows=rows, **parse_options(given(values), "Reading")))

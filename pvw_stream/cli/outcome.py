@@ -1,85 +1,97 @@
 """The few lines that end a run."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
+from pvw_stream.cli.common import print_tables
+from pvw_stream.inference.records import Counts
+from pvw_stream.join.records import Joined
+from pvw_stream.options import declared_options
 from pvw_stream.quantities import counted, format_bases, printable
 
 if TYPE_CHECKING:
     from pvw_stream.results import Results
+    from pvw_stream.store.summary import Summary
 
 _GROUPS_SHOWN = 12
 
 
-def _variants(summary: dict[str, Any]) -> str:
-    text, matching = f"{summary['variants']:,} tested", summary["matching"]
-    if matching:
-        text += f", {matching['matched']:,} matched to the prior by {matching['by']}"
-        if matching["null_correlation"] is not None:
-            what = "z" if matching["null_pairs_signed"] else "|z|"
-            text += f" (null {what} correlation {matching['null_correlation']:.3f})"
+def _variants(joined: Joined) -> str:
+    text = f"{joined.variants:,} tested"
+    if matching := joined.matching:
+        text += f", {matching.matched:,} matched to the prior by {matching.by}"
+        if matching.null_correlation is not None:
+            what = "z" if matching.null_pairs_signed else "|z|"
+            text += f" (null {what} correlation {matching.null_correlation:.3f})"
     return text
 
 
-def _method(summary: dict[str, Any]) -> str:
-    from pvw_stream.settings import options_of
+def _tuning(summary: "Summary") -> list[str]:
+    """The options that the method uses, with their values."""
+    values = summary.options.to_keywords() | {"direction": summary.tested.weights.direction}
+    used = summary.options.weighting.scheme.option_names() - {"method"}
+    said = []
+    for name, option in declared_options("Weights").items():
+        if name not in used or (value := values[name]) is None or value is False:
+            continue
+        shown = (
+            format_bases(value)
+            if option.metavar == "SIZE"
+            else f"{value:g}"
+            if isinstance(value, float)
+            else value
+        )
+        said.append(name.replace("_", " ") + ("" if value is True else f" {shown}"))
+    return said
 
-    settings = summary["options"] | {"direction": summary["weights"]["direction"]}
-    settings["bin_size"] = format_bases(settings["bin_size"])
-    used = options_of(settings["method"]) - {"method", "breakpoints"}
-    tuning = [
-        name.replace("_", " ")
-        + ("" if value is True else f" {value:g}" if isinstance(value, float) else f" {value}")
-        for name, value in settings.items()
-        if name in used and value is not None and value is not False
-    ]
-    level = (
-        f"threshold {settings['threshold']:g}" if settings["threshold"] else f"alpha {settings['alpha']:g}"
-    )
+
+def _method(summary: "Summary") -> str:
+    testing, tuning = summary.options.testing, _tuning(summary)
+    level = f"threshold {testing.threshold:g}" if testing.threshold else f"alpha {testing.alpha:g}"
     tuned = f" ({', '.join(tuning)})" if tuning else ""
-    return f"{settings['method']}{tuned}, {settings['procedure']} at {level}"
+    return f"{summary.options.weighting.method}{tuned}, {testing.procedure} at {level}"
 
 
-def _change(counts: dict[str, int], weighted: bool) -> str:
+def _change(counts: Counts, weighted: bool) -> str:
     if not weighted:
-        return f"{counts['weighted']:,}"
-    return "{weighted:,} with weights, {unweighted:,} without: {gained:,} gained, {lost:,} lost".format(
-        **counts
+        return f"{counts.weighted:,}"
+    return (
+        f"{counts.weighted:,} with weights, {counts.unweighted:,} without: "
+        f"{counts.gained:,} gained, {counts.lost:,} lost"
     )
 
 
 def print_outcome(results: "Results") -> None:
+    from pvw_stream.store.summary import from_document
+
     with results:
-        summary = results.summary
-        weighted = summary["options"]["method"] != "unweighted"
+        summary = from_document(results.summary)
+        weighted = summary.options.weighting.scheme.changes_weights
         lines = {
-            "Variants": _variants(summary),
+            "Variants": _variants(summary.joined),
             "Method": _method(summary),
-            "Hits": _change(summary["hits"], weighted),
+            "Hits": _change(summary.tested.hits, weighted),
         }
-        if summary["loci"]:
-            lines["Loci"] = _change(summary["loci"], weighted)
-        if scans := [scan for scan in summary["scans"] if scan["regions"]]:
-            regions = summary["regions"]
+        if summary.findings.loci:
+            lines["Loci"] = _change(summary.findings.loci, weighted)
+        if scans := summary.scanned.tested:
+            regions = summary.scanned.regions
             lines["Regions"] = (
-                f"{counted(regions['smallest'], 'smallest significant region')}, "
-                f"{regions['without_significant_variant']:,} without a significant variant"
+                f"{counted(regions.smallest, 'smallest significant region')}, "
+                f"{regions.without_significant_variant:,} without a significant variant"
             )
             lines["Levels"] = (
-                ", ".join(f"{s['level']} {s['significant']:,}/{s['regions']:,}" for s in scans)
+                ", ".join(f"{scan.level} {scan.significant:,}/{scan.regions:,}" for scan in scans)
                 + " significant"
             )
-        lines["Results"] = str(results.path) + " (start with report.html)" * (
-            "report.html" in summary["files"]
-        )
+        has_report = "report.html" in results.summary["files"]
+        lines["Results"] = str(results.path) + (" (start with report.html)" if has_report else "")
         for label, text in lines.items():
             click.echo(f"{label + ':':<10}{printable(text)}")
-        if summary["groups"]:
-            from pvw_stream.cli.common import print_tables
-
-            shown = min(summary["groups"], _GROUPS_SHOWN)
-            click.echo(f"\nGroups by weight ({shown} of {summary['groups']:,}; all are in groups.tsv):")
+        if groups := summary.tested.groups:
+            shown = min(groups, _GROUPS_SHOWN)
+            click.echo(f"\nGroups by weight ({shown} of {groups:,}; all are in groups.tsv):")
             print_tables(
                 [results.sql(f"SELECT * FROM groups ORDER BY weight DESC, name LIMIT {shown}")], "table"
             )

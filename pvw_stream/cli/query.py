@@ -14,7 +14,7 @@ from pvw_stream.cli.common import (
     print_tables,
     reader_resources,
 )
-from pvw_stream.options import parse_options
+from pvw_stream.options import parse_options, plan_job
 
 _MISSING_SHOWN = 50
 
@@ -51,9 +51,8 @@ def query(
         with open_results(out, values) as results:
             print_tables(results.stream(sql), format)
         return
-    found = Query(
-        Path(out), [*terms, *(read_terms(ids) if ids else ())], parse_options(given(values), "Resources")
-    )
+    job = plan_job(parse_options(given(values), "Resources"))
+    found = Query(Path(out), [*terms, *(read_terms(ids) if ids else ())], job.threads)
     print_tables(found, format)
     if found.missing:
         more = len(found.missing) - _MISSING_SHOWN

@@ -11,7 +11,7 @@ from pvw_stream.cli.common import (
     given,
     reader_resources,
 )
-from pvw_stream.options import parse_options
+from pvw_stream.options import parse_options, plan_job
 
 
 @click.command(cls=Command)
@@ -43,4 +43,5 @@ def report(
 
     if region and figure:
         raise click.UsageError("Give either --region or --figure, not both.")
-    click.echo(redraw(Path(out), figure, region, output, force, parse_options(given(values), "Resources")))
+    job = plan_job(parse_options(given(values), "Resources"))
+    click.echo(redraw(Path(out), figure, region, output, force, job))

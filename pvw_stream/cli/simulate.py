@@ -47,7 +47,7 @@ def demo(folder: str, **values: Any) -> None:
 )
 @click.option("--seed", metavar="N", help="Seed of the random numbers.  [default: 1]")
 @force_option("files of the same names in that folder")
-@declared(only=["memory", "threads", "quiet"])
+@declared("Resources", only=["memory", "threads", "quiet"])
 def simulate(**values: Any) -> None:
     """Write a simulated pair of studies of any size, and the truth."""
     for path in pv.simulate(**given(values)).values():

@@ -9,7 +9,7 @@ from scipy.special import chdtrc, logsumexp
 from pvw_stream.errors import OptionError
 from pvw_stream.inference import landau, ordered
 from pvw_stream.inference.procedures import adjuster, at_most
-from pvw_stream.options import COUNT, POSITIVE, PROBABILITY
+from pvw_stream.option_fields import COUNT, POSITIVE, PROBABILITY
 from pvw_stream.runtime import array_chunks
 from pvw_stream.runtime.array_chunks import Array
 from pvw_stream.runtime.chunks import Chunks, Floats

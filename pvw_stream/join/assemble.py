@@ -1,6 +1,5 @@
 """Bring the current study's rows and their matches together as the joined table, in genome order."""
 
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -8,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
+from pvw_stream.inference.normal import size_from_log_p
 from pvw_stream.join import overlap
 from pvw_stream.join.match import Matches, Relation, is_palindromic
 from pvw_stream.join.order import settle_ties, sort_on_disk
@@ -20,7 +20,6 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.store.schemas import CHROMOSOMES, KEPT, MATCHES
 from pvw_stream.sumstats.chromosomes import chrom_sort_key
-from pvw_stream.sumstats.evidence import size_from_log_p
 
 _MATCH_OF = np.array([MATCHES.index(r.name.lower().removeprefix("palindromic_")) for r in Relation], np.int8)
 _SAME, _SWAPPED, _FLIPPED, _FLIPPED_SWAPPED, _UNSIGNED = range(5)
@@ -40,13 +39,22 @@ def _typical_n(staged: Staged | None) -> float:
     return float(np.median(known)) if len(known) else np.nan
 
 
-@dataclass
+@dataclass(frozen=True)
 class Tally:
-    """Counts over the rows of the joined table, and over those left out of it."""
+    """Counts over the rows of the joined table, and over those left out of it. Those of chunks add up."""
 
-    counts: Counter[str] = field(default_factory=Counter)
+    excluded: int = 0
+    unmatched: int = 0  # and dropped for it
+    placed: int = 0
+    no_n: int = 0
+    no_prior_n: int = 0
+    equal_z: int = 0
+    equal_n: int = 0
     matches: Ints = field(default_factory=lambda: np.zeros(len(MATCHES), np.int64))
     moments: Floats = field(default_factory=lambda: np.zeros((2, 6)))  # of signed z, and of |z| without signs
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
 
 
 class Assembly:
@@ -80,7 +88,7 @@ class Assembly:
         self._excluded = genome.Cover(*genome.region_places(exclude, self._names)) if len(exclude) else None
         self.strands_agree = strands_agree(matches.relations)
         self.typical_n = _typical_n(current), _typical_n(prior)
-        self._left_out: dict[int, Counter[str]] = {}  # by chunk, since a sort reads each chunk twice
+        self._left_out: dict[int, Tally] = {}  # by chunk, since a sort reads each chunk twice
         self._sizes = np.zeros(len(names), np.int64)
         self._extent = np.zeros((2, len(names)), np.int64)
         self.tally = Tally()
@@ -124,8 +132,9 @@ class Assembly:
             table = table.append_column(name, [values])
         excluded = self._excluded.holds(place) if self._excluded else np.zeros(len(table), bool)
         unmatched = ~matched & ~excluded & self._drop_unmatched
-        self._left_out[index] = Counter(excluded=int(excluded.sum()), unmatched=int(unmatched.sum()))
-        return table.filter(~(excluded | unmatched)) if self._left_out[index].total() else table
+        self._left_out[index] = Tally(excluded=int(excluded.sum()), unmatched=int(unmatched.sum()))
+        left_out = excluded | unmatched
+        return table.filter(~left_out) if left_out.any() else table
 
     def _finish(self, pieces: pa.Table) -> tuple[pa.Table, Ints, Tally]:
         table = pieces.combine_chunks()
@@ -136,19 +145,20 @@ class Assembly:
         no_n, no_prior_n = np.isnan(n), np.isnan(prior_n) & matched
         size = np.abs(z)
         size[np.isnan(z)] = size_from_log_p(log_p[np.isnan(z)])
-        counts = Counter(
-            placed=int(np.count_nonzero(genome.position_of(place))),
-            no_n=int(no_n.sum()),
-            no_prior_n=int(no_prior_n.sum()),
-            equal_z=int((np.abs(size - np.abs(prior_z)) <= 1e-5 * size).sum()),
-            equal_n=int((matched & ((n == prior_n) | no_n | no_prior_n)).sum()),
-        )
         unsigned = match == _UNSIGNED
         moments = [
             overlap.moments(z[signed], prior_z[signed]),
             overlap.moments(size[unsigned], prior_z[unsigned]),
         ]
-        tally = Tally(counts, np.bincount(match, minlength=len(MATCHES)), np.array(moments))
+        tally = Tally(
+            placed=int(np.count_nonzero(genome.position_of(place))),
+            no_n=int(no_n.sum()),
+            no_prior_n=int(no_prior_n.sum()),
+            equal_z=int((np.abs(size - np.abs(prior_z)) <= 1e-5 * size).sum()),
+            equal_n=int((matched & ((n == prior_n) | no_n | no_prior_n)).sum()),
+            matches=np.bincount(match, minlength=len(MATCHES)),
+            moments=np.array(moments),
+        )
         number = genome.chromosome_of(place)
         known = number != genome.NO_CHROMOSOME
         first = int(number[0])
@@ -191,11 +201,9 @@ class Assembly:
         finished = ordered_map(self._finish, rechunk(ordered, chunks.CHUNK_ROWS), min(job.threads, 2))
         for table, place, tally in job.track(finished, source.count):
             self._note_chromosomes(place)
-            self.tally.counts += tally.counts
-            self.tally.matches += tally.matches
-            self.tally.moments += tally.moments
+            self.tally += tally
             yield table
-        self.tally.counts += sum(self._left_out.values(), Counter())
+        self.tally = sum(self._left_out.values(), self.tally)
 
     def chromosomes(self) -> pa.Table:
         start, end = (masked(row, row > 0) for row in self._extent)

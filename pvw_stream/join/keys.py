@@ -14,12 +14,20 @@ _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 _LOWER_CASE, _RS = np.uint64(0x2020), np.uint64(int.from_bytes(b"rs", "little"))
 
 # An allele's code is 0 when it is unknown, and otherwise a number for its text above these bits.
-# sql/pair.sql reads the same bits.
 REVERSED = 1  # the text is the reverse complement of the numbered one
 STRANDED = 2  # the text differs from its reverse complement
 LONGER, SHORTER = 4, 8  # than the variant's other allele
 SYMBOLIC = 16  # the variant is written I/D or with "-": only the lengths can be compared
 _FLAG_BITS = 5
+# The same, as sql/pair.sql and sql/choose.sql name them.
+ALLELE_CONSTANTS = {
+    "UNKNOWN": 0,
+    "INDEL": LONGER | SHORTER,
+    "SYMBOLIC": SYMBOLIC,
+    "STRANDED": STRANDED,
+    "REVERSED": REVERSED,
+    "SEQUENCE": ~(LONGER | SHORTER | SYMBOLIC),  # the bits that say what the text is
+}
 
 _LETTER_CODES = (np.arange(256, dtype=np.int32) + 1) << _FLAG_BITS
 _COMPLEMENT = np.arange(256, dtype=np.uint8)

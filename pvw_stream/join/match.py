@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.join.keys import Hashes, among
+from pvw_stream.join.keys import ALLELE_CONSTANTS, Hashes, among
 from pvw_stream.join.stage import BUCKETS, RECORD, Mode, Staged, bucket_of
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, numbers
@@ -29,7 +29,7 @@ MAX_CURRENT_PER_KEY = 10_000
 
 
 class Relation(IntEnum):
-    """How a current row's alleles relate to the prior's, closest first. sql/ uses these numbers."""
+    """How a current row's alleles relate to the prior's, closest first. sql/ knows them by name."""
 
     SAME = 0
     PALINDROMIC_SAME = 1
@@ -41,6 +41,10 @@ class Relation(IntEnum):
     ALLELE_MISMATCH = 7
     AMBIGUOUS = 8
     ABSENT = 9
+
+
+def _sql(name: str) -> str:
+    return statement(name, **Relation.__members__, **ALLELE_CONSTANTS)
 
 
 def is_palindromic(relation: Ints) -> Bools:
@@ -131,7 +135,7 @@ def pair(
     contested = among(prior_keys, repeated)
     # Most keys name one row on each side. They need no choosing, and their pairs cannot multiply.
     lone = _table(prior, "a", "b", key=masked(prior_keys, ~contested))
-    parts = [run(statement("pair"), _table(current, "a", "b", key=keys), lone)]
+    parts = [run(_sql("pair"), _table(current, "a", "b", key=keys), lone)]
     if contested.any():
         crowded = np.union1d(
             _repeats(ordered, MAX_CURRENT_PER_KEY), _repeats(prior_ordered, MAX_PRIOR_PER_KEY)
@@ -140,9 +144,7 @@ def pair(
         theirs = table(
             prior, prior_keys, np.flatnonzero(contested & ~among(prior_keys, crowded)), "z", "n", "signed"
         )
-        parts.append(
-            run(f"WITH pairs AS ({statement('pair')}) SELECT * FROM ({statement('choose')})", ours, theirs)
-        )
+        parts.append(run(f"WITH pairs AS ({_sql('pair')}) SELECT * FROM ({_sql('choose')})", ours, theirs))
     rows, prior_rows, relation = (np.concatenate(column) for column in zip(*parts, strict=True))
     return rows, prior_rows, relation
 

@@ -13,13 +13,14 @@ import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.errors import InputError
+from pvw_stream.inference.normal import size_from_log_p
 from pvw_stream.join.keys import Hashes, allele_codes, hash_ids, hash_text, mix, variant_hash
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
 from pvw_stream.store.schemas import KEPT
-from pvw_stream.sumstats.evidence import size_from_log_p
+from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import Study
 
 Mode = Literal["id", "position"]
@@ -81,9 +82,16 @@ class Chromosomes:
         return keys
 
 
-@dataclass
+def _keys(records: Records, mode: Mode, chromosomes: Chromosomes) -> Hashes:
+    keys = records["id"].copy() if mode == "id" else chromosomes.site(records["place"])
+    missing = np.flatnonzero(keys == 0)
+    keys[missing] = ~records["variant"][missing]
+    return keys
+
+
+@dataclass(frozen=True)
 class Staged:
-    facts: dict[str, Any]  # what summary.json says of the input
+    study: StudyRecord
     chromosomes: Chromosomes
     records: Spill  # bucketed by the key of `mode`
     mode: Mode
@@ -92,10 +100,7 @@ class Staged:
 
     def keys(self, records: Records, mode: Mode) -> Hashes:
         """The join key. A row without one gets a key that only its own duplicates share."""
-        keys = records["id"].copy() if mode == "id" else self.chromosomes.site(records["place"])
-        missing = np.flatnonzero(keys == 0)
-        keys[missing] = ~records["variant"][missing]
-        return keys
+        return _keys(records, mode, self.chromosomes)
 
     def sample(self) -> Records:
         """About 20,000 records, chosen by their keys and so whatever the order of the rows."""
@@ -142,30 +147,6 @@ class _OrderCheck:
             self.runs = None
 
 
-def known_on_opening(study: Study) -> dict[str, Any]:
-    return {
-        "name": study.name,
-        "path": str(study.path.resolve()) if study.path else None,
-        "size": study.size,
-        "build": study.build,
-        "has": {
-            name: getattr(study, f"has_{name}") for name in ("ids", "positions", "alleles", "signs", "n")
-        },
-    }
-
-
-def _known_after_reading(study: Study) -> dict[str, Any]:
-    return {
-        "reading": study.describe(),
-        "rows_read": study.rows_read,
-        "fates": dict(study.dropped),
-        "notes": dict(study.notes),
-        "cut_to_top_hits": bool(study.cut_to_top_hits),
-        "warnings": list(study.warnings),
-        "notices": list(study.notices),
-    }
-
-
 class Stopped(Exception):
     """The other study failed, or the user interrupted."""
 
@@ -184,9 +165,7 @@ def stage(
     chromosomes, order = Chromosomes(), _OrderCheck()
     records = Spill(BlockFile(scratch, shared=shared), RECORD, BUCKETS)
     rows = TableSpill(BlockFile(scratch, shared=shared)) if keep_rows else None
-    staged = Staged(
-        known_on_opening(study), chromosomes, records, "id" if study.has_ids else "position", rows, None
-    )
+    mode: Mode = "id" if study.has_ids else "position"
 
     def placed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
         for batch in batches:
@@ -205,14 +184,11 @@ def stage(
                 raise InputError(f"{study.name}: more than the limit of {_MAX_ROWS:,} rows.")
             table = pieces.combine_chunks()
             narrow = _records(table, chromosomes, index * chunks.CHUNK_ROWS)
-            records.add(narrow, bucket_of(staged.keys(narrow, staged.mode)))
+            records.add(narrow, bucket_of(_keys(narrow, mode, chromosomes)))
             if rows is not None:
                 order.add(numbers(table["place"]))
                 written.result()
                 table = table.drop_columns("freq").append_column("variant", [narrow["variant"].copy()])
                 written = writer.submit(rows.put, index, table)
         written.result()
-    records.seal()
-    staged.facts |= _known_after_reading(study)
-    staged.chromosome_runs = order.runs
-    return staged
+    return Staged(study.record(), chromosomes, records.seal(), mode, rows, order.runs)

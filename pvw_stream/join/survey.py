@@ -65,7 +65,7 @@ def _build_evidence(current: Staged, prior: Staged, trials: dict[Mode, _Trial]) 
     if by_id and by_id.placed and by_id.same_place < by_id.placed / 2:
         moved = by_id.placed - by_id.same_place
         return f"{moved:,} of {by_id.placed:,} sampled variants with the same id have another position"
-    builds = current.facts["build"], prior.facts["build"]
+    builds = current.study.build, prior.study.build
     if all(builds) and builds[0] != builds[1]:
         return f"the current study says {builds[0]} and the prior {builds[1]}"
     if by_position and _FEWEST_TO_JUDGE <= by_position.shared_keys > by_position.matched / 0.7:
@@ -78,12 +78,12 @@ def _build_evidence(current: Staged, prior: Staged, trials: dict[Mode, _Trial]) 
 
 def choose_mode(current: Staged, prior: Staged, asked: Mode | None) -> Choice:
     """Take the key that matches more variants, and never positions from different builds."""
-    both = {name: current.facts["has"][name] and prior.facts["has"][name] for name in ("ids", "positions")}
-    if not both["positions"]:
+    ours, theirs = current.study.has, prior.study.has
+    if not (ours.positions and theirs.positions):
         return Choice("id", "as asked" if asked else "the only key in both files")
     small, large = sorted((current, prior), key=lambda staged: int(staged.records.sizes.sum()))
     sample = small.sample()
-    trials: dict[Mode, _Trial] = {"id": _trial(small, sample, large, "id")} if both["ids"] else {}
+    trials: dict[Mode, _Trial] = {"id": _trial(small, sample, large, "id")} if ours.ids and theirs.ids else {}
     by_id = trials["id"].matched if trials else 0
     if asked == "id" or (not asked and by_id >= 0.99 * len(sample)):
         reason = "as asked" if asked else f"{by_id:,} of {len(sample):,} sampled variants match by id"
@@ -98,7 +98,7 @@ def choose_mode(current: Staged, prior: Staged, asked: Mode | None) -> Choice:
             f"{by_id:,} of {len(sample):,} sampled variants match by id and {by_position:,} by position",
             evidence,
         )
-    names = f"{current.facts['name']} and {prior.facts['name']}"
+    names = f"{current.study.name} and {prior.study.name}"
     if evidence:
         raise InputError(
             f"{names} seem to be on different genome builds ({evidence}), so they cannot be matched by "

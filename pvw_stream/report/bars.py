@@ -1,11 +1,11 @@
 """The tested regions on a track, as one bar for each distinct extent and height."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pyarrow.compute as pc
 
+from pvw_stream.inference.records import Scan
 from pvw_stream.report.grid import KeySet, cell_of, distinct, pack, unpack, value_of
 from pvw_stream.report.track import COLUMNS, Track
 from pvw_stream.runtime.arrow_tables import numbers, whole
@@ -19,7 +19,7 @@ _COLUMNS = ["level", "chrom", "start_pos", "end_pos", "neg_log10_p_adjusted"]
 class Bars:
     """One level. `y` is -log10 of the adjusted p."""
 
-    scan: dict[str, Any]
+    scan: Scan
     left: Floats
     right: Floats
     y: Floats
@@ -27,7 +27,7 @@ class Bars:
 
 def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
     """Every level that has a region on the track. The groups of --by have no place, so no bars."""
-    scans = {scan["level"]: scan for scan in stored.summary["scans"] if scan["kind"] != "groups"}
+    scans = {scan.level: scan for scan in stored.summary.scanned.scans if scan.kind != "groups"}
 
     def reduce(index: int) -> dict[str, Ints]:
         table = stored.read("regions", index, _COLUMNS, coded=["level", "chrom"])
@@ -41,7 +41,7 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
         found = {}
         for code, name in enumerate(level.dictionary.to_pylist()):
             rows = numbers(level.indices) == code
-            if name in scans and scans[name]["kind"] == "genome":
+            if name in scans and scans[name].kind == "genome":
                 found[name] = pack(np.array([0]), np.array([COLUMNS - 1]), row[rows])
             elif name in scans:
                 rows &= inside

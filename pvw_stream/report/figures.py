@@ -21,10 +21,10 @@ def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
         raise OptionError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
     if region is not None and name == "qq":
         raise OptionError("The qq figure is of all variants, and takes no region.")
-    if (region is not None or name in ("manhattan", "hmp")) and not summary["variants_with_position"]:
+    if (region is not None or name in ("manhattan", "hmp")) and not summary.joined.variants_with_position:
         what = f"The {name} figure" if region is None else "A region"
         raise OptionError(f"{what} needs positions, and this result has none.")
-    if region is None and name == "weights" and not summary["matching"]:
+    if region is None and name == "weights" and not summary.joined.matching:
         raise OptionError("The weights figure needs a prior study, and this result has none.")
     with house_style():
         if region is not None:

@@ -1,12 +1,11 @@
 """How the studies were read and matched, and what became of each row."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from pvw_stream.report.wording import shortened
+from pvw_stream.join.records import Joined
+from pvw_stream.quantities import shortened
+from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES
-
-Facts = dict[str, Any]
 
 _KEPT = {"current": "tested", "prior": "matched to the current study"}
 _LEFT_OUT = FATES | {
@@ -39,41 +38,41 @@ class Study:
     notes: list[tuple[int, str]]
 
 
-def _study(role: str, facts: Facts) -> Study:
-    reading = facts["reading"]
+def _study(role: str, study: StudyRecord) -> Study:
+    reading = study.reading
     form = [
-        reading["dialect_title"],
-        reading["compression"],
-        reading["separator"] and f"separated by {reading['separator']}",
-        reading["decimal_comma"] and "decimal commas",
+        reading.dialect_title,
+        reading.compression,
+        reading.separator and f"separated by {reading.separator}",
+        "decimal commas" if reading.decimal_comma else None,
     ]
     about = {
         "Format": ", ".join(filter(None, form)),
-        "Genome build": facts["build"] or "not stated",
-        "Sample size": reading["n_source"] or "not found",
+        "Genome build": study.build or "not stated",
+        "Sample size": reading.n_source or "not found",
     }
-    fates = [(facts["fates"].get("used", 0), _KEPT[role])]
+    fates = [(study.fates.get("used", 0), _KEPT[role])]
     fates += [
         (count, "left out: " + _LEFT_OUT.get(fate, fate.replace("_", " ")))
-        for fate, count in sorted(facts["fates"].items())
+        for fate, count in sorted(study.fates.items())
         if fate != "used"
     ]
     return Study(
         f"{role.capitalize()} study",
-        shortened(facts["name"], 300),
+        shortened(study.name, 300),
         [(label, shortened(str(text), 200)) for label, text in about.items()],
-        [(name.replace("_", " "), shortened(str(column))) for name, column in reading["columns"].items()],
-        facts["rows_read"],
+        [(name.replace("_", " "), shortened(str(column))) for name, column in reading.columns.items()],
+        study.rows_read,
         fates,
-        [(count, FATES.get(note, note.replace("_", " "))) for note, count in facts["notes"].items()],
+        [(count, FATES.get(note, note.replace("_", " "))) for note, count in study.notes.items()],
     )
 
 
-def studies(summary: Facts) -> list[Study]:
-    return [_study(role, facts) for role, facts in summary["inputs"].items() if facts]
+def studies(joined: Joined) -> list[Study]:
+    return [_study("current", joined.current), *(_study("prior", prior.study) for prior in joined.priors)]
 
 
-def matches(summary: Facts) -> list[tuple[int, str]]:
+def matches(joined: Joined) -> list[tuple[int, str]]:
     """How each tested variant met the prior."""
-    counts = summary["matching"]["matches"] if summary["matching"] else {}
+    counts = joined.matching.matches if joined.matching else {}
     return [(count, _MATCHES[match]) for match, count in counts.items() if count]

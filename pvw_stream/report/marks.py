@@ -91,13 +91,13 @@ def threshold(ax: Axes, y: float, label: str) -> Line2D:
 
 def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
     """Longer windows get a longer least length and lie beneath, so that each shows around one signal."""
-    sizes = sum(bars.scan["kind"] == "windows" for bars in all_bars)
-    mixed = len({bars.scan["combine"] for bars in all_bars}) > 1
+    sizes = sum(bars.scan.kind == "windows" for bars in all_bars)
+    mixed = len({bars.scan.combine for bars in all_bars}) > 1
     handles: list[Line2D] = []
     sets = 0
     for number, bars in enumerate(all_bars):
-        kind, label = bars.scan["kind"], drawable(bars.scan["level"], 16)
-        label += f" ({COMBINATIONS[bars.scan['combine']]})" * mixed
+        kind, label = bars.scan.kind, drawable(bars.scan.level, 16)
+        label += f" ({COMBINATIONS[bars.scan.combine]})" * mixed
         style: dict[str, Any]
         if kind == "windows":
             share = number / max(1, sizes - 1)
@@ -128,13 +128,13 @@ def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
 
 
 def legend_columns(all_bars: list[Bars]) -> int:
-    plain = len({bars.scan["combine"] for bars in all_bars}) == 1
-    return 8 if plain and all(len(bars.scan["level"]) <= 10 for bars in all_bars) else 4
+    plain = len({bars.scan.combine for bars in all_bars}) == 1
+    return 8 if plain and all(len(bars.scan.level) <= 10 for bars in all_bars) else 4
 
 
 def legend_height(all_bars: list[Bars]) -> float:
     """Inches for the legend of these levels, the variants and the threshold."""
-    sets = [bars.scan["kind"] for bars in all_bars].count("regions")
+    sets = [bars.scan.kind for bars in all_bars].count("regions")
     entries = len(all_bars) - max(0, sets - len(_SET_COLOURS)) + 2
     return 0.14 + 0.18 * math.ceil(entries / legend_columns(all_bars))
 

@@ -1,7 +1,6 @@
 """The four figures of the report, and the panels that the figure of a region shares with them."""
 
 import math
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,8 +14,7 @@ from pvw_stream.report.style import Scale
 from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep
 from pvw_stream.report.track import Track
 from pvw_stream.report.wording import COMBINATIONS
-
-Summary = dict[str, Any]
+from pvw_stream.store.summary import Summary
 
 _HALF = style.WIDE / 2
 _KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}
@@ -34,14 +32,14 @@ def _short(number: float) -> str:
 
 
 def _is_weighted(summary: Summary) -> bool:
-    return bool(summary["options"]["method"] != "unweighted")
+    return summary.options.weighting.scheme.changes_weights
 
 
 def _cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] | None:
     """The line that a hit without weights reaches. Procedures other than Bonferroni have no fixed one."""
     suffix = " without weights" * _is_weighted(summary)
-    if summary["options"]["procedure"] == "bonferroni":
-        q = summary["weights"]["q"]
+    if summary.options.testing.procedure == "bonferroni":
+        q = summary.tested.weights.q
         return -math.log10(q), f"threshold{suffix}, p = {_short(q)}"
     if not whole or sweep.weakest_unweighted == math.inf:
         return None
@@ -50,7 +48,7 @@ def _cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] |
 
 def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, *, whole: bool) -> list[Line2D]:
     cloud, cut_off = sweep.p_values(), _cut_off(summary, sweep, whole)
-    level = -math.log10(summary["weights"]["q"])
+    level = -math.log10(summary.tested.weights.q)
     Scale.fitting(highest(cloud), level).apply(ax, "−log₁₀ p")
     hits = marks.variants(ax, cloud, track, size=2.2 if whole else 2.8)
     names = _KINDS if _is_weighted(summary) else {Kind.BOTH: "significant"}
@@ -61,9 +59,9 @@ def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, *, whole: bo
 
 
 def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars]) -> list[Line2D]:
-    alpha, single = summary["options"]["alpha"], sweep.adjusted()
+    alpha, single = summary.options.testing.alpha, sweep.adjusted()
     top = max(float(y.max(initial=0)) for y in (single.y, *(bars.y for bars in all_bars)))
-    used = {COMBINATIONS[bars.scan["combine"]] for bars in all_bars}
+    used = {COMBINATIONS[bars.scan.combine] for bars in all_bars}
     Scale.fitting(max(top, 2.0), -math.log10(alpha)).apply(
         ax, f"−log₁₀ adjusted {used.pop() + ' ' if len(used) == 1 else ''}p".replace("HMP p", "HMP")
     )
@@ -95,7 +93,7 @@ def qq(summary: Summary, sweep: Sweep) -> Figure:
         f"prior p ≥ {edges[0]}",
         *(f"{low} to {high}" for low, high in zip(edges[1:], edges, strict=False)),
         f"prior p < {edges[-1]}",
-        "no prior" if summary["matching"] else "all variants",
+        "no prior" if summary.joined.matching else "all variants",
     ]
     curves = {
         stratum: sweep.quantiles(stratum) for stratum in range(NO_PRIOR + 1) if sweep.stratum_size(stratum)
@@ -108,7 +106,7 @@ def qq(summary: Summary, sweep: Sweep) -> Figure:
     ax.add_artist(Line2D(diagonal, diagonal, color=style.INK, lw=0.7, ls=(0, (5, 3)), zorder=3))
     handles = []
     for stratum, curve in curves.items():
-        marker, colour = _STRATUM_STYLES[stratum] if summary["matching"] else ("o", style.BLUE)
+        marker, colour = _STRATUM_STYLES[stratum] if summary.joined.matching else ("o", style.BLUE)
         label = f"{names[stratum]} ({sweep.stratum_size(stratum):,})"
         edge, order = (0.5, 1.5) if stratum == NO_PRIOR else (0, 2)
         handles.append(
@@ -121,7 +119,7 @@ def qq(summary: Summary, sweep: Sweep) -> Figure:
 def weights(summary: Summary, sweep: Sweep) -> Figure:
     figure, (ax,) = style.panels(_HALF, [3.1], top=0.68)
     cloud = sweep.weights()
-    label = "Prior |z|" + ", corrected for overlap" * bool(summary["options"]["overlap"])
+    label = "Prior |z|" + ", corrected for overlap" * bool(summary.options.overlap)
     widest = max(float(points.x.max(initial=0)) for points in cloud.values())
     Scale.fitting(widest).apply(ax, label, vertical=False)
     style.weight_axis(ax, sweep.weight_rows, most_ticks=9)

@@ -2,14 +2,12 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 from pvw_stream.errors import OptionError
 from pvw_stream.report.figures import draw
 from pvw_stream.report.page import render, write_report
 from pvw_stream.report.style import house_style
 from pvw_stream.runtime.job import Job
-from pvw_stream.settings import plan_job
 from pvw_stream.store.export import refuse_own_file
 from pvw_stream.store.files import new_file, refuse_existing
 from pvw_stream.store.schemas import REPORT
@@ -23,10 +21,10 @@ _PRINT_DPI = 300
 
 def _rewrite(folder: Path, job: Job) -> Path:
     with changing(folder, job) as change, open_stored(folder) as stored:
-        change.summary.update(stored.summary)
         # A carried file is a link to the old one, so the report itself must not be among them.
-        change.carry(*(name for name in stored.summary["files"] if name != REPORT))
+        change.carry(*(name for name in stored.files if name != REPORT))
         write_report(stored, change.path(REPORT), job.threads)
+        change.commit(stored.document)
     return folder / REPORT
 
 
@@ -42,10 +40,10 @@ def redraw(
     region: str | None,
     output: str | None,
     force: bool,
-    resources: dict[str, Any],
+    job: Job,
 ) -> Path:
     """Write what was asked for, and give its path."""
-    job, page = plan_job(resources), figure is None and region is None
+    page = figure is None and region is None
     if page and output is None:
         return _rewrite(folder, job)
     name = figure or "manhattan"

@@ -11,13 +11,13 @@ from matplotlib.lines import Line2D
 
 from pvw_stream import genome
 from pvw_stream.errors import OptionError
+from pvw_stream.quantities import shortened
 from pvw_stream.report import marks, plots, style
 from pvw_stream.report.bars import read_bars
 from pvw_stream.report.grid import Points
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.tables import largest
 from pvw_stream.report.track import Track
-from pvw_stream.report.wording import shortened
 from pvw_stream.store.stored import Stored
 from pvw_stream.sumstats.chromosomes import parse_range
 
@@ -122,7 +122,7 @@ def draw_region(stored: Stored, region: str, threads: int) -> Figure:
         raise empty
     # The chromosome and the genome say nothing about one region.
     all_bars = [
-        bars for bars in read_bars(stored, track, threads) if bars.scan["kind"] in ("windows", "regions")
+        bars for bars in read_bars(stored, track, threads) if bars.scan.kind in ("windows", "regions")
     ]
     placed, left_out = _lanes(stored, chrom, start, end)
     heights = [2.4, 1.2, marks.legend_height(all_bars) - 0.3, 2.3]

@@ -17,9 +17,9 @@ from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from pvw_stream.quantities import shortened
 from pvw_stream.report.sweep import WeightRows
 from pvw_stream.report.track import Track
-from pvw_stream.report.wording import shortened
 from pvw_stream.runtime.chunks import Floats
 
 # The palette of Okabe and Ito, which is made for colour-blind readers.

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
@@ -13,7 +12,7 @@ from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants_view import independent_prior_z
+from pvw_stream.store.variants_view import read_prior_z
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
 STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469023}
@@ -27,10 +26,10 @@ class WeightRows:
     """An even grid over log10 of the result's weights. Those below the floor, 0 too, share its lowest row."""
 
     def __init__(self, stored: Stored) -> None:
-        weights = stored.summary["weights"]
-        self.floored = bool(weights["smallest"] < 10**LOG10_WEIGHT_FLOOR)
-        self.low = LOG10_WEIGHT_FLOOR if self.floored else min(math.log10(weights["smallest"]), -0.1)
-        self.high = max(math.log10(weights["largest"]), 0.1)
+        weights = stored.summary.tested.weights
+        self.floored = bool(weights.smallest < 10**LOG10_WEIGHT_FLOOR)
+        self.low = LOG10_WEIGHT_FLOOR if self.floored else min(math.log10(weights.smallest), -0.1)
+        self.high = max(math.log10(weights.largest), 0.1)
         self._step = (self.high - self.low) / _WEIGHT_ROWS
 
     def row(self, log10_weight: Floats) -> Ints:
@@ -97,7 +96,7 @@ class Sweep:
             part.weakest = float(neg_log10_p[rows][plain[rows]].min(initial=math.inf))
             part.keys["p"] = occupied(kind, column, p_cell[rows])
             weighted = numbers(tested["neg_log10_p_test"])[rows] + log10_weight
-            log10_tests = math.log10(stored.summary["weights"]["total_tests"])
+            log10_tests = math.log10(stored.summary.tested.weights.total_tests)
             up = np.flatnonzero(weighted > log10_tests)
             part.keys["adjusted"] = occupied(
                 np.zeros_like(up), column[up], cell_of(weighted[up] - log10_tests)
@@ -108,7 +107,7 @@ class Sweep:
 
     def _by_prior(self, index: int, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
-        if self._stored.summary["matching"]:
+        if self._stored.summary.joined.matching:
             size = np.abs(self._prior_z(index))
             absent = np.isnan(size).view(np.int8)
             stratum *= absent
@@ -122,10 +121,7 @@ class Sweep:
 
     def _prior_z(self, index: int) -> Floats:
         """Less what shared samples explain, which would make any prior look helpful."""
-        overlap = self._stored.summary["options"]["overlap"]
-        columns = ["z", "prior_z", "match"] if overlap else ["prior_z"]
-        joined: pa.Table = self._stored.read("joined", index, columns, coded=["match"])
-        return independent_prior_z(joined, overlap)
+        return read_prior_z(self._stored, index, self._stored.summary.options.overlap)
 
     def _cloud(self, name: str, x: Callable[[Ints], Floats], y: Callable[[Ints], Floats]) -> Cloud:
         cells = {kind: self._sets[name].cells(kind) for kind in Kind}

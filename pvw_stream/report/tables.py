@@ -1,7 +1,7 @@
 """The page's tables of findings, each cut to its strongest rows."""
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
-from pvw_stream.report.wording import COMBINATIONS, shortened
+from pvw_stream.quantities import shortened
+from pvw_stream.report.wording import COMBINATIONS
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import p_text
 
-Row = dict[str, Any]
+Row = Mapping[str, Any]  # of an Arrow table
 Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells
 
 MOST_ROWS = 200
@@ -45,28 +46,28 @@ def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[Row], 
     return ([] if best is None else best.to_pylist()), total
 
 
-def _cells(rows: list[Row], name: str, show: Callable[[Any], str]) -> list[str]:
+def _cells(rows: Sequence[Row], name: str, show: Callable[[Any], str]) -> list[str]:
     return [_MISSING if row[name] is None else show(row[name]) for row in rows]
 
 
-def _text(heading: str, rows: list[Row], name: str) -> Column:
+def _text(heading: str, rows: Sequence[Row], name: str) -> Column:
     return heading, False, _cells(rows, name, shortened)
 
 
-def _count(heading: str, rows: list[Row], name: str) -> Column:
+def _count(heading: str, rows: Sequence[Row], name: str) -> Column:
     return heading, True, _cells(rows, name, "{:,}".format)
 
 
-def _real(heading: str, rows: list[Row], name: str) -> Column:
+def _real(heading: str, rows: Sequence[Row], name: str) -> Column:
     return heading, True, _cells(rows, name, lambda x: f"{x:,.0f}" if 999 <= x < 1e12 else f"{x:.3g}")
 
 
-def _p(heading: str, rows: list[Row], name: str) -> Column:
+def _p(heading: str, rows: Sequence[Row], name: str) -> Column:
     texts = p_text(np.array([row[name] for row in rows], float)).to_pylist()
     return heading, True, [text or _MISSING for text in texts]
 
 
-def _extent(rows: list[Row]) -> Column:
+def _extent(rows: Sequence[Row]) -> Column:
     def show(row: Row) -> str:
         if row["start_pos"] is None:
             return shortened(row["chrom"] or _MISSING, 30)
@@ -76,7 +77,7 @@ def _extent(rows: list[Row]) -> Column:
     return "Range", False, [show(row) for row in rows]
 
 
-def _evidence(rows: list[Row], weighted: bool) -> list[Column]:
+def _evidence(rows: Sequence[Row], weighted: bool) -> list[Column]:
     more = [_real("Weight", rows, "weight"), _p("Weighted p", rows, "neg_log10_p_weighted")]
     return [_p("p", rows, "neg_log10_p"), *(more if weighted else [])]
 
@@ -117,7 +118,7 @@ def loci(stored: Stored, weighted: bool) -> list[Table]:
 def unplaced_hits(stored: Stored, weighted: bool, threads: int) -> list[Table]:
     """The hits that have no position, and so are in no locus."""
     summary = stored.summary
-    if summary["variants_with_position"] == summary["variants"]:
+    if summary.joined.variants_with_position == summary.joined.variants:
         return []
 
     def find(index: int) -> list[tuple[pa.Table, int]]:
@@ -143,10 +144,10 @@ def unplaced_hits(stored: Stored, weighted: bool, threads: int) -> list[Table]:
     found = [parts for parts in ordered_map(find, range(stored.chunk_count), threads) if parts]
     titles = ("Gained hits", "Lost hits", "Hits found either way" if weighted else "Hits")
     rests = ("hits.tsv", "the output of pvw export OUT variants", "hits.tsv")
-    some_placed, tables = bool(summary["variants_with_position"]), []
+    some_placed, tables = bool(summary.joined.variants_with_position), []
     for number in range(0 if weighted else 2, 3):
         rows, _ = largest((parts[number][0] for parts in found), orders[number], MOST_ROWS)
-        prior = [_real("Prior z", rows, "prior_z")] if summary["matching"] else []
+        prior = [_real("Prior z", rows, "prior_z")] if summary.joined.matching else []
         columns = [_text("Variant", rows, "id"), *prior, *_evidence(rows, weighted)]
         total = sum(parts[number][1] for parts in found)
         if total or not some_placed:
@@ -157,8 +158,8 @@ def unplaced_hits(stored: Stored, weighted: bool, threads: int) -> list[Table]:
 
 
 def levels(stored: Stored) -> Table:
-    scans = [scan for scan in stored.summary["scans"] if scan["regions"]]
-    rows = scans[:MOST_ROWS]
+    scans = stored.summary.scanned.tested
+    rows = [asdict(scan) for scan in scans[:MOST_ROWS]]
     columns = [
         _text("Level", rows, "level"),
         ("Test", False, _cells(rows, "combine", COMBINATIONS.__getitem__)),
@@ -202,7 +203,7 @@ def smallest_regions(stored: Stored) -> list[Table]:
 
 
 def groups(stored: Stored) -> list[Table]:
-    if not stored.summary["groups"]:
+    if not stored.summary.tested.groups:
         return []
     rows, total = largest(stored.pieces("groups"), "weight", MOST_ROWS)
     columns = [("Group", False, [shortened(row["name"] or "(in no group)") for row in rows])]
@@ -211,4 +212,6 @@ def groups(stored: Stored) -> list[Table]:
         if any(row[name] is not None for row in rows):
             columns.append(_real(heading, rows, name))
     crossed = "Weights were cross-fitted, so a variant's own weight differs from its group's."
-    return [Table("Groups", crossed * bool(stored.summary["weights"]["folds"]), columns, total, "groups.tsv")]
+    return [
+        Table("Groups", crossed * bool(stored.summary.tested.weights.folds), columns, total, "groups.tsv")
+    ]

@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from string import Template
 from typing import TYPE_CHECKING
 
 import pyarrow as pa
@@ -15,8 +16,10 @@ _STATEMENTS = _PACKAGE / "sql" if (_PACKAGE / "sql").is_dir() else _PACKAGE.pare
 
 
 @cache
-def statement(name: str) -> str:
-    return (_STATEMENTS / f"{name}.sql").read_text(encoding="utf-8")
+def statement(name: str, **constants: int) -> str:
+    """The text of sql/NAME.sql, with each $NAME in it replaced by that constant."""
+    text = (_STATEMENTS / f"{name}.sql").read_text(encoding="utf-8")
+    return Template(text).substitute({key: int(value) for key, value in constants.items()})
 
 
 def connect(*, threads: int = 1, **settings: str) -> "Connection":

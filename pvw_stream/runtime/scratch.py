@@ -4,7 +4,7 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -64,23 +64,6 @@ class BlockFile:
                 raise OSError("a scratch file was cut short")
             rest = rest[size:]
         return result
-
-
-class Memo:
-    """Arrays computed once for each chunk, and read back from a scratch file after that."""
-
-    def __init__(self, folder: Path | None) -> None:
-        self._file = BlockFile(folder)
-        self._places: dict[int, list[tuple[list[int], list[int], np.dtype[Any]] | None]] = {}
-
-    def get(self, index: int, compute: Callable[[int], Sequence[Records | None]]) -> Sequence[Records | None]:
-        if index in self._places:
-            return [place and self._file.read(*place) for place in self._places[index]]
-        arrays = compute(index)
-        self._places[index] = [
-            None if x is None else ([self._file.append(x)], [len(x)], x.dtype) for x in arrays
-        ]
-        return arrays
 
 
 def group_by_bucket(buckets: Ints, count: int) -> tuple[Ints, Ints]:

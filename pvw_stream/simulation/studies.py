@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy.special import log_ndtr
 
-from pvw_stream import options
+from pvw_stream.option_fields import CORRELATION, COUNT, POSITIVE, SHARE, WHOLE
+from pvw_stream.options import parse_options, plan_job
 from pvw_stream.quantities import LN_2, LN_10
 from pvw_stream.runtime.chunks import Floats, ordered_map
-from pvw_stream.settings import plan_job
 from pvw_stream.store.files import new_file, refuse_existing, write_failure
 from pvw_stream.store.text import delimited, p_text
 
@@ -152,18 +152,18 @@ def simulate(
     prior lacks the share `missing` of the variants, and has the alleles of the share `swapped` in reverse.
     truth.tsv lists every variant with a signal in either study, and the means of its z for the current A1.
     """
-    job = plan_job(options.parse_options(resources, "Resources"))
-    variants = options.COUNT(variants, "--variants")
-    signals = min(500, -(-variants // 2000)) if signals is None else options.WHOLE(signals, "--signals")
+    job = plan_job(parse_options(resources, "Resources"))
+    variants = COUNT(variants, "--variants")
+    signals = min(500, -(-variants // 2000)) if signals is None else WHOLE(signals, "--signals")
     design = _Design(
         variants,
         signals * _BLOCK / variants,
-        options.SHARE(shared, "--shared"),
-        (options.POSITIVE(n, "--n"), options.POSITIVE(prior_n, "--prior-n")),
-        options.CORRELATION(overlap, "--overlap"),
-        options.SHARE(missing, "--missing"),
-        options.SHARE(swapped, "--swapped"),
-        options.WHOLE(seed, "--seed"),
+        SHARE(shared, "--shared"),
+        (POSITIVE(n, "--n"), POSITIVE(prior_n, "--prior-n")),
+        CORRELATION(overlap, "--overlap"),
+        SHARE(missing, "--missing"),
+        SHARE(swapped, "--swapped"),
+        WHOLE(seed, "--seed"),
     )
     paths = {role: Path(out, name) for role, name in FILES.items()}
     for path in paths.values():

@@ -1,53 +1,52 @@
 """Hits and loci of every method, side by side."""
 
 import os
-from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
-from pvw_stream.errors import OptionError
-from pvw_stream.options import Settings, parse_options
+from pvw_stream.errors import OptionError, log
+from pvw_stream.inference.records import Counts
+from pvw_stream.options import Options, parse_options, plan_job
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.settings import options_of, plan_job, resolve
-from pvw_stream.steps import messages
+from pvw_stream.steps.checks import check_method
 from pvw_stream.steps.findings import count_loci, locus_rule
-from pvw_stream.steps.fitting import Problem
-from pvw_stream.steps.joining import check_method
+from pvw_stream.steps.fitting import fit_weights
+from pvw_stream.steps.moments import derived_moments
+from pvw_stream.steps.request import resolve
+from pvw_stream.steps.variants import StoredVariants
 from pvw_stream.steps.weighing import decider
 from pvw_stream.store.files import write_failure
 from pvw_stream.store.stored import Stored, open_stored
+from pvw_stream.store.variants_view import PriorScale
+from pvw_stream.weights.registry import SCHEMES, scheme_named
+from pvw_stream.weights.scheme import BOUNDS
 
 CAVEAT = (
     "Picking the method after seeing this table voids the error rate. Report the method that you chose "
     "beforehand, and this table as a sensitivity analysis."
 )
-_ROWS: list[tuple[str, str | None, float | None]] = [
-    ("unweighted", None, None),
-    ("spjotvoll", None, None),
-    *(("bayes", "phi", value) for value in (0.1, 1.0, 10.0)),
-    *(("exponential", "beta", value) for value in (1.0, 2.0, 4.0)),
-    *(("filter", "cutoff", value) for value in (1e-2, 1e-4, 1e-6)),
-    *(("monotone", "min_weight", value) for value in (0.01, 0.1, 0.5)),
-]
-_COUNTS = {"": "weighted", "_gained": "gained", "_lost": "lost"}
 _SCHEMA = pa.schema(
     {
         "method": pa.string(),
         "parameter": pa.string(),
         "value": pa.float64(),
-        **{what + suffix: pa.int64() for what in ("hits", "loci") for suffix in _COUNTS},
+        **{what + suffix: pa.int64() for what in ("hits", "loci") for suffix in ("", "_gained", "_lost")},
     }
 )
 
 
-def _discoveries(stored: Stored, settings: Settings, job: Job) -> dict[str, int | None]:
-    problem = Problem(stored, settings, job)
-    decide, rule = decider(problem, stored, settings, job), locus_rule(stored)
+def _discoveries(stored: Stored, options: Options, job: Job) -> tuple[Counts, Counts | None]:
+    """The hits, and the loci if there are positions."""
+    joined, moments = stored.summary.joined, derived_moments(PriorScale.of(options), stored)
+    variants = StoredVariants(stored, joined, moments, options.weighting, options.priors, job)
+    decide = decider(fit_weights(variants, options.weighting, options.testing, job), options.testing, job)
+    rule = locus_rule(stored, joined, options.loci)
 
-    def work(index: int) -> tuple[Counter[str], pa.Table, pa.Table]:
+    def work(index: int) -> tuple[Counts, pa.Table, pa.Table]:
         decided, place = decide(index), stored.places(index)
         ours, plain = (
             rule.of_hits(place[hit], -decided.log_p[hit])
@@ -55,15 +54,25 @@ def _discoveries(stored: Stored, settings: Settings, job: Job) -> dict[str, int 
         )
         return decided.counts(), ours, plain
 
-    counts, ours, plain = zip(*ordered_map(work, range(stored.chunk_count), job.threads), strict=True)
-    hits, loci = (
-        sum(counts, Counter[str]()),
-        count_loci(rule, rule.merge(list(ours)), rule.merge(list(plain))),
-    )
-    placed = stored.summary["variants_with_position"]
-    return {f"hits{suffix}": hits[key] for suffix, key in _COUNTS.items()} | {
-        f"loci{suffix}": loci[key] if placed else None for suffix, key in _COUNTS.items()
-    }
+    hits, ours, plain = zip(*ordered_map(work, range(stored.chunk_count), job.threads), strict=True)
+    loci = count_loci(rule, rule.merge(list(ours)), rule.merge(list(plain)))
+    return sum(hits, Counts()), loci if joined.variants_with_position else None
+
+
+def _alternatives(old: Options) -> Iterator[tuple[str | None, float | None, Options]]:
+    """Each row's varied option and its value, and all its options. A method takes the result's bounds."""
+    stored = old.to_keywords()
+    for method in SCHEMES:
+        scheme = scheme_named(method)
+        bounds = set(BOUNDS) & scheme.option_names() & old.weighting.scheme.option_names()
+        for parameter, value in scheme.compared:
+            given = {"method": method, **{name: stored[name] for name in bounds}}
+            given |= {parameter: value} if parameter else {}
+            yield parameter, value, resolve(given, has_prior=True, stored=old)
+
+
+def _cells(counts: Counts | None) -> list[int | None]:
+    return [counts.weighted, counts.gained, counts.lost] if counts else [None] * 3
 
 
 def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
@@ -75,27 +84,17 @@ def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
     job = plan_job(parse_options(given, "Resources"))
     rows = []
     with open_stored(Path(out)) as stored:
-        old = stored.summary["options"]
-        if not stored.summary["inputs"]["prior"]:
+        summary = stored.summary
+        if not summary.joined.priors:
             raise OptionError(f"{out} was run without a prior, so there are no methods to compare.")
-        for method, parameter, value in _ROWS:
-            inherited = options_of(method) & options_of(old["method"]) & {"min_weight", "max_weight"}
-            chosen = {"method": method, **{name: old[name] for name in inherited}}
-            settings = resolve(chosen | ({parameter: value} if parameter else {}), has_prior=True, stored=old)
-            check_method(stored.summary["inputs"], settings)
+        for parameter, value, options in _alternatives(summary.options):
+            check_method(summary.joined.studies, options)
             try:
-                with job.stage(method):
-                    rows.append(
-                        {
-                            "method": method,
-                            "parameter": parameter,
-                            "value": value,
-                            **_discoveries(stored, settings, job),
-                        }
-                    )
+                hits, loci = _discoveries(stored, options, job)
             except OSError as error:
                 raise write_failure(
                     error, job.scratch or Path("the temporary folder (see --tmp-dir)")
                 ) from error
-    messages.log.warning(CAVEAT)
-    return pa.Table.from_pylist(rows, _SCHEMA)
+            rows.append([options.weighting.method, parameter, value, *_cells(hits), *_cells(loci)])
+    log.warning(CAVEAT)
+    return pa.table(list(map(list, zip(*rows, strict=True))), schema=_SCHEMA)

@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.inference.ordered import credible_sets
+from pvw_stream.inference.records import RegionCounts
 from pvw_stream.inference.region_sums import SUMS
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
+from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.levels import Level, log_shares
 from pvw_stream.store.schemas import CREDIBLE_SETS, REGIONS, SMALLEST_REGIONS
@@ -26,8 +28,9 @@ class Reported:
     table: pa.Table
 
 
-def write_smallest(change: Transaction, reported: list[Reported]) -> None:
-    stored, job = change.stored, change.job
+def write_smallest(reported: list[Reported], total_tests: int, folder: Transaction, job: Job) -> RegionCounts:
+    """Write the `smallest_regions` and `credible_sets` tables, and their files for people."""
+    tables = folder.tables
     sums = np.concatenate([np.zeros(0, SUMS), *(item.sums for item in reported)])
     offsets = np.cumsum([0, *(len(item.sums) for item in reported)])[:-1].tolist()
     memberships = [item.level.membership(item.sums) for item in reported]
@@ -41,9 +44,13 @@ def write_smallest(change: Transaction, reported: list[Reported]) -> None:
 
         def read(index: int) -> tuple[pa.Table, Floats] | None:
             needed = next(members(index), None) is not None
-            return (stored.read(table, index, columns), log_shares(stored, index)[1]) if needed else None
+            return (
+                (tables.read(table, index, columns), log_shares(tables, index, total_tests)[1])
+                if needed
+                else None
+            )
 
-        for index, chunk in enumerate(ordered_map(read, range(stored.chunk_count), job.threads)):
+        for index, chunk in enumerate(ordered_map(read, range(tables.chunk_count), job.threads)):
             if chunk:
                 for region, rows in members(index):
                     yield index, chunk[0], region, rows, chunk[1][rows] - sums["evidence"][region]
@@ -59,12 +66,12 @@ def write_smallest(change: Transaction, reported: list[Reported]) -> None:
     leads = [CREDIBLE_SETS.empty_table()]
     leaderless = np.ones(len(sums), bool)
 
-    def tables() -> Iterator[pa.Table]:
+    def member_tables() -> Iterator[pa.Table]:
         for index, joined, region, rows, log_share in sweep("joined", ["id", "pos"]):
             inside = sets.admit(region, log_share)
             region, rows, log_share = region[inside], rows[inside], log_share[inside]
             chrom = genome.chrom_column(
-                stored.chromosome_numbers(index)[rows] << genome.POSITION_BITS, stored.chromosome_names
+                tables.chromosome_numbers(index)[rows] << genome.POSITION_BITS, tables.chromosome_names
             )
             found = joined.take(rows)
             table = pa.table(
@@ -76,17 +83,17 @@ def write_smallest(change: Transaction, reported: list[Reported]) -> None:
             leads.append(table.take(best))
             yield table
 
-    change.write_table("credible_sets", tables(), CREDIBLE_SETS)
+    folder.write_table("credible_sets", member_tables(), CREDIBLE_SETS)
     lead = pa.concat_tables(leads).sort_by("region")
     regions = pa.concat_tables([REGIONS.empty_table(), *(item.table for item in reported)])
     table = pa.table(
         [lead["region"], *regions.columns, ~has_hit, lead["id"], lead["pos"], sets.size],
         schema=SMALLEST_REGIONS,
     )
-    change.write_table("smallest_regions", [table], SMALLEST_REGIONS)
+    folder.write_table("smallest_regions", [table], SMALLEST_REGIONS)
     shown = table.drop_columns("significant")
-    change.write_tsv(
+    folder.write_tsv(
         "regions.tsv", shown.schema, (pa.Table.from_batches([b]) for b in shown.to_batches(1 << 15))
     )
-    change.write_tsv("credible_sets.tsv", CREDIBLE_SETS, stored.pieces("credible_sets"))
-    change.summary["regions"] = {"smallest": len(table), "without_significant_variant": int((~has_hit).sum())}
+    folder.write_tsv("credible_sets.tsv", CREDIBLE_SETS, tables.pieces("credible_sets"))
+    return RegionCounts(len(table), int((~has_hit).sum()))

@@ -1,6 +1,6 @@
 """hits.tsv, and the loci that the hits form with and without weights."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 import pyarrow as pa
@@ -9,24 +9,28 @@ import pyarrow.compute as pc
 from pvw_stream import genome
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.inference.loci import LocusRule
-from pvw_stream.options import Settings
+from pvw_stream.inference.options import LocusOptions
+from pvw_stream.inference.records import Counts, Findings
+from pvw_stream.join.records import Joined
 from pvw_stream.reference.regions import read_regions
 from pvw_stream.runtime.arrow_tables import numbers, rechunk
 from pvw_stream.runtime.chunks import ordered_map
-from pvw_stream.store import variants_view
+from pvw_stream.runtime.job import Job
 from pvw_stream.store.schemas import LOCI, LOST_LOCI
-from pvw_stream.store.stored import Stored
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
+from pvw_stream.store.variants_view import VariantsView
 
 FILES = ("hits.tsv", "loci.tsv", "tables/loci.", "tables/lost_loci.")
 _LEAD = ["id", "pos", "neg_log10_p", "weight", "neg_log10_p_weighted"]
 
 
-def store_blocks(change: Transaction, given: Settings) -> None:
+def store_blocks(options: LocusOptions, given: Collection[str], folder: Transaction) -> None:
     """Keep the LD blocks in the result, so that later commands do not need the file."""
-    if not (path := given.get("blocks")):
-        if change.summary["options"]["blocks"]:
-            change.carry("tables/blocks.")
+    if not (path := options.blocks):
+        return
+    if "blocks" not in given:
+        folder.carry("tables/blocks.")
         return
     blocks = read_regions(path)
     first, last = genome.region_places(blocks, pc.unique(blocks["chrom"]))
@@ -37,50 +41,48 @@ def store_blocks(change: Transaction, given: Settings) -> None:
             for r in blocks.take(order[clash : clash + 2]).to_pylist()
         )
         raise InputError(f"{path}: --blocks must not overlap, but {a} and {b} do.")
-    change.write_table("blocks", [blocks.drop_columns("name")])
+    folder.write_table("blocks", [blocks.drop_columns("name")])
 
 
-def locus_rule(stored: Stored) -> LocusRule:
-    options = stored.summary["options"]
-    if not options["blocks"]:
-        return LocusRule(options["locus_distance"])
-    if not stored.summary["variants_with_position"]:
+def locus_rule(tables: Tables, joined: Joined, options: LocusOptions) -> LocusRule:
+    if not options.blocks:
+        return LocusRule(options.locus_distance)
+    if not joined.variants_with_position:
         raise OptionError("--blocks needs positions, and none were found.")
-    first, last = genome.region_places(stored.small_table("blocks"), stored.chromosome_names)
+    first, last = genome.region_places(tables.small_table("blocks"), tables.chromosome_names)
     if (first > genome.NOWHERE).all():
-        raise InputError(f"{options['blocks']}: none of its chromosomes is in the study.")
+        raise InputError(f"{options.blocks}: none of its chromosomes is in the study.")
     order = np.argsort(first)
-    return LocusRule(options["locus_distance"], (first[order], last[order]))
+    return LocusRule(options.locus_distance, (first[order], last[order]))
 
 
-def count_loci(rule: LocusRule, weighted: pa.Table, unweighted: pa.Table) -> dict[str, int]:
-    return {
-        "weighted": len(weighted),
-        "unweighted": len(unweighted),
-        "gained": int((~rule.also_in(weighted, unweighted)).sum()),
-        "lost": int((~rule.also_in(unweighted, weighted)).sum()),
-    }
+def count_loci(rule: LocusRule, weighted: pa.Table, unweighted: pa.Table) -> Counts:
+    return Counts(
+        weighted=len(weighted),
+        unweighted=len(unweighted),
+        gained=int((~rule.also_in(weighted, unweighted)).sum()),
+        lost=int((~rule.also_in(unweighted, weighted)).sum()),
+    )
 
 
-def _as_stored(loci: pa.Table, stored: Stored) -> pa.Table:
+def _as_stored(loci: pa.Table, tables: Tables) -> pa.Table:
     first, last = numbers(loci["first"]), numbers(loci["last"])
     extent = [
-        genome.chrom_column(first, stored.chromosome_names),
+        genome.chrom_column(first, tables.chromosome_names),
         genome.pos_column(first),
         genome.pos_column(last),
     ]
     return pa.table([*extent, loci["num_hits"], *loci.select(_LEAD).columns], schema=LOST_LOCI)
 
 
-def _write(change: Transaction) -> None:
-    stored, job = change.stored, change.job
-    rule, schema = locus_rule(stored), variants_view.schema(stored)
+def _write(view: VariantsView, rule: LocusRule, folder: Transaction, job: Job) -> Counts:
+    tables, schema = folder.tables, view.schema
 
     def find(index: int) -> tuple[pa.Table, list[pa.Table]]:
-        flags = stored.read("tested", index, ["significant", "significant_unweighted"])
+        flags = tables.read("tested", index, ["significant", "significant_unweighted"])
         rows = np.flatnonzero(numbers(pc.or_(*flags.columns)))
-        found = variants_view.read_variants(stored, index, rows) if len(rows) else schema.empty_table()
-        place = genome.place_of(stored.chromosome_numbers(index)[rows], numbers(found["pos"], missing=0))
+        found = view.read(index, rows) if len(rows) else schema.empty_table()
+        place = genome.place_of(tables.chromosome_numbers(index)[rows], numbers(found["pos"], missing=0))
         loci = []
         for flag, score in (
             ("significant", "neg_log10_p_weighted"),
@@ -94,26 +96,28 @@ def _write(change: Transaction) -> None:
 
     def hits() -> Iterator[pa.Table]:
         for table, loci in job.track(
-            ordered_map(find, range(stored.chunk_count), job.threads), stored.chunk_count
+            ordered_map(find, range(tables.chunk_count), job.threads), tables.chunk_count
         ):
             parts.append(loci)
             yield table.drop_columns("significant")
 
-    change.write_tsv(
+    folder.write_tsv(
         "hits.tsv", schema.remove(schema.get_field_index("significant")), rechunk(hits(), 1 << 14)
     )
     weighted, unweighted = (rule.merge(list(side)) for side in zip(*parts, strict=True))
-    loci = _as_stored(weighted, stored).append_column(LOCI.field(-1), [rule.also_in(weighted, unweighted)])
-    change.write_table("loci", [loci], LOCI)
-    change.write_table(
-        "lost_loci", [_as_stored(unweighted, stored).filter(~rule.also_in(unweighted, weighted))], LOST_LOCI
+    loci = _as_stored(weighted, tables).append_column(LOCI.field(-1), [rule.also_in(weighted, unweighted)])
+    folder.write_table("loci", [loci], LOCI)
+    folder.write_table(
+        "lost_loci", [_as_stored(unweighted, tables).filter(~rule.also_in(unweighted, weighted))], LOST_LOCI
     )
-    change.write_tsv("loci.tsv", LOCI, [loci])
-    change.summary["loci"] = (
-        count_loci(rule, weighted, unweighted) if stored.summary["variants_with_position"] else None
-    )
+    folder.write_tsv("loci.tsv", LOCI, [loci])
+    return count_loci(rule, weighted, unweighted)
 
 
-def write_findings(change: Transaction) -> None:
-    with change.job.stage("hits and loci"):
-        _write(change)
+def find_loci(
+    joined: Joined, view: VariantsView, options: LocusOptions, folder: Transaction, job: Job
+) -> Findings:
+    """Write hits.tsv, and merge the hits with and without weights into the `loci` and `lost_loci` tables."""
+    with job.stage("hits and loci"):
+        loci = _write(view, locus_rule(folder.tables, joined, options), folder, job)
+    return Findings(loci if joined.variants_with_position else None)

@@ -1,6 +1,6 @@
 """A group or a weight for each variant: from a kept column, a table of ids, or a BED file."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,11 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
-from pvw_stream.errors import InputError
+from pvw_stream.errors import InputError, log
 from pvw_stream.inference.region_sums import members_of_spans
 from pvw_stream.join.keys import hash_ids, hash_text
 from pvw_stream.join.stage import BUCKETS, bucket_of
-from pvw_stream.options import Settings
 from pvw_stream.reference.regions import read_regions
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, whole
@@ -20,12 +19,12 @@ from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.runtime.database import connect, select, statement
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Spill, spans
-from pvw_stream.steps.messages import log
 from pvw_stream.store.schemas import KEPT
-from pvw_stream.store.stored import Stored
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.text.strings import present_text
 from pvw_stream.sumstats.text.table import ID_NAMES, Table, open_table, to_floats
+from pvw_stream.weights.options import WeightOptions
 from pvw_stream.weights.solvers.strata import MAX_GROUPS
 
 _GROUP_NAMES = ("group", "groups", "stratum", "category", "class", "annotation", "set", "gene", "label")
@@ -43,9 +42,9 @@ def set_name(path: str) -> str:
     return name
 
 
-def kept_column(stored: Stored, name: str) -> Callable[[int], pa.Array]:
-    column = next(c for c in stored.schema("joined").names if c.lower() == (KEPT + name).lower())
-    return lambda index: whole(stored.read("joined", index, [column])[column])
+def kept_column(tables: Tables, name: str) -> Callable[[int], pa.Array]:
+    column = next(c for c in tables.schema("joined").names if c.lower() == (KEPT + name).lower())
+    return lambda index: whole(tables.read("joined", index, [column])[column])
 
 
 def _with_new(names: pa.Array, labels: pa.Array, limit: int, source: str) -> pa.Array:
@@ -77,7 +76,7 @@ class Groups:
 
 
 def _by_id(
-    stored: Stored, entries: Iterator[tuple[pa.Array, Floats]], source: Table, job: Job
+    tables: Tables, entries: Iterator[tuple[pa.Array, Floats]], source: Table, job: Job
 ) -> Iterator[Floats]:
     """For each chunk, the value that `entries` (ids and values) give each variant, or NaN."""
     record = np.dtype([("key", "u8"), ("value", "f8")])
@@ -100,11 +99,11 @@ def _by_id(
     labels = spilled(without_repeats(*piece) for piece in entries)
     for notice in source.notices:
         log.info(f"{source.name}: {notice}")
-    rows = (np.arange(*stored.span(i), dtype=np.float64) for i in range(stored.chunk_count))
+    rows = (np.arange(*tables.span(i), dtype=np.float64) for i in range(tables.chunk_count))
     variants = spilled(
-        (piece["id"], row) for piece, row in zip(stored.pieces("joined", ["id"]), rows, strict=True)
+        (piece["id"], row) for piece, row in zip(tables.pieces("joined", ["id"]), rows, strict=True)
     )
-    found = Spill(BlockFile(job.scratch), record, stored.chunk_count)
+    found = Spill(BlockFile(job.scratch), record, tables.chunk_count)
     with connect() as connection:
         for span in spans(labels.sizes + variants.sizes, 2 * chunks.CHUNK_ROWS):
             given = labels.read(*span)
@@ -117,19 +116,19 @@ def _by_id(
                 )
                 row = numbers(table["row"])
                 for conflict in row[numbers(table["conflicting"])][:1].tolist():
-                    name = stored.read("joined", conflict // stored.chunk_rows, ["id"])["id"][
-                        conflict % stored.chunk_rows
+                    name = tables.read("joined", conflict // tables.chunk_rows, ["id"])["id"][
+                        conflict % tables.chunk_rows
                     ]
                     raise InputError(
                         f"{source.name} lists {name} more than once, with different values. Keep one."
                     )
                 records = np.empty(len(table), record)
                 records["key"], records["value"] = row, numbers(table["value"])
-                found.add(records, row // stored.chunk_rows)
+                found.add(records, row // tables.chunk_rows)
     if not found.seal().sizes.sum():
         raise InputError(f"{source.name}: none of its ids is in the current study.")
-    for index in range(stored.chunk_count):
-        start, stop = stored.span(index)
+    for index in range(tables.chunk_count):
+        start, stop = tables.span(index)
         values, records = np.full(stop - start, np.nan), found.read(index, index + 1)
         values[records["key"].astype(np.int64) - start] = records["value"]
         yield values
@@ -151,7 +150,9 @@ def _open(path: str, column: str | None, usual: tuple[str, ...]) -> Table:
     return open_table(path, known={*ID_NAMES, *usual, *([column] if column else [])})
 
 
-def _groups_from_ids(change: Transaction, table: Table, path: str, column: str | None) -> Iterator[pa.Array]:
+def _groups_from_ids(
+    folder: Transaction, job: Job, table: Table, path: str, column: str | None
+) -> Iterator[pa.Array]:
     names = pa.array([set_name(path)] if table.width == 1 else [], pa.string())
 
     def entries() -> Iterator[tuple[pa.Array, Floats]]:
@@ -165,17 +166,17 @@ def _groups_from_ids(change: Transaction, table: Table, path: str, column: str |
             names = _with_new(names, labelled.column(value), MAX_GROUPS, table.name)
             yield labelled.column(identifier), numbers(pc.index_in(labelled.column(value), names)) * 1.0
 
-    for codes in _by_id(change.stored, entries(), table, change.job):
+    for codes in _by_id(folder.tables, entries(), table, job):
         yield names.take(masked(np.nan_to_num(codes).astype(np.int64), ~np.isnan(codes)))
 
 
-def _groups_from_regions(change: Transaction, path: str) -> Iterator[pa.Array]:
-    regions, stored = read_regions(path), change.stored
-    first, last = genome.region_places(regions, stored.chromosome_names)
+def _groups_from_regions(folder: Transaction, job: Job, path: str) -> Iterator[pa.Array]:
+    regions, tables = read_regions(path), folder.tables
+    first, last = genome.region_places(regions, tables.chromosome_names)
     names = whole(regions["name"]).fill_null(set_name(path))
 
     def paint(index: int) -> pa.Array:
-        place = stored.places(index)
+        place = tables.places(index)
         owner = np.full(len(place), len(names))
         for region, row in members_of_spans(
             np.searchsorted(place, first), np.searchsorted(place, last, "right")
@@ -184,7 +185,7 @@ def _groups_from_regions(change: Transaction, path: str) -> Iterator[pa.Array]:
         return names.take(masked(owner, owner < len(names)))
 
     labelled = 0
-    for labels in ordered_map(paint, range(stored.chunk_count), change.job.threads):
+    for labels in ordered_map(paint, range(tables.chunk_count), job.threads):
         labelled += len(labels) - labels.null_count
         yield labels
     if not labelled:
@@ -193,18 +194,18 @@ def _groups_from_regions(change: Transaction, path: str) -> Iterator[pa.Array]:
         )
 
 
-def _store_groups(change: Transaction, path: str, column: str | None) -> None:
+def _store_groups(folder: Transaction, job: Job, path: str, column: str | None) -> None:
     named_as_regions = {".bed", ".loc"} & set(Path(path.lower()).suffixes)
     table = None if named_as_regions else _open(path, column, _GROUP_NAMES)
     if table and (table.width <= 2 or (table.find(ID_NAMES) and not table.find(_END_NAMES))):
-        labels = _groups_from_ids(change, table, path, column)
+        labels = _groups_from_ids(folder, job, table, path, column)
     elif column:
         raise InputError(
             f"--group-column does not apply to {path}, which has no header with a column of ids."
         )
     else:
-        labels = _groups_from_regions(change, path)
-    change.write_table("group_labels", (pa.table({"label": piece}) for piece in labels))
+        labels = _groups_from_regions(folder, job, path)
+    folder.write_table("group_labels", (pa.table({"label": piece}) for piece in labels))
 
 
 def checked_weights(text: pa.Array, decimal_comma: bool, source: str) -> Floats:
@@ -218,26 +219,36 @@ def checked_weights(text: pa.Array, decimal_comma: bool, source: str) -> Floats:
     return values
 
 
-def _store_weights(change: Transaction, path: str, column: str | None) -> None:
+def _store_weights(folder: Transaction, job: Job, path: str, column: str | None) -> None:
     table = _open(path, column, _WEIGHT_NAMES)
     identifier, value = _id_and_value(table, column, _WEIGHT_NAMES, "--weight-column")
     entries = (
         (batch.column(identifier), checked_weights(batch.column(value), table.decimal_comma, table.name))
         for batch in table.batches()
     )
-    values = _by_id(change.stored, entries, table, change.job)
-    change.write_table("custom_weights", (pa.table({"value": nullable(piece)}) for piece in values))
+    values = _by_id(folder.tables, entries, table, job)
+    folder.write_table("custom_weights", (pa.table({"value": nullable(piece)}) for piece in values))
 
 
-def store_labels(change: Transaction, given: Settings, *, rejoined: bool) -> None:
-    """Keep what --groups and --weights say of each variant in the result, so later commands need no file."""
-    settings = change.summary["options"]
-    for file, column, table, store in (
-        ("groups", "group_column", "group_labels", _store_groups),
-        ("weights", "weight_column", "custom_weights", _store_weights),
+def store_labels(
+    options: WeightOptions, given: Collection[str] | None, folder: Transaction, job: Job
+) -> None:
+    """Keep what --groups and --weights say of each variant in the result, so later commands need no file.
+
+    A file is read if one of its options is among those `given`, or if that is None because the join is new.
+    """
+    for file, column, names, table, store in (
+        (options.groups, options.group_column, ("groups", "group_column"), "group_labels", _store_groups),
+        (
+            options.weights,
+            options.weight_column,
+            ("weights", "weight_column"),
+            "custom_weights",
+            _store_weights,
+        ),
     ):
-        if settings[file] and (rejoined or file in given or column in given):
-            with change.job.stage(file):
-                store(change, settings[file], settings[column])
-        elif settings[file]:
-            change.carry(f"tables/{table}.")
+        if file and (given is None or any(name in given for name in names)):
+            with job.stage(names[0]):
+                store(folder, job, file, column)
+        elif file:
+            folder.carry(f"tables/{table}.")

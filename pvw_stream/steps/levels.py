@@ -13,14 +13,15 @@ from pvw_stream import genome
 from pvw_stream.errors import InputError
 from pvw_stream.inference import region_sums
 from pvw_stream.inference.ordered import run_starts
+from pvw_stream.inference.records import Scan
 from pvw_stream.inference.region_sums import SUMS, Evidence
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.labels import Groups, kept_column
-from pvw_stream.steps.scan_plan import MAX_REGIONS, Scan, ScanPlan
-from pvw_stream.store.stored import Stored
+from pvw_stream.steps.scan_plan import MAX_REGIONS, ScanPlan
+from pvw_stream.store.tables import Tables
 
 # For a chunk's number: pieces of (index into some regions, row in the chunk), one for each member.
 Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
@@ -28,10 +29,10 @@ Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
 _PLACE_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]
 
 
-def log_shares(stored: Stored, index: int) -> tuple[Floats, Floats]:
+def log_shares(tables: Tables, index: int, total_tests: int) -> tuple[Floats, Floats]:
     """log v and log(v/p) of a chunk, where v = w/L."""
-    tested = stored.read("tested", index, ["log10_weight", "neg_log10_p_test"])
-    log_weight = numbers(tested["log10_weight"]) * LN_10 - math.log(stored.summary["weights"]["total_tests"])
+    tested = tables.read("tested", index, ["log10_weight", "neg_log10_p_test"])
+    log_weight = numbers(tested["log10_weight"]) * LN_10 - math.log(total_tests)
     return log_weight, log_weight + numbers(tested["neg_log10_p_test"]) * LN_10
 
 
@@ -44,15 +45,15 @@ class Chunk:
     evidence: Evidence
 
     @classmethod
-    def read(cls, stored: Stored, index: int) -> "Chunk":
-        shares = log_shares(stored, index)
-        return cls(index, stored.places(index), *shares, Evidence(stored.span(index)[0], *shares))
+    def read(cls, tables: Tables, index: int, total_tests: int) -> "Chunk":
+        shares = log_shares(tables, index, total_tests)
+        return cls(index, tables.places(index), *shares, Evidence(tables.span(index)[0], *shares))
 
 
 class Level(ABC):
-    def __init__(self, scan: Scan, stored: Stored) -> None:
-        self.scan, self._stored = scan, stored
-        self._with_best = scan["combine"] == "bonferroni"
+    def __init__(self, scan: Scan, tables: Tables) -> None:
+        self.scan, self._tables = scan, tables
+        self._with_best = scan.combine == "bonferroni"
 
     @abstractmethod
     def part(self, chunk: Chunk) -> Records:
@@ -71,27 +72,27 @@ class Level(ABC):
         """name, chrom, start_pos and end_pos."""
 
     def membership(self, sums: Records) -> Membership:
-        return span_membership(self._stored, sums)
+        return span_membership(self._tables, sums)
 
 
-def span_membership(stored: Stored, sums: Records) -> Membership:
+def span_membership(tables: Tables, sums: Records) -> Membership:
     first, stop = sums["first_row"], sums["first_row"] + sums["count"]
 
     def members(index: int) -> Iterator[tuple[Ints, Ints]]:
-        a, b = stored.span(index)
+        a, b = tables.span(index)
         return region_sums.members_of_spans(np.clip(first, a, b) - a, np.clip(stop, a, b) - a)
 
     return members
 
 
 class Windows(Level):
-    def __init__(self, scan: Scan, stored: Stored) -> None:
-        super().__init__(scan, stored)
-        self._windows = region_sums.OpenWindows(scan["size"])
+    def __init__(self, scan: Scan, tables: Tables) -> None:
+        super().__init__(scan, tables)
+        self._windows = region_sums.OpenWindows(scan.size)
 
     def part(self, chunk: Chunk) -> Records:
         return chunk.evidence.over(
-            *region_sums.windows(chunk.place, self.scan["size"], self.scan["step"]), self._with_best
+            *region_sums.windows(chunk.place, self.scan.size, self.scan.step), self._with_best
         )
 
     def add(self, part: Records, last_place: int) -> Records:
@@ -101,20 +102,20 @@ class Windows(Level):
         return self._windows.open
 
     def describe(self, keys: Ints) -> list[pa.Array]:
-        chrom, start = genome.chrom_column(keys, self._stored.chromosome_names), genome.position_of(keys)
+        chrom, start = genome.chrom_column(keys, self._tables.chromosome_names), genome.position_of(keys)
         return [
             pa.nulls(len(keys), pa.string()),
             chrom,
             pa.array(start),
-            pa.array(start + self.scan["size"] - 1),
+            pa.array(start + self.scan.size - 1),
         ]
 
 
 class _Listed(Level):
     """Regions that are known beforehand, keyed by their row in `table`."""
 
-    def __init__(self, scan: Scan, stored: Stored, table: pa.Table) -> None:
-        super().__init__(scan, stored)
+    def __init__(self, scan: Scan, tables: Tables, table: pa.Table) -> None:
+        super().__init__(scan, tables)
         self._table, self._sums = table, np.zeros(len(table), SUMS)
 
     def add(self, part: Records, last_place: int) -> Records:
@@ -130,9 +131,9 @@ class _Listed(Level):
 
 
 class Intervals(_Listed):
-    def __init__(self, scan: Scan, stored: Stored, table: pa.Table, first: Ints, last: Ints) -> None:
+    def __init__(self, scan: Scan, tables: Tables, table: pa.Table, first: Ints, last: Ints) -> None:
         order = np.lexsort((last, first))
-        super().__init__(scan, stored, table.select(_PLACE_COLUMNS).take(order))
+        super().__init__(scan, tables, table.select(_PLACE_COLUMNS).take(order))
         self._first, self._last = first[order], last[order]
 
     def part(self, chunk: Chunk) -> Records:
@@ -145,12 +146,12 @@ class Intervals(_Listed):
 
 
 class Grouped(_Listed):
-    def __init__(self, scan: Scan, stored: Stored) -> None:
-        column = scan["level"]
+    def __init__(self, scan: Scan, tables: Tables) -> None:
+        column = scan.level
         self._groups = Groups(
-            kept_column(stored, column), stored.chunk_count, MAX_REGIONS, f"Column {column}"
+            kept_column(tables, column), tables.chunk_count, MAX_REGIONS, f"Column {column}"
         )
-        super().__init__(scan, stored, _unplaced(self._groups.names))
+        super().__init__(scan, tables, _unplaced(self._groups.names))
 
     def part(self, chunk: Chunk) -> Records:
         codes = self._groups.codes(chunk.index)
@@ -176,20 +177,20 @@ def _unplaced(names: pa.Array) -> pa.Table:
     return pa.table([names, *blank], names=_PLACE_COLUMNS)
 
 
-def make_level(scan: Scan, plan: ScanPlan, stored: Stored) -> Level:
-    kind = scan["kind"]
+def make_level(scan: Scan, plan: ScanPlan, tables: Tables) -> Level:
+    kind = scan.kind
     if kind in ("windows", "groups"):
-        return Windows(scan, stored) if kind == "windows" else Grouped(scan, stored)
+        return Windows(scan, tables) if kind == "windows" else Grouped(scan, tables)
     if kind == "genome":
         return Intervals(
-            scan, stored, _unplaced(pa.nulls(1, pa.string())), np.array([0]), np.array([genome.NOWHERE])
+            scan, tables, _unplaced(pa.nulls(1, pa.string())), np.array([0]), np.array([genome.NOWHERE])
         )
     if kind == "chromosome":
-        table = stored.chromosomes.append_column("name", stored.chromosomes["chrom"])
+        table = tables.chromosomes.append_column("name", tables.chromosomes["chrom"])
         first: Ints = np.arange(len(table)) << genome.POSITION_BITS
-        return Intervals(scan, stored, table, first, first + genome.MAX_POSITION)
-    table = plan.region_sets.filter(pc.equal(plan.region_sets["level"], scan["level"])).sort_by("name")
-    first, last = genome.region_places(table, stored.chromosome_names)
+        return Intervals(scan, tables, table, first, first + genome.MAX_POSITION)
+    table = plan.region_sets.filter(pc.equal(plan.region_sets["level"], scan.level)).sort_by("name")
+    first, last = genome.region_places(table, tables.chromosome_names)
     if (first > genome.NOWHERE).all():
-        raise InputError(f"{scan['file']}: none of its chromosomes is in the study.")
-    return Intervals(scan, stored, table, first, last)
+        raise InputError(f"{scan.file}: none of its chromosomes is in the study.")
+    return Intervals(scan, tables, table, first, last)

@@ -1,6 +1,7 @@
 """Test every region of every level, and write the `regions` table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,23 +10,25 @@ import pyarrow as pa
 from pvw_stream.errors import OptionError
 from pvw_stream.inference import landau, ordered
 from pvw_stream.inference.procedures import at_most
+from pvw_stream.inference.records import Scan, Scanned
 from pvw_stream.inference.region_sums import SUMS, Smallest
+from pvw_stream.join.records import Joined
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import nullable
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill
 from pvw_stream.steps.credible import Reported, write_smallest
 from pvw_stream.steps.levels import Chunk, Level, log_shares, make_level
 from pvw_stream.steps.scan_plan import ScanPlan
 from pvw_stream.store.schemas import REGION_SETS, REGIONS
-from pvw_stream.store.stored import Stored
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 
 
-def _sum_levels(change: Transaction, levels: list[Level]) -> Spill:
+def _sum_levels(tables: Tables, levels: list[Level], total_tests: int, job: Job) -> Spill:
     """One sweep over the variants for all levels. Each level's sums go to its own bucket, in genome order."""
-    stored, job = change.stored, change.job
     spill = Spill(BlockFile(job.scratch), SUMS, len(levels))
 
     def keep(number: int, sums: Records) -> None:
@@ -34,10 +37,10 @@ def _sum_levels(change: Transaction, levels: list[Level]) -> Spill:
             spill.add(piece, np.full(len(piece), number))
 
     def work(index: int) -> tuple[list[Records], int]:
-        chunk = Chunk.read(stored, index)
+        chunk = Chunk.read(tables, index, total_tests)
         return [level.part(chunk) for level in levels], int(chunk.place[-1])
 
-    indices = range(stored.chunk_count if levels else 0)
+    indices = range(tables.chunk_count if levels else 0)
     for parts, last_place in job.track(ordered_map(work, indices, job.threads), len(indices)):
         for number, (level, part) in enumerate(zip(levels, parts, strict=True)):
             keep(number, level.add(part, last_place))
@@ -46,20 +49,22 @@ def _sum_levels(change: Transaction, levels: list[Level]) -> Spill:
     return spill.seal()
 
 
-def log_adjusted_p(stored: Stored, level: Level, sums: Records, scratch: Path | None) -> Floats:
-    combine = level.scan["combine"]
+def log_adjusted_p(
+    tables: Tables, level: Level, sums: Records, total_tests: int, scratch: Path | None
+) -> Floats:
+    combine = level.scan.combine
     if combine == "hmp":
-        return landau.log_tail(sums["evidence"], stored.summary["weights"]["total_tests"])
+        return landau.log_tail(sums["evidence"], total_tests)
     if combine == "bonferroni":
         bound: Floats = np.minimum(-sums["best"], 0)
         return bound
     membership = level.membership(sums)
 
     def members() -> Iterator[tuple[Ints, Floats]]:
-        for index in range(stored.chunk_count):
+        for index in range(tables.chunk_count):
             log_term = None
             for region, rows in membership(index):
-                log_term = log_shares(stored, index)[1] if log_term is None else log_term
+                log_term = log_shares(tables, index, total_tests)[1] if log_term is None else log_term
                 yield region, -log_term[rows]
 
     return ordered.simes(members(), sums["count"], scratch)
@@ -69,58 +74,65 @@ def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float
     with np.errstate(invalid="ignore"):  # a region without weight has no HMP
         neg_log10_hmp = (sums["evidence"] - sums["weight"]) / LN_10
     columns = [
-        pa.repeat(level.scan["level"], len(sums)),
+        pa.repeat(level.scan.level, len(sums)),
         *level.describe(sums["key"].copy()),
         sums["count"].copy(),
         np.exp(sums["weight"]),
         nullable(neg_log10_hmp),
         log_adjusted / -LN_10 + 0.0,
         at_most(log_adjusted, alpha),
-        pa.repeat(level.scan["combine"], len(sums)),
+        pa.repeat(level.scan.combine, len(sums)),
     ]
     return pa.table(columns, schema=REGIONS)
 
 
-def _test_regions(change: Transaction, plan: ScanPlan) -> list[Reported]:
-    stored, alpha = change.stored, change.summary["options"]["alpha"]
-    placed = stored.summary["variants_with_position"] > 0
-    if plan.needs_positions and not placed:
-        raise OptionError(
-            "--windows and --regions need positions, and none were found. --by scans groups instead."
-        )
-    scans = [scan | {"regions": 0, "significant": 0} for scan in plan.scans]
-    levels = [make_level(scan, plan, stored) for scan in scans if placed or scan["kind"] == "groups"]
-    spill = _sum_levels(change, levels)
-    smallest, reported = Smallest(), []
+def _test_regions(
+    levels: list[Level], total_tests: int, alpha: float, folder: Transaction, job: Job
+) -> tuple[list[Scan], list[Reported]]:
+    """Write the `regions` table. Gives each level's counts, and the significant regions to report."""
+    spill = _sum_levels(folder.tables, levels, total_tests, job)
+    smallest, counted, reported = Smallest(), [], []
 
-    def tables(number: int, level: Level) -> Iterator[pa.Table]:
+    def tested(number: int, level: Level) -> Iterator[pa.Table]:
         def test(sums: Records) -> tuple[pa.Table, Records, Floats]:
-            log_adjusted = log_adjusted_p(stored, level, sums, change.job.scratch)
+            log_adjusted = log_adjusted_p(folder.tables, level, sums, total_tests, job.scratch)
             hit = at_most(log_adjusted, alpha)
             return region_table(level, sums, log_adjusted, alpha), sums[hit], log_adjusted[hit]
 
-        found = [(np.zeros(0, SUMS), np.zeros(0))]
+        regions, found = 0, [(np.zeros(0, SUMS), np.zeros(0))]
         pieces = (piece for piece in spill.pieces(number, number + 1, chunks.CHUNK_ROWS // 2) if len(piece))
-        for table, *significant in ordered_map(test, pieces, change.job.threads):
-            level.scan["regions"] += len(table)
-            found.append((significant[0], significant[1]))
+        for table, sums, log_adjusted in ordered_map(test, pieces, job.threads):
+            regions += len(table)
+            found.append((sums, log_adjusted))
             yield table
         sums, log_adjusted = (np.concatenate(column) for column in zip(*found, strict=True))
-        level.scan["significant"] = len(sums)
-        if level.scan["kind"] not in ("regions", "groups"):
+        counted.append(replace(level.scan, regions=regions, significant=len(sums)))
+        if level.scan.kind not in ("regions", "groups"):
             chosen = smallest.choose(sums["first_row"], sums["first_row"] + sums["count"], -log_adjusted)
             sums, log_adjusted = sums[chosen], log_adjusted[chosen]
         if len(sums):
             reported.append(Reported(level, sums, region_table(level, sums, log_adjusted, alpha)))
 
-    change.write_table("regions", (table for item in enumerate(levels) for table in tables(*item)), REGIONS)
-    change.write_table("region_sets", [plan.region_sets], REGION_SETS)
-    change.summary["scans"] = scans
-    return reported
+    folder.write_table("regions", (table for item in enumerate(levels) for table in tested(*item)), REGIONS)
+    return counted, reported
 
 
-def scan(change: Transaction, plan: ScanPlan) -> None:
-    with change.job.stage("regions"):
-        reported = _test_regions(change, plan)
-    with change.job.stage("credible sets"):
-        write_smallest(change, reported)
+def scan_regions(
+    joined: Joined, total_tests: int, alpha: float, plan: ScanPlan, folder: Transaction, job: Job
+) -> Scanned:
+    """Test every region of the plan at `alpha`, and reduce the significant ones to the smallest."""
+    placed = joined.variants_with_position > 0
+    if plan.needs_positions and not placed:
+        raise OptionError(
+            "--windows and --regions need positions, and none were found. --by scans groups instead."
+        )
+    with job.stage("regions"):
+        levels = [
+            make_level(scan, plan, folder.tables) for scan in plan.scans if placed or scan.kind == "groups"
+        ]
+        counted, reported = _test_regions(levels, total_tests, alpha, folder, job)
+        folder.write_table("region_sets", [plan.region_sets], REGION_SETS)
+    with job.stage("credible sets"):
+        regions = write_smallest(reported, total_tests, folder, job)
+    by_level = {scan.level: scan for scan in (*plan.scans, *counted)}
+    return Scanned(tuple(by_level.values()), regions)

@@ -1,76 +1,88 @@
-"""Both passes: find the weights, apply the procedure, and store η, σ, weights, k and decisions."""
+"""Pass 2: give each variant its weight, apply the procedure, and store the weights and decisions."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
 
+from pvw_stream.inference.options import ProcedureOptions
 from pvw_stream.inference.procedures import adjuster, at_most
-from pvw_stream.options import Settings
+from pvw_stream.inference.records import Counts
 from pvw_stream.quantities import LN_10
-from pvw_stream.runtime.chunks import Bools, Chunks, Floats, ordered_map
+from pvw_stream.runtime.chunks import Bools, Floats, ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.fitting import Problem, Weighted, prior_moments
+from pvw_stream.steps.fitting import FittedWeights
 from pvw_stream.store.schemas import ARRAYS, GROUPS, TESTED
-from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.weights.registry import SCHEMES
+from pvw_stream.weights.records import Tested, WeightsRecord
+from pvw_stream.weights.scheme import Weighted
 
-if TYPE_CHECKING:
-    from pvw_stream.store.zarr_arrays import Arrays
-
-_MOMENTS = {"eta": ["overlap"], "sigma": ["overlap", "phi"]}  # and the options that they depend on
 FILES = (ARRAYS, "groups.tsv", "tables/groups.", "tables/tested.")
 
 
 @dataclass(frozen=True)
 class Decided:
+    """One chunk, with p-values as natural logarithms."""
+
     weighted: Weighted
     log_p: Floats
     log_adjusted: Floats
     significant: Bools
     significant_unweighted: Bools
 
-    def counts(self) -> Counter[str]:
+    def counts(self) -> Counts:
         ours, plain = self.significant, self.significant_unweighted
-        found = {"weighted": ours, "unweighted": plain, "gained": ours & ~plain, "lost": plain & ~ours}
-        return Counter({name: int(np.count_nonzero(which)) for name, which in found.items()})
+        return Counts(*(int(np.count_nonzero(hit)) for hit in (ours, plain, ours & ~plain, plain & ~ours)))
 
 
-def decider(problem: Problem, stored: Stored, settings: Settings, job: Job) -> Callable[[int], Decided]:
+@dataclass(frozen=True)
+class _Tally:
+    """Of the chunks so far."""
+
+    hits: Counts = field(default_factory=Counts)
+    weighted: int = 0
+    smallest: float = math.inf
+    largest: float = 0.0
+    total: float = 0.0
+
+    def __add__(self, other: "_Tally") -> "_Tally":
+        return _Tally(
+            self.hits + other.hits,
+            self.weighted + other.weighted,
+            min(self.smallest, other.smallest),
+            max(self.largest, other.largest),
+            self.total + other.total,
+        )
+
+
+def decider(fit: FittedWeights, options: ProcedureOptions, job: Job) -> Callable[[int], Decided]:
     """Prepare the procedure with and without weights, and give the function that decides a chunk."""
-    procedure, alpha = settings["procedure"], settings["alpha"]
+    variants, procedure, alpha = fit.variants, options.procedure, options.alpha
 
     def with_weights(index: int) -> tuple[Floats, Floats]:
-        chunk = problem.weigh(index, problem.log_p(index))
+        chunk = fit.fitted.weigh(index, variants.log_p(index))
         return chunk.log_p_test - chunk.log_weight, chunk.log_weight
 
     def without_weights(index: int) -> tuple[Floats, Floats]:
-        log_p = problem.log_p(index)
+        log_p = variants.log_p(index)
         return log_p, np.zeros(len(log_p))
 
-    adjust, adjust_plain = (
-        adjuster(
-            procedure,
-            Chunks(stored.chunk_count, read, job.threads),
-            problem.total_tests,
-            job.scratch,
-            ceiling,
-        )
-        for read, ceiling in ((with_weights, math.inf), (without_weights, math.log(alpha) + 1e-9))
+    adjust = adjuster(procedure, variants.chunks(with_weights), fit.total_tests, job.scratch)
+    # Without weights only the decisions matter, so p-values above α need no ranking.
+    ceiling = math.log(alpha) + 1e-9
+    adjust_plain = adjuster(
+        procedure, variants.chunks(without_weights), fit.total_tests, job.scratch, ceiling
     )
 
     def decide(index: int) -> Decided:
-        log_p = problem.log_p(index)
-        chunk = problem.weigh(index, log_p)
+        log_p = variants.log_p(index)
+        chunk = fit.fitted.weigh(index, log_p)
         log_ratio = chunk.log_p_test - chunk.log_weight
         adjusted = adjust(index, log_ratio)
         if procedure == "bonferroni":
-            return Decided(chunk, log_p, adjusted, at_most(log_ratio, problem.q), at_most(log_p, problem.q))
+            return Decided(chunk, log_p, adjusted, at_most(log_ratio, fit.q), at_most(log_p, fit.q))
         return Decided(
             chunk, log_p, adjusted, at_most(adjusted, alpha), at_most(adjust_plain(index, log_p), alpha)
         )
@@ -78,27 +90,40 @@ def decider(problem: Problem, stored: Stored, settings: Settings, job: Job) -> C
     return decide
 
 
-def _second_pass(change: Transaction, problem: Problem, arrays: "Arrays", unchanged: list[str]) -> None:
-    stored, settings, job = change.stored, change.summary["options"], change.job
-    scheme, decide = SCHEMES[settings["method"]], decider(problem, stored, settings, job)
-    weights = arrays.create("weight")
-    moments = {side: arrays.create(name) for side, name in enumerate(_MOMENTS) if name not in unchanged}
-    wanted = scheme.uses_sigma and (settings["breakpoints"] or problem.fit.general)
-    breakpoints = [arrays.create(name) for name in ("k", "k_opposite")[: problem.sides] if wanted]
-    # The exponential of a bound's logarithm can round to just past the bound.
-    low = settings["min_weight"] if "min_weight" in scheme.options else 0.0
-    high = settings["max_weight"] or math.inf
+def _record(fit: FittedWeights, tally: _Tally) -> WeightsRecord:
+    fitted, found = fit.fitted, fit.fitted.fit
+    log_lambda = found.log_lambda
+    return WeightsRecord(
+        method=fit.options.method,
+        direction=fitted.direction,
+        variants_weighted=tally.weighted,
+        total_tests=fit.total_tests,
+        q=fit.q,
+        q_star=fitted.q_star,
+        log_lambda=log_lambda if log_lambda is not None and math.isfinite(log_lambda) else None,
+        general_case=bool(found.general),
+        exact_sweeps=found.sweeps,
+        smallest=tally.smallest,
+        largest=tally.largest,
+        mean=tally.total / fit.variants.rows,
+        folds=fitted.folds,
+        details=found.details,
+    )
 
-    def work(index: int) -> tuple[pa.Table, Counter[str], Floats]:
+
+def _write_tested(fit: FittedWeights, options: ProcedureOptions, folder: Transaction, job: Job) -> _Tally:
+    arrays, count = fit.variants.arrays, folder.tables.chunk_count
+    assert arrays
+    decide, weights = decider(fit, options, job), arrays.create("weight")
+    # The exponential of a bound's logarithm can round to just past the bound.
+    low = fit.options.min_weight if "min_weight" in fit.options.scheme.shared_options else 0.0
+    high = fit.options.max_weight or math.inf
+
+    def work(index: int) -> tuple[pa.Table, _Tally]:
         decided = decide(index)
         chunk = decided.weighted
         weight = np.exp(chunk.log_weight).clip(low, high)
         weights.write(index, weight)
-        values = list(prior_moments(stored, settings, index)) if moments else []
-        for side, column in moments.items():
-            column.write(index, values[side])
-        for column, k in zip(breakpoints, problem.breakpoints(chunk.posed) if wanted else (), strict=True):
-            column.write(index, k)
         columns = [
             weight,
             chunk.log_weight / LN_10,
@@ -107,57 +132,28 @@ def _second_pass(change: Transaction, problem: Problem, arrays: "Arrays", unchan
             decided.significant,
             decided.significant_unweighted,
         ]
-        extent = np.array([weight.min(), weight.max(), weight.sum(), np.count_nonzero(chunk.posed.weighted)])
-        return pa.table(columns, schema=TESTED), decided.counts(), extent
+        extent = float(weight.min()), float(weight.max()), float(weight.sum())
+        return pa.table(columns, schema=TESTED), _Tally(decided.counts(), chunk.count, *extent)
 
-    hits, extents = Counter[str](), []
+    tally = _Tally()
 
     def tables() -> Iterator[pa.Table]:
-        for table, counts, extent in job.track(
-            ordered_map(work, range(stored.chunk_count), job.threads), stored.chunk_count
-        ):
-            hits.update(counts)
-            extents.append(extent)
+        nonlocal tally
+        for table, part in job.track(ordered_map(work, range(count), job.threads), count):
+            tally += part
             yield table
 
-    change.write_table("tested", tables(), TESTED)
-    smallest, largest, total, weighted = np.transpose(extents)
-    change.summary["hits"] = dict(hits)
-    change.summary["weights"] = {
-        "method": settings["method"],
-        "direction": problem.direction,
-        "variants_weighted": int(weighted.sum()),
-        "total_tests": problem.total_tests,
-        "q": problem.q,
-        "q_star": problem.q_star,
-        "log_lambda": x if (x := problem.fit.log_lambda) is not None and math.isfinite(x) else None,
-        "general_case": bool(problem.fit.general),
-        "exact_sweeps": problem.fit.sweeps,
-        "smallest": float(smallest.min()),
-        "largest": float(largest.max()),
-        "mean": float(total.sum() / stored.rows),
-        "folds": problem.folds,
-        **problem.fit.details,
-    }
+    folder.write_table("tested", tables(), TESTED)
+    arrays.finish()
+    return tally
 
 
-def weigh(change: Transaction, old: Settings | None = None) -> None:
-    """`old` holds the settings of an earlier result on the same join, whose η and σ may still hold."""
-    stored, settings, job = change.stored, change.summary["options"], change.job
-    unchanged = [
-        name for name, inputs in _MOMENTS.items() if old and all(old[x] == settings[x] for x in inputs)
-    ]
-    with job.stage("pass 1"):
-        problem = Problem(stored, settings, job)
+def apply_weights(fit: FittedWeights, options: ProcedureOptions, folder: Transaction, job: Job) -> Tested:
+    """Weigh and test every variant, with and without weights, and write the `tested` and `groups` tables."""
     with job.stage("pass 2"):
-        from pvw_stream.store.zarr_arrays import Arrays  # `pvw scan` and `pvw compare` do without Zarr
-
-        arrays = Arrays(change.path(ARRAYS), stored.rows, stored.chunk_rows)
-        change.carry(*(f"{ARRAYS}/{name}/" for name in unchanged))
-        _second_pass(change, problem, arrays, unchanged)
-        arrays.finish()
-    groups = problem.group_table()
-    change.write_table("groups", [] if groups is None else [groups], GROUPS)
-    change.summary["groups"] = None if groups is None else len(groups)
+        tally = _write_tested(fit, options, folder, job)
+    groups = fit.group_table()
+    folder.write_table("groups", [] if groups is None else [groups], GROUPS)
     if groups is not None:
-        change.write_tsv("groups.tsv", GROUPS, [groups])
+        folder.write_tsv("groups.tsv", GROUPS, [groups])
+    return Tested(_record(fit, tally), tally.hits, None if groups is None else len(groups))

@@ -2,9 +2,12 @@
 
 import json
 import os
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
 from isal.isal_zlib import crc32
 
 from pvw_stream.runtime import system
@@ -28,12 +31,33 @@ def footer_crc_of(descriptor: int) -> int:
     return crc_of(descriptor, max(0, size - 8 - int.from_bytes(length, "little")))
 
 
-def describe_file(path: Path) -> dict[str, int]:
+@dataclass(frozen=True)
+class FileEntry:
+    size: int
+    crc32: int
+    footer_crc32: int | None = None  # of a Parquet file
+
+
+def describe_file(path: Path) -> FileEntry:
     with path.open("rb") as file:
-        entry = {"size": os.fstat(file.fileno()).st_size, "crc32": crc_of(file.fileno())}
-        if path.suffix == ".parquet":
-            entry["footer_crc32"] = footer_crc_of(file.fileno())
-    return entry
+        descriptor = file.fileno()
+        footer = footer_crc_of(descriptor) if path.suffix == ".parquet" else None
+        return FileEntry(os.fstat(descriptor).st_size, crc_of(descriptor), footer)
+
+
+def listed_files(document: dict[str, Any]) -> dict[str, FileEntry]:
+    """The files that the content of a summary.json lists."""
+    return msgspec.convert(document["files"], dict[str, FileEntry])
+
+
+def sealed(document: dict[str, Any], files: Mapping[str, FileEntry]) -> dict[str, Any]:
+    """The content of a summary.json with its list of files, and the checksum over both."""
+    entries = {
+        name: {key: value for key, value in asdict(entry).items() if value is not None}
+        for name, entry in files.items()
+    }
+    listing = document | {"files": entries}
+    return listing | {"crc32": summary_crc(listing)}
 
 
 def summary_crc(summary: dict[str, Any]) -> int:

@@ -27,7 +27,7 @@ from pvw_stream.store.text import delimited, write_delimited
 
 def refuse_own_file(stored: Stored, path: Path) -> None:
     folder = stored.folder.resolve()
-    if path.resolve() in {folder / name for name in (SUMMARY, *stored.summary["files"])}:
+    if path.resolve() in {folder / name for name in (SUMMARY, *stored.files)}:
         raise ResultError(f"{path} is part of the result. Name another file.")
 
 
@@ -41,7 +41,7 @@ def _tables(
     for option, column, used in (("--level", "level", level), ("--significant", "significant", significant)):
         if used and column not in empty.column_names:
             raise OptionError(f"{option} does not apply to the table {name}.")
-    levels = [scan["level"] for scan in stored.summary["scans"]]
+    levels = [scan.level for scan in stored.summary.scanned.scans]
     if level and level not in levels:
         raise OptionError(f"--level must be one of {', '.join(levels)}, not {level!r}.")
     yield empty

@@ -11,7 +11,6 @@ import pyarrow.compute as pc
 from pvw_stream import genome
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
-from pvw_stream.store import variants_view
 from pvw_stream.store.schemas import KEPT
 from pvw_stream.store.stored import Stored
 from pvw_stream.sumstats.chromosomes import parse_range
@@ -46,7 +45,7 @@ class Lookup:
         self._first, self._last = genome.region_places(regions, stored.chromosome_names)
         self._cover = genome.Cover(self._first, self._last)
         groups = {
-            (KEPT + scan["level"]).lower() for scan in stored.summary["scans"] if scan["kind"] == "groups"
+            (KEPT + scan.level).lower() for scan in stored.summary.scanned.scans if scan.kind == "groups"
         }
         self._columns = [
             c for c in stored.schema("joined").names if names and (c == "id" or c.lower() in groups)
@@ -71,7 +70,7 @@ class Lookup:
     def _search(self, index: int, in_ranges: bool) -> tuple[pa.Table | None, set[str]]:
         stored, found = self._stored, set[str]()
         if self._all:
-            return variants_view.read_variants(stored, index), found
+            return stored.variants.read(index), found
         start, stop = stored.span(index)
         wanted = np.zeros(stop - start, bool)
         text = stored.read("joined", index, self._columns) if self._columns else pa.table({})
@@ -86,11 +85,11 @@ class Lookup:
             found.update(self._owners[i] for i in np.flatnonzero(filled))
         rows: Ints = np.flatnonzero(wanted)
         ids = whole(text["id"]) if self._columns else None
-        return variants_view.read_variants(stored, index, rows, ids) if len(rows) else None, found
+        return stored.variants.read(index, rows, ids) if len(rows) else None, found
 
     def __iter__(self) -> Iterator[pa.Table]:
         """Tables of variants. The first is empty and gives the columns."""
-        yield variants_view.schema(self._stored).empty_table()
+        yield self._stored.variants.schema.empty_table()
         in_ranges, found = self._chunks_in_ranges(), set[str]()
         for table, terms in ordered_map(
             lambda i: self._search(i, in_ranges[i]), range(len(in_ranges)), self._threads

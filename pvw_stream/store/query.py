@@ -8,8 +8,6 @@ from pathlib import Path
 import pyarrow as pa
 
 from pvw_stream.batching.overview import studies_in
-from pvw_stream.options import Settings
-from pvw_stream.settings import plan_job
 from pvw_stream.store.lookup import Lookup
 from pvw_stream.store.schemas import SUMMARY, VARIANTS
 from pvw_stream.store.stored import open_stored
@@ -42,8 +40,8 @@ class Query:
 
     log = logging.getLogger("pvw_stream")
 
-    def __init__(self, folder: Path, terms: list[str], resources: Settings) -> None:
-        self._folder, self._terms, self._threads = folder, terms, plan_job(resources).threads
+    def __init__(self, folder: Path, terms: list[str], threads: int) -> None:
+        self._folder, self._terms, self._threads = folder, terms, threads
         self.rows = 0
         self.missing = list(dict.fromkeys(term.strip() for term in terms))
 

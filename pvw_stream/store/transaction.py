@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -15,13 +14,15 @@ from pvw_stream.runtime import chunks
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import folder as protocol
-from pvw_stream.store.checksums import describe_file, summary_crc
+from pvw_stream.store.checksums import FileEntry, describe_file, listed_files, sealed
 from pvw_stream.store.files import write_failure
-from pvw_stream.store.schemas import FORMAT, FORMAT_VERSION, SUMMARY, table_path
+from pvw_stream.store.schemas import SUMMARY, table_path
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.summary import Document, Summary, to_document
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.text import write_for_people
 
-Replaceable = Callable[[dict[str, Any]], bool]
+Replaceable = Callable[[Document], bool]
 
 # These differ in every row: compressing them saves little, and holds up the one thread that writes.
 _INCOMPRESSIBLE = {"id", "z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
@@ -45,23 +46,30 @@ def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
 
 
 class Transaction:
-    def __init__(self, folder: Path, old: dict[str, Any] | None, job: Job) -> None:
-        self.folder, self.job = folder, job
+    def __init__(self, folder: Path, old: Document | None, job: Job) -> None:
+        self._folder, self._job = folder, job
         self._build = folder / protocol.BUILD
-        self._old_files: dict[str, Any] = old["files"] if old else {}
-        self._carried: dict[str, Any] = {}
-        self.summary: dict[str, Any] = {"format": FORMAT, "format_version": FORMAT_VERSION}
-        # The result as far as it is built.
-        self.stored = Stored(folder, self.summary, lambda name: pa.OSFile(os.fspath(self._build / name)))
+        self._old_files = listed_files(old) if old else {}
+        self._carried: dict[str, FileEntry] = {}
+        self.tables = Tables(folder, self._open)  # as far as they are built
         (self._build / "tables").mkdir(parents=True)
+
+    def _open(self, name: str) -> pa.OSFile:
+        return pa.OSFile(os.fspath(self._build / name))
+
+    def result(self, summary: Summary) -> Stored:
+        """The new result as a reader will find it, once all its tables are written."""
+        stored = Stored(self._folder, to_document(summary), self._open)
+        stored.just_written = self.tables.just_written
+        return stored
 
     def path(self, name: str) -> Path:
         """Where to write the file or folder `name`."""
         return self._build / name
 
-    def protect(self, inputs: list[str]) -> None:
+    def protect(self, inputs: Iterable[str]) -> None:
         """Refuse to go on if an input is one of the old result's own files, which the new one replaces."""
-        own = {self.folder.resolve() / name for name in self._old_files}
+        own = {self._folder.resolve() / name for name in self._old_files}
         for path in inputs:
             if Path(path).resolve() in own:
                 raise ResultError(
@@ -71,13 +79,13 @@ class Transaction:
     def carry(self, *prefixes: str) -> None:
         """Keep the old result's files whose names start with one of `prefixes`."""
         for name, entry in self._old_files.items():
-            if name.startswith(prefixes) and ("/" in name or (self.folder / name).exists()):
-                protocol.link_or_copy(self.folder / name, self._build / name)
+            if name.startswith(prefixes) and ("/" in name or (self._folder / name).exists()):
+                protocol.link_or_copy(self._folder / name, self._build / name)
                 self._carried[name] = entry
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
         """Each table becomes a row group. Without a `schema`, no tables make no file."""
-        self.stored.just_written.add(name)
+        self.tables.just_written.add(name)
         with ExitStack() as stack:
             writer = (
                 stack.enter_context(open_parquet(self.path(table_path(name)), schema)) if schema else None
@@ -95,11 +103,11 @@ class Transaction:
 
     def _spare_users_files(self) -> None:
         for entry in self._build.iterdir():
-            old = self.folder / entry.name
+            old = self._folder / entry.name
             inside = [Path(top, name) for top, _, names in os.walk(old) for name in names]
             inside += [path for path in old.rglob("*") if path.is_symlink() and path.is_dir()]
             for path in inside if old.is_dir() and entry.is_dir() else [old]:
-                name = path.relative_to(self.folder).as_posix()
+                name = path.relative_to(self._folder).as_posix()
                 if name in self._old_files or not os.path.lexists(path):
                     continue
                 if os.path.lexists(self._build / name):
@@ -108,19 +116,19 @@ class Transaction:
                     )
                 protocol.link_or_copy(path, self._build / name)
 
-    def commit(self) -> None:
+    def commit(self, document: Document) -> None:
+        """Put the new result in place of the old, with `document` as its summary.json."""
         names = sorted(p.relative_to(self._build).as_posix() for p in self._build.rglob("*") if p.is_file())
         entries = ordered_map(
-            lambda n: self._carried.get(n) or describe_file(self.path(n)), names, self.job.threads
+            lambda name: self._carried.get(name) or describe_file(self.path(name)), names, self._job.threads
         )
-        self.summary["files"] = dict(zip(names, entries, strict=True))
-        self.summary["crc32"] = summary_crc(self.summary)
+        document = sealed(document, dict(zip(names, entries, strict=True)))
         self._spare_users_files()
-        self.path(SUMMARY).write_text(json.dumps(self.summary, indent=1, allow_nan=False) + "\n")
-        os.rename(self._build, self.folder / protocol.COMMIT)
+        self.path(SUMMARY).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+        os.rename(self._build, self._folder / protocol.COMMIT)
 
 
-def _existing(folder: Path, replaceable: Replaceable) -> dict[str, Any] | None:
+def _existing(folder: Path, replaceable: Replaceable) -> Document | None:
     """The summary of the result that a new one may replace."""
     if all(entry.name in (protocol.LOCK, ".DS_Store") for entry in folder.iterdir()):
         return None
@@ -140,7 +148,7 @@ def _existing(folder: Path, replaceable: Replaceable) -> dict[str, Any] | None:
 
 @contextmanager
 def changing(folder: Path, job: Job, *, replaceable: Replaceable | None = None) -> Iterator[Transaction]:
-    """Lock `folder`, and put the transaction's result in place if the block ends without an error.
+    """Lock `folder`, for a transaction. What the block does not commit is discarded.
 
     With `replaceable` the result is a new one, and that function says whether an old one may give way to it.
     """
@@ -159,9 +167,8 @@ def changing(folder: Path, job: Job, *, replaceable: Replaceable | None = None) 
             try:
                 transaction = Transaction(folder, old, job)
                 job.scratch = tmp_dir or folder / protocol.BUILD
-                with transaction.stored:
+                with transaction.tables:
                     yield transaction
-                transaction.commit()
             finally:
                 protocol.settle(folder)
     except OSError as error:

@@ -1,18 +1,31 @@
 """The `variants` view, assembled from its two tables. sql/variants.sql is the same view for DuckDB."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvw_stream.options import Options
 from pvw_stream.runtime.arrow_tables import nullable, numbers, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.store.schemas import KEPT, VARIANTS
-from pvw_stream.store.stored import Stored
+from pvw_stream.store.tables import Tables
 
-PRIOR_COLUMNS = ("z", "n", "prior_z", "prior_n", "match")
 _CODED = ("chrom", "effect_allele", "other_allele", "match")
+
+
+@dataclass(frozen=True)
+class PriorScale:
+    """The options from which η and σ follow."""
+
+    phi: float
+    overlap: float | None
+
+    @classmethod
+    def of(cls, options: Options) -> "PriorScale":
+        return cls(options.weighting.phi, options.overlap)
 
 
 def unsigned(joined: pa.Table) -> Bools:
@@ -30,53 +43,63 @@ def independent_prior_z(joined: pa.Table, overlap: float | None) -> Floats:
     return np.where(unsigned(joined) | (numbers(joined["z"]) == 0), np.nan, corrected)
 
 
-def eta_and_sigma(joined: pa.Table, phi: float, overlap: float | None) -> tuple[Floats, Floats]:
+def eta_and_sigma(joined: pa.Table, scale: PriorScale) -> tuple[Floats, Floats]:
     ratio = numbers(joined["n"]) / numbers(joined["prior_n"])
-    eta = np.sqrt(ratio) * independent_prior_z(joined, overlap)
-    sigma = np.sqrt(phi * ratio)
+    eta = np.sqrt(ratio) * independent_prior_z(joined, scale.overlap)
+    sigma = np.sqrt(scale.phi * ratio)
     sigma[np.isnan(eta)] = np.nan
     return eta, sigma
 
 
-def kept_columns(stored: Stored) -> dict[str, str]:
-    """For each column kept from the current study, its name in the view by its name in the joined table."""
-    taken = {name.lower() for name in VARIANTS.names}
-    names = {}
-    for stored_name in stored.schema("joined").names:
-        if stored_name.startswith(KEPT):
-            name = stored_name.removeprefix(KEPT)
-            while name.lower() in taken:
-                name = f"input_{name}"
-            taken.add(name.lower())
-            names[stored_name] = name
-    return names
+def read_prior_z(tables: Tables, index: int, overlap: float | None) -> Floats:
+    """`independent_prior_z` of a chunk."""
+    columns = ["z", "prior_z", "match"] if overlap else ["prior_z"]
+    return independent_prior_z(tables.read("joined", index, columns, coded=["match"]), overlap)
 
 
-def schema(stored: Stored) -> pa.Schema:
-    return pa.schema([*VARIANTS, *((name, pa.string()) for name in kept_columns(stored).values())])
+def read_eta_and_sigma(tables: Tables, index: int, scale: PriorScale) -> tuple[Floats, Floats]:
+    columns = ["n", "prior_z", "prior_n", *(["z", "match"] if scale.overlap else [])]
+    return eta_and_sigma(tables.read("joined", index, columns, coded=["match"]), scale)
 
 
-def read_variants(
-    stored: Stored, index: int, rows: Ints | None = None, ids: pa.Array | None = None
-) -> pa.Table:
-    """A chunk of the view, or some `rows` of it. A caller that has read the chunk's `ids` passes them in."""
-    wanted: Sequence[str] = [name for name in stored.schema("joined").names if name != "id" or ids is None]
-    joined, tested = stored.read("joined", index, wanted, coded=_CODED), stored.read("tested", index)
-    if ids is not None:
-        joined = joined.append_column("id", ids)
-    if rows is not None:
-        joined, tested = joined.take(rows), tested.take(rows)
-    options = stored.summary["options"]
-    eta, sigma = eta_and_sigma(joined, options["phi"], options["overlap"])
-    columns = {
-        **dict(zip(joined.column_names, joined.columns, strict=True)),
-        **dict(zip(tested.column_names, tested.columns, strict=True)),
-        "eta": nullable(eta),
-        "sigma": nullable(sigma),
-        "neg_log10_p_weighted": pc.add(tested["neg_log10_p_test"], tested["log10_weight"]),
-    }
-    view = schema(stored)
-    sources = [*VARIANTS.names, *kept_columns(stored)]
-    return pa.table(
-        [columns[name].cast(kind) for name, kind in zip(sources, view.types, strict=True)], schema=view
-    )
+class VariantsView:
+    def __init__(self, tables: Tables, scale: PriorScale) -> None:
+        self._tables, self.scale = tables, scale
+
+    @cached_property
+    def kept_columns(self) -> dict[str, str]:
+        """The name in the view of each column kept from the current study, by its stored name."""
+        taken = {name.lower() for name in VARIANTS.names}
+        names = {}
+        for stored_name in self._tables.schema("joined").names:
+            if stored_name.startswith(KEPT):
+                name = stored_name.removeprefix(KEPT)
+                while name.lower() in taken:
+                    name = f"input_{name}"
+                taken.add(name.lower())
+                names[stored_name] = name
+        return names
+
+    @cached_property
+    def schema(self) -> pa.Schema:
+        return pa.schema([*VARIANTS, *((name, pa.string()) for name in self.kept_columns.values())])
+
+    def read(self, index: int, rows: Ints | None = None, ids: pa.Array | None = None) -> pa.Table:
+        """A chunk of the view, or some `rows` of it. Pass the chunk's `ids` if they are at hand."""
+        tables = self._tables
+        wanted = [name for name in tables.schema("joined").names if name != "id" or ids is None]
+        joined, tested = tables.read("joined", index, wanted, coded=_CODED), tables.read("tested", index)
+        if ids is not None:
+            joined = joined.append_column("id", ids)
+        if rows is not None:
+            joined, tested = joined.take(rows), tested.take(rows)
+        eta, sigma = eta_and_sigma(joined, self.scale)
+        columns = {
+            **dict(zip(joined.column_names, joined.columns, strict=True)),
+            **dict(zip(tested.column_names, tested.columns, strict=True)),
+            "eta": nullable(eta),
+            "sigma": nullable(sigma),
+            "neg_log10_p_weighted": pc.add(tested["neg_log10_p_test"], tested["log10_weight"]),
+        }
+        sources = zip([*VARIANTS.names, *self.kept_columns], self.schema.types, strict=True)
+        return pa.table([columns[name].cast(kind) for name, kind in sources], schema=self.schema)

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from pvw_stream.runtime.database import statement
 from pvw_stream.store.files import VIEWS
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants_view import kept_columns
 
 
 def _quoted(text: str, quote: str) -> str:
@@ -14,12 +13,12 @@ def _quoted(text: str, quote: str) -> str:
 
 def view_statements(stored: Stored, locate: Callable[[str], str]) -> list[str]:
     """`locate` gives the path of a table. A view cannot take parameters, so names and paths are quoted."""
-    options = stored.summary["options"]
-    kept = (" AS ".join(_quoted(name, '"') for name in names) for names in kept_columns(stored).items())
+    view = stored.variants
+    kept = (" AS ".join(_quoted(name, '"') for name in names) for names in view.kept_columns.items())
     paths = {name: _quoted(locate(name), "'") for name in ("joined", "tested", *VIEWS)}
     variants = statement("variants").format(
-        phi=f"({float(options['phi'])!r}::DOUBLE)",
-        overlap=f"({float(options['overlap'] or 0)!r}::DOUBLE)",
+        phi=f"({float(view.scale.phi)!r}::DOUBLE)",
+        overlap=f"({float(view.scale.overlap or 0)!r}::DOUBLE)",
         kept="".join(f", {column}" for column in kept),
         **paths,
     )

@@ -1,6 +1,10 @@
-"""arrays.zarr: one value per variant, in the chunks and order of the `variants` view."""
+"""arrays.zarr: one value per variant, in the chunks and order of the `variants` view.
+
+η, σ and k are written before the search that needs them, and both passes read their chunks from here.
+"""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +13,9 @@ import zarr
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
-from pvw_stream.runtime.chunks import Floats
+from pvw_stream.runtime.chunks import Chunks, Floats
+from pvw_stream.store.schemas import ARRAYS
+from pvw_stream.store.tables import Tables
 
 DESCRIPTIONS = {
     "eta": "Prior mean of the current z; NaN without a prior",
@@ -21,36 +27,57 @@ DESCRIPTIONS = {
 
 
 class Column:
-    """One stored array, written by whole chunks from any thread."""
+    """One stored array, written and read by whole chunks from any thread."""
 
-    def __init__(self, array: "zarr.Array[Any]") -> None:
-        self._array = array
-        self._rows = array.chunks[0]
+    def __init__(self, array: "zarr.Array[Any]", tables: Tables) -> None:
+        self._array, self._tables = array, tables
 
     def write(self, index: int, values: Floats) -> None:
-        self._array[index * self._rows : (index + 1) * self._rows] = values
+        self._array[slice(*self._tables.span(index))] = values
+
+    def read(self, index: int) -> Floats:
+        try:
+            return np.asarray(self._array[slice(*self._tables.span(index))])
+        except (ValueError, RuntimeError) as error:
+            path = f"{ARRAYS}/{self._array.basename}/c/{index}"
+            raise self._tables.damaged(path, f"cannot be read ({error})") from error
 
 
 class Arrays:
-    def __init__(self, path: Path, rows: int, chunk_rows: int) -> None:
-        self._store = LocalStore(path)
+    """The arrays of a result that is being built, beside its joined table."""
+
+    def __init__(self, path: Path, tables: Tables) -> None:
+        self._store, self._tables = LocalStore(path), tables
         self._group = zarr.create_group(self._store)
-        self._shape, self._chunks = (rows,), (chunk_rows,)
 
     def create(self, name: str) -> Column:
-        return Column(
-            self._group.create_array(
-                name,
-                shape=self._shape,
-                chunks=self._chunks,
-                dtype="float64",
-                fill_value=np.nan,
-                compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="noshuffle"), Crc32cCodec()],
-                dimension_names=["variant"],
-                attributes={"long_name": DESCRIPTIONS[name]},
-                config={"write_empty_chunks": True},
-            )
+        array = self._group.create_array(
+            name,
+            shape=(self._tables.rows,),
+            chunks=(self._tables.chunk_rows,),
+            dtype="float64",
+            fill_value=np.nan,
+            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="noshuffle"), Crc32cCodec()],
+            dimension_names=["variant"],
+            attributes={"long_name": DESCRIPTIONS[name]},
+            config={"write_empty_chunks": True},
         )
+        return Column(array, self._tables)
+
+    def fill(self, names: Sequence[str], values: Chunks[Sequence[Floats]]) -> list[Column]:
+        """Make the arrays `names` in one sweep, from chunks that hold the values of each."""
+        columns = [self.create(name) for name in names]
+
+        def write(index: int, chunk: Sequence[Floats]) -> None:
+            for column, part in zip(columns, chunk, strict=True):
+                column.write(index, part)
+
+        for _ in values.map_indexed(write):
+            pass
+        return columns
+
+    def open(self, name: str) -> Column:
+        return Column(zarr.open_array(self._store, path=name, mode="r", zarr_format=3), self._tables)
 
     def finish(self) -> None:
         """Gather the metadata where xarray looks for it first."""

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
-from scipy import special
 
-from pvw_stream.quantities import LN_2, LN_10
+from pvw_stream.inference.normal import log_p_of_size, size_from_log_p
+from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.columns.metadata import Metadata
@@ -69,14 +69,6 @@ def size_from_statistics(values: dict[str, Floats], rows: int) -> Floats:
     return size
 
 
-def size_from_log_p(log_p: Floats) -> Floats:
-    return np.abs(np.asarray(special.ndtri_exp(log_p - LN_2), np.float64))
-
-
-def _log_p_of_size(size: Floats) -> Floats:
-    return np.asarray(special.log_ndtr(-size) + LN_2, np.float64)
-
-
 def _stand_in(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> tuple[Ints, Floats]:
     """Fill in rows whose p is missing or 0. Gives the rows that got it from a statistic, and their |z|."""
     wanted = [*spare, *(STAND_INS if block.plan.p_from_statistics else ())]
@@ -87,7 +79,7 @@ def _stand_in(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> tupl
         found = np.where(np.isnan(found) & (other <= 0) & (other > _LOWEST_LOG_P), other, found)
     size = np.where(np.isnan(found), size_from_statistics(values, len(rows)), np.nan)
     derived = ~np.isnan(size)
-    found[derived] = _log_p_of_size(size[derived])
+    found[derived] = log_p_of_size(size[derived])
     zero = np.isnan(found) & ~np.isnan(log_p[rows])
     found[zero] = LOG_SMALLEST_DOUBLE
     log_p[rows] = found
@@ -101,7 +93,7 @@ def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Fl
     if not p_roles:
         values = signed | {role: block.numbers(role) for role in ("se", "chisq") if block.has(role)}
         size = size_from_statistics(values, block.size)
-        return np.minimum(_log_p_of_size(size), 0.0), size
+        return np.minimum(log_p_of_size(size), 0.0), size
     if p_roles[0] == "p":
         log_p = _log_of_p(block)
     else:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import pyarrow as pa
@@ -101,7 +101,7 @@ def inspect(
     """Read all of `source` as `run` would, and report the dialect, columns, first `rows` rows and counts."""
     if rows < 0:
         raise OptionError(f"--rows must not be negative, but is {rows}.")
-    study = open_study(source, ReadOptions(format=format, columns=column or {}, n=n))
+    study = open_study(source, ReadOptions(format=format, column=column or {}, n=n))
     first: list[pa.RecordBatch] = []
     used = 0
     for batch in study.batches():
@@ -114,11 +114,11 @@ def inspect(
             "The file seems cut to its top hits. As the current study it needs --total-tests, the number of "
             "variants that were tested."
         )
-    details = study.describe()
+    reading = study.describe()
     return Inspection(
         name=study.name,
-        dialect=details["dialect"],
-        columns=details["columns"],
+        dialect=reading.dialect,
+        columns=dict(reading.columns),
         first_rows=_shown(first),
         rows_read=study.rows_read,
         rows_used=used,
@@ -126,5 +126,5 @@ def inspect(
         notes=study.notes,
         notices=[*study.notices, *_gaps(study)],
         warnings=warnings,
-        details=details,
+        details=asdict(reading),
     )

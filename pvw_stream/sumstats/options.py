@@ -1,33 +1,45 @@
 """What a user can say about how a study is read."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from pvw_stream.errors import OptionError
+from pvw_stream.option_fields import POSITIVE, each, flag, items_of, option, text
+
+# These have a twin for the prior, such as --prior-n. In their help, {study} stands for the one they apply to.
+PRIOR_TWINS: tuple[str, ...] = ("format", "column", "n")
+# These hold for the priors as they do for the current study. All others are for the current study alone.
+FOR_EVERY_STUDY: tuple[str, ...] = ()
+
+
+def _columns(value: Any, option: str) -> dict[str, str]:
+    if isinstance(value, Mapping):
+        return dict(value)
+    pairs = [str(item).partition("=") for item in items_of(value)]
+    if not all(role and equals for role, equals, _ in pairs):
+        raise OptionError(f"{option} takes ROLE=NAME, such as p=PVAL.")
+    return {role.strip(): name for role, _, name in pairs}
 
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """
-    Attributes
-    ----------
-    format
-        A dialect's name, in place of the one recognised from the header.
-    columns
-        Role -> header name. The name `none` switches a role off.
-    n
-        The sample size of every row, in place of any in the file.
-    extra
-        Further columns to pass on as text.
-    role
-        Which study this is, so that messages name the right option.
-    """
-
-    format: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)
-    n: float | None = None
-    extra: tuple[str, ...] = ()
+    format: str | None = option("NAME", text, "Dialect of {study}, where it is not recognised.")
+    column: Mapping[str, str] = option(
+        "ROLE=NAME",
+        _columns,
+        "Take a column of {study} for a role, as in p=PVAL.",
+        repeatable=True,
+        unset=dict,
+    )
+    n: float | None = option(
+        "N", POSITIVE, "Sample size of {study} (the effective size for cases and controls)."
+    )
+    keep_column: tuple[str, ...] = option(
+        "NAME", each(text), "Keep a column of the current study in the result.", repeatable=True, unset=tuple
+    )
     role: Literal["current", "prior"] = "current"
 
     def flag(self, name: str) -> str:
-        """The command-line option, such as `--n` or `--prior-n`."""
-        return f"--prior-{name}" if self.role == "prior" else f"--{name}"
+        """The option to name in a message about this study, such as `--n` or `--prior-n`."""
+        return flag(f"prior_{name}" if self.role == "prior" and name in PRIOR_TWINS else name)

@@ -19,6 +19,7 @@ from pvw_stream.sumstats.columns.plan import given_columns, is_known_name, make_
 from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, SIGN_ROLES, SYNONYMS, header_key
 from pvw_stream.sumstats.limits import MAX_BROKEN_ROWS
 from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.sumstats.records import BrokenLine, Contents, OpenedStudy, Reading, StudyRecord
 from pvw_stream.sumstats.rows import SCHEMA, Outcome, RowReader
 from pvw_stream.sumstats.text.cells import LISTED
 from pvw_stream.sumstats.text.sources import Source, open_source
@@ -230,19 +231,38 @@ class Study:
             )
         return notices
 
-    def describe(self) -> dict[str, Any]:
-        """How the file was read, for summary.json."""
-        given = self._options.n is not None
-        return {
-            "dialect": self._plan.dialect.name,
-            "dialect_title": self._plan.dialect.title,
-            **self._source.form(),
-            "decimal_comma": self.decimal_comma,
-            "columns": self._names(),
-            "n_source": self._options.flag("n") if given else self._n_in_file() if self.has_n else None,
-            "build": self.build,
-            "broken_lines": [{"line": line, "cause": cause} for line, cause in self._broken],
-        }
+    def describe(self) -> Reading:
+        given, form = self._options.n is not None, self._source.form()
+        return Reading(
+            dialect=self._plan.dialect.name,
+            dialect_title=self._plan.dialect.title,
+            compression=form.compression,
+            encoding=form.encoding,
+            separator=form.separator,
+            decimal_comma=self.decimal_comma,
+            columns=self._names(),
+            n_source=self._options.flag("n") if given else self._n_in_file() if self.has_n else None,
+            build=self.build,
+            broken_lines=[BrokenLine(line, cause) for line, cause in self._broken],
+        )
+
+    def opened(self) -> OpenedStudy:
+        has = Contents(self.has_ids, self.has_positions, self.has_alleles, self.has_signs, self.has_n)
+        path = str(self.path.resolve()) if self.path else None
+        return OpenedStudy(self.name, path, self.size, self.build, has)
+
+    def record(self) -> StudyRecord:
+        """Complete once `batches` is exhausted."""
+        return StudyRecord(
+            **vars(self.opened()),
+            reading=self.describe(),
+            rows_read=self.rows_read,
+            fates=dict(self.dropped),
+            notes=dict(self.notes),
+            cut_to_top_hits=bool(self.cut_to_top_hits),
+            warnings=list(self.warnings),
+            notices=list(self.notices),
+        )
 
 
 def _allele_names(batch: pa.RecordBatch) -> set[str]:
@@ -260,7 +280,7 @@ def open_study(source: Any, options: ReadOptions | None = None) -> Study:
         raise OptionError(f"{options.flag('n')} must be a positive number, not {options.n!r}.")
     given = given_columns(options)
     sample = given.pop("sample", None)
-    named = {header_key(name) for name in (*given.values(), *options.extra)} - {""}
+    named = {header_key(name) for name in (*given.values(), *options.keep_column)} - {""}
     opened = open_source(source, lambda name: is_known_name(name) or header_key(name[:200]) in named, True)
     if is_vcf(opened.header):
         opened = VcfSource(opened, sample, options.flag("column"))

@@ -23,6 +23,7 @@ from pvw_stream.weights.schemes import (
     exponential,
     grouped,
     monotone,
+    smooth,
     spjotvoll,
     stratified,
     two_sided,
@@ -341,8 +342,6 @@ def smooth_weights(
     Weights
         With `groups` and `duality_gap`.
     """
-    from pvw_stream.weights.schemes import smooth  # the only scheme that needs sparse matrices
-
     means = numbers(mu, "mu")
     too_many = f"smooth weights take at most {smooth.MAX_BINS:,} bins; use wider ones"
     codes, names = labels(bins, "bins", smooth.MAX_BINS, too_many)

@@ -11,7 +11,7 @@ from pvw_stream.runtime.chunks import Floats, Ints
 
 @dataclass(frozen=True)
 class Tests:
-    """One chunk of tests, possibly empty. `Scheme` says what each scheme finds in these arrays."""
+    """One chunk of tests, possibly empty. Each scheme says what its `value` is; most take the mean."""
 
     __test__ = False  # not a pytest class
 
@@ -20,6 +20,7 @@ class Tests:
     group: Ints | None = None  # codes from 0; a code may be unused
     fold: Ints | None = None  # codes from 0: folds to cross-fit over, or the chromosome of each bin
     size: Floats | None = None  # how many tests each row stands for; only in summaries made by the schemes
+    k: Floats | None = None  # the Bayes breakpoints, once they are stored
 
 
 @dataclass(frozen=True)

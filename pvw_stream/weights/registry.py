@@ -1,45 +1,32 @@
-"""The table of weighting schemes. It imports nothing heavy, so that `pvw --help` can list them."""
+"""The table of weighting schemes. A scheme's module is imported only when it is asked for."""
 
-from dataclasses import dataclass
-from typing import Literal
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-_BOUNDS = ("min_weight", "max_weight")
+if TYPE_CHECKING:
+    from pvw_stream.weights.scheme import Scheme
 
-
-@dataclass(frozen=True)
-class Scheme:
-    """A `--method`: where its `fit(tests, q, **options)` lives, and what the pipeline must feed it."""
-
-    module: str
-    # What `Tests.value` holds:
-    #   signed_mean  the mean of a one-sided test of mean < 0, as laid out by --direction
-    #   mean         -|eta|
-    #   prior_log_p  the natural logarithm of the prior's two-sided p
-    #   statistic    the current z
-    #   weight       the user's own weight
-    #   nothing      zeros
-    value: Literal["signed_mean", "mean", "prior_log_p", "statistic", "weight", "nothing"]
-    # Keyword arguments of `fit`; each is also an option of `pvw run`.
-    options: tuple[str, ...] = ()
-    # What `Tests.group` holds: the user's groups, or genomic bins in genome order.
-    group: Literal["groups", "bins"] | None = None
-    uses_sigma: bool = False
-
-    @property
-    def needs_prior(self) -> bool:
-        return self.value in ("signed_mean", "mean", "prior_log_p")
-
-
+# --method, and its class in schemes/. `pvw compare` lists them in this order.
 SCHEMES = {
-    "bayes": Scheme("bayes", "signed_mean", _BOUNDS, uses_sigma=True),
-    "unweighted": Scheme("unweighted", "nothing"),
-    "spjotvoll": Scheme("spjotvoll", "signed_mean", _BOUNDS),
-    "spjotvoll-two-sided": Scheme("two_sided", "mean", _BOUNDS),
-    "monotone": Scheme("monotone", "signed_mean", _BOUNDS),
-    "exponential": Scheme("exponential", "mean", ("beta", "max_weight")),
-    "filter": Scheme("filter", "prior_log_p", ("cutoff",)),
-    "stratified": Scheme("stratified", "mean", _BOUNDS, group="groups"),
-    "grouped": Scheme("grouped", "statistic", ("model", "in_sample"), group="groups"),
-    "custom": Scheme("custom", "weight"),
-    "smooth": Scheme("smooth", "mean", (*_BOUNDS, "total_variation"), group="bins"),
+    "unweighted": "unweighted.Unweighted",
+    "spjotvoll": "spjotvoll.Spjotvoll",
+    "spjotvoll-two-sided": "two_sided.TwoSided",
+    "bayes": "bayes.Bayes",
+    "exponential": "exponential.Exponential",
+    "filter": "filter.Filter",
+    "monotone": "monotone.Monotone",
+    "stratified": "stratified.Stratified",
+    "grouped": "grouped.Grouped",
+    "custom": "custom.Custom",
+    "smooth": "smooth.Smooth",
 }
+
+
+def scheme_named(method: str) -> "type[Scheme]":
+    module, name = SCHEMES[method].split(".")
+    scheme: type[Scheme] = getattr(import_module(f"pvw_stream.weights.schemes.{module}"), name)
+    return scheme
+
+
+def methods_taking(option: str) -> list[str]:
+    return [method for method in SCHEMES if option in scheme_named(method).option_names()]

@@ -16,7 +16,7 @@ from pvw_stream.batching import executors, tasks
 from pvw_stream.batching.manifest import read_manifest
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import MIB
-from pvw_stream.steps import joining
+from pvw_stream.steps import reading
 from tests.support import pvw, random_pair, write
 
 MANIFEST = """\
@@ -96,7 +96,7 @@ def test_failing_rows_do_not_stop_the_others(manifest, tmp_path, dask):
 
 def test_a_shared_file_is_parsed_once(manifest, tmp_path, monkeypatch, in_this_process):
     parsed, stage = [], tasks.stage
-    for module in (tasks, joining):
+    for module in (tasks, reading):
         monkeypatch.setattr(
             module, "stage", lambda study, *a, **k: parsed.append(study.path.name) or stage(study, *a, **k)
         )
@@ -227,9 +227,9 @@ def test_cells_hold_options(tmp_path):
     first, *unsafe = read_manifest(tmp_path / "m.tsv", {"alpha": 0.1, "phi": 2})
     assert first.given == {
         "phi": 2,
-        "exclude": ["1:1-5", str(tmp_path / "my mhc.bed")],
+        "exclude": ("1:1-5", str(tmp_path / "my mhc.bed")),
         "column": {"p": "PV", "n": "SIZE"},
-        "windows": [5000, 1_000_000],
+        "windows": (5000, 1_000_000),
         "threshold": 5e-8,
     }
     assert ["cannot be a folder" in row.error for row in unsafe] == [True] * 3
@@ -246,7 +246,7 @@ def test_a_manifest_as_people_write_it(tmp_path, caplog):
     a, b, c = read_manifest(tmp_path / "m.csv", {"prior_n": 9, "phi": 2})
     assert (a.prior, a.given, c.given) == (
         None,
-        {"method": "unweighted", "windows": []},
+        {"method": "unweighted", "windows": ()},
         {"prior_n": 9, "phi": 2},
     )
     assert "thousands or a decimal" in b.error

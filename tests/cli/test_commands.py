@@ -61,7 +61,7 @@ def test_help_loads_no_heavy_library():
     ("arguments", "message"),
     [
         (["run", "absent.tsv", "--method", "unweighted", "-o", "x"], "absent.tsv: no such file"),
-        (["weigh", ".", "--method", "bays"], "--method must be one of bayes"),
+        (["weigh", ".", "--method", "bays"], "--method must be one of unweighted, spjotvoll"),
         (["query", "nowhere", "rs1"], "no such folder"),
         (["simulate", "-o", "x", "--variants", "many"], "--variants must be"),
     ],

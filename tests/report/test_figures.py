@@ -14,6 +14,7 @@ from pvw_stream.cli.report import report
 from pvw_stream.errors import OptionError, ResultError
 from pvw_stream.report import png
 from pvw_stream.report.redraw import redraw
+from pvw_stream.runtime.job import Job
 from tests.report.studies import Page, pair, run, without
 
 
@@ -118,10 +119,10 @@ def test_png_is_lossless_and_bounded(monkeypatch):
 @pytest.mark.parametrize(("ending", "start"), [("png", b"\x89PNG"), ("SVG", b"<?xml"), ("pdf", b"%PDF")])
 def test_formats(result, tmp_path, ending, start):
     path = tmp_path / f"weights.{ending}"
-    assert redraw(result, "weights", None, str(path), False, {}) == path
+    assert redraw(result, "weights", None, str(path), False, Job.plan()) == path
     assert path.read_bytes().startswith(start)
     with pytest.raises(ResultError, match="--force"):
-        redraw(result, "weights", None, str(path), False, {})
+        redraw(result, "weights", None, str(path), False, Job.plan())
 
 
 def test_the_command_names_a_picture_safely(result, tmp_path, monkeypatch):
@@ -134,9 +135,9 @@ def test_the_command_names_a_picture_safely(result, tmp_path, monkeypatch):
 def test_wrong_outputs_are_refused(result, tmp_path):
     for name, output in (("qq", "a.html"), ("qq", "a.jpg"), (None, "a.png")):
         with pytest.raises(OptionError, match="must end in"):
-            redraw(result, name, None, str(tmp_path / output), False, {})
+            redraw(result, name, None, str(tmp_path / output), False, Job.plan())
     with pytest.raises(ResultError, match="part of the result"):
-        redraw(result, None, None, str(result / "report.html"), True, {})
+        redraw(result, None, None, str(result / "report.html"), True, Job.plan())
     assert not list(tmp_path.iterdir())
 
 
@@ -144,19 +145,20 @@ def test_the_same_result_gives_the_same_page(result, tmp_path):
     original = (result / "report.html").read_bytes()
     assert str(result.parent).encode() not in original
     assert (
-        redraw(result, None, None, str(tmp_path / "a.html"), False, {"threads": 1}).read_bytes() == original
+        redraw(result, None, None, str(tmp_path / "a.html"), False, Job.plan(threads=1)).read_bytes()
+        == original
     )
     copy = shutil.copytree(result, tmp_path / "copy")
     (copy / "report.html").write_text("edited")
     (copy / "notes.txt").write_text("mine")
-    assert redraw(copy, None, None, None, False, {}).read_bytes() == original
+    assert redraw(copy, None, None, None, False, Job.plan()).read_bytes() == original
     assert (copy / "summary.json").read_bytes() == (result / "summary.json").read_bytes()
     assert (copy / "notes.txt").read_text() == "mine"
 
 
 def test_a_report_can_be_added_later(tmp_path):
     before = run(tmp_path, pair(200)[0], method="unweighted", report=False)
-    redraw(tmp_path, None, None, None, False, {})
+    redraw(tmp_path, None, None, None, False, Job.plan())
     with pv.Results(tmp_path) as results:
         results.verify()
         assert set(results.summary["files"]) == {*before["files"], "report.html"}

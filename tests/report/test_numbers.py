@@ -105,13 +105,13 @@ def test_single_variants_are_at_their_adjusted_p(swept):
 
 def test_every_region_has_a_bar(result, swept):
     track, _, all_bars, variants = swept
-    assert [bars.scan["level"] for bars in all_bars] == ["100kb", "1Mb", "chromosome", "genome", "genes"]
+    assert [bars.scan.level for bars in all_bars] == ["100kb", "1Mb", "chromosome", "genome", "genes"]
     with pv.Results(result) as results:
         regions = results.sql("SELECT * FROM regions").to_pylist()
     column = 0.501 * (track.right - track.left) / COLUMNS
     for bars in all_bars:
         used = np.zeros(len(bars.y), bool)
-        for region in (row for row in regions if row["level"] == bars.scan["level"]):
+        for region in (row for row in regions if row["level"] == bars.scan.level):
             left, right, y = track.left, track.right, region["neg_log10_p_adjusted"]
             if region["chrom"]:
                 pos = variants["pos"][variants["chrom"] == region["chrom"]]

@@ -12,6 +12,7 @@ from matplotlib.image import imread
 import pvw_stream as pv
 from pvw_stream.report import tables
 from pvw_stream.report.methods import methods
+from pvw_stream.store.summary import from_document
 from tests.report.studies import Page, pair, run, without
 
 ALL_PICTURES = {"manhattan", "hmp", "qq", "weights"}
@@ -66,7 +67,7 @@ def test_the_page_needs_nothing_else(result):
 def test_every_method_is_drawn_and_described(tmp_path, options, phrases, cited):
     summary = run(tmp_path, *pair(600, signals=20), windows="1Mb", **options)
     page = Page.of(tmp_path)
-    paragraph, references = methods(summary)
+    paragraph, references = methods(from_document(summary))
     assert paragraph in page.text
     assert [phrase for phrase in phrases if phrase not in paragraph] == []
     for reference, start in zip(references, [*cited, "Wilson"], strict=True):

@@ -9,6 +9,7 @@ import pytest
 import zarr
 
 import pvw_stream as pv
+from pvw_stream.store.summary import from_document, to_document
 from tests.support import column
 
 FIXTURE = Path(__file__).with_name("format-1")
@@ -48,3 +49,21 @@ def test_it_can_be_weighed_and_scanned_without_its_inputs(folder):
     for view in ("variants", "loci", "groups"):
         assert_holds(again.sql(f'FROM "{view}"'), EXPECTED[view])
     assert_holds(again.sql("FROM regions WHERE level <> '50kb'"), EXPECTED["regions"])
+
+
+def test_the_summary_keeps_every_value_on_its_way_through_the_records():
+    document = json.loads((FIXTURE / "summary.json").read_text())
+    again = json.loads(json.dumps(to_document(from_document(document))))
+
+    def assert_kept(old, new, path):
+        if isinstance(old, dict):
+            for key in old:
+                assert_kept(old[key], new[key], [*path, key])
+        elif isinstance(old, list):
+            for number, items in enumerate(zip(old, new, strict=True)):
+                assert_kept(*items, [*path, number])
+        else:
+            assert new == old, path
+
+    for key in document.keys() - {"format_version", "files", "crc32"}:
+        assert_kept(document[key], again[key], [key])

@@ -37,5 +37,5 @@ def test_ranges():
 
 
 def test_names_import_nothing_heavy():
-    code = "import sys, pvw_stream.sumstats.names; print({'numpy', 'pyarrow'} & set(sys.modules))"
+    code = "import sys, pvw_stream.sumstats.chromosomes; print({'numpy', 'pyarrow'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

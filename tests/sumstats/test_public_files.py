@@ -4,7 +4,7 @@ import math
 import pytest
 
 from pvw_stream.reference.regions import read_regions
-from tests.sumstats.helpers import column, mentions, read
+from tests.sumstats.helpers import mentions, read
 
 # EXPECTED.tsv gives cases plus controls.
 CASES = {"saige_v1.txt": 98, "daner.txt.gz": 5621, "daner_ldsc_fixture.txt": 1234}
@@ -40,7 +40,7 @@ def test_every_format_gives_its_expected_row(shared):
 def test_mungesumstats_without_its_format_is_flagged(shared):
     study, _ = read(shared / "data" / "formats" / "mungesumstats_ieu-a-298.tsv.gz")
     assert mentions(study.notices, "--format mungesumstats")
-    assert column(study.describe()["broken_lines"], "line") == [408, 409]
+    assert [broken.line for broken in study.describe().broken_lines] == [408, 409]
 
 
 def test_glucose_cohorts_agree_on_alleles(shared):

@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import math
 
@@ -172,7 +173,7 @@ def test_sample_sizes(tabbed):
         "N N_cases N_controls P", "1000 200 800 0.5", "1000 NA NA 0.5", "1000 200 NA 0.5", "0 0 0 0.5"
     )
     assert column(read(path)[1], "n") == pytest.approx([640, 1000, 640, None])
-    assert column(read(path, columns={"n": "N"})[1], "n") == [1000, 1000, 1000, None]
+    assert column(read(path, column={"n": "N"})[1], "n") == [1000, 1000, 1000, None]
     study, rows = read(path, n=77, role="prior")
     assert column(rows, "n") == [77] * 4
     assert mentions(study.notices, "--prior-n replaces")
@@ -186,7 +187,7 @@ def test_flags_look_past_unplaced_first_rows(write):
 
 def test_extra_columns_stay_text(write):
     path = write("Virus site\tP\n007\t0.5\n\t1e-400\n'; DROP\t0.5\nNA\t0.5\n")
-    _, rows = read(path, extra=("virus_site", "P"))
+    _, rows = read(path, keep_column=("virus_site", "P"))
     assert column(rows, "extra:virus_site") == ["007", None, "'; DROP", "NA"]
     assert (rows[1]["extra:P"], rows[1]["log_p"]) == ("1e-400", pytest.approx(-400 * LN_10))
 
@@ -207,7 +208,7 @@ def test_a_few_broken_rows_are_listed_by_line(write, block_bytes, size):
     rows[12] = with_cell(rows[12], "FRQ", "7")
     study, kept = read(write("# title\n" + joined([*rows[:4], [""], ["# note"], *rows[4:]])))
     assert (len(kept), study.dropped, study.notes["bad_freq"]) == (len(rows) - 5, {"broken": 5}, 1)
-    assert json.loads(json.dumps(study.describe()))["broken_lines"] == [
+    assert json.loads(json.dumps(dataclasses.asdict(study.describe())))["broken_lines"] == [
         {"line": 5, "cause": "P is not between 0 and 1: '1.5'"},
         {"line": 10, "cause": "4 cells where 10 are expected"},
         {"line": 12, "cause": "BP is not a position: '12.7'"},

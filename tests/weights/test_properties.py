@@ -1,6 +1,5 @@
 """What holds for every scheme."""
 
-import importlib
 import inspect
 import subprocess
 import sys
@@ -15,7 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from pvw_stream.errors import OptionError
 from pvw_stream.runtime.chunks import Chunks
 from pvw_stream.weights.base import Tests
-from pvw_stream.weights.registry import SCHEMES
+from pvw_stream.weights.registry import SCHEMES, scheme_named
+from pvw_stream.weights.scheme import BOUNDS
 from tests.weights.running import run
 
 EVERY_SCHEME = pytest.mark.parametrize("name", SCHEMES)
@@ -24,12 +24,19 @@ SIGMAS = st.one_of(st.floats(0, 100), st.sampled_from([0.0, 1.0]))
 
 
 def module(name):
-    return importlib.import_module(f"pvw_stream.weights.{SCHEMES[name].module}")
+    return inspect.getmodule(scheme_named(name))
+
+
+def fit_options(name):
+    return set(inspect.signature(module(name).fit).parameters) - {"tests", "q", "store_breakpoints"}
 
 
 def feed(name, eta, sigma):
-    kind, rows = SCHEMES[name].value, np.arange(len(eta))
-    value = {"mean": -abs(eta), "prior_log_p": -abs(eta), "weight": abs(eta) + (rows == 0)}.get(kind, eta)
+    rows, value = np.arange(len(eta)), eta
+    if name == "custom":
+        value = abs(eta) + (rows == 0)
+    elif scheme_named(name).needs_prior and "direction" not in scheme_named(name).shared_options:
+        value = -abs(eta)
     group = rows * 8 // max(len(eta), 1)
     return Tests(value, sigma, group, group // 3 if name == "smooth" else rows % 3)
 
@@ -46,7 +53,7 @@ def feed(name, eta, sigma):
 def test_budget_bounds_order_and_ties(name, priors, copies, q, lower, upper):
     eta, sigma = np.tile(np.array(priors).T, copies)
     bounds = {"min_weight": lower, "max_weight": upper}
-    options = {key: value for key, value in bounds.items() if key in SCHEMES[name].options}
+    options = {key: value for key, value in bounds.items() if key in fit_options(name)}
     tests = feed(name, eta, sigma)
     fit, weights = run(module(name), tests, q, rows=10, **options)
     assert abs(weights.mean() - 1) <= 1e-9
@@ -55,7 +62,7 @@ def test_budget_bounds_order_and_ties(name, priors, copies, q, lower, upper):
     assert abs(fit.q_star - q) <= (0.5 / len(eta) + 1e-12 if fit.general else 0)
     if name in ("monotone", "exponential", "filter"):
         assert (np.diff(weights[np.argsort(tests.value)]) <= 1e-12).all()
-    if not fit.general and SCHEMES[name].group is None and name != "custom":
+    if not fit.general and name not in ("stratified", "grouped", "smooth", "custom"):
         assert_array_equal(weights, np.tile(weights[: len(priors)], copies))
     if name == "bayes":
         assert (fit.breakpoints(tests) >= 0).all()
@@ -99,7 +106,8 @@ def test_memory_does_not_grow_with_the_tests(name, q):
 
 @EVERY_SCHEME
 def test_the_registry_lists_the_options(name):
-    assert set(inspect.signature(module(name).fit).parameters) == {"tests", "q", *SCHEMES[name].options}
+    assert fit_options(name) <= scheme_named(name).option_names()
+    assert fit_options(name) >= set(BOUNDS) & scheme_named(name).option_names()
 
 
 WRONG = {
@@ -118,7 +126,7 @@ def test_bad_options_are_refused(name):
     for q in (0, 1, np.nan):
         with pytest.raises(OptionError, match="between 0 and 1"):
             run(module(name), tests, q)
-    for option in SCHEMES[name].options:
+    for option in fit_options(name):
         for value in WRONG.get(option, []):
             with pytest.raises(OptionError, match="--" + option.replace("_", "-")):
                 run(module(name), tests, 0.01, **{option: value})
@@ -132,7 +140,7 @@ def test_no_tests_is_refused(name):
 
 def test_the_schemes_import_nothing_heavy():
     code = (
-        "import sys, pvw_stream.weights.api, pvw_stream.weights.smooth;"
-        "print([name for name in ('scipy.stats', 'scipy.optimize', 'zarr') if name in sys.modules])"
+        "import sys, pvw_stream.weights.api, pvw_stream.weights.schemes.smooth;"
+        "print({'scipy.stats', 'scipy.optimize', 'scipy.sparse', 'zarr'} & set(sys.modules))"
     )
-    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

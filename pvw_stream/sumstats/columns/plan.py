@@ -314,7 +314,7 @@ class _Planner:
 def given_columns(options: ReadOptions) -> dict[str, str]:
     """The user's choices, by role."""
     given: dict[str, str] = {}
-    for text, name in options.columns.items():
+    for text, name in options.column.items():
         role = roles.role_named(text, options.flag("column"))
         if given.setdefault(role, name) != name:
             raise OptionError(f"{options.flag('column')} names two columns for {role}.")
@@ -332,5 +332,5 @@ def make_plan(source: Source, options: ReadOptions, given: dict[str, str]) -> Pl
     planner.place()
     planner.sample_size()
     planner.filters()
-    planner.plan.extra = {name: planner.find(name, "asked for by name") for name in options.extra}
+    planner.plan.extra = {name: planner.find(name, "asked for by name") for name in options.keep_column}
     return planner.plan

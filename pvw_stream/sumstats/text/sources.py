@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Generator
 from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,13 @@ _HEAD_BYTES = 1 << 18
 _HEAD_ROWS = 1 << 12
 _BATCH_ROWS = 1 << 16
 _BATCH_BYTES = 8 << 20
+
+
+@dataclass(frozen=True)
+class Form:
+    compression: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
 
 
 class Source(ABC):
@@ -45,8 +53,7 @@ class Source(ABC):
     def cells(self, block: Any, texts: Collection[int], numbers: Collection[int]) -> Cells: ...
 
     @abstractmethod
-    def form(self) -> dict[str, Any]:
-        """Compression, encoding and separator."""
+    def form(self) -> Form: ...
 
     def ends_in_mid_line(self) -> bool:
         return False
@@ -75,9 +82,9 @@ class TextSource(Source):
         with reading(self.name):
             return split_block(self.file.standardise(block), self.layout, texts, numbers, self.short_rows)
 
-    def form(self) -> dict[str, Any]:
+    def form(self) -> Form:
         separator = SEPARATORS[self.layout.separator]
-        return {"compression": self.file.compression, "encoding": self.file.encoding, "separator": separator}
+        return Form(self.file.compression, self.file.encoding, separator)
 
     def ends_in_mid_line(self) -> bool:
         return self.file.ends_in_mid_line
@@ -115,8 +122,8 @@ class _ArrowSource(Source):
             ) from None
         return column
 
-    def form(self) -> dict[str, Any]:
-        return {"compression": "parquet" if self.path else None, "encoding": None, "separator": None}
+    def form(self) -> Form:
+        return Form("parquet" if self.path else None)
 
 
 def _batch_rows(rows: int, size: int, small: bool) -> int:

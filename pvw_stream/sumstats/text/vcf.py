@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError
 from pvw_stream.sumstats.text.cells import Cells
-from pvw_stream.sumstats.text.sources import Source
+from pvw_stream.sumstats.text.sources import Form, Source
 from pvw_stream.sumstats.text.streams import Progress
 from pvw_stream.sumstats.text.strings import as_text, offsets
 
@@ -77,7 +77,7 @@ class VcfSource(Source):
             last_is_short=cells.last_is_short,
         )
 
-    def form(self) -> dict[str, Any]:
+    def form(self) -> Form:
         return self._inner.form()
 
     def ends_in_mid_line(self) -> bool:

@@ -1,14 +1,39 @@
 """The user's own weights, checked and rescaled to average 1."""
 
 import math
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pvw_stream.errors import OptionError
+from pvw_stream.quantities import counted, file_or_column
 from pvw_stream.runtime.chunks import Chunks, Floats
 from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import fit_two_sided, known
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.scheme import Fitted, Scheme, Variants
 from pvw_stream.weights.solvers.budget import check_level
 from pvw_stream.weights.solvers.sweeps import log_mean
+
+
+@dataclass(frozen=True)
+class Custom(Scheme):
+    shared_options = ("weights", "weight_column")
+    needs_prior = needs_sample_sizes = False
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        return fit_two_sided(variants, lambda index: known(variants.user_weights(index)), partial(fit, q=q))
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        return [f"We used the weights in {file_or_column(options.weights, options.weight_column)}, rescaled."]
+
+    def warnings(self, options: WeightOptions, tested: Tested, variants: int) -> list[str]:
+        lacking = variants - tested.weights.variants_weighted
+        return (
+            [f"{options.weights} lacks {counted(lacking, 'variant')}, which get weight 1."] if lacking else []
+        )
 
 
 def fit(tests: Chunks[Tests], q: float) -> Fit:

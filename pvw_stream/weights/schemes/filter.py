@@ -1,15 +1,49 @@
 """Filtering: equal weights for the tests with a small prior p, and none for the rest."""
 
 import math
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from pvw_stream.errors import OptionError
+from pvw_stream.inference.normal import log_p_of_size
+from pvw_stream.option_fields import PROBABILITY, option
+from pvw_stream.quantities import counted
 from pvw_stream.runtime.chunks import Chunks
 from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import Chosen, fit_two_sided, known
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.scheme import Fitted, Scheme, Variants
 from pvw_stream.weights.solvers.budget import check_level
 from pvw_stream.weights.solvers.selection import select
 from pvw_stream.weights.solvers.sweeps import column_sums, require_tests, sweep
+
+
+@dataclass(frozen=True)
+class Filter(Scheme):
+    cutoff: float = option("P", PROBABILITY, "Keep variants whose prior p is below this.", 1e-4)
+
+    shared_options = ("overlap",)
+    needs_sample_sizes = False
+    compared = (("cutoff", 1e-2), ("cutoff", 1e-4), ("cutoff", 1e-6))
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        def prior_log_p(index: int) -> Chosen:
+            size = np.abs(variants.prior_z(index))
+            # The margin outweighs rounding on the way through z, so a p at the cut-off is not below it.
+            return known(np.minimum(0, log_p_of_size(size) + 1e-10))
+
+        return fit_two_sided(variants, prior_log_p, partial(fit, q=q, cutoff=self.cutoff))
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        kept = counted(int(tested.weights.details["kept"]), "variant")
+        return [
+            f"We used a filter, with equal weights for variants with a prior p below {self.cutoff:g} and "
+            "weight 0 for the others that have a prior.",
+            f"It kept {kept}; the cut-off is relaxed where too few pass to use the whole error budget.",
+        ]
 
 
 def fit(tests: Chunks[Tests], q: float, *, cutoff: float = 1e-4) -> Fit:

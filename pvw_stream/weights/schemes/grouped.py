@@ -1,12 +1,23 @@
 """Grouped weights (Roeder, Devlin and Wasserman): a group's weight comes from its own statistics."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
 
 from pvw_stream.errors import OptionError
+from pvw_stream.inference.normal import size_from_log_p
+from pvw_stream.option_fields import option, switch
+from pvw_stream.quantities import file_or_column
 from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream.weights import folds as cross_fitting
 from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import Chosen, fit_two_sided
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.scheme import GROUP_OPTIONS, Fitted, Scheme, Variants
 from pvw_stream.weights.schemes import spjotvoll
 from pvw_stream.weights.solvers import rules
 from pvw_stream.weights.solvers.budget import Budget
@@ -20,6 +31,67 @@ MODELS = ("chi2", "normal")
 _SHARED = 0.05  # the part of each weight that is the mean over the groups
 _CELLS_PER_SWEEP = 400_000
 _DOUBLE_CELLS = 2_000_000  # a larger table of weights is held in single precision
+
+
+@dataclass(frozen=True)
+class Grouped(Scheme):
+    model: str = option("|".join(MODELS), None, "The model of a group's statistics.", "chi2")
+    in_sample: bool = option("", switch, "Do not cross-fit. This inflates the error rate.", False)
+
+    shared_options = GROUP_OPTIONS
+    needs_prior = needs_sample_sizes = False
+    references: ClassVar[Mapping[str, str]] = {
+        "Roeder et al. 2007": (
+            "Roeder K, Devlin B, Wasserman L (2007). Improving power in genome-wide association "
+            "studies: weights tip the scale. Genet Epidemiol 31:741–747."
+        ),
+    }
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        folds = None if self.in_sample else cross_fitting.Folds(variants)
+
+        def choose(index: int) -> Chosen:
+            z = variants.z(index).copy()
+            if self.model == "chi2":
+                unsigned = np.isnan(z) | (z == 0)
+                z[unsigned] = size_from_log_p(variants.log_p(index)[unsigned])
+            rows = ~np.isnan(z)
+            fold = folds.of(index)[rows] if folds else None
+            return Chosen(rows, Tests(z[rows], group=variants.group_codes(index)[rows], fold=fold))
+
+        fitted = fit_two_sided(
+            variants, choose, partial(fit, q=q, model=self.model, in_sample=self.in_sample)
+        )
+        return replace(fitted, folds=folds.kind if folds else None)
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        statistic, folds = "χ²" if self.model == "chi2" else "normal", tested.weights.folds
+        source = file_or_column(options.groups, options.group_column)
+        return [
+            f"We used grouped weights, adapted from Roeder et al. 2007 and estimated under the {statistic} "
+            f"model from the current statistics in each group of {source}.",
+            cross_fitting.SENTENCES[folds]
+            if folds
+            else "They were fitted in sample, which inflates the error rate.",
+        ]
+
+    def option_needing_signs(self) -> str | None:
+        return "--model normal" if self.model == "normal" else None
+
+    def warnings(self, options: WeightOptions, tested: Tested, variants: int) -> list[str]:
+        found = []
+        if self.in_sample:
+            found.append(
+                "--in-sample fits the weights to the tests that they weigh, so the error rate does not hold."
+            )
+        if tested.weights.folds == "random":
+            found.append(cross_fitting.ARBITRARY)
+        if confined := tested.weights.details["groups_within_one_fold"]:
+            found.append(
+                f"Cross-fitting can learn nothing of a group within one chromosome or block, so {confined:,} "
+                f"of {tested.groups:,} groups keep weight 1. Use groups that span the genome."
+            )
+        return found
 
 
 def fit(tests: Chunks[Tests], q: float, *, model: str = "chi2", in_sample: bool = False) -> Fit:

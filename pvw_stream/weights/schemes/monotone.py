@@ -11,12 +11,36 @@ import numpy as np
 
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats
 from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import DirectedTests
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.references import PRINCESSP
+from pvw_stream.weights.scheme import BOUNDS, Fitted, Scheme, Variants
 from pvw_stream.weights.schemes import spjotvoll, unweighted
 from pvw_stream.weights.solvers import rules
 from pvw_stream.weights.solvers.budget import Budget
 from pvw_stream.weights.solvers.search import Point, find_root
 from pvw_stream.weights.solvers.sketch import sketch
 from pvw_stream.weights.solvers.sweeps import sweep, take
+
+
+@dataclass(frozen=True)
+class Monotone(Scheme):
+    shared_options = (*BOUNDS, "direction", "overlap")
+    compared = (("min_weight", 0.01), ("min_weight", 0.1), ("min_weight", 0.5))
+    references = PRINCESSP
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        tests = DirectedTests(variants, options.direction)
+        return tests.fitted(
+            fit(tests.chunks, q / tests.sides, min_weight=options.min_weight, max_weight=options.max_weight)
+        )
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        return [
+            "We used monotone weights (Dobriban 2018), the most powerful that never fall as the prior "
+            "effect grows."
+        ]
 
 
 def fit(tests: Chunks[Tests], q: float, *, min_weight: float = 0.0, max_weight: float | None = None) -> Fit:
@@ -34,7 +58,7 @@ def fit(tests: Chunks[Tests], q: float, *, min_weight: float = 0.0, max_weight: 
 
 
 @dataclass(frozen=True)
-class _Monotone:
+class _PooledCurve:
     x: float
     top: float  # the block's critical value
     rate: float  # its derivative in x
@@ -58,15 +82,15 @@ class _Pooling:
 
     def __init__(self, tests: Chunks[Tests]) -> None:
         self.tests = tests
-        self.last = _Monotone(0.0, 0.0, 0.0)
+        self.last = _PooledCurve(0.0, 0.0, 0.0)
         self.sweeps = 0
 
-    def rule_at(self, tests: Chunks[Tests], x: float) -> _Monotone:
+    def rule_at(self, tests: Chunks[Tests], x: float) -> _PooledCurve:
         peak = -math.sqrt(2 * x)
         guess = max(self.last.top + self.last.rate * (x - self.last.x), peak - 1e3)
         root = find_root(lambda t: _balance(tests, x, t, peak), [min(guess, peak)], tolerance=1e-12, width=16)
         self.sweeps += root.steps if tests is self.tests else 0
-        self.last = _Monotone(x, min(root.right.x, peak), root.right.state)
+        self.last = _PooledCurve(x, min(root.right.x, peak), root.right.state)
         return self.last
 
 

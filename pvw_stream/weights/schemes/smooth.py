@@ -1,26 +1,70 @@
 """Smooth weights: the most powerful weights over genomic bins whose total variation is bounded."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy import sparse
-from scipy.special import ndtri
 
-from pvw_stream.errors import OptionError, PvwError
-from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream import genome
+from pvw_stream.errors import OptionError
+from pvw_stream.option_fields import NOT_NEGATIVE, length, option
+from pvw_stream.quantities import format_bases
+from pvw_stream.runtime.chunks import Chunks, Ints
 from pvw_stream.weights.base import Fit, Tests
-from pvw_stream.weights.solvers.barrier import ACCEPT, AIM, Programme, maximise
-from pvw_stream.weights.solvers.budget import SQRT_2PI, Budget
-from pvw_stream.weights.solvers.strata import Tangents, Units, fold_of
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import Chosen, fit_two_sided
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.references import PRINCESSP
+from pvw_stream.weights.scheme import BOUNDS, Fitted, Scheme, Variants
+from pvw_stream.weights.solvers.budget import Budget
+from pvw_stream.weights.solvers.strata import Units, fold_of
 from pvw_stream.weights.solvers.sweeps import sweep
 
 MAX_BINS = 40_000
 TOO_MANY_BINS = f"smooth weights take at most {MAX_BINS:,} bins with variants; choose a larger --bin-size"
 
 _MAX_CODES = 1_000_000
-_MAX_SWEEPS = 50
+
+
+@dataclass(frozen=True)
+class Smooth(Scheme):
+    bin_size: int = option("SIZE", length, "Length of the bins that share a weight.", "1Mb")
+    total_variation: float = option(
+        "X", NOT_NEGATIVE, "Bound on the variation between neighbouring bins.", 0.01
+    )
+
+    shared_options = (*BOUNDS, "overlap")
+    references = PRINCESSP
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        if not variants.has_positions:
+            raise OptionError("--method smooth needs positions, and none were found.")
+        first, last = ((end - 1) // self.bin_size for end in variants.chromosome_extents)
+        # The number of each chromosome's first bin, less the bins before its first variant.
+        starts = np.cumsum(last - first + 1) - (last + 1)
+
+        def choose(index: int) -> Chosen:
+            eta, place = variants.eta(index), variants.places(index)
+            rows = ~np.isnan(eta) & (genome.position_of(place) > 0)
+            chromosome, position = genome.chromosome_of(place[rows]), genome.position_of(place[rows])
+            bins = starts[chromosome] + (position - 1) // self.bin_size
+            return Chosen(rows, Tests(-np.abs(eta[rows]), group=bins, fold=chromosome))
+
+        bounded = partial(
+            fit,
+            q=q,
+            min_weight=options.min_weight,
+            max_weight=options.max_weight,
+            total_variation=self.total_variation,
+        )
+        return fit_two_sided(variants, choose, bounded)
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        return [
+            f"We used smooth weights (Dobriban 2018), equal within bins of {format_bases(self.bin_size)}, "
+            f"with a total variation between neighbouring bins of at most {self.total_variation:g} per bin."
+        ]
 
 
 def fit(
@@ -41,8 +85,11 @@ def fit(
     links = _links(tests, units)
     weights, gap, sweeps = np.ones(len(units.sizes)), 0.0, 0
     if not budget.is_rigid:
-        programme = _programme(units.sizes, links, budget, total_variation * len(weights))
-        weights, gap, sweeps = _solve(tests, units, budget, programme)
+        # On first use: every run imports this module, and sparse matrices take a tenth of a second.
+        from pvw_stream.weights.solvers.total_variation import programme_of, solve
+
+        programme = programme_of(units.sizes, links, budget, total_variation * len(weights))
+        weights, gap, sweeps = solve(tests, units, budget, programme)
     details = {
         "duality_gap": gap,
         "bins": len(weights),
@@ -60,73 +107,3 @@ def _links(tests: Chunks[Tests], units: Units) -> Ints:
     if (least != most).any():
         raise OptionError("a bin lies on two chromosomes; number the bins across the whole genome")
     return np.flatnonzero(least[1:] == least[:-1])
-
-
-def _programme(sizes: Floats, links: Ints, budget: Budget, allowance: float) -> Programme:
-    """Variables: each weight less the lower bound; each step's rise and fall; the unspent allowance."""
-    bins, steps, spare = len(sizes), len(links), 1 - budget.lower
-    share = sizes / sizes.sum()
-    top = np.full(bins, budget.upper - budget.lower)
-    reach, start = np.minimum(top, spare / share), np.full(bins, spare)
-    identity = sparse.eye_array(bins, format="csr")
-    difference = identity[links + 1] - identity[links]
-    mean = sparse.csr_array(share[None, :])
-    if not steps or allowance < 1e-9:
-        matrix = sparse.vstack([mean, difference], format="csr")
-        return Programme(matrix, np.r_[spare, np.zeros(steps)], top, reach, start, bins)
-
-    allowance = min(allowance, 2 * float(reach.sum()))  # more could not be spent
-    each, total = sparse.eye_array(steps), sparse.csr_array(np.ones((1, steps)))
-    matrix = sparse.block_array(
-        [
-            [mean, None, None, None],
-            [difference, -each, each, None],
-            [None, total, total, sparse.eye_array(1)],
-        ],
-        format="csr",
-    )
-    step = min(spare, allowance / (4 * steps))
-    return Programme(
-        matrix,
-        np.r_[spare, np.zeros(steps), allowance],
-        np.r_[top, np.full(2 * steps + 1, np.inf)],
-        np.r_[reach, np.full(2 * steps + 1, allowance)],
-        np.r_[start, np.full(2 * steps, step), allowance - 2 * steps * step],
-        bins,
-    )
-
-
-def _solve(
-    tests: Chunks[Tests], units: Units, budget: Budget, programme: Programme
-) -> tuple[Floats, float, int]:
-    """Weights, their duality gap in expected discoveries, and the sweeps taken.
-
-    Each round solves the problem on the bins' tangents, and the next sweep shows its true gap.
-    """
-    bins, share = programme.units, units.sizes / units.sizes.sum()
-
-    def critical(v: Floats) -> Floats:
-        c: Floats = ndtri(np.minimum(budget.level * (budget.lower + v), 1 - 1e-16))
-        return c
-
-    tangents = Tangents.measure(tests, units, critical(programme.start[:bins]))
-    shift = float(tangents.height.max())
-
-    def derivatives(lines: Tangents, v: Floats) -> tuple[Floats, Floats]:
-        c = critical(v)
-        gradient = share * np.exp(lines.height - shift - lines.fall * (c - lines.at))
-        return gradient, gradient * lines.fall * (budget.level * SQRT_2PI * np.exp(c * c / 2))
-
-    best, least, relative, idle, sweeps = programme.start, math.inf, 1.0, 0, 1
-    while relative > 10 * AIM and sweeps < _MAX_SWEEPS and (idle < 2 or relative > ACCEPT):
-        with np.errstate(over="ignore"):
-            solution = maximise(programme, partial(derivatives, tangents), max(AIM, 1e-4 * relative**2))
-            tangents, sweeps = Tangents.measure(tests, units, critical(solution.v[:bins])), sweeps + 1
-            gap = programme.gap(solution.v, solution.y, share * np.exp(tangents.height - shift))
-        idle += 1
-        if gap < least:
-            best, least, relative, idle = solution.v, gap, min(1.0, gap / solution.scale), 0
-    if relative > ACCEPT:
-        raise PvwError("the smooth weights did not converge; try another --total-variation or --bin-size")
-    weights = np.minimum(budget.lower + best[:bins], budget.upper)
-    return weights, least * math.exp(shift) * budget.level * float(units.sizes.sum()), sweeps

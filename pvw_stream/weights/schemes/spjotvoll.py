@@ -6,10 +6,35 @@ import numpy as np
 
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats
 from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import DirectedTests
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.references import SPJOTVOLL
+from pvw_stream.weights.scheme import BOUNDS, FALLS_AGAIN, Fitted, Scheme, Variants
 from pvw_stream.weights.schemes import unweighted
 from pvw_stream.weights.solvers import rules
 from pvw_stream.weights.solvers.budget import Budget, log
 from pvw_stream.weights.solvers.sketch import Sketch, sketch
+
+
+@dataclass(frozen=True)
+class Spjotvoll(Scheme):
+    shared_options = (*BOUNDS, "direction", "overlap")
+    compared = ((None, None),)
+    references = SPJOTVOLL
+    figure_note = FALLS_AGAIN
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        tests = DirectedTests(variants, options.direction)
+        return tests.fitted(
+            fit(tests.chunks, q / tests.sides, min_weight=options.min_weight, max_weight=options.max_weight)
+        )
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        return [
+            "We used Spjøtvoll weights (Spjøtvoll 1972; Roeder and Wasserman 2009), which maximise the "
+            "expected number of discoveries if the prior's effects are exact."
+        ]
 
 
 def fit(tests: Chunks[Tests], q: float, *, min_weight: float = 0.0, max_weight: float | None = None) -> Fit:
@@ -24,7 +49,7 @@ def fit_sketched(tests: Chunks[Tests], summary: Sketch, budget: Budget) -> Fit:
         return two_levels(summary, budget)
     strongest = -summary.smallest
     all_at_upper = -strongest * (strongest / 2 + 40)
-    root = rules.solve(tests, summary, budget, lambda _, x: Spjotvoll(x), all_at_upper)
+    root = rules.solve(tests, summary, budget, lambda _, x: _Curve(x), all_at_upper)
     return rules.fit_of(root, budget, budget.level)
 
 
@@ -50,7 +75,7 @@ def critical(mean: Floats, x: float) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Spjotvoll:
+class _Curve:
     x: float
 
     def critical(self, tests: Tests) -> tuple[Floats, Floats]:

@@ -1,18 +1,45 @@
 """Stratified weights: the most powerful weights that are equal within each stratum."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtri, ndtri_exp
 
 from pvw_stream.errors import PvwError
+from pvw_stream.quantities import file_or_column
 from pvw_stream.runtime.chunks import Chunks
 from pvw_stream.weights.base import Fit, Tests
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.per_variant import Chosen, fit_two_sided, negative_means
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.references import PRINCESSP
+from pvw_stream.weights.scheme import BOUNDS, GROUP_OPTIONS, Fitted, Scheme, Variants
 from pvw_stream.weights.solvers import rules
 from pvw_stream.weights.solvers.budget import Budget
 from pvw_stream.weights.solvers.strata import Tangents, Units
 
 _MAX_SWEEPS = 200
+
+
+@dataclass(frozen=True)
+class Stratified(Scheme):
+    shared_options = (*BOUNDS, *GROUP_OPTIONS, "overlap")
+    references = PRINCESSP
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        def choose(index: int) -> Chosen:
+            means = negative_means(variants, index)
+            return Chosen(means.rows, replace(means.tests, group=variants.group_codes(index)[means.rows]))
+
+        bounded = partial(fit, q=q, min_weight=options.min_weight, max_weight=options.max_weight)
+        return fit_two_sided(variants, choose, bounded)
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        return [
+            "We used stratified weights (Dobriban 2018), the most powerful that are equal within each group "
+            f"of {file_or_column(options.groups, options.group_column)}."
+        ]
 
 
 def fit(tests: Chunks[Tests], q: float, *, min_weight: float = 0.0, max_weight: float | None = None) -> Fit:

@@ -15,6 +15,8 @@ from pvw_stream.weights.base import Tests
 from pvw_stream.weights.solvers.budget import SQRT_2PI, Budget
 from pvw_stream.weights.solvers.rules import mean_limit
 
+_SMALLEST_K = 1e-300  # a smaller one may have underflowed
+
 
 def variance_of(tests: Tests) -> Floats:
     assert tests.sigma is not None
@@ -64,10 +66,20 @@ class AnyLevel:
         eta, variance, budget = tests.value, variance_of(tests), self.budget
         c, rate = local_maximum(eta, variance, self.x)
         rows = np.flatnonzero(can_jump(eta, variance, budget) & (c < budget.c_upper))
+        if tests.k is not None:
+            above, below = self._clear_of(tests.k[rows])
+            c[rows[above]] = np.inf
+            rows = rows[~(above | below)]
         gain, cost = _to_upper(eta[rows], variance[rows], np.maximum(c[rows], budget.c_lower), budget)
         with np.errstate(invalid="ignore"):
             c[rows[gain - cost > self.x]] = np.inf
         return c, rate
+
+    def _clear_of(self, k: Floats) -> tuple[Bools, Bools]:
+        """The breakpoints above λ and below it, beyond their own rounding. The rest need the exact test."""
+        margin = np.log(np.maximum(k, _SMALLEST_K)) - self.x
+        tolerance = 1e-6 * (1 + abs(self.x))
+        return (margin > tolerance) & (k > _SMALLEST_K), margin < -tolerance
 
     def screen(self, tests: Tests, c_lower: float) -> None:
         return None

@@ -22,6 +22,7 @@ def take(tests: Tests, rows: slice | Ints) -> Tests:
         None if tests.group is None else tests.group[rows],
         None if tests.fold is None else tests.fold[rows],
         None if tests.size is None else tests.size[rows],
+        None if tests.k is None else tests.k[rows],
     )
 
 

@@ -186,7 +186,7 @@ CASES = [
 @pytest.mark.parametrize(("dialect", "header", "line", "n", "freq"), CASES, ids=[case[0] for case in CASES])
 def test_each_dialect(tabbed, dialect, header, line, n, freq):
     study, (row,) = read(tabbed(header, line), format=dialect if dialect == "mungesumstats" else None)
-    assert study.describe()["dialect"] == dialect
+    assert study.describe().dialect == dialect
     assert [row[key] for key in ("chrom", "pos", "effect_allele", "other_allele")] == ["2", 500, "G", "A"]
     assert [row["z"], row["log_p"], row["n"], row["freq"]] == pytest.approx(
         [-size_of(0.01), math.log(0.01), n, freq]
@@ -238,11 +238,11 @@ def test_other_allele_is_the_one_that_is_not_the_effect_allele(tabbed):
 def test_naming_the_other_allele_swaps_the_pair_and_drops_its_frequency(tabbed):
     path = tabbed("SNP A1 A2 FRQ BETA P", "rs1 A G 0.25 1 0.5")
     for columns in ({"ea": "a2"}, {"other_allele": "A1"}):
-        study, (row,) = read(path, columns=columns)
+        study, (row,) = read(path, column=columns)
         assert (row["effect_allele"], row["other_allele"], row["freq"]) == ("G", "A", None)
         assert not mentions(study.notices, "convention")
-    assert read(path, columns={"a1": "A1"})[1][0]["freq"] == 0.25
-    assert read(path, columns={"ea": "A2", "eaf": "FRQ"})[1][0]["freq"] == 0.25
+    assert read(path, column={"a1": "A1"})[1][0]["freq"] == 0.25
+    assert read(path, column={"ea": "A2", "eaf": "FRQ"})[1][0]["freq"] == 0.25
 
 
 def test_a_frequency_of_alt_is_not_used_when_the_effect_allele_varies(tabbed):
@@ -253,7 +253,7 @@ def test_ambiguous_columns_stop_and_name_the_option(tabbed):
     path = tabbed("SNP P PVAL", "rs1 0.5 0.25")
     with pytest.raises(InputError, match=r"P, PVAL.*--prior-column p=NAME"):
         read(path, role="prior")
-    assert read(path, columns={"p": "pval"})[1][0]["log_p"] == math.log(0.25)
+    assert read(path, column={"p": "pval"})[1][0]["log_p"] == math.log(0.25)
     assert read(tabbed("SNP P PVAL", "rs1 0.5 0.5"))[1][0]["log_p"] == math.log(0.5)
 
 
@@ -264,7 +264,7 @@ def test_choosing_one_analysis_brings_its_other_columns(tabbed):
     )
     with pytest.raises(InputError, match=r"several p-value columns.*--column neg_log10_p=NAME"):
         read(path)
-    (row,) = read(path, columns={"neg_log10_p": "neglog10_pval_EUR"})[1]
+    (row,) = read(path, column={"neg_log10_p": "neglog10_pval_EUR"})[1]
     assert (row["z"], row["freq"]) == pytest.approx((-size_of(0.01), 0.25))
 
 
@@ -275,18 +275,18 @@ def test_other_tests_are_not_taken_for_p(tabbed):
 
 def test_the_usual_statistics_do_not_stand_in_for_another_p(tabbed):
     path = tabbed("SNP BETA SE P HetPVal", "rs1 1 0.1 1e-23 NA", "rs2 1 0.1 1e-23 0.5")
-    study, rows = read(path, columns={"p": "HetPVal"})
+    study, rows = read(path, column={"p": "HetPVal"})
     assert (column(rows, "id"), study.dropped) == (["rs2"], {"no_p": 1})
 
 
 def test_unknown_names_can_all_be_given(tabbed):
-    (row,) = read(tabbed("wer wo wie", "rs1 -1 0.01"), columns={"snp": "wer", "b": "wo", "P-value": "wie"})[1]
+    (row,) = read(tabbed("wer wo wie", "rs1 -1 0.01"), column={"snp": "wer", "b": "wo", "P-value": "wie"})[1]
     assert (row["id"], row["z"]) == ("rs1", pytest.approx(-size_of(0.01)))
 
 
 def test_roles_can_be_switched_off(tabbed):
     path = tabbed("SNP BP A1 A2 BETA SE P N", "1:5:A:G 5 A G 1 1 0.01 9")
-    study, (row,) = read(path, columns={"p": "none", "pos": "none", "n": "", "ea": "none"})
+    study, (row,) = read(path, column={"p": "none", "pos": "none", "n": "", "ea": "none"})
     assert [row[key] for key in ("z", "pos", "n", "effect_allele", "other_allele")] == [
         1,
         None,
@@ -303,12 +303,12 @@ def test_roles_can_be_switched_off(tabbed):
         ({"format": "excel"}, OptionError, "--format: 'excel' is not a format.*regenie"),
         ({"format": "snptest"}, InputError, "no column of p-values"),
         ({"format": "regenie"}, InputError, "effect allele column of --format regenie is missing"),
-        ({"columns": {"colour": "P"}}, OptionError, "'colour' is not a role"),
-        ({"columns": {"p": "Q"}}, InputError, "no column Q.*The header has: SNP, A1, P"),
-        ({"columns": {"p": "P", "pval": "SNP"}}, OptionError, "two columns for p"),
-        ({"columns": {"p": "P", "z": "P"}}, OptionError, "two roles"),
-        ({"columns": {"sample": "x"}}, OptionError, "only to a VCF"),
-        ({"extra": ("gene",)}, InputError, "no column gene.*SNP, A1, P"),
+        ({"column": {"colour": "P"}}, OptionError, "'colour' is not a role"),
+        ({"column": {"p": "Q"}}, InputError, "no column Q.*The header has: SNP, A1, P"),
+        ({"column": {"p": "P", "pval": "SNP"}}, OptionError, "two columns for p"),
+        ({"column": {"p": "P", "z": "P"}}, OptionError, "two roles"),
+        ({"column": {"sample": "x"}}, OptionError, "only to a VCF"),
+        ({"keep_column": ("gene",)}, InputError, "no column gene.*SNP, A1, P"),
         ({"n": 0, "role": "prior"}, OptionError, "--prior-n must be a positive"),
         ({"n": math.nan}, OptionError, "--n must be a positive"),
     ],
@@ -327,7 +327,7 @@ def test_only_additive_rows_are_kept(tabbed):
     dominant = tabbed(header, "1 rs1 5 A DOM 90 1 2 0.05")
     with pytest.raises(InputError, match="--column test=none"):
         read(dominant)
-    assert len(read(dominant, columns={"test": "none"})[1]) == 1
+    assert len(read(dominant, column={"test": "none"})[1]) == 1
     assert len(read(tabbed("SNP TEST P", "rs1 wald 0.5"))[1]) == 1
 
 
@@ -345,7 +345,7 @@ def test_vcf_with_several_studies_and_formats(tabbed):
     )
     with pytest.raises(InputError, match=r"2 studies \(one, two\).*--column sample=NAME"):
         read(path)
-    study, rows = read(path, columns={"sample": "two"})
+    study, rows = read(path, column={"sample": "two"})
     assert column(rows, "z") == pytest.approx([-size_of(0.01), size_of(0.01)])
     assert column(rows, "n") == pytest.approx([640, 320])
     assert (study.dropped, study.build) == ({"no_p": 1, "multi_allelic": 1}, "GRCh37")

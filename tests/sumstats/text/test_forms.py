@@ -138,7 +138,7 @@ def test_cells_do_not_shift_in_a_padded_file(write, ending):
     lines[5] = lines[5].replace("rs5 ", "rs5 5 ").rstrip() + "\n"
     lines[9] = lines[9].replace(" 0.02 ", " ").rstrip() + " \n"
     study, _ = read(write("".join(lines)))
-    assert column(study.describe()["broken_lines"], "line") == [6, 10]
+    assert [broken.line for broken in study.describe().broken_lines] == [6, 10]
 
 
 def test_legacy_text_is_declared(write):

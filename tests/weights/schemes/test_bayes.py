@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,7 @@ from scipy.special import log_ndtr
 from pvw_stream.weights.base import Tests
 from pvw_stream.weights.schemes import bayes, spjotvoll
 from tests.weights import naive
-from tests.weights.running import run, run_logs
+from tests.weights.running import cut, run, run_logs
 
 
 def priors(count, seed=0):
@@ -163,3 +164,23 @@ def test_many_tied_tests_are_split_across_chunks():
     assert weights[0] == pytest.approx(1 / fit.q_star)
     assert weights.mean() == pytest.approx(1, abs=1e-9)
     assert fit.sweeps < 12
+
+
+@pytest.mark.parametrize(
+    ("q", "bounds"), [(0.4, {}), (0.7, {"min_weight": 0.3}), (0.01, {"max_weight": 1.3})]
+)
+def test_stored_breakpoints_change_no_weight(q, bounds):
+    random = np.random.default_rng(5)
+    tests = Tests(random.normal(0, 2, 3000), random.choice([0, 0.01, 0.5, 2], 3000))
+    plain, expected = run(bayes, tests, q, rows=700, **bounds)
+    stored = []
+
+    def store(breakpoints):
+        stored.append(cut(replace(tests, k=breakpoints(tests)), 700))
+        return stored[0]
+
+    fit = bayes.fit(cut(tests, 700), q, store_breakpoints=store, **bounds)
+    assert (plain.general, len(stored)) == (True, 1)
+    np.testing.assert_array_equal(
+        np.exp(np.concatenate(list(stored[0].map_indexed(fit.log_weights)))), expected
+    )

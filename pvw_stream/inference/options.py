@@ -1,0 +1,72 @@
+"""The options of the procedure, the loci and the regional scans."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pvw_stream.errors import OptionError
+from pvw_stream.option_fields import (
+    COUNT,
+    PROBABILITY,
+    each,
+    file,
+    file_or_none,
+    items_of,
+    length,
+    nothing,
+    option,
+    text,
+)
+from pvw_stream.quantities import parse_bases
+
+MAX_WINDOW_SIZES = 16
+DEFAULT_WINDOWS, DEFAULT_COMBINE = "10kb,100kb,1Mb,10Mb", "hmp"
+
+
+def window_sizes(value: Any, option: str = "--windows") -> tuple[int, ...]:
+    words = [word for item in items_of(value) for word in str(item).split(",") if word.strip()]
+    if [word.lower() for word in words] == ["none"]:
+        return ()
+    sizes = sorted({length(word, option) for word in words})
+    if len(sizes) > MAX_WINDOW_SIZES:
+        raise OptionError(f"{option} takes at most {MAX_WINDOW_SIZES} sizes.")
+    return tuple(sizes)
+
+
+@dataclass(frozen=True)
+class ProcedureOptions:
+    alpha: float = option(
+        "X", PROBABILITY, "Family-wise error rate, or false discovery rate for bh and by.", 0.05
+    )
+    threshold: float | None = option("P", PROBABILITY, "A level per test, such as 5e-8, instead of --alpha.")
+    total_tests: int | None = option("N", COUNT, "Tests in the whole study, if the file holds only some.")
+    procedure: str = option("bonferroni|holm|bh|by", None, "Weighted testing procedure.", "bonferroni")
+
+
+@dataclass(frozen=True)
+class LocusOptions:
+    locus_distance: int = option("SIZE", parse_bases, "Hits at most this far apart form one locus.", "500kb")
+    blocks: str | None = option("FILE", file_or_none, "LD blocks (BED): the hits in a block form one locus.")
+
+
+@dataclass(frozen=True)
+class RegionOptions:
+    """What one command adds to a result's scans. Only a new result takes the default windows."""
+
+    windows: tuple[int, ...] | None = option(
+        "SIZES", window_sizes, "Sizes of sliding windows, or none.", DEFAULT_WINDOWS, unset=nothing
+    )
+    step: int | None = option("SIZE", length, "Distance between window starts, instead of half a window.")
+    regions: tuple[str, ...] = option(
+        "FILE", each(file), "Genes or LD blocks to test: BED or MAGMA gene.loc.", repeatable=True, unset=tuple
+    )
+    flank: int | None = option("SIZE", parse_bases, "Widen each of --regions by this much on both sides.")
+    by: tuple[str, ...] = option(
+        "COLUMN",
+        each(text),
+        "Test the groups that a column of the current study names.",
+        repeatable=True,
+        unset=tuple,
+    )
+    combine: str | None = option(
+        "hmp|simes|bonferroni", None, "How a region's p-values are combined.", DEFAULT_COMBINE, unset=nothing
+    )

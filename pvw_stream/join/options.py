@@ -1,0 +1,48 @@
+"""What a user can say about each prior, and about how the studies are matched."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from pvw_stream.errors import OptionError
+from pvw_stream.option_fields import CORRELATION, each, option
+from pvw_stream.sumstats.chromosomes import parse_range
+from pvw_stream.sumstats.options import ReadOptions
+
+
+def _exclusion(value: Any, option: str) -> str:
+    if os.path.isfile(value):
+        return os.path.abspath(str(value))
+    if parse_range(str(value)) is None:
+        raise OptionError(f"{option}: {value} is neither a file nor a range such as 6:25000000-34000000.")
+    return str(value)
+
+
+@dataclass(frozen=True)
+class PriorOptions:
+    """What belongs to one prior."""
+
+    reading: ReadOptions = field(default_factory=lambda: ReadOptions(role="prior"))
+    overlap: float | None = option(
+        "RHO",
+        CORRELATION,
+        "Null correlation of the studies' z-scores, due to shared samples.",
+        group="Weights",
+    )
+
+
+@dataclass(frozen=True)
+class MatchOptions:
+    match: Literal["id", "position"] | None = option(
+        "id|position", None, "Match by this key instead of the one that matches most."
+    )
+    unmatched: str = option(
+        "keep|drop", None, "Keep variants without a prior at weight 1, or drop them.", "keep"
+    )
+    exclude: tuple[str, ...] = option(
+        "RANGE|FILE",
+        each(_exclusion),
+        "Leave out chr:start-end, or the regions of a BED file.",
+        repeatable=True,
+        unset=tuple,
+    )

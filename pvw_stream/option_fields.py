@@ -1,0 +1,140 @@
+"""Declare an option once, as a field of a frozen dataclass, for the command line, Python and manifests."""
+
+import math
+import os
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, TypeVar
+
+from pvw_stream.errors import OptionError
+from pvw_stream.quantities import parse_bases
+
+T = TypeVar("T")
+
+Keywords = dict[str, Any]  # options by name, as keyword arguments and summary.json have them
+Parser = Callable[[Any, str], Any]  # takes the value, and the flag to name in an error
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def number(expected: str, valid: Callable[[float], bool], kind: type = float) -> Parser:
+    def parse(value: Any, option: str) -> Any:
+        try:
+            found = float(value)
+        except (TypeError, ValueError):
+            found = math.nan
+        if not (math.isfinite(found) and valid(found) and kind(found) == found):
+            raise OptionError(f"{option} must be {expected}, not {value!r}.")
+        return kind(found)
+
+    return parse
+
+
+POSITIVE = number("a number above 0", lambda x: x > 0)
+NOT_NEGATIVE = number("a number, 0 or more", lambda x: x >= 0)
+PROBABILITY = number("a number between 0 and 1", lambda x: 0 < x < 1)
+SHARE = number("a number from 0 to 1", lambda x: 0 <= x <= 1)
+CORRELATION = number("a number between -1 and 1", lambda x: -1 < x < 1)
+COUNT = number("a whole number, 1 or more", lambda x: 1 <= x < 2**63, int)
+WHOLE = number("a whole number, 0 or more", lambda x: x >= 0, int)
+
+
+def text(value: Any, _: str) -> str:
+    return str(value)
+
+
+def file(value: Any, option: str) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.path.isfile(value):
+        raise OptionError(f"{option}: there is no file {value}.")
+    return os.path.abspath(str(value))
+
+
+def file_or_none(value: Any, option: str) -> str:
+    return "" if str(value).lower() == "none" else file(value, option)
+
+
+def switch(value: Any, option: str) -> bool:
+    word = str(value).strip().lower()
+    if word not in ("true", "yes", "1", "false", "no", "0"):
+        raise OptionError(f"{option} must be true or false, not {value!r}.")
+    return word in ("true", "yes", "1")
+
+
+def items_of(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def each(parse: Parser) -> Parser:
+    return lambda value, option: tuple(dict.fromkeys(parse(item, option) for item in items_of(value)))
+
+
+def length(value: Any, option: str) -> int:
+    if (bases := parse_bases(value, option)) < 1:
+        raise OptionError(f"{option} must be at least one base, not {value!r}.")
+    return bases
+
+
+@dataclass(frozen=True)
+class Option:
+    metavar: str  # empty for a switch; a|b for a choice
+    parser: Parser | None  # None for a choice
+    help: str
+    default: Any = None  # as a user would write it
+    repeatable: bool = False
+    group: str = ""  # its heading in --help, which also says which commands take it
+    name: str = ""
+
+    def parse(self, value: Any) -> Any:
+        if self.parser:
+            return self.parser(value, flag(self.name))
+        choices = self.metavar.split("|")
+        if (word := str(value).lower().replace("_", "-")) not in choices:
+            raise OptionError(f"{flag(self.name)} must be one of {', '.join(choices)}, not {value!r}.")
+        return word
+
+
+def option(
+    metavar: str,
+    parser: Parser | None,
+    help: str,
+    default: Any = None,
+    *,
+    repeatable: bool = False,
+    group: str = "",
+    unset: Callable[[], Any] | None = None,
+) -> Any:
+    """A field that is also an option of the same name.
+
+    When the option is not given, the field holds its `default`, or what `unset` makes (`tuple`, `dict`).
+    """
+    declared = Option(metavar, parser, help, default, repeatable, group)
+    if unset:
+        return field(default_factory=unset, metadata={"option": declared})
+    return field(default=None if default is None else declared.parse(default), metadata={"option": declared})
+
+
+def nothing() -> None:
+    """As `unset`: the field is None unless the option is given, so that its step can tell."""
+
+
+def options_in(record: Any, group: str = "") -> list[Option]:
+    """The options that a dataclass declares. Those that name no group get `group`."""
+    declared = {each.name: each.metadata["option"] for each in fields(record) if "option" in each.metadata}
+    return [replace(found, name=name, group=found.group or group) for name, found in declared.items()]
+
+
+def from_keywords(kind: type[T], keywords: Mapping[str, Any], **others: Any) -> T:
+    """A record with the options that it declares. A keyword that is absent or None takes the default."""
+    values = {}
+    for declared in options_in(kind):
+        if (value := keywords.get(declared.name)) is not None:
+            values[declared.name] = tuple(value) if isinstance(value, list) else value
+    return kind(**values, **others)
+
+
+def to_keywords(record: Any) -> Keywords:
+    """The options of a record, with None for those that are empty."""
+    values = {declared.name: getattr(record, declared.name) for declared in options_in(record)}
+    return {name: None if value in ((), {}) else value for name, value in values.items()}

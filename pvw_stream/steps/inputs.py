@@ -1,0 +1,30 @@
+"""Note which files a command reads, and find a stored result's own inputs again."""
+
+from collections.abc import Collection, Iterable
+
+from pvw_stream.errors import InputError, log
+from pvw_stream.store.files import stamp
+from pvw_stream.store.summary import Stamps, Summary
+from pvw_stream.store.transaction import Transaction
+
+
+def note_inputs(paths: Collection[str], folder: Transaction) -> Stamps:
+    """The stamps of these files. One that the new result would replace is refused."""
+    folder.protect(paths)
+    return {path: stamp(path) for path in paths}
+
+
+def unchanged_studies(old: Summary, reread: Iterable[str], column: str) -> list[str]:
+    """The paths of the studies, to fetch a `column` that the result did not keep.
+
+    They, and the other files that a new join has to `reread`, must be as they were.
+    """
+    studies = [(study.name, study.path or "") for study in old.joined.studies]
+    for name, path in [*studies, *((path, path) for path in reread)]:
+        if not path or stamp(path) != old.provenance.stamps[path]:
+            raise InputError(
+                f"The result does not hold the column {column!r}, and {name} is gone or has changed. "
+                "Use `pvw run` again with --keep-column."
+            )
+    log.info(f"The result does not hold the column {column!r}, so the studies are read again.")
+    return [path for _, path in studies]

@@ -1,0 +1,113 @@
+"""The summary of a result, and the one place where it becomes summary.json and comes back from it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any
+
+import msgspec
+
+from pvw_stream.inference.records import Findings, Scanned
+from pvw_stream.join.records import Joined
+from pvw_stream.options import Options
+from pvw_stream.store.schemas import FORMAT, FORMAT_VERSION
+from pvw_stream.weights.records import Tested, WeightsRecord
+
+Document = dict[str, Any]  # the content of summary.json
+Stamps = Mapping[str, Sequence[int] | None]  # size and time of change, by path
+
+# Left out of a level to which they do not apply.
+_SCAN_KEYS = {"size": "windows", "step": "windows", "file": "regions", "flank": "regions"}
+
+
+@dataclass(frozen=True)
+class Resources:
+    seconds: float
+    seconds_by_stage: Mapping[str, float]
+    peak_memory_bytes: int
+    memory_budget_bytes: int
+    threads: int
+
+
+@dataclass(frozen=True)
+class BatchRow:
+    """Marks a result as what one row of a manifest asks for."""
+
+    fingerprint: str
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Each field is a key of summary.json."""
+
+    stamps: Stamps = field(default_factory=dict)
+    batch: BatchRow | None = None
+    versions: Mapping[str, str] = field(default_factory=dict)
+    written: str = ""
+    resources: Resources | None = None
+
+
+@dataclass(frozen=True)
+class Summary:
+    options: Options
+    joined: Joined
+    tested: Tested
+    findings: Findings
+    scanned: Scanned
+    provenance: Provenance
+    warnings: Sequence[str] = ()
+    notices: Sequence[str] = ()
+
+
+def _plain(record: Any) -> Any:
+    """A record as dictionaries and lists, with Python's numbers for NumPy's."""
+    return msgspec.to_builtins(asdict(record), enc_hook=lambda number: number.item())
+
+
+def to_document(summary: Summary) -> Document:
+    joined = _plain(summary.joined)
+    first = joined["priors"][0] if joined["priors"] else {"study": None, "matching": None}
+    document: Document = {
+        "format": FORMAT,
+        "format_version": FORMAT_VERSION,
+        "options": summary.options.to_keywords(),
+        "inputs": {"current": joined["current"], "prior": first["study"]},
+        "matching": first["matching"],
+        "variants": joined["variants"],
+        "variants_with_position": joined["variants_with_position"],
+        **_plain(summary.tested),
+        **_plain(summary.findings),
+        **_plain(summary.scanned),
+        "warnings": summary.warnings,
+        "notices": summary.notices,
+        **_plain(summary.provenance),
+    }
+    document["weights"].update(document["weights"].pop("details"))
+    for scan in document["scans"]:
+        for key, kind in _SCAN_KEYS.items():
+            if scan["kind"] != kind:
+                del scan[key]
+    if document["batch"] is None:
+        del document["batch"]
+    return document
+
+
+def _tested(document: Document) -> Tested:
+    shared = {each.name for each in fields(WeightsRecord)}
+    details = {key: value for key, value in document["weights"].items() if key not in shared}
+    return msgspec.convert(document | {"weights": document["weights"] | {"details": details}}, Tested)
+
+
+def from_document(document: Document) -> Summary:
+    """From any released format. What a later format added takes its field's default."""
+    inputs = document["inputs"]
+    priors = [{"study": inputs["prior"], "matching": document["matching"]}] if inputs["prior"] else []
+    return Summary(
+        options=Options.from_keywords(document["options"], has_prior=bool(priors)),
+        joined=msgspec.convert(document | {"current": inputs["current"], "priors": priors}, Joined),
+        tested=_tested(document),
+        findings=msgspec.convert(document, Findings),
+        scanned=msgspec.convert(document, Scanned),
+        provenance=msgspec.convert(document, Provenance),
+        warnings=document["warnings"],
+        notices=document["notices"],
+    )

@@ -1,0 +1,129 @@
+"""Read the Parquet tables of a result, chunk by chunk."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from pvw_stream import genome
+from pvw_stream.errors import ResultError
+from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.chunks import Floats, Ints
+from pvw_stream.store.schemas import table_path
+
+
+class Tables:
+    """The tables of a result, whole or as far as it is built. Any thread may call any method."""
+
+    def __init__(self, folder: Path, opener: Callable[[str], pa.OSFile]) -> None:
+        self.folder = folder
+        self._opener = opener
+        self._files: dict[str, pa.OSFile] = {}
+        self._metadata: dict[str, pq.FileMetaData] = {}
+        self._lock = threading.RLock()
+        self._closed = False
+        self.just_written: set[str] = set()  # tables whose checksums there is no call to check
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        # A file closes when its last reader lets go of it, so a thread that still reads comes to no harm.
+        self._closed = True
+        self._files.clear()
+
+    def file(self, path: str) -> pa.OSFile:
+        with self._lock:
+            if self._closed:
+                raise ResultError(f"The result in {self.folder} has been closed.")
+            if path not in self._files:
+                self._files[path] = self._opener(path)
+            return self._files[path]
+
+    def damaged(self, path: str, cause: str) -> ResultError:
+        return ResultError(
+            f"The result in {self.folder} is damaged: {path} {cause}. "
+            "Restore it from a copy, or make it again with `pvw run --force`."
+        )
+
+    def metadata(self, table: str) -> pq.FileMetaData:
+        with self._lock:
+            if table not in self._metadata:
+                self._metadata[table] = pq.read_metadata(self.file(table_path(table)))
+            return self._metadata[table]
+
+    def read(
+        self, table: str, index: int, columns: Sequence[str] | None = None, coded: Sequence[str] = ()
+    ) -> pa.Table:
+        """Row group `index`. The `coded` text columns come as dictionaries, which is faster."""
+        source = pq.ParquetFile(
+            self.file(table_path(table)),
+            metadata=self.metadata(table),
+            read_dictionary=coded,
+            page_checksum_verification=table not in self.just_written,
+            pre_buffer=False,
+        )
+        try:
+            return source.read_row_group(index, columns, use_threads=False)
+        except (OSError, pa.ArrowInvalid) as error:
+            raise self.damaged(table_path(table), f"cannot be read ({error})") from error
+
+    def pieces(self, table: str, columns: Sequence[str] | None = None) -> Iterator[pa.Table]:
+        return (self.read(table, index, columns) for index in range(self.metadata(table).num_row_groups))
+
+    def schema(self, table: str) -> pa.Schema:
+        return self.metadata(table).schema.to_arrow_schema()
+
+    def column(self, table: str, index: int, name: str) -> Floats:
+        """One column of numbers in row group `index`, with NaN for null."""
+        return numbers(self.read(table, index, [name])[name])
+
+    def small_table(self, table: str) -> pa.Table:
+        """All of a table whose size does not follow the number of variants."""
+        return pa.concat_tables(
+            list(self.pieces(table)) or [self.schema(table).empty_table()]
+        ).combine_chunks()
+
+    @property
+    def rows(self) -> int:
+        return int(self.metadata("joined").num_rows)
+
+    @property
+    def chunk_count(self) -> int:
+        return int(self.metadata("joined").num_row_groups)
+
+    @cached_property
+    def chunk_rows(self) -> int:
+        return int(self.metadata("joined").row_group(0).num_rows)
+
+    def span(self, index: int) -> tuple[int, int]:
+        """The first row of a chunk, and the row after its last."""
+        return index * self.chunk_rows, min((index + 1) * self.chunk_rows, self.rows)
+
+    @cached_property
+    def chromosomes(self) -> pa.Table:
+        return self.small_table("chromosomes")
+
+    @cached_property
+    def chromosome_names(self) -> pa.Array:
+        """Indexed by the chromosome numbers in `places`."""
+        return whole(self.chromosomes["chrom"])
+
+    def chromosome_numbers(self, index: int) -> Ints:
+        start, stop = self.span(index)
+        ends = numbers(self.chromosomes["first_row"]) + numbers(self.chromosomes["num_variants"])
+        sizes = np.diff(np.clip(ends, start, stop), prepend=start, append=stop)
+        return np.repeat(np.append(np.arange(len(ends)), genome.NO_CHROMOSOME), sizes)
+
+    def places(self, index: int) -> Ints:
+        """The place of each variant in a chunk, ascending."""
+        position = numbers(self.read("joined", index, ["pos"])["pos"], missing=0)
+        return genome.place_of(self.chromosome_numbers(index), position)

@@ -1,0 +1,71 @@
+"""What is known of a study once it is opened, and once it is read. summary.json holds it under `inputs`."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Contents:
+    """What the first rows hold."""
+
+    ids: bool
+    positions: bool
+    alleles: bool
+    signs: bool
+    n: bool
+
+    @property
+    def directions(self) -> bool:
+        """Whether its effects can be aligned with another study's."""
+        return self.signs and self.alleles
+
+
+@dataclass(frozen=True)
+class BrokenLine:
+    line: int
+    cause: str
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How the file was understood."""
+
+    dialect: str
+    dialect_title: str
+    compression: str | None
+    encoding: str | None
+    separator: str | None
+    decimal_comma: bool
+    columns: Mapping[str, str]  # role -> name in the header
+    n_source: str | None
+    build: str | None
+    broken_lines: Sequence[BrokenLine]
+
+
+@dataclass(frozen=True)
+class FilledSizes:
+    """Rows without a sample size, and the median that stands in for it."""
+
+    rows: int
+    value: float
+
+
+@dataclass(frozen=True)
+class OpenedStudy:
+    name: str
+    path: str | None
+    size: int | None  # in bytes
+    build: str | None
+    has: Contents
+
+
+@dataclass(frozen=True)
+class StudyRecord(OpenedStudy):
+    reading: Reading
+    rows_read: int
+    fates: Mapping[str, int]  # after the join, these add up to `rows_read`
+    notes: Mapping[str, int]
+    cut_to_top_hits: bool
+    warnings: Sequence[str]
+    notices: Sequence[str]
+    filled_n: FilledSizes | None = None

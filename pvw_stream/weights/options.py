@@ -1,0 +1,60 @@
+"""The options that several schemes share. A scheme's own are declared in its module."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from pvw_stream.option_fields import (
+    NOT_NEGATIVE,
+    SHARE,
+    file_or_none,
+    from_keywords,
+    nothing,
+    number,
+    option,
+    text,
+)
+from pvw_stream.weights.registry import SCHEMES, scheme_named
+
+if TYPE_CHECKING:
+    from pvw_stream.weights.scheme import Scheme
+
+
+@dataclass(frozen=True)
+class WeightOptions:
+    method: str = option("|".join(SCHEMES), None, "Weighting scheme.", "bayes")
+    direction: str | None = option(
+        "both|prior|ignore",
+        None,
+        "Favour the prior's direction, test it alone, or ignore signs.",
+        "both",
+        unset=nothing,  # the default gives way to files without signs
+    )
+    min_weight: float = option(
+        "X", SHARE, "Lower bound on weights, for the methods that optimise power.", 0.5
+    )
+    max_weight: float | None = option(
+        "X", number("a number, 1 or more", lambda x: x >= 1), "Upper bound on weights."
+    )
+    phi: float = option("X", NOT_NEGATIVE, "Multiplies the prior's variance.", 1.0)
+    groups: str | None = option("FILE", file_or_none, "A table of ids and groups, or a BED file.")
+    group_column: str | None = option(
+        "NAME", text, "The column of groups, in --groups or else the current study."
+    )
+    weights: str | None = option("FILE", file_or_none, "A table of ids and weights.")
+    weight_column: str | None = option(
+        "NAME", text, "The column of weights, in --weights or else the current study."
+    )
+    # The schemes' own options. They stay plain values until `scheme` is asked for, so that a result can be
+    # opened without importing SciPy.
+    tuning: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def scheme(self) -> "Scheme":
+        return from_keywords(scheme_named(self.method), self.tuning)
+
+    @property
+    def study_columns(self) -> list[str]:
+        """The columns of the current study that give groups or weights."""
+        sources = (self.groups, self.group_column), (self.weights, self.weight_column)
+        return [column for file, column in sources if column and not file]

@@ -1,0 +1,120 @@
+"""What a `--method` is to the rest of pvw, and what it may ask of the variants."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, TypeVar
+
+from pvw_stream.option_fields import options_in
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
+from pvw_stream.weights.base import Fit
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.records import Tested
+
+T = TypeVar("T")
+
+BOUNDS = ("min_weight", "max_weight")
+GROUP_OPTIONS = ("groups", "group_column")
+FALLS_AGAIN = "Weights can fall again for the strongest priors, whose variants should need little help."
+
+
+class Variants(Protocol):
+    """The variants to weigh, in chunks in genome order. Every method is safe to call from any thread."""
+
+    rows: int
+    has_positions: bool
+    has_directions: bool  # whether the first prior's signs could be aligned with the current study's
+    chromosome_extents: tuple[Ints, Ints]  # each chromosome's first and last position; 1 without any
+
+    def chunks(self, read: Callable[[int], T]) -> Chunks[T]:
+        """`read` of every chunk, to sweep over."""
+
+    def span(self, index: int) -> tuple[int, int]:
+        """The first row of a chunk, and the row after its last."""
+
+    def chromosome_numbers(self, index: int) -> Ints: ...
+
+    def places(self, index: int) -> Ints: ...
+
+    def z(self, index: int) -> Floats:
+        """The current z; NaN without a sign. It may shape the weights of other folds only."""
+
+    def log_p(self, index: int) -> Floats:
+        """The natural logarithm of the current two-sided p. It may shape the weights of other folds only."""
+
+    def eta(self, index: int) -> Floats:
+        """NaN without a prior."""
+
+    def sigma(self, index: int) -> Floats: ...
+
+    def prior_z(self, index: int) -> Floats:
+        """Aligned, and without the part that shared samples explain. NaN without a prior."""
+
+    def unsigned(self, index: int) -> Bools | None:
+        """The variants whose prior has no aligned sign, or None if no chunk has any."""
+
+    def group_codes(self, index: int) -> Ints:
+        """The user's groups, numbered from 0."""
+
+    def user_weights(self, index: int) -> Floats:
+        """NaN where the user gave none."""
+
+    def keep(
+        self, names: Sequence[str], compute: Callable[[int], Sequence[Floats]]
+    ) -> Callable[[int], list[Floats]] | None:
+        """Store arrays with the result, and give their reader; or None, where no result is being written."""
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """One chunk after pass 2, in natural logarithms."""
+
+    log_weight: Floats
+    log_p_test: Floats
+    count: int  # of the variants that the scheme weighed. The others keep weight 1
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The outcome of pass 1 for the variants."""
+
+    weigh: Callable[[int, Floats], Weighted]  # pass 2, from a chunk's number and its two-sided log p
+    fit: Fit
+    q_star: float
+    direction: str = "ignore"
+    folds: str | None = None
+
+
+@dataclass(frozen=True)
+class Scheme(ABC):
+    """A subclass holds all that is one method's own. Its fields, declared with `option`, are its options."""
+
+    shared_options: ClassVar[tuple[str, ...]] = ()  # those of WeightOptions that it uses, and overlap
+    needs_prior: ClassVar[bool] = True
+    needs_sample_sizes: ClassVar[bool] = True
+    changes_weights: ClassVar[bool] = True
+    default_min_weight: ClassVar[float] = 0.5
+    # Its rows in `pvw compare`: the option to vary and a value, or two Nones for the defaults.
+    compared: ClassVar[tuple[tuple[str | None, float | None], ...]] = ()
+    # The works that `describe` may cite, by the form in which it cites them.
+    references: ClassVar[Mapping[str, str]] = {}
+    figure_note: ClassVar[str] = ""  # for the report's plot of weight against prior z
+
+    @classmethod
+    def option_names(cls) -> set[str]:
+        return {"method", *cls.shared_options, *(declared.name for declared in options_in(cls))}
+
+    @abstractmethod
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        """Pass 1, at the level `q` per variant."""
+
+    @abstractmethod
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        """Sentences for the report's methods paragraph."""
+
+    def option_needing_signs(self) -> str | None:
+        """The setting, as a user would write it, that cannot do without signs in the current study."""
+        return None
+
+    def warnings(self, options: WeightOptions, tested: Tested, variants: int) -> list[str]:
+        return []
