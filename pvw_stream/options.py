@@ -27,9 +27,9 @@ from pvw_stream.weights.options import WeightOptions
 from pvw_stream.weights.registry import SCHEMES, scheme_named
 
 # The groups of options that each command takes.
-RUN = ("Reading", "Matching", "Weights", "Testing", "Regions", "Output", "Resources")
-WEIGH = ("Weights", "Testing", "Output", "Resources")
-SCAN = ("Regions", "Output", "Resources")
+RUN = ("Reading", "Matching", "Weights", "Testing", "Regions", "Annotation", "Output", "Resources")
+WEIGH = ("Weights", "Testing", "Annotation", "Output", "Resources")
+SCAN = ("Regions", "Annotation", "Output", "Resources")
 
 
 @dataclass(frozen=True)

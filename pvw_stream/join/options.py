@@ -22,6 +22,7 @@ def _exclusion(value: Any, option: str) -> str:
 class PriorOptions:
     """What belongs to one prior."""
 
+    name: str = "prior"
     reading: ReadOptions = field(default_factory=lambda: ReadOptions(role="prior"))
     overlap: float | None = option(
         "RHO",

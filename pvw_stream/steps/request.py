@@ -17,7 +17,7 @@ ABOUT_THE_PRIOR = (
     "match",
     "unmatched",
 )
-_STORED_GROUPS = ("Reading", "Matching", "Weights", "Testing")
+_STORED_GROUPS = ("Reading", "Matching", "Weights", "Testing", "Annotation")
 # These describe the data rather than tune a method, so they outlast a change of method.
 _ABOUT_THE_DATA = ("direction", "overlap", "groups", "group_column", "weights", "weight_column")
 _READ_BY_A_JOIN = ("exclude", "groups", "weights")

@@ -12,6 +12,7 @@ from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.labels import Groups, checked_weights, kept_column
 from pvw_stream.store import variants_view
+from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.tables import Tables
 from pvw_stream.weights.options import WeightOptions
 from pvw_stream.weights.solvers.strata import MAX_GROUPS
@@ -51,6 +52,7 @@ class StoredVariants:
         )
         first, last = (numbers(tables.chromosomes[name], missing=1) for name in ("start_pos", "end_pos"))
         self.chromosome_extents: tuple[Ints, Ints] = first, last
+        self.prior_names = [prior.name for prior in priors]
         self.arrays = moments.arrays
         self.groups = self._find_groups() if "groups" in options.scheme.shared_options else None
         self.advance: Callable[[int], object] = lambda _: None  # called for every chunk that a sweep reads
@@ -83,13 +85,21 @@ class StoredVariants:
     def sigma(self, index: int) -> Floats:
         return self._moments.sigma(index)
 
-    def prior_z(self, index: int) -> Floats:
-        return variants_view.read_prior_z(self._tables, index, self._priors[0].overlap)
+    def n(self, index: int) -> Floats:
+        return self._tables.column("joined", index, "n")
 
-    def unsigned(self, index: int) -> Bools | None:
-        if not self._joined.priors[0].matching.matches["unsigned"]:
+    def prior_z(self, index: int, number: int = 0) -> Floats:
+        return variants_view.read_prior_z(self._tables, index, self._priors[number].overlap, number)
+
+    def prior_n(self, index: int, number: int = 0) -> Floats:
+        return self._tables.column(prior_table(number), index, "prior_n")
+
+    def unsigned(self, index: int, number: int = 0) -> Bools | None:
+        if not self._joined.priors[number].matching.matches["unsigned"]:
             return None
-        return variants_view.unsigned(self._tables.read("joined", index, ["match"], coded=["match"]))
+        return variants_view.unsigned(
+            self._tables.read(prior_table(number), index, ["match"], coded=["match"])
+        )
 
     def _find_groups(self) -> Groups:
         tables, file, column = self._tables, self._options.groups, self._options.group_column

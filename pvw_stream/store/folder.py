@@ -46,7 +46,7 @@ def _parse_summary(data: bytes, folder: Path) -> dict[str, Any]:
             f"(up to {FORMAT_VERSION}). Upgrade pvw_stream."
         )
     files = summary.get("files")
-    if version != FORMAT_VERSION or not isinstance(files, dict):
+    if version not in range(1, FORMAT_VERSION + 1) or not isinstance(files, dict):
         raise ResultError(f"{folder / SUMMARY} is damaged: it has no valid format version or list of files.")
     if any(part in ("", ".", "..") for name in files for part in name.split("/")):
         raise ResultError(f"{folder / SUMMARY} is damaged: it lists a file outside the folder.")

@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 FORMAT = "pvw_stream result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 ARRAYS = "arrays.zarr"
 REPORT = "report.html"
@@ -107,6 +107,11 @@ _LOCUS = {
 LOCI = pa.schema({**_LOCUS, "found_unweighted": _FLAG})
 LOST_LOCI = pa.schema(_LOCUS)
 GROUPS = pa.schema({"name": _TEXT, "size": _INTEGER, "pi": _REAL, "xi": _REAL, "weight": _REAL})
+
+
+def prior_table(number: int) -> str:
+    """The table that holds prior_z, prior_n and match for a prior, counted from 0, row by row with `joined`."""
+    return f"prior_{number + 1}" if number else "joined"
 
 
 def table_path(name: str) -> str:

@@ -31,6 +31,10 @@ class Stored(Tables):
     def summary(self) -> Summary:
         return from_document(self.document)
 
+    @property
+    def format_version(self) -> int:
+        return int(self.document["format_version"])
+
     @cached_property
     def files(self) -> Mapping[str, FileEntry]:
         return listed_files(self.document)

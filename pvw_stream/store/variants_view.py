@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from pvw_stream.options import Options
 from pvw_stream.runtime.arrow_tables import nullable, numbers, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
-from pvw_stream.store.schemas import KEPT, VARIANTS
+from pvw_stream.store.schemas import KEPT, VARIANTS, prior_table
 from pvw_stream.store.tables import Tables
 
 _CODED = ("chrom", "effect_allele", "other_allele", "match")
@@ -51,10 +51,12 @@ def eta_and_sigma(joined: pa.Table, scale: PriorScale) -> tuple[Floats, Floats]:
     return eta, sigma
 
 
-def read_prior_z(tables: Tables, index: int, overlap: float | None) -> Floats:
-    """`independent_prior_z` of a chunk."""
-    columns = ["z", "prior_z", "match"] if overlap else ["prior_z"]
-    return independent_prior_z(tables.read("joined", index, columns, coded=["match"]), overlap)
+def read_prior_z(tables: Tables, index: int, overlap: float | None, number: int = 0) -> Floats:
+    """`independent_prior_z` of a chunk, for a prior counted from 0."""
+    if not overlap:
+        return tables.column(prior_table(number), index, "prior_z")
+    prior = tables.read(prior_table(number), index, ["prior_z", "match"], coded=["match"])
+    return independent_prior_z(prior.append_column("z", tables.read("joined", index, ["z"])["z"]), overlap)
 
 
 def read_eta_and_sigma(tables: Tables, index: int, scale: PriorScale) -> tuple[Floats, Floats]:

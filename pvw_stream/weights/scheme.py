@@ -22,6 +22,7 @@ class Variants(Protocol):
     """The variants to weigh, in chunks in genome order. Every method is safe to call from any thread."""
 
     rows: int
+    prior_names: list[str]  # a prior's `number` is its place in this list
     has_positions: bool
     has_directions: bool  # whether the first prior's signs could be aligned with the current study's
     chromosome_extents: tuple[Ints, Ints]  # each chromosome's first and last position; 1 without any
@@ -47,10 +48,15 @@ class Variants(Protocol):
 
     def sigma(self, index: int) -> Floats: ...
 
-    def prior_z(self, index: int) -> Floats:
+    def n(self, index: int) -> Floats:
+        """NaN if the current study has no sample sizes."""
+
+    def prior_n(self, index: int, number: int = 0) -> Floats: ...
+
+    def prior_z(self, index: int, number: int = 0) -> Floats:
         """Aligned, and without the part that shared samples explain. NaN without a prior."""
 
-    def unsigned(self, index: int) -> Bools | None:
+    def unsigned(self, index: int, number: int = 0) -> Bools | None:
         """The variants whose prior has no aligned sign, or None if no chunk has any."""
 
     def group_codes(self, index: int) -> Ints:
@@ -91,6 +97,7 @@ class Scheme(ABC):
 
     shared_options: ClassVar[tuple[str, ...]] = ()  # those of WeightOptions that it uses, and overlap
     needs_prior: ClassVar[bool] = True
+    takes_several_priors: ClassVar[bool] = False
     needs_sample_sizes: ClassVar[bool] = True
     changes_weights: ClassVar[bool] = True
     default_min_weight: ClassVar[float] = 0.5
