@@ -58,7 +58,7 @@ def among(keys: Hashes, wanted: Hashes) -> Bools:
     return found
 
 
-def _layout(text: pa.Array) -> tuple[NDArray[np.uint8], Ints, Ints]:
+def layout(text: pa.Array) -> tuple[NDArray[np.uint8], Ints, Ints]:
     """The bytes of a string array with room to read past the end, and each string's start and length."""
     _, offset_buffer, data_buffer = text.buffers()
     offsets = np.frombuffer(offset_buffer, np.int32, len(text) + 1, text.offset * 4)
@@ -72,7 +72,8 @@ def _layout(text: pa.Array) -> tuple[NDArray[np.uint8], Ints, Ints]:
     return data, np.subtract(offsets[:-1], first, dtype=np.intp), lengths
 
 
-def _hash(data: NDArray[np.uint8], starts: Ints, lengths: Ints, *, ids: bool = False) -> Hashes:
+def hash_spans(data: NDArray[np.uint8], starts: Ints, lengths: Ints, *, ids: bool = False) -> Hashes:
+    """64 bits for each span of the bytes that `layout` gives."""
     words: Hashes = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     hashes = words[starts] & _LOW_BYTES.take(lengths, mode="clip")
     if ids:
@@ -88,24 +89,27 @@ def _hash(data: NDArray[np.uint8], starts: Ints, lengths: Ints, *, ids: bool = F
 
 def hash_text(column: pa.Array | pa.ChunkedArray) -> Hashes:
     """64 bits for each string, and 0 for a null."""
-    return _hash(*_layout(whole(column)))
+    return hash_spans(*layout(whole(column)))
 
 
 def hash_ids(column: pa.Array | pa.ChunkedArray) -> Hashes:
     """Like `hash_text`, but a leading "rs" is the same in either case."""
-    return _hash(*_layout(whole(column)), ids=True)
+    return hash_spans(*layout(whole(column)), ids=True)
 
 
 def _allele_codes(alleles: pa.Array) -> tuple[Codes, Ints]:
-    data, starts, lengths = _layout(alleles)
+    data, starts, lengths = layout(alleles)
     codes = _LETTER_CODES[data[starts]]
     codes[lengths == 0] = 0
     rows = np.flatnonzero(lengths > 1)
     if len(rows):
-        data, starts, sizes = _layout(alleles.take(rows))
+        data, starts, sizes = layout(alleles.take(rows))
         size = len(data) - 8
         mirrored = np.append(_COMPLEMENT[data[:size][::-1]], data[size:])
-        forward, backward = _hash(data, starts, sizes), _hash(mirrored, size - starts - sizes, sizes)
+        forward, backward = (
+            hash_spans(data, starts, sizes),
+            hash_spans(mirrored, size - starts - sizes, sizes),
+        )
         number = (np.minimum(forward, backward) % np.uint64((1 << 26) - 512)).astype(np.int32) + 512
         codes[rows] = (
             number << _FLAG_BITS | STRANDED * (forward != backward) | REVERSED * (forward > backward)
