@@ -4,12 +4,17 @@ import re
 
 from pvw_stream.errors import OptionError
 
-_ALIASES = {"23": "X", "24": "Y", "26": "MT", "M": "MT", "XY": "X", "PAR1": "X", "PAR2": "X"}
+HUMAN_AUTOSOMES = 22
+
+_ALIASES = {"M": "MT", "XY": "X", "PAR1": "X", "PAR2": "X"}
+# PLINK numbers these after the last autosome. The third is the pseudo-autosomal part of X.
+_AFTER_THE_AUTOSOMES = {1: "X", 2: "Y", 3: "X", 4: "MT"}
 _USUAL = re.compile(
     r"(?:chr(?:om(?:osome)?)?[ _]?)?(?:0*([0-9]{1,9}[A-Z]?)(?:[.,]0+)?|(XY|MT|PAR[12]|[XYMWZ]))", re.I | re.A
 )
-_REFSEQ = re.compile(r"NC_0000(0[1-9]|1[0-9]|2[0-4])\.[0-9]+")
-_RANKS = {name: rank for rank, name in enumerate([*map(str, range(1, 23)), "X", "Y", "MT"])}
+_REFSEQ = re.compile(r"NC_0000(0[1-9]|1[0-9]|2[0-2])\.[0-9]+")
+_HUMAN_ACCESSIONS = {"NC_000023": "X", "NC_000024": "Y", "NC_012920": "MT"}
+_RANKS = {"X": 1, "Y": 2, "MT": 3}
 _NUMBER = r"([0-9][0-9,]{0,24})"
 _RANGE = re.compile(rf"([^\s:]+):\s*{_NUMBER}(?:\s*(?:-|–|\.\.)\s*{_NUMBER})?")
 
@@ -21,26 +26,35 @@ def plain_chrom(text: str) -> str:
         return (usual[1] or usual[2]).upper()
     if accession := _REFSEQ.fullmatch(text):
         return str(int(accession[1]))
-    return text
+    return _HUMAN_ACCESSIONS.get(text.partition(".")[0], text)
 
 
-def canonical_chrom(text: str) -> str:
-    """1 to 22, X, Y or MT for any usual spelling (`chr01`, `23`, `chrM`); other names as they are."""
+def _is_number(name: str) -> bool:
+    return name.isascii() and name.isdecimal() and len(name) < 10
+
+
+def canonical_chrom(text: str, autosomes: int = HUMAN_AUTOSOMES) -> str:
+    """A number, X, Y or MT for any usual spelling (`chr01`, `23`, `chrM`); other names as they are."""
     name = plain_chrom(text)
+    if _is_number(name):
+        return _AFTER_THE_AUTOSOMES.get(int(name) - autosomes, name)
     return _ALIASES.get(name, name)
 
 
-def chrom_sort_key(name: str) -> tuple[int, tuple[tuple[int, str], ...], str]:
-    """Orders canonical names as 1 to 22, X, Y, MT, then the rest with `scaffold2` before `scaffold10`."""
+def chrom_sort_key(
+    name: str, autosomes: int = HUMAN_AUTOSOMES
+) -> tuple[int, tuple[tuple[int, str], ...], str]:
+    """Orders canonical names: autosomes, X, Y, MT, then the rest with `scaffold2` before `scaffold10`."""
     parts = re.split(r"([0-9]+)", name)
     natural = tuple(
         (len(part.lstrip("0")), part.lstrip("0")) if index % 2 else (0, part)
         for index, part in enumerate(parts)
     )
-    return _RANKS.get(name, len(_RANKS)), natural, name
+    is_autosome = _is_number(name) and 1 <= int(name) <= autosomes
+    return 0 if is_autosome else _RANKS.get(name, len(_RANKS) + 1), natural, name
 
 
-def parse_range(text: str) -> tuple[str, int, int] | None:
+def parse_range(text: str, autosomes: int = HUMAN_AUTOSOMES) -> tuple[str, int, int] | None:
     """(chromosome, start, end), 1-based and inclusive, or None if `text` is not shaped like a range."""
     found = _RANGE.fullmatch(text.strip())
     if not found:
@@ -49,4 +63,4 @@ def parse_range(text: str) -> tuple[str, int, int] | None:
     end = int(found[3].replace(",", "")) if found[3] else start
     if end < start:
         raise OptionError(f"The range {text.strip()} ends before it starts.")
-    return canonical_chrom(found[1]), start, end
+    return canonical_chrom(found[1], autosomes), start, end

@@ -1,10 +1,12 @@
 """A row's log p, signed z and effective sample size, from whichever columns the file has."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvw_stream.inference.normal import log_p_of_size, size_from_log_p
 from pvw_stream.quantities import LN_10
@@ -22,6 +24,8 @@ _TO_LOG_P = {"neg_log10_p": -LN_10, "log10_p": LN_10, "ln_p": 1.0}
 _IMPRECISE_BELOW = 1e-305  # doubles start to lose digits at 2.2e-308
 _LOWEST_LOG_P = -1e100
 _ROUNDING = 1e-6  # how far above 1 a p-value may be printed
+_Z_95 = 1.959964
+_SMALLEST_DIVISOR = 0.1  # below this |z|, rounding in β and p swamps β/z
 _FAILED_FIT = (-1, -9)  # what SNPTEST and others print for p
 
 
@@ -109,7 +113,38 @@ def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Fl
     return log_p, size
 
 
-def log_p_and_z(block: Block) -> tuple[Floats, Floats]:
+def _se_from_interval(block: Block, beta: Floats) -> Floats:
+    """From a 95% interval that has β at its middle, as it stands or in logarithms."""
+    lower, upper = (block.parse(block.column(role))[0] for role in ("ci_lower", "ci_upper"))
+    se = np.full(block.size, np.nan)
+    for low, high in ((lower, upper), (np.log(lower), np.log(upper))):
+        centred = np.abs((low + high) / 2 - beta) < 0.1 * (high - low)
+        se = np.where(centred, (high - low) / (2 * _Z_95), se)
+    return se
+
+
+def _beta_and_se(block: Block, signed: dict[str, Floats], size: Floats) -> tuple[Floats, Floats]:
+    beta = effect_of(signed)
+    if beta is None:
+        return np.full(block.size, np.nan), np.full(block.size, np.nan)
+    if block.has("se"):
+        se = block.parse(block.column("se"))[0]
+    elif block.has("ci_lower") and block.has("ci_upper"):
+        se = _se_from_interval(block, beta)
+    else:
+        size = np.abs(signed["z"]) if "z" in signed else size
+        se = np.where(size >= _SMALLEST_DIVISOR, np.abs(beta) / size, np.nan)
+    return beta, se
+
+
+class Evidence(NamedTuple):
+    log_p: Floats
+    z: Floats
+    beta: NDArray[np.float32]
+    se: NDArray[np.float32]
+
+
+def evidence_of(block: Block) -> Evidence:
     """z has the size that p implies and the sign of the first signed column that is not 0."""
     signed = {role: block.numbers(role) for role in SIGN_ROLES if block.has(role)}
     if "odds_ratio" in signed:
@@ -124,7 +159,10 @@ def log_p_and_z(block: Block) -> tuple[Floats, Floats]:
         sign = np.full(block.size, np.nan)
     block.note("zero_effect", sign == 0)
     block.note("no_sign", np.isnan(sign))
-    return log_p, sign * size + 0.0
+    beta, se = (values.astype(np.float32) for values in _beta_and_se(block, signed, size))
+    beta[np.isinf(beta)] = np.nan
+    se[(se <= 0) | np.isinf(se)] = np.nan
+    return Evidence(log_p, sign * size + 0.0, beta, se)
 
 
 def sample_sizes(block: Block, metadata: Metadata) -> Floats:

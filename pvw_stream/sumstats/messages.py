@@ -10,6 +10,23 @@ def about(study: StudyRecord, message: str) -> str:
     return message if study.name in message else f"{study.name}: {message}"
 
 
+def lacks_direction(study: StudyRecord, option: str) -> str | None:
+    """Why a study's effects cannot be aligned, or None if they can. `option` is its --column flag."""
+    lacking = []
+    if not study.has.signs:
+        lacking.append(("signed effect", "beta", study.reading.unread_signs))
+    if not study.has.alleles:
+        lacking.append(("effect allele", "effect_allele", study.reading.unread_alleles))
+    if not lacking:
+        return None
+    hints = [
+        f" Unread columns that look like the {what}: {', '.join(names)} ({option} {role}=NAME)."
+        for what, role, names in lacking
+        if names
+    ]
+    return f"{study.name} has no {' and no '.join(what for what, _, _ in lacking)}.{''.join(hints)}"
+
+
 def study_warnings(study: StudyRecord, *, is_current: bool) -> Iterator[str]:
     for message in study.warnings:
         yield about(study, message)

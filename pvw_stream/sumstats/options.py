@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from pvw_stream.errors import OptionError
-from pvw_stream.option_fields import POSITIVE, each, flag, items_of, option, text
+from pvw_stream.option_fields import POSITIVE, each, flag, items_of, number, option, text
+from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES
 
 # These have a twin for the prior, such as --prior-n. In their help, {study} stands for the one they apply to.
 PRIOR_TWINS: tuple[str, ...] = ("format", "column", "n")
 # These hold for the priors as they do for the current study. All others are for the current study alone.
-FOR_EVERY_STUDY: tuple[str, ...] = ()
+FOR_EVERY_STUDY: tuple[str, ...] = ("autosomes",)
 
 
 def _columns(value: Any, option: str) -> dict[str, str]:
@@ -37,6 +38,12 @@ class ReadOptions:
     )
     keep_column: tuple[str, ...] = option(
         "NAME", each(text), "Keep a column of the current study in the result.", repeatable=True, unset=tuple
+    )
+    autosomes: int = option(
+        "N",
+        number("a whole number from 1 to 999", lambda x: 1 <= x <= 999, int),
+        "Autosomes of the species. The next four numbers are PLINK's X, Y, XY and MT.",
+        HUMAN_AUTOSOMES,
     )
     role: Literal["current", "prior"] = "current"
 

@@ -13,6 +13,8 @@ class Contents:
     alleles: bool
     signs: bool
     n: bool
+    effects: bool = False  # β or odds ratios
+    row_numbers: bool = False  # the ids only number this file's rows, and name nothing in another
 
     @property
     def directions(self) -> bool:
@@ -24,6 +26,15 @@ class Contents:
 class BrokenLine:
     line: int
     cause: str
+
+
+@dataclass(frozen=True)
+class Convention:
+    """The effect allele was chosen by custom alone."""
+
+    rule: str  # "A1" or "ALT"
+    taken: str  # what was taken for it, such as "A1" or "the last allele in each id"
+    remedy: str  # the option that takes the other allele
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,10 @@ class Reading:
     n_source: str | None
     build: str | None
     broken_lines: Sequence[BrokenLine]
+    odds_ratios: bool = False  # the file has odds or hazard ratios, and β is their logarithm
+    unread_signs: Sequence[str] = ()  # in a file without signs, the unread columns that look like an effect
+    unread_alleles: Sequence[str] = ()  # the same, for a file without an effect allele
+    convention: Convention | None = None  # None if the header or the dialect says which the effect allele is
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,16 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvw_stream.runtime.chunks import Ints
 from pvw_stream.store.schemas import KEPT
 from pvw_stream.sumstats import checks, evidence, variants
 from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES
 from pvw_stream.sumstats.columns.metadata import Metadata
 from pvw_stream.sumstats.columns.plan import ADDITIVE_TESTS, Plan
 from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, SIGN_ROLES
 from pvw_stream.sumstats.limits import MAX_ALLELE_BYTES, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_POSITION
+from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.strings import as_text, flags, is_total, lengths, nulled, present_text
 from pvw_stream.sumstats.variants import Locus
@@ -30,9 +33,12 @@ SCHEMA = pa.schema(
         "log_p": pa.float64(),
         "n": pa.float64(),
         "freq": pa.float32(),
+        "beta": pa.float32(),  # for the effect allele; a log odds ratio where the file has odds ratios
+        "se": pa.float32(),
+        "ref": pa.int8(),  # which allele the file calls REF: +1 the effect allele, -1 the other, 0 unknown
     }
 )
-_NUMERIC_ROLES = ("pos", *P_ROLES, *SIGN_ROLES, "se", "chisq", "freq", *N_ROLES)
+_NUMERIC_ROLES = ("pos", *P_ROLES, *SIGN_ROLES, "se", "ci_lower", "ci_upper", "chisq", "freq", *N_ROLES)
 
 
 @dataclass
@@ -53,12 +59,13 @@ class Outcome:
 class RowReader:
     """`read` keeps no state, so blocks can be read in any order and on any thread."""
 
-    def __init__(self, source: Source, plan: Plan, metadata: Metadata, n: float | None) -> None:
-        self.source, self.plan, self.metadata, self.n = source, plan, metadata, n
+    def __init__(self, source: Source, plan: Plan, metadata: Metadata, options: ReadOptions) -> None:
+        self.source, self.plan, self.metadata, self.options = source, plan, metadata, options
+        self.n = options.n and float(options.n)
         self.coded_alleles = False
         p_roles = [role for role in P_ROLES if role in plan.columns]
         # Columns that only stand in for a missing p are parsed only in the rows that lack one.
-        spare = {*p_roles[1:], "se", "chisq"} if p_roles else set()
+        spare = {*p_roles[1:], "chisq"} if p_roles else set()
         eager = {role: index for role, index in plan.columns.items() if role not in spare}
         self.texts = {index for role, index in eager.items() if role not in _NUMERIC_ROLES}
         self.texts.update(plan.extra.values())
@@ -70,7 +77,7 @@ class RowReader:
         block = Block(self.source.cells(raw, self.texts, self.numbers), self.plan, self.source)
         with np.errstate(all="ignore"):
             self._filter(block)
-            log_p, z = evidence.log_p_and_z(block)
+            log_p, z, beta, se = evidence.evidence_of(block)
             n = evidence.sample_sizes(block, self.metadata) if self.n is None else np.full(block.size, self.n)
             ids = present_text(block.column("id")) if block.has("id") else pa.nulls(block.size, pa.string())
             block.limit(lengths(ids), MAX_ID_BYTES, "an id")
@@ -79,8 +86,21 @@ class RowReader:
             if self.plan.locus_from_id or self.plan.alleles_from_id:
                 locus = variants.parse_ids(present_text(block.column("locus")) if block.has("locus") else ids)
             chrom, pos, chrom_names = self._place(block, locus)
-            effect, other = self._alleles(block, locus)
-            columns = [ids, chrom, pos, effect, other, z, log_p, n, evidence.frequencies(block)]
+            effect, other, ref = self._alleles(block, locus)
+            columns = [
+                ids,
+                chrom,
+                pos,
+                effect,
+                other,
+                z,
+                log_p,
+                n,
+                evidence.frequencies(block),
+                beta,
+                se,
+                ref,
+            ]
             tally = checks.tally(block, log_p, z, n, sample_rows)
         for index in self.plan.extra.values():
             strings = as_text(block.cells.columns[index])
@@ -113,9 +133,12 @@ class RowReader:
     def _place(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array, list[str]]:
         if not self.plan.locus_from_id:
             locus = None
-        aliases = self.plan.dialect.chromosomes
+        autosomes = self.options.autosomes
+        aliases = self.plan.dialect.chromosomes if autosomes == HUMAN_AUTOSOMES else {}
         written = locus.chrom if locus else pa.nulls(block.size, pa.string())
-        chrom, names = variants.chromosomes(block.column("chrom") if block.has("chrom") else written, aliases)
+        chrom, names = variants.chromosomes(
+            block.column("chrom") if block.has("chrom") else written, aliases, autosomes
+        )
         if max(map(len, names), default=0) > MAX_NAME_BYTES:
             block.limit(lengths(chrom.dictionary_decode()), MAX_NAME_BYTES, "a chromosome name")
         if is_total(chrom.dictionary).any():
@@ -126,7 +149,7 @@ class RowReader:
         elif locus:
             pos = locus.pos
             if block.has("chrom"):
-                own = variants.chromosomes(written, aliases)[0].dictionary_decode()
+                own = variants.chromosomes(written, aliases, autosomes)[0].dictionary_decode()
                 pos = np.where(flags(pc.equal(own, chrom.dictionary_decode())), pos, np.nan)
             block.note("position_from_id", ~np.isnan(pos))
         else:
@@ -139,7 +162,7 @@ class RowReader:
         block.note("no_position", ~placed)
         return chrom, pa.array(np.where(placed, pos, 0).astype(np.int64), mask=~placed), names
 
-    def _alleles(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array]:
+    def _alleles(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array, Ints]:
         unknown = pa.nulls(block.size, pa.string())
 
         def read(role: str) -> pa.Array:
@@ -157,9 +180,16 @@ class RowReader:
         elif locus and self.plan.alleles_from_id:
             effect, other = locus.second, locus.first
             block.note("alleles_from_id", flags(effect.is_valid()))
+        ref = np.full(block.size, self.plan.ref, np.int8)
+        if block.has("stated_ref"):
+            ref = variants.which_is_ref(effect, other, read("stated_ref"))
+        elif locus and self.plan.dialect.effect_in_id and not self.plan.ref:
+            ref = variants.which_is_ref(effect, other, locus.first)
+        if block.has("provisional_ref"):
+            ref[flags(pc.equal(as_text(block.column("provisional_ref")), "Y"))] = 0
         if block.has("strand"):
             effect, other, minus = variants.to_forward_strand(effect, other, block.column("strand"))
             block.note("minus_strand", minus)
         for column in (effect, other):
             block.limit(lengths(column), MAX_ALLELE_BYTES, "an allele")
-        return effect, other
+        return effect, other, ref

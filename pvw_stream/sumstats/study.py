@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.runtime.chunks import ordered_map
-from pvw_stream.sumstats import checks
+from pvw_stream.sumstats import checks, variants
 from pvw_stream.sumstats.block import BROKEN
 from pvw_stream.sumstats.columns.metadata import read_metadata
 from pvw_stream.sumstats.columns.plan import given_columns, is_known_name, make_plan
@@ -71,7 +71,7 @@ class Study:
                 plan.notices.append(f"{options.flag('n')} replaces the sample size from {self._n_in_file()}.")
             for role in N_ROLES:
                 plan.columns.pop(role, None)
-        self._reader = RowReader(source, plan, self._metadata, options.n and float(options.n))
+        self._reader = RowReader(source, plan, self._metadata, options)
         self._peek()
         self._reset()
 
@@ -103,6 +103,7 @@ class Study:
             "n": self._options.n is not None or self._n_in_file() is not None,
         }
         seen: set[str] = set()
+        self.has_row_numbers = False
         self._digits: set[str] = set()
         with closing(self._source.blocks(self._reader.wanted, small=True)) as blocks:
             for raw in islice(blocks, _PEEKED_BLOCKS):
@@ -111,7 +112,8 @@ class Study:
                 for name in promised:
                     if batch[name].is_null(nan_is_null=True).false_count:
                         seen.add(name)
-                if len(batch):
+                if len(batch) and "rows" not in seen:
+                    self.has_row_numbers = variants.are_row_numbers(batch["id"])
                     seen.add("rows")
                 if "rows" in seen and all(name in seen for name in promised if promised[name]):
                     break
@@ -244,10 +246,20 @@ class Study:
             n_source=self._options.flag("n") if given else self._n_in_file() if self.has_n else None,
             build=self.build,
             broken_lines=[BrokenLine(line, cause) for line, cause in self._broken],
+            odds_ratios="odds_ratio" in self._plan.columns,
         )
 
     def opened(self) -> OpenedStudy:
-        has = Contents(self.has_ids, self.has_positions, self.has_alleles, self.has_signs, self.has_n)
+        effects = self.has_signs and bool({"beta", "odds_ratio"} & self._plan.columns.keys())
+        has = Contents(
+            self.has_ids,
+            self.has_positions,
+            self.has_alleles,
+            self.has_signs,
+            self.has_n,
+            effects,
+            self.has_row_numbers,
+        )
         path = str(self.path.resolve()) if self.path else None
         return OpenedStudy(self.name, path, self.size, self.build, has)
 

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvw_stream.runtime.chunks import Bools, Floats
-from pvw_stream.sumstats.chromosomes import canonical_chrom, plain_chrom
+from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES, canonical_chrom, plain_chrom
 from pvw_stream.sumstats.text.strings import (
     as_text,
     characters,
@@ -75,6 +76,15 @@ def parse_ids(ids: pa.Array) -> Locus | None:
     return Locus(fields[0], pos, nulled(first, ~pairs), nulled(second, ~pairs))
 
 
+def are_row_numbers(ids: pa.Array) -> bool:
+    """Whether the ids are whole numbers that ascend, or that lie too close together to be rs numbers."""
+    if not flags(pc.match_substring_regex(ids, "^[0-9]{1,15}$")).all():
+        return False
+    numbers = ids.cast(pa.int64()).to_numpy()
+    ascending = np.count_nonzero(np.diff(numbers) < 0) <= 0.05 * len(numbers)
+    return bool(ascending or np.median(np.diff(np.sort(numbers))) <= 10)
+
+
 def _only_bases(strings: pa.Array) -> bool:
     codes = characters(strings)
     bases = (codes == ord("A")) | (codes == ord("C")) | (codes == ord("G")) | (codes == ord("T"))
@@ -97,12 +107,14 @@ def _encode(column: pa.Array) -> pa.Array:
     return pc.dictionary_encode(column)
 
 
-def chromosomes(column: pa.Array, aliases: Mapping[str, str]) -> tuple[pa.Array, list[str]]:
+def chromosomes(
+    column: pa.Array, aliases: Mapping[str, str], autosomes: int = HUMAN_AUTOSOMES
+) -> tuple[pa.Array, list[str]]:
     """Canonical names as a dictionary array, null if unplaced; and the names before 23 became X."""
     encoded = _encode(column)
     written = [text and _plain(text) for text in present_text(encoded.dictionary).to_pylist()]
     names = [
-        None if name in (None, "0", "-9", "-1", "-") else aliases.get(name) or _canonical(name)
+        None if name in (None, "0", "-9", "-1", "-") else aliases.get(name) or _canonical(name, autosomes)
         for name in written
     ]
     distinct = pc.dictionary_encode(pa.array(names, pa.string()))
@@ -144,6 +156,11 @@ def counterpart(effect: pa.Array, first: pa.Array, second: pa.Array) -> pa.Array
     unknown = np.where(is_first, flags(listed), ~(is_second | flags(first.is_null())))
     from_second = is_first | (flags(first.is_null()) & ~flags(pc.equal(effect, second)))
     return nulled(pc.if_else(pa.array(from_second), second, first), unknown | flags(effect.is_null()))
+
+
+def which_is_ref(effect: pa.Array, other: pa.Array, ref: pa.Array) -> NDArray[np.int8]:
+    """+1 where `ref` is the effect allele, -1 where it is the other, else 0."""
+    return flags(pc.equal(effect, ref)).astype(np.int8) - flags(pc.equal(other, ref))
 
 
 def to_forward_strand(

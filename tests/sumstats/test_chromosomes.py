@@ -10,11 +10,11 @@ from pvw_stream.sumstats.chromosomes import canonical_chrom, chrom_sort_key, par
 def test_canonical_names():
     expected = {
         "1": ["1", "chr1", "CHR01", " 1 ", "1.0", "Chromosome 1", "NC_000001.11"],
-        "X": ["x", "chrX", "23", "chr23", "XY", "PAR1", "NC_000023.10"],
+        "X": ["x", "chrX", "23", "chr23", "XY", "25", "PAR1", "NC_000023.10"],
         "Y": ["24", "chrY"],
         "MT": ["M", "chrM", "mt", "26"],
         "2L": ["chr2L"],
-        "25": ["25"],
+        "27": ["27"],
         "chrUn_gl000220": ["chrUn_gl000220"],
         "scaffold7|size9": ["scaffold7|size9"],
     }

@@ -102,7 +102,7 @@ def test_spellings_of_numbers(write):
 @pytest.mark.parametrize("cell", ["NA", "#NA", "nan", "NaN", "-nan", ".", "", "N/A", "na", "null", " "])
 def test_spellings_of_missing(write, cell):
     study, rows = read(write(joined([[cell] * 8 + ["0.5", cell], ["rs1", *[cell] * 9], *simulated(3)])))
-    assert {key for key, value in rows[0].items() if value is not None} == {"log_p"}
+    assert {key for key, value in rows[0].items() if value is not None} == {"log_p", "ref"}
     assert study.dropped == {"no_p": 1}
 
 

@@ -32,6 +32,7 @@ class Plan:
     alleles_from_id: bool = False
     locus_from_id: bool = False
     n_as_given: bool = False  # the user named the column, so it is not scaled to an effective size
+    ref: int = 0  # +1 if the effect allele's column is REF, -1 if the other's is
     p_from_statistics: bool = True  # whether z or β/SE may stand in for a missing p
 
 
@@ -174,6 +175,9 @@ class _Planner:
         self.assign("chisq")
         if not self.has("beta", "odds_ratio"):
             self.columns.pop("se", None)
+        elif not self.has("se") and not family and "se" not in self.given:
+            self.assign("ci_lower")
+            self.assign("ci_upper")
         if not self.has(*P_ROLES, "z", "se", "chisq"):
             raise self.fail(
                 "no column of p-values, z-scores, or effects with standard errors was found. "
@@ -257,6 +261,22 @@ class _Planner:
             if self.has("other_allele") and matches(effect, self.name("other_allele")):
                 self.assign("effect_allele", [other])
 
+    def reference(self) -> None:
+        """Only a pair of columns called REF and ALT says which allele the genome has."""
+        ref, alt = (
+            [n for n, name in enumerate(self.header) if matches(SYNONYMS[role][0], name)]
+            for role in ("ref", "alt")
+        )
+        if len(ref) != 1 or not alt or not self.has("effect_allele"):
+            return
+        if ref[0] == self.columns["effect_allele"]:
+            self.plan.ref = 1
+        elif ref[0] == self.columns.get("other_allele"):
+            self.plan.ref = -1
+        else:
+            self.columns["stated_ref"] = ref[0]
+        self.assign("provisional_ref", ["provisionalref"])
+
     def frequency(self) -> None:
         """A frequency is used only if it can be the effect allele's."""
         effect = self.columns.get("effect_allele")
@@ -332,5 +352,6 @@ def make_plan(source: Source, options: ReadOptions, given: dict[str, str]) -> Pl
     planner.place()
     planner.sample_size()
     planner.filters()
+    planner.reference()
     planner.plan.extra = {name: planner.find(name, "asked for by name") for name in options.keep_column}
     return planner.plan

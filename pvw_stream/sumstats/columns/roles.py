@@ -58,6 +58,12 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     ),
     "odds_ratio": ("or|oddsratio|ora1", "hr|hazardratio"),
     "se": ("se|stderr|standarderror|stderror|(?:se|stderr)(?:beta|logor)|(?:beta|logor|logodds)se|se1",),
+    "ci_lower": (
+        "(?:or|hr|beta)?(?:l95|95l|ci(?:95)?l(?:ow|ower|b)?(?:95)?|(?:l|low|lower)(?:95)?ci(?:95)?|lower95)",
+    ),
+    "ci_upper": (
+        "(?:or|hr|beta)?(?:u95|95u|ci(?:95)?u(?:p|pper|b)?(?:95)?|(?:u|up|upper)(?:95)?ci(?:95)?|upper95)",
+    ),
     "z": ("z|zscore|zstat|zstatistic|zvalue|zval", "tstat|tvalue|tstatistic"),
     "chisq": ("chisq|chi2|chisquare",),
     "n": (
