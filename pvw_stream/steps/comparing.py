@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -60,15 +61,23 @@ def _discoveries(stored: Stored, options: Options, job: Job) -> tuple[Counts, Co
 
 
 def _alternatives(old: Options) -> Iterator[tuple[str | None, float | None, Options]]:
-    """Each row's varied option and its value, and all its options. A method takes the result's bounds."""
-    stored = old.to_keywords()
+    """Each row's varied option and its value, and all its options.
+
+    A method takes the result's bounds, unless they were only the default of the result's method. A method for
+    one prior takes the first.
+    """
+    stored, old_scheme = old.to_keywords(), old.weighting.scheme
+    chosen = set(BOUNDS) & old_scheme.option_names()
+    if old.weighting.min_weight == old_scheme.default_min_weight:
+        chosen.discard("min_weight")
     for method in SCHEMES:
         scheme = scheme_named(method)
-        bounds = set(BOUNDS) & scheme.option_names() & old.weighting.scheme.option_names()
+        bounds = chosen & scheme.option_names()
+        start = old if scheme.takes_several_priors else replace(old, priors=old.priors[:1])
         for parameter, value in scheme.compared:
             given = {"method": method, **{name: stored[name] for name in bounds}}
             given |= {parameter: value} if parameter else {}
-            yield parameter, value, resolve(given, has_prior=True, stored=old)
+            yield parameter, value, resolve(given, has_prior=True, stored=start)
 
 
 def _cells(counts: Counts | None) -> list[int | None]:
@@ -78,17 +87,22 @@ def _cells(counts: Counts | None) -> list[int | None]:
 def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
     """The hits and loci of each method on a stored result, which is left as it is.
 
-    The level, procedure, direction, bounds and loci are the result's. Takes `memory`, `threads`, `tmp_dir`
+    The level, procedure, direction, loci and any bounds that you set are the result's. Methods for one prior
+    use the first. Takes `memory`, `threads`, `tmp_dir`
     and `quiet`. Picking a method after seeing this table voids the error rate.
     """
     job = plan_job(parse_options(given, "Resources"))
-    rows = []
+    rows, left_out = [], set()
     with open_stored(Path(out)) as stored:
         summary = stored.summary
         if not summary.joined.priors:
             raise OptionError(f"{out} was run without a prior, so there are no methods to compare.")
         for parameter, value, options in _alternatives(summary.options):
-            check_method(summary.joined.studies, options)
+            studies = summary.joined.studies[: 1 + len(options.priors)]
+            if options.weighting.scheme.needs_sample_sizes and not all(study.has.n for study in studies):
+                left_out.add(options.weighting.method)
+                continue
+            check_method(studies, options)
             try:
                 hits, loci = _discoveries(stored, options, job)
             except OSError as error:
@@ -96,5 +110,7 @@ def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
                     error, job.scratch or Path("the temporary folder (see --tmp-dir)")
                 ) from error
             rows.append([options.weighting.method, parameter, value, *_cells(hits), *_cells(loci)])
+    if left_out:
+        log.warning(f"Left out for want of sample sizes: {', '.join(sorted(left_out))}.")
     log.warning(CAVEAT)
     return pa.table(list(map(list, zip(*rows, strict=True))), schema=_SCHEMA)

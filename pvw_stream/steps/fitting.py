@@ -46,5 +46,6 @@ def fit_weights(
             f"--total-tests {total_tests:,} is fewer than the {variants.rows:,} variants tested."
         )
     q = testing.threshold or testing.alpha / total_tests
+    scheme = options.scheme.for_procedure(testing.procedure)
     with job.stage("pass 1"), job.bar(None) as variants.advance:
-        return FittedWeights(variants, options, total_tests, q, options.scheme.fit(variants, q, options))
+        return FittedWeights(variants, options, total_tests, q, scheme.fit(variants, q, options))

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar
 
+import numpy as np
+
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.join.records import Joined
 from pvw_stream.quantities import LN_10
@@ -47,9 +49,10 @@ class StoredVariants:
         self._tables, self._joined, self._moments = tables, joined, moments
         self._options, self._priors, self._job = options, priors, job
         self.rows, self.has_positions = tables.rows, joined.variants_with_position > 0
-        self.has_directions = bool(joined.priors) and all(
-            study.has.directions for study in joined.studies[:2]
-        )
+        self.rows_on_chromosomes = int(numbers(tables.chromosomes["num_variants"]).sum())
+        self.directed = [joined.current.has.directions and x.study.has.directions for x in joined.priors]
+        self.share_samples = any(prior.overlap for prior in priors)
+        self.scratch = job.scratch
         first, last = (numbers(tables.chromosomes[name], missing=1) for name in ("start_pos", "end_pos"))
         self.chromosome_extents: tuple[Ints, Ints] = first, last
         self.prior_names = [prior.name for prior in priors]
@@ -88,8 +91,16 @@ class StoredVariants:
     def n(self, index: int) -> Floats:
         return self._tables.column("joined", index, "n")
 
-    def prior_z(self, index: int, number: int = 0) -> Floats:
-        return variants_view.read_prior_z(self._tables, index, self._priors[number].overlap, number)
+    def prior_z(self, index: int, number: int = 0, *, keep_zeros: bool = False) -> Floats:
+        overlap = self._priors[number].overlap
+        corrected = variants_view.read_prior_z(self._tables, index, overlap, number)
+        if not (overlap and keep_zeros):
+            return corrected
+        zero, unsigned = self.z(index) == 0, self.unsigned(index, number)
+        raw = variants_view.read_prior_z(self._tables, index, None, number)
+        return np.where(
+            zero if unsigned is None else zero & ~unsigned, raw / np.sqrt(1 - overlap * overlap), corrected
+        )
 
     def prior_n(self, index: int, number: int = 0) -> Floats:
         return self._tables.column(prior_table(number), index, "prior_n")

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 from pvw_stream.errors import OptionError
 from pvw_stream.runtime.array_chunks import Array, chunked, is_stored, new_like, rows
 from pvw_stream.runtime.chunks import Chunks, Floats
-from pvw_stream.weights.arguments import Column, contiguous_blocks, labels, numbers, repeated
+from pvw_stream.weights.adaptive_api import adaptive_weights
+from pvw_stream.weights.arguments import Column, check_length, contiguous_blocks, labels, numbers, repeated
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.result import Weights
 from pvw_stream.weights.schemes import (
@@ -33,6 +34,7 @@ from pvw_stream.weights.solvers.strata import MAX_GROUPS, TOO_MANY_GROUPS
 
 __all__ = [
     "Weights",
+    "adaptive_weights",
     "bayes_weights",
     "custom_weights",
     "exponential_weights",
@@ -282,7 +284,7 @@ def grouped_weights(
     fold = contiguous_blocks(statistics, _BLOCKS)
     if folds is not None and not in_sample:
         given, distinct = labels(folds, "folds", grouped.MAX_FOLDS, grouped.TOO_MANY_FOLDS)
-        _check_length(given, statistics)
+        check_length(given, statistics)
         fold = given if len(distinct) > 1 else fold
     fit = partial(grouped.fit, q=q, model=model, in_sample=in_sample)
     return _weigh(fit, out, statistics, group=codes, fold=fold, names=names)
@@ -356,11 +358,6 @@ def smooth_weights(
     return _weigh(fit, out, means, group=codes, fold=fold, names=names)
 
 
-def _check_length(column: Column, like: Column) -> None:
-    if len(column) != len(like):
-        raise OptionError(f"{like.name} has length {len(like)}, but {column.name} has length {len(column)}")
-
-
 def _weigh(
     fit_tests: partial[Fit],
     out: Array | None,
@@ -375,7 +372,7 @@ def _weigh(
     """Both passes: fit the scheme, then write its weights chunk by chunk."""
     given = [column for column in (value, sigma, group, fold) if column is not None]
     for column in given:
-        _check_length(column, value)
+        check_length(column, value)
     like = next((column.array for column in given if is_stored(column.array)), value.array)
     weights = new_like(like, np.float64, out)
     k = new_like(like, np.float64) if breakpoints else None

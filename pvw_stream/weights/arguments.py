@@ -31,6 +31,11 @@ class Column:
         return replace(self, read=lambda index: function(self.read(index)))
 
 
+def check_length(column: Column, like: Column) -> None:
+    if len(column) != len(like):
+        raise OptionError(f"{like.name} has length {len(like)}, but {column.name} has length {len(column)}")
+
+
 def checked(values: Any, name: str, low: float = -LARGEST, high: float = LARGEST) -> Floats:
     """`values` as doubles from `low` to `high`."""
     values = np.asarray(values)

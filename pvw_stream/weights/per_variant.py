@@ -56,7 +56,7 @@ class DirectedTests:
 
     def __init__(self, variants: Variants, direction: str | None, *, with_sigma: bool = False) -> None:
         self._variants, self._with_sigma = variants, with_sigma
-        self._direction = (direction or "both") if variants.has_directions else "ignore"
+        self._direction = (direction or "both") if variants.directed[0] else "ignore"
         self._read_breakpoints: Callable[[int], list[Floats]] | None = None
         self.sides = 2 if self._direction == "both" else 1
         self.chunks = variants.chunks(lambda index: self._choose(index).tests)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from pvw_stream.inference.records import Counts
+from pvw_stream.weights.learnt import Learnt
 
 
 @dataclass(frozen=True)
@@ -22,6 +23,7 @@ class WeightsRecord:
     mean: float
     folds: str | None  # what cross-fitted weights were fitted over: chromosomes, blocks or random
     details: Mapping[str, int | float | str] = field(default_factory=dict)  # the scheme's own figures
+    learnt: Learnt | None = None  # by adaptive weights
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ SCHEMES = {
     "grouped": "grouped.Grouped",
     "custom": "custom.Custom",
     "smooth": "smooth.Smooth",
+    "adaptive": "adaptive.Adaptive",
 }
 
 

@@ -7,6 +7,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from pvw_stream.runtime.array_chunks import Array
+from pvw_stream.weights.learnt import Learnt
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,3 +39,24 @@ class Weights:
     k: Array | None = None
     groups: Mapping[str, NDArray[Any]] | None = None
     duality_gap: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class AdaptiveWeights(Weights):
+    """Weights with the p-values to use them on. Weighted Bonferroni rejects where ``p_test <= q * weights``.
+
+    Attributes
+    ----------
+    p_test, log_p_test : array
+        A p-value that favours the side of the test with more weight, and its natural logarithm. Two-sided
+        p-values are valid with these weights too, but have less power.
+    best_prior : array
+        The number, from 0, of the prior that raised the weight on the side of the variant's z; -1 for none.
+    learnt : record
+        What was learnt about each prior, with the fields of ``weights.learnt`` in summary.json.
+    """
+
+    p_test: Array
+    log_p_test: Array
+    best_prior: Array
+    learnt: Learnt

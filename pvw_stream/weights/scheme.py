@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar, Protocol, TypeVar
 
 from pvw_stream.option_fields import options_in
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.weights.base import Fit
+from pvw_stream.weights.learnt import Learnt
 from pvw_stream.weights.options import WeightOptions
 from pvw_stream.weights.records import Tested
 
@@ -22,9 +24,12 @@ class Variants(Protocol):
     """The variants to weigh, in chunks in genome order. Every method is safe to call from any thread."""
 
     rows: int
+    rows_on_chromosomes: int  # the others come last
     prior_names: list[str]  # a prior's `number` is its place in this list
     has_positions: bool
-    has_directions: bool  # whether the first prior's signs could be aligned with the current study's
+    directed: list[bool]  # for each prior, whether its signs could be aligned with the current study's
+    share_samples: bool  # whether any prior is corrected for --overlap
+    scratch: Path | None  # where scratch files go
     chromosome_extents: tuple[Ints, Ints]  # each chromosome's first and last position; 1 without any
 
     def chunks(self, read: Callable[[int], T]) -> Chunks[T]:
@@ -53,8 +58,12 @@ class Variants(Protocol):
 
     def prior_n(self, index: int, number: int = 0) -> Floats: ...
 
-    def prior_z(self, index: int, number: int = 0) -> Floats:
-        """Aligned, and without the part that shared samples explain. NaN without a prior."""
+    def prior_z(self, index: int, number: int = 0, *, keep_zeros: bool = False) -> Floats:
+        """Aligned, and without the part that shared samples explain. NaN without a prior.
+
+        That part is unknown where the current effect was rounded to 0. It is then NaN too, or with
+        `keep_zeros` is taken to be 0.
+        """
 
     def unsigned(self, index: int, number: int = 0) -> Bools | None:
         """The variants whose prior has no aligned sign, or None if no chunk has any."""
@@ -78,6 +87,8 @@ class Weighted:
     log_weight: Floats
     log_p_test: Floats
     count: int  # of the variants that the scheme weighed. The others keep weight 1
+    # The number of the prior that raised the weight above 1 on the side of the variant's z; -1 for none.
+    best_prior: Ints | None = None
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,7 @@ class Fitted:
     q_star: float
     direction: str = "ignore"
     folds: str | None = None
+    learnt: Learnt | None = None
 
 
 @dataclass(frozen=True)
@@ -110,6 +122,10 @@ class Scheme(ABC):
     @classmethod
     def option_names(cls) -> set[str]:
         return {"method", *cls.shared_options, *(declared.name for declared in options_in(cls))}
+
+    def for_procedure(self, procedure: str) -> "Scheme":
+        """This scheme with the defaults that depend on --procedure filled in."""
+        return self
 
     @abstractmethod
     def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:

@@ -1,0 +1,170 @@
+"""Adaptive weights as a function of NumPy arrays, lists or Zarr arrays."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pvw_stream import genome
+from pvw_stream.errors import OptionError
+from pvw_stream.inference.normal import log_p_of_size
+from pvw_stream.runtime.array_chunks import Array, as_vector, chunked, is_stored, new_like, rows
+from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream.weights.arguments import Column, check_length, checked, labels, numbers
+from pvw_stream.weights.result import AdaptiveWeights
+from pvw_stream.weights.schemes.adaptive import TARGETS, Adaptive, Rule
+from pvw_stream.weights.solvers import lessons
+from pvw_stream.weights.solvers.budget import Budget
+from pvw_stream.weights.solvers.census import FOLDS, PriorChunk, StudyChunk
+
+_DIRECTIONS = ("both", "prior", "ignore")
+_MOST_PRIORS = 100
+
+
+def adaptive_weights(
+    z: Array,
+    prior_z: Array | Sequence[Array],
+    q: float,
+    *,
+    chromosomes: Array | None = None,
+    positions: Array | None = None,
+    n: Array | None = None,
+    target: str = "loci",
+    direction: str = "both",
+    min_weight: float = Adaptive.default_min_weight,
+    max_weight: float | None = None,
+    out: Array | None = None,
+) -> AdaptiveWeights:
+    """Weights that learn from the data how one prior study, or several, bear on the current one.
+
+    The variants are split into five folds, and a fold's weights are fitted to the others. So weighted
+    Bonferroni keeps its error rate exactly, provided that the folds are independent and that the priors are
+    independent of the null z-scores. The method is pvw's own extension of `bayes_weights`.
+
+    Parameters
+    ----------
+    z : array
+        The current z-scores.
+    prior_z : array, or a list of arrays with one for each prior
+        For the same effect alleles; NaN where a prior lacks the variant. Where samples are shared, with null
+        correlation ρ, pass (prior_z − ρ·z)/√(1 − ρ²).
+    q : float
+        Level per variant, α/J.
+    chromosomes : array, optional
+        A label for each variant. Folds are whole chromosomes. Without two or more they are contiguous blocks,
+        so the variants should be in genome order, and must not be sorted by `z`.
+    positions : array, optional
+        In bases. With them, the variants must be grouped by chromosome and ascending within each.
+    n : array, optional
+        The current sample sizes, if they vary. They help to choose the lead variants.
+    target : "loci" or "variants"
+        What to find most of. Without `positions` it is variants, which also suits false discovery rates.
+    direction : "both", "prior" or "ignore"
+        As for `pvw run`. Give "ignore" if the signs mean nothing.
+    min_weight, max_weight, out
+        As for `bayes_weights`. The default lower bound is that of the command line.
+
+    Returns
+    -------
+    AdaptiveWeights
+        With `weights`, and `p_test` to use them on.
+    """
+    for name, value, choices in (("target", target, TARGETS), ("direction", direction, _DIRECTIONS)):
+        if value not in choices:
+            raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+    budget = Budget.checked(q, min_weight, max_weight)
+    current, priors = numbers(z, "z"), _priors(prior_z)
+    position = None if positions is None else numbers(positions, "positions", 0, genome.MAX_POSITION)
+    size = None if n is None else numbers(n, "n", 0, np.inf)
+    for column in filter(None, (*priors, position, size)):
+        check_length(column, current)
+    count = chunked(current.array).count
+    chromosome, several = _chromosome_numbers(chromosomes, current, count)
+
+    def place(index: int) -> Ints:
+        assert position
+        return genome.place_of(chromosome(index), position.read(index).astype(np.int64))
+
+    if position:
+        _check_order(Chunks(count, place))
+    target = target if position else "variants"
+
+    def read(index: int) -> StudyChunk:
+        values, (start, stop, _) = current.read(index), rows(index).indices(len(current))
+        return StudyChunk(
+            first_row=start,
+            fold=chromosome(index) % FOLDS if several else np.arange(start, stop) * FOLDS // len(current),
+            z=values,
+            log_p=log_p_of_size(np.abs(values)),
+            prior=lambda number: PriorChunk(priors[number].read(index), direction != "ignore"),
+            place=place(index) if target == "loci" else None,
+            n=size.read(index) if size else None,
+        )
+
+    rule = Rule(Chunks(count, read), len(priors), budget, direction, None)
+    like = next((column.array for column in (current, *priors) if is_stored(column.array)), current.array)
+    result = AdaptiveWeights(
+        new_like(like, np.float64, out),
+        q,
+        p_test=new_like(like, np.float64),
+        log_p_test=new_like(like, np.float64),
+        best_prior=new_like(like, np.int16),
+        learnt=lessons.learnt(rule.fit, target),
+    )
+    for index in range(count):
+        values = current.read(index)
+        weighted = rule.weigh(index, values, log_p_of_size(np.abs(values)))
+        # exp(log(bound)) can round to just outside the bound.
+        result.weights[rows(index)] = np.exp(weighted.log_weight).clip(min_weight, max_weight)
+        result.p_test[rows(index)] = np.exp(weighted.log_p_test)
+        result.log_p_test[rows(index)] = weighted.log_p_test
+        result.best_prior[rows(index)] = weighted.best_prior
+    return result
+
+
+def _priors(prior_z: Array | Sequence[Array]) -> list[Column]:
+    if isinstance(prior_z, list | tuple):
+        several = len(prior_z) > 0 and (is_stored(prior_z[0]) or np.ndim(prior_z[0]) > 0)
+    else:
+        several = not is_stored(prior_z) and np.ndim(prior_z) == 2
+    if not several:
+        return [_with_gaps(prior_z, "prior_z")]
+    if not 0 < len(prior_z) <= _MOST_PRIORS:
+        raise OptionError(f"prior_z must have one row for each prior, up to {_MOST_PRIORS}")
+    return [_with_gaps(prior, f"prior_z[{number}]") for number, prior in enumerate(prior_z)]
+
+
+def _with_gaps(array: Array, name: str) -> Column:
+    """Numbers that may be NaN."""
+    vector = as_vector(array, name)
+
+    def read(index: int) -> Floats:
+        values = np.asarray(vector[rows(index)])
+        if values.dtype.kind != "f":
+            return checked(values, name)
+        checked(values[~np.isnan(values)], name)
+        return values.astype(np.float64)
+
+    return Column(name, vector, read)
+
+
+def _chromosome_numbers(given: Array | None, like: Column, count: int) -> tuple[Callable[[int], Ints], bool]:
+    """A reader of chromosomes numbered from 0 as they first appear, and whether there are several."""
+    if given is None:
+        return lambda index: np.zeros(len(range(len(like))[rows(index)]), np.int64), False
+    too_many = f"there are more than {genome.MAX_CHROMOSOMES:,} chromosomes"
+    codes, names = labels(given, "chromosomes", genome.MAX_CHROMOSOMES, too_many)
+    check_length(codes, like)
+    first_row = np.full(len(names), len(like))
+    for index in range(count):
+        found, first = np.unique(codes.read(index), return_index=True)
+        first_row[found] = np.minimum(first_row[found], rows(index).start + first)
+    number = np.argsort(np.argsort(first_row))
+    return lambda index: number[codes.read(index)], len(names) > 1
+
+
+def _check_order(places: Chunks[Ints]) -> None:
+    last = 0
+    for place in places.map(lambda chunk: chunk):
+        if (np.diff(place, prepend=last) < 0).any():
+            raise OptionError("the variants must be grouped by chromosome, with positions ascending in each")
+        last = place[-1]

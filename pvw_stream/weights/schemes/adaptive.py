@@ -1,0 +1,171 @@
+"""Adaptive weights: each fold learns from the others how the priors bear on the current study."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+
+from pvw_stream import genome
+from pvw_stream.inference import direction as directions
+from pvw_stream.option_fields import nothing, option
+from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream.weights import folds as cross_fitting
+from pvw_stream.weights.base import Fit
+from pvw_stream.weights.options import WeightOptions
+from pvw_stream.weights.records import Tested
+from pvw_stream.weights.scheme import BOUNDS, Fitted, Scheme, Variants, Weighted
+from pvw_stream.weights.schemes.bayes import Bayes
+from pvw_stream.weights.solvers import lessons
+from pvw_stream.weights.solvers.budget import Budget
+from pvw_stream.weights.solvers.census import CODES, FOLDS, NO_FOLD, Census, PriorChunk, StudyChunk
+from pvw_stream.weights.solvers.cross_fit import CrossFit
+
+TARGETS = ("loci", "variants")
+NO_PRIOR = -1
+
+_FOLD_SENTENCES = {
+    "chromosomes": (
+        "The chromosomes were dealt into up to five folds. Each fold's weights were fitted to the other "
+        "folds and averaged 1 within it, so that no weight depended on the current statistics of its own "
+        "chromosome."
+    ),
+    "blocks": (
+        "The variants were cut into five contiguous blocks, and each block's weights were fitted to the "
+        "other blocks. LD between blocks makes the error control approximate."
+    ),
+    "random": (
+        "The variants were split into five arbitrary folds, and each fold's weights were fitted to the other "
+        "folds. The error control assumes that the variants are not in LD."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Adaptive(Scheme):
+    target: str | None = option(
+        "|".join(TARGETS),
+        None,
+        "What adaptive weights try to find most of. For bh and by the default is variants.",
+        "loci",
+        unset=nothing,
+    )
+
+    shared_options = (*BOUNDS, "direction", "overlap")
+    takes_several_priors = True
+    needs_sample_sizes = False
+    default_min_weight = 0.1
+    compared = ((None, None), ("min_weight", 0.5))
+    references: ClassVar[Mapping[str, str]] = Bayes.references
+    figure_note = (
+        "Each fold has its own weights, and the lead variants of the prior's peaks may have larger ones."
+    )
+
+    def for_procedure(self, procedure: str) -> "Adaptive":
+        return replace(self, target=self.target or ("variants" if procedure in ("bh", "by") else "loci"))
+
+    def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
+        direction = (options.direction or "both") if any(variants.directed) else "ignore"
+        target = "loci" if self.target != "variants" and variants.has_positions else "variants"
+        kind = _kind_of_folds(variants)
+
+        def read(index: int) -> StudyChunk:
+            def prior(number: int) -> PriorChunk:
+                unsigned = variants.unsigned(index, number)
+                signed = variants.directed[number] and direction != "ignore"
+                z = variants.prior_z(index, number, keep_zeros=True)
+                return PriorChunk(z, signed if unsigned is None else ~unsigned & signed)
+
+            fold, first_row = _folds(variants, kind, index), variants.span(index)[0]
+            chunk = StudyChunk(first_row, fold, variants.z(index), variants.log_p(index), prior)
+            return (
+                replace(chunk, place=variants.places(index), n=variants.n(index))
+                if target == "loci"
+                else chunk
+            )
+
+        budget = Budget.checked(q, options.min_weight, options.max_weight)
+        rule = Rule(variants.chunks(read), len(variants.prior_names), budget, direction, variants.scratch)
+
+        def weigh(index: int, log_p: Floats) -> Weighted:
+            z = variants.z(index)
+            weighted = rule.weigh(index, z, log_p)
+            if variants.share_samples:
+                # An effect rounded to 0 was not taken out of its own priors, so they must not help it.
+                unhelped = np.minimum(0, log_p[z == 0] + weighted.log_weight[z == 0])
+                weighted.log_p_test[z == 0] = np.maximum(weighted.log_p_test[z == 0], unhelped)
+            return weighted
+
+        fit = Fit(lambda index, _: weigh(index, variants.log_p(index)).log_weight, q, sweeps=rule.fit.sweeps)
+        return Fitted(weigh, fit, q, direction, kind, lessons.learnt(rule.fit, target))
+
+    def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
+        learnt, folds = tested.weights.learnt, tested.weights.folds
+        assert learnt
+        assert folds
+        several = len(learnt.priors) > 1
+        said = [
+            "We used adaptive weights, pvw's own extension of Bayes weights (Dobriban et al. 2015) from one "
+            "Gaussian prior to a mixture that is learnt from the data.",
+            f"The z-scores of the current study and {'each' if several else 'the'} prior were modelled as a "
+            "mixture of bivariate normal distributions, under which the weights give likelihood ratio tests.",
+        ]
+        if several:
+            said.append("Each variant followed the informative prior that gave it the most weight.")
+        if learnt.target == "loci":
+            said.append(
+                "To find loci rather than variants, the lead variant of each peak in a prior (|z| ≥ 3.5, and "
+                "the strongest within about 300 kb) was favoured over its proxies."
+            )
+        return [*said, _FOLD_SENTENCES[folds]]
+
+    def warnings(self, options: WeightOptions, tested: Tested, variants: int) -> list[str]:
+        found, learnt = [], tested.weights.learnt
+        if tested.weights.folds == "random":
+            found.append(cross_fitting.ARBITRARY)
+        if learnt and learnt.trust < 0.5:
+            found.append(
+                "The data show little relation between the studies, so the adaptive weights were drawn "
+                "toward 1. With few variants or few signals there is little to learn from."
+            )
+        return found
+
+
+def _kind_of_folds(variants: Variants) -> str:
+    if 2 * variants.rows_on_chromosomes < variants.rows:
+        return "random"
+    return cross_fitting.Folds(variants).kind
+
+
+def _folds(variants: Variants, kind: str, index: int) -> Ints:
+    if kind != "chromosomes":
+        return np.arange(*variants.span(index)) * FOLDS // variants.rows
+    # A variant on no known chromosome may be in LD with any fold.
+    number = variants.chromosome_numbers(index)
+    return np.where(number == genome.NO_CHROMOSOME, NO_FOLD, number % FOLDS)
+
+
+class Rule:
+    """Making a Rule is pass 1. With the direction "ignore", no prior may be signed."""
+
+    def __init__(
+        self, chunks: Chunks[StudyChunk], priors: int, budget: Budget, direction: str, scratch: Path | None
+    ) -> None:
+        indices = Chunks(chunks.count, lambda index: index, chunks.threads)
+        self.fit = CrossFit(Census(chunks, priors, scratch), indices, budget, one_sided=direction == "prior")
+        with np.errstate(divide="ignore"):
+            self._log_weights = np.log(self.fit.weights).ravel()
+
+    def weigh(self, index: int, z: Floats, log_p: Floats) -> Weighted:
+        """Pass 2. The current z and log p give `log_p_test` and `best_prior`, and leave the weights alone."""
+        sides = self.fit.sides(index)
+        plus, minus = self._log_weights.take(sides.plus), self._log_weights.take(sides.minus)
+        if self.fit.one_sided:
+            log_weight, log_test = plus, directions.prior_direction(z, log_p, sides.sign, None)
+        else:
+            log_weight, log_test = directions.both_directions(z, log_p, minus, plus)
+        on_plus = np.where(np.abs(z) > 0, z > 0, plus < minus)  # no sign takes the less favourable side
+        helped = np.where(on_plus, plus, minus) > 0
+        best_prior = np.where(helped, np.where(on_plus, sides.plus, sides.minus) // CODES, NO_PRIOR)
+        return Weighted(log_weight, log_test, int(np.count_nonzero(sides.weighted)), best_prior)

@@ -1,0 +1,148 @@
+"""How two studies' z-scores go together: a mixture of centred bivariate normals, fitted to a histogram.
+
+A pair (z₀, z) has covariance I + U, with U from a fixed grid. Signs are flipped so that z₀ ≥ 0. A histogram
+has the axes (bin of |z₀|, relation of the signs, bin of |z|).
+"""
+
+from dataclasses import dataclass
+from functools import cache, cached_property
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from pvw_stream.runtime.chunks import Floats, Ints
+
+# Bins of |z|: a quarter wide where decisions are made, then ever wider. The last one has no end.
+_STEP = 0.25
+EDGES = np.append(np.arange(0, 8, _STEP), [8, 8.5, 9, 9.5, 10, 11, 12, 13, 14, 16, 18, 20, 23, 26, 30, 35])
+CENTRES = (EDGES + np.append(EDGES[1:], 39)) / 2
+BINS = len(EDGES)
+_BIN_OF_STEP = np.searchsorted(EDGES, np.arange(0, EDGES[-1] + _STEP, _STEP), side="right") - 1
+
+ALONG, AGAINST, UNSIGNED = range(3)  # the sign of z beside that of z₀
+HISTOGRAM_SHAPE = (BINS, 3, BINS)
+
+# The components: the spread of the true mean z in each study, and the correlation of the two means.
+_SPREADS = (0.0, 0.7, 1.4, 2.8, 5.6, 11.2, 22.4)
+PRIOR_SPREAD, CURRENT_SPREAD, CORRELATION = np.transpose(
+    [
+        (prior, current, correlation)
+        for prior, current, correlation in product(_SPREADS, _SPREADS, (0.0, 0.7, -0.7, 0.99, -0.99))
+        if correlation == 0 or (prior and current)
+    ]
+)
+
+# One variant's worth in all, so that no component is ever ruled out.
+_PSEUDO_COUNTS = np.full(len(CORRELATION), 1 / len(CORRELATION))
+_BORROWED = 20.0  # how many variants a model is worth as the prior of another
+_ROUNDS = 15
+
+
+def bin_of(size: Floats) -> Ints:
+    """The bin of each |z|, which must not be NaN."""
+    bins: Ints = _BIN_OF_STEP.take((np.minimum(size, EDGES[-1]) / _STEP).astype(np.intp))
+    return bins
+
+
+@cache
+def _densities() -> tuple[NDArray[np.float32], Floats]:
+    """Each component's density in each cell over the cell's largest, and the logarithm of that largest."""
+    prior_variance, current_variance = 1 + PRIOR_SPREAD**2, 1 + CURRENT_SPREAD**2
+    slope = CORRELATION * PRIOR_SPREAD * CURRENT_SPREAD / prior_variance
+    residual = current_variance - slope**2 * prior_variance
+    scaled = np.empty((*HISTOGRAM_SHAPE, len(CORRELATION)), np.float32)
+    log_largest = np.empty(HISTOGRAM_SHAPE)
+    for row, z0 in enumerate(CENTRES):
+        common = z0**2 / prior_variance + np.log(prior_variance * residual)
+        along = -0.5 * (common + (CENTRES[:, None] - slope * z0) ** 2 / residual)
+        against = -0.5 * (common + (CENTRES[:, None] + slope * z0) ** 2 / residual)
+        logs = np.stack([along, against, np.logaddexp(along, against) - np.log(2)])
+        log_largest[row] = logs.max(axis=-1)
+        # The floor keeps products clear of subnormal numbers, which are slow.
+        scaled[row] = np.exp(np.maximum(logs - log_largest[row, ..., None], -45))
+    return scaled, log_largest
+
+
+@dataclass(frozen=True)
+class Mixture:
+    proportions: Floats
+
+    @classmethod
+    def fit(cls, histogram: Ints) -> "Mixture":
+        """The proportions that best explain a histogram."""
+        start = 1 / ((1 + PRIOR_SPREAD**2) * (1 + CURRENT_SPREAD**2))
+        start[0] = start.sum()  # half of it on no signal at all
+        occupied = histogram > 0
+        return cls(_maximise(_densities()[0][occupied], histogram[occupied], start, _PSEUDO_COUNTS))
+
+    def refit(self, histogram: Ints, least: float) -> "Mixture":
+        """The model of a few variants that were chosen for having |z₀| ≥ `least`. This one is their prior."""
+        chosen = 2 * ndtr(-least / np.sqrt(1 + PRIOR_SPREAD**2))
+        start = self.proportions * chosen / (self.proportions @ chosen)
+        occupied = histogram > 0
+        density = _densities()[0][occupied] / chosen.astype(np.float32)
+        among_chosen = _maximise(density, histogram[occupied], start, _BORROWED * start + _PSEUDO_COUNTS)
+        return Mixture(among_chosen / chosen / (among_chosen / chosen).sum())
+
+    @cached_property
+    def log_ratios(self) -> Floats:
+        """log L in each cell of a histogram: the density of z given z₀, over the null density of z."""
+        scaled, log_largest = _densities()
+        joint = scaled.reshape(-1, len(CORRELATION)) @ self.proportions.astype(np.float32)
+        log_joint = np.log(joint.reshape(HISTOGRAM_SHAPE), dtype=np.float64) + log_largest
+        ratios: Floats = log_joint - self._log_margin(PRIOR_SPREAD)[:, None, None] + CENTRES**2 / 2
+        return ratios
+
+    @cached_property
+    def log_lifts(self) -> Floats:
+        """In each cell, the log of how much likelier z is given z₀ than without it."""
+        lifts: Floats = self.log_ratios - (self._log_margin(CURRENT_SPREAD) + CENTRES**2 / 2)
+        return lifts
+
+    def evidence(self, histogram: Ints) -> float:
+        """How much knowing z₀ adds to the log likelihood of the z in a histogram."""
+        return float((histogram * self.log_lifts).sum())
+
+    def members(self, histogram: Ints) -> Floats:
+        """How many of a histogram's variants each component accounts for."""
+        occupied = histogram > 0
+        joint = _densities()[0][occupied] * self.proportions
+        members: Floats = (histogram[occupied] / joint.sum(axis=1)) @ joint
+        return members
+
+    def _log_margin(self, spread: Floats) -> Floats:
+        """The log density of one study's z in each bin, without the constant of the normal density."""
+        variance = 1 + spread**2
+        densities = np.exp(-0.5 * CENTRES[:, None] ** 2 / variance) / np.sqrt(variance)
+        logs: Floats = np.log(densities @ self.proportions)
+        return logs
+
+
+def _maximise(density: NDArray[np.float32], counts: Ints, start: Floats, pseudo_counts: Floats) -> Floats:
+    """The proportions after a fixed number of accelerated EM steps. `density` has a row for each count."""
+    count = counts.astype(np.float32)
+
+    def improved(proportions: Floats) -> Floats:
+        pull = (count / (density @ proportions.astype(np.float32))) @ density
+        expected: Floats = proportions * pull + pseudo_counts
+        expected /= expected.sum()
+        return expected
+
+    proportions = improved(start / start.sum())
+    for _ in range(_ROUNDS):
+        once = improved(proportions)
+        proportions = improved(_extrapolated(proportions, once, improved(once)))
+    return proportions
+
+
+def _extrapolated(start: Floats, once: Floats, twice: Floats) -> Floats:
+    """Where two steps of EM are heading. Taking it in logarithms keeps the proportions positive."""
+    step = np.log(once / start)
+    bend = np.log(twice / once) - step
+    length = np.sqrt((once @ step**2) / max(once @ bend**2, 1e-300))
+    length = min(max(length, 1.0), 30.0)
+    leap: Floats = start * np.exp((2 * length * step + length**2 * bend).clip(-3, 3))
+    leap /= leap.sum()
+    return leap
