@@ -1,5 +1,6 @@
 -- The `variants` view. Row i of joined.parquet and row i of tested.parquet are the same variant.
 -- eta, sigma and the weighted p follow from the stored columns and from this result's phi and overlap.
+-- Effects are stored in single precision, and go through text so that 0.1 does not become 0.10000000149.
 CREATE VIEW variants AS
 SELECT
     id, chrom, pos, effect_allele, other_allele, z, n, neg_log10_p, prior_z, prior_n, "match",
@@ -8,12 +9,12 @@ SELECT
     weight,
     neg_log10_p_test,
     neg_log10_p_test + log10_weight AS neg_log10_p_weighted,
-    neg_log10_p_adjusted, significant, significant_unweighted{kept}
+    neg_log10_p_adjusted, significant, significant_unweighted{more_columns}
 FROM (
     SELECT *, CASE
         WHEN {overlap} = 0 THEN prior_z
         WHEN "match" <> 'unsigned' AND z <> 0 THEN (prior_z - {overlap} * z) / sqrt(1 - {overlap} * {overlap})
     END AS independent_z
     FROM read_parquet({joined}, hive_partitioning = false)
-    POSITIONAL JOIN read_parquet({tested}, hive_partitioning = false)
+    POSITIONAL JOIN read_parquet({tested}, hive_partitioning = false){further_priors}
 );

@@ -50,6 +50,8 @@ VARIANTS = pa.schema(
         "significant_unweighted": _FLAG,
     }
 )
+# These follow the kept columns in the view. They are stored in single precision, and format 1 lacks them.
+EFFECTS = ("beta", "se", "freq", "prior_beta", "prior_se")
 TESTED = pa.schema(
     {
         "weight": _REAL,
@@ -110,7 +112,7 @@ GROUPS = pa.schema({"name": _TEXT, "size": _INTEGER, "pi": _REAL, "xi": _REAL, "
 
 
 def prior_table(number: int) -> str:
-    """The table that holds prior_z, prior_n and match for a prior, counted from 0, row by row with `joined`."""
+    """The table with prior_z, prior_n and match of a prior, counted from 0, row by row with `joined`."""
     return f"prior_{number + 1}" if number else "joined"
 
 

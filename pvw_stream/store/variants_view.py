@@ -6,14 +6,16 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from pvw_stream.options import Options
 from pvw_stream.runtime.arrow_tables import nullable, numbers, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
-from pvw_stream.store.schemas import KEPT, VARIANTS, prior_table
+from pvw_stream.store.schemas import EFFECTS, KEPT, VARIANTS, prior_table
 from pvw_stream.store.tables import Tables
 
 _CODED = ("chrom", "effect_allele", "other_allele", "match")
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that a double holds exactly
 
 
 @dataclass(frozen=True)
@@ -64,9 +66,36 @@ def read_eta_and_sigma(tables: Tables, index: int, scale: PriorScale) -> tuple[F
     return eta_and_sigma(tables.read("joined", index, columns, coded=["match"]), scale)
 
 
+def without_noise(single: NDArray[np.float32]) -> Floats:
+    """The doubles with the shortest decimals that give these singles: 0.1, and not 0.10000000149."""
+    value = single.astype(np.float64)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        decimals = np.nan_to_num(5 - np.floor(np.log10(np.abs(value))), posinf=0, neginf=0)
+    # Most values were written with six digits or fewer, and rounding is far quicker than going through text.
+    scale = _POWERS_OF_TEN[np.clip(decimals, 0, len(_POWERS_OF_TEN) - 1).astype(np.intp)]
+    rounded: Floats = np.rint(value * scale) / scale
+    longer = np.flatnonzero(((rounded.astype(np.float32) != single) | (decimals < 0)) & ~np.isnan(single))
+    rounded[longer] = numbers(pa.array(single[longer]).cast(pa.string()).cast(pa.float64()))
+    return rounded
+
+
+def further_prior_columns(number: int) -> dict[str, str]:
+    """The view's name for each stored column of a prior after the first, which is counted from 0."""
+    return {
+        "prior_z": f"prior_{number + 1}_z",
+        "prior_n": f"prior_{number + 1}_n",
+        "match": f"match_{number + 1}",
+    }
+
+
 class VariantsView:
-    def __init__(self, tables: Tables, scale: PriorScale) -> None:
+    def __init__(self, tables: Tables, scale: PriorScale, priors: int = 1) -> None:
         self._tables, self.scale = tables, scale
+        self.further_priors = range(1, priors)
+
+    @classmethod
+    def of(cls, tables: Tables, options: Options) -> "VariantsView":
+        return cls(tables, PriorScale.of(options), len(options.priors))
 
     @cached_property
     def kept_columns(self) -> dict[str, str]:
@@ -82,26 +111,54 @@ class VariantsView:
                 names[stored_name] = name
         return names
 
+    def free_name(self, name: str) -> str:
+        """What a column that follows the kept ones is called. A kept column has first claim to a name."""
+        taken = {kept.lower() for kept in self.kept_columns.values()}
+        while name in taken:
+            name = f"pvw_{name}"
+        return name
+
+    @cached_property
+    def added_columns(self) -> dict[str, str]:
+        """The name in the view of each column that follows the kept ones, by its usual name."""
+        priors = [name for number in self.further_priors for name in further_prior_columns(number).values()]
+        return {name: self.free_name(name) for name in (*EFFECTS, *priors)}
+
     @cached_property
     def schema(self) -> pa.Schema:
-        return pa.schema([*VARIANTS, *((name, pa.string()) for name in self.kept_columns.values())])
+        kept = [(name, pa.string()) for name in self.kept_columns.values()]
+        added = [
+            (name, pa.string() if usual.startswith("match") else pa.float64())
+            for usual, name in self.added_columns.items()
+        ]
+        return pa.schema([*VARIANTS, *kept, *added])
 
     def read(self, index: int, rows: Ints | None = None, ids: pa.Array | None = None) -> pa.Table:
         """A chunk of the view, or some `rows` of it. Pass the chunk's `ids` if they are at hand."""
-        tables = self._tables
-        wanted = [name for name in tables.schema("joined").names if name != "id" or ids is None]
-        joined, tested = tables.read("joined", index, wanted, coded=_CODED), tables.read("tested", index)
+        columns: dict[str, pa.Array] = {}
+
+        def part_of(table: str, wanted: list[str] | None = None) -> pa.Table:
+            names = self._tables.schema(table).names
+            part = self._tables.read(table, index, wanted, coded=[name for name in _CODED if name in names])
+            return part if rows is None else part.take(rows)
+
+        wanted = [name for name in self._tables.schema("joined").names if name != "id" or ids is None]
+        joined, tested = part_of("joined", wanted), part_of("tested")
+        for table in (joined, tested):
+            columns.update(zip(table.column_names, table.columns, strict=True))
         if ids is not None:
-            joined = joined.append_column("id", ids)
-        if rows is not None:
-            joined, tested = joined.take(rows), tested.take(rows)
-        eta, sigma = eta_and_sigma(joined, self.scale)
-        columns = {
-            **dict(zip(joined.column_names, joined.columns, strict=True)),
-            **dict(zip(tested.column_names, tested.columns, strict=True)),
-            "eta": nullable(eta),
-            "sigma": nullable(sigma),
-            "neg_log10_p_weighted": pc.add(tested["neg_log10_p_test"], tested["log10_weight"]),
-        }
-        sources = zip([*VARIANTS.names, *self.kept_columns], self.schema.types, strict=True)
+            columns["id"] = ids if rows is None else ids.take(rows)
+        for number in self.further_priors:
+            prior = part_of(prior_table(number))
+            columns.update({name: prior[stored] for stored, name in further_prior_columns(number).items()})
+        for name in EFFECTS:
+            present = name in columns and columns[name].null_count < len(joined)
+            columns[name] = (
+                nullable(without_noise(numbers(columns[name]))) if present else pa.nulls(len(joined))
+            )
+        columns["eta"], columns["sigma"] = map(nullable, eta_and_sigma(joined, self.scale))
+        columns["neg_log10_p_weighted"] = pc.add(tested["neg_log10_p_test"], tested["log10_weight"])
+        sources = zip(
+            [*VARIANTS.names, *self.kept_columns, *self.added_columns], self.schema.types, strict=True
+        )
         return pa.table([columns[name].cast(kind) for name, kind in sources], schema=self.schema)
