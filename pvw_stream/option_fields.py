@@ -76,6 +76,10 @@ def length(value: Any, option: str) -> int:
     return bases
 
 
+class EachPrior(tuple[Any, ...]):
+    """The values of an option that was given once for each prior, in their order."""
+
+
 @dataclass(frozen=True)
 class Option:
     metavar: str  # empty for a switch; a|b for a choice
@@ -85,8 +89,12 @@ class Option:
     repeatable: bool = False
     group: str = ""  # its heading in --help, which also says which commands take it
     name: str = ""
+    per_prior: bool = False  # it may be given once for all priors, or once for each
 
     def parse(self, value: Any) -> Any:
+        if self.per_prior and isinstance(value, list | tuple):
+            values = EachPrior(map(self.parse, value))
+            return values[0] if len(values) == 1 else values
         if self.parser:
             return self.parser(value, flag(self.name))
         choices = self.metavar.split("|")

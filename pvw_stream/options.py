@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -13,6 +13,7 @@ from pvw_stream.join.options import MatchOptions, PriorOptions
 from pvw_stream.option_fields import (
     Keywords,
     Option,
+    file,
     from_keywords,
     items_of,
     option,
@@ -30,6 +31,22 @@ from pvw_stream.weights.registry import SCHEMES, scheme_named
 RUN = ("Reading", "Matching", "Weights", "Testing", "Regions", "Annotation", "Output", "Resources")
 WEIGH = ("Weights", "Testing", "Annotation", "Output", "Resources")
 SCAN = ("Regions", "Annotation", "Output", "Resources")
+
+
+# The options that belong to one prior, and so can be columns of --priors.
+OF_ONE_PRIOR = (
+    *(f"prior_{name}" for name in PRIOR_TWINS),
+    *(declared.name for declared in options_in(PriorOptions)),
+)
+
+
+@dataclass(frozen=True)
+class PriorListOptions:
+    priors: str | None = option(
+        "FILE",
+        file,
+        "A table of several priors: the column prior, and optionally name and each one's options.",
+    )
 
 
 @dataclass(frozen=True)
@@ -54,12 +71,12 @@ class Options:
         return self.priors[0].overlap if self.priors else None
 
     @classmethod
-    def from_keywords(cls, keywords: Keywords, *, has_prior: bool) -> "Options":
+    def from_keywords(cls, keywords: Keywords, priors: Iterable[PriorOptions]) -> "Options":
         shared = {declared.name for declared in _shared_options()}
         tuning = {name: value for name, value in keywords.items() if name not in shared}
         return cls(
             reading=from_keywords(ReadOptions, keywords),
-            priors=(prior_from_keywords(keywords),) if has_prior else (),
+            priors=tuple(priors),
             matching=from_keywords(MatchOptions, keywords),
             weighting=from_keywords(WeightOptions, keywords, tuning=tuning),
             testing=from_keywords(ProcedureOptions, keywords),
@@ -79,10 +96,11 @@ class Options:
         }
 
 
-def prior_from_keywords(keywords: Keywords) -> PriorOptions:
-    reading = {name: keywords.get(f"prior_{name}") for name in PRIOR_TWINS}
-    reading |= {name: keywords.get(name) for name in FOR_EVERY_STUDY}
-    return from_keywords(PriorOptions, keywords, reading=from_keywords(ReadOptions, reading, role="prior"))
+def prior_from_keywords(name: str, keywords: Keywords) -> PriorOptions:
+    about_reading = {twin: keywords.get(f"prior_{twin}") for twin in PRIOR_TWINS}
+    about_reading |= {common: keywords.get(common) for common in FOR_EVERY_STUDY}
+    reading = from_keywords(ReadOptions, about_reading, role="prior")
+    return from_keywords(PriorOptions, keywords, name=name, reading=reading)
 
 
 def prior_to_keywords(prior: PriorOptions) -> Keywords:
@@ -101,7 +119,8 @@ def _reading_options() -> Iterator[Option]:
 
 @cache
 def _shared_options() -> list[Option]:
-    return [
+    shared = [
+        *options_in(PriorListOptions, "Reading"),
         *_reading_options(),
         *options_in(MatchOptions, "Matching"),
         *options_in(WeightOptions, "Weights"),
@@ -112,6 +131,7 @@ def _shared_options() -> list[Option]:
         *options_in(OutputOptions, "Output"),
         *options_in(ResourceOptions, "Resources"),
     ]
+    return [replace(each, per_prior=each.name in OF_ONE_PRIOR and not each.repeatable) for each in shared]
 
 
 def scheme_options() -> list[Option]:

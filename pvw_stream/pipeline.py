@@ -43,13 +43,13 @@ Reader = Callable[[list[Study], Job], list[Staged]]
 def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **given: Any) -> Results:
     """Join two studies, weigh and test the variants, scan regions, and store the result in the folder `out`.
 
-    A study is a path, an Arrow table or a data frame. The options are those of `pvw run` with underscores,
-    such as `method="monotone"`, `min_weight=0.1`, `column={"p": "PVAL"}` or `report=False`.
+    A study is a path, an Arrow table or a data frame. `prior` is one study, a list of them, or a dictionary
+    of them by name. The options are those of `pvw run` with underscores, such as `method="adaptive"`,
+    `min_weight=0.1`, `column={"p": "PVAL"}` or `report=False`.
     """
     given = parse_options(given, *RUN)
-    job, request = plan_job(given), request_run(given, has_prior=prior is not None)
-    sources = [current] if prior is None else [current, prior]
-    studies = open_studies(sources, reading_options(request.options))
+    job, request = plan_job(given), request_run(given, prior)
+    studies = open_studies([current, *request.priors], reading_options(request.options))
     with changing(Path(out), job, replaceable=lambda _: force) as folder:
         summary = finish(build(studies, request, folder, job), folder, job, report=request.report)
     announce(summary)

@@ -65,5 +65,14 @@ def listed(items: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def bare_name(path: str) -> str:
+    """What a study is called: the name of its file or folder, without the usual endings."""
+    name = os.path.basename(path.rstrip("/"))
+    return (
+        re.sub(r"(?i)(?<=.)(\.(txt|tsv|csv|vcf|parquet|xlsx|sumstats))?(\.(b?gz|zst|bz2|xz|zip))?$", "", name)
+        or "prior"
+    )
+
+
 def file_or_column(file: str | None, column: str | None) -> str:
     return file_name(file) if file else f"the column {shortened(column or '')}"

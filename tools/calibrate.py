@@ -24,6 +24,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.steps.fitting import fit_weights
 from pvw_stream.steps.levels import Chunk, make_level
 from pvw_stream.steps.moments import derived_moments
+from pvw_stream.steps.priors import ListedPrior
 from pvw_stream.steps.request import resolve
 from pvw_stream.steps.scan_plan import plan_scans
 from pvw_stream.steps.scanning import log_adjusted_p
@@ -197,7 +198,7 @@ def measure(scenario: Scenario, cases: list[str], runs: int, seed: int = 1) -> d
             scheme = scheme_named(given.get("method", "bayes"))
             if scenario.overlap == "corrected" and scheme.needs_prior:
                 given["overlap"] = RHO
-            options = resolve(given, has_prior=True)
+            options = resolve(given, priors=[ListedPrior(None, "prior")])
             # A fit is kept while its inputs stay the same, which the correction for overlap restores.
             follows_z = given.get("method") == "grouped" or (
                 scenario.overlap == "ignored" and scheme.needs_prior

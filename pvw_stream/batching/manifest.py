@@ -1,27 +1,15 @@
 """Read a manifest: one row per study, with its files and options."""
 
-import difflib
-import os
-import re
-import shlex
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pvw_stream.batching.overview import OVERVIEW
-from pvw_stream.errors import InputError, OptionError, log
+from pvw_stream.errors import InputError, OptionError
 from pvw_stream.option_fields import Keywords
-from pvw_stream.options import RUN, declared_options, parse_options
-from pvw_stream.steps.request import ABOUT_THE_PRIOR
-from pvw_stream.sumstats.chromosomes import parse_range
-from pvw_stream.sumstats.text.table import open_table
+from pvw_stream.options import RUN, declared_options
+from pvw_stream.steps.option_tables import OptionTable, read_option_table
+from pvw_stream.steps.request import ABOUT_THE_PRIOR, Request, request_run
 from pvw_stream.weights.registry import scheme_named
-
-MAX_ROWS = 100_000
-_REQUIRED = ("name", "current")
-_EMPTY = ("", "na", "#na", "n/a", "nan", ".", "null", "none", "-")
-_DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
-_GROUPED_OR_DECIMAL = re.compile(r"\d{1,3}[.,]\d{3}")
 
 
 @dataclass
@@ -33,36 +21,25 @@ class Row:
     family: int = 1  # how many studies share its level
     error: str | None = None  # why the row cannot run
 
+    def request(self) -> Request:
+        """With the row's share of the level, where several studies divide it."""
+        request = request_run(self.given, self.prior)
+        testing = request.options.testing
+        threshold = testing.threshold and testing.threshold / self.family
+        divided = replace(testing, alpha=testing.alpha / self.family, threshold=threshold)
+        return replace(request, options=replace(request.options, testing=divided))
+
 
 def is_safe(name: str) -> bool:
     unsafe = name.startswith(".") or "/" in name or "\\" in name or not name.isprintable()
     return not unsafe and 0 < len(name.encode()) <= 200 and name.lower() != OVERVIEW
 
 
-def _beside(base: Path, path: str) -> str:
-    return os.path.abspath(base / os.path.expanduser(path))
-
-
-def _cell(name: str, text: str, base: Path, decimal_comma: bool) -> Any:
-    option = declared_options(*RUN)[name]
-    if option.metavar == "N" and _GROUPED_OR_DECIMAL.fullmatch(text):
-        raise OptionError(f"The cell {text!r} of column {name} may be thousands or a decimal. Use digits.")
-    if decimal_comma and name != "windows" and _DECIMAL_COMMA.fullmatch(text):
-        text = text.replace(",", ".")
-    items = [text]
-    if option.repeatable and not os.path.exists(_beside(base, text)):
-        try:
-            items = shlex.split(text.replace("\\", "\\\\"))
-        except ValueError:
-            raise OptionError(f"The cell {text!r} of column {name} has an unclosed quote.") from None
-    if "FILE" in option.metavar or option.metavar == "DIR":
-        items = [item if name == "exclude" and parse_range(item) else _beside(base, item) for item in items]
-    return items if option.repeatable else items[0]
-
-
 def _applicable(common: Keywords, own: Keywords, has_prior: bool) -> Keywords:
     """The options of the whole batch, without those that a row's own cells rule out."""
-    ruled_out = set() if has_prior else set(ABOUT_THE_PRIOR)
+    ruled_out = {"priors"} if has_prior else set()
+    if not (has_prior or "priors" in own or "priors" in common):
+        ruled_out |= set(ABOUT_THE_PRIOR)
     if own.keys() & {"alpha", "threshold"}:
         ruled_out |= {"alpha", "threshold"}
     if "method" in own:
@@ -70,7 +47,7 @@ def _applicable(common: Keywords, own: Keywords, has_prior: bool) -> Keywords:
     return {name: value for name, value in common.items() if name not in ruled_out}
 
 
-def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Keywords) -> Row:
+def _row(cells: dict[str, str], table: OptionTable, common: Keywords) -> Row:
     row = Row(cells.pop("name", ""))
     try:
         if not is_safe(row.name):
@@ -80,11 +57,9 @@ def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Keyword
             )
         if "current" not in cells:
             raise OptionError("The row names no current study.")
-        row.current = _beside(base, cells.pop("current"))
-        row.prior = _beside(base, cells.pop("prior")) if "prior" in cells else None
-        own = parse_options(
-            {name: _cell(name, text, base, decimal_comma) for name, text in cells.items()}, *RUN
-        )
+        row.current = table.path(cells.pop("current"))
+        row.prior = table.path(cells.pop("prior")) if "prior" in cells else None
+        own = table.options(cells)
         row.given = _applicable(common, own, row.prior is not None) | own
     except OptionError as error:
         row.error = str(error)
@@ -93,43 +68,14 @@ def _row(cells: dict[str, str], base: Path, decimal_comma: bool, common: Keyword
 
 def read_manifest(manifest: Any, common: Keywords) -> list[Row]:
     """The rows, each with `common` options under its own. A fault in a row is kept as its `error`."""
-    table = open_table(manifest, known=_REQUIRED)
-    header = [re.sub(r"[\s_-]+", "_", name.lower().strip("#- ")) for name in table.header or []]
-    if not set(_REQUIRED) <= set(header):
-        raise InputError(f"{table.name}: a manifest needs a header with the columns name, current and prior.")
-    known = [*_REQUIRED, "prior", *declared_options(*RUN)]
-    for name in filter(None, header):
-        if header.count(name) > 1:
-            raise InputError(f"{table.name}: the column {name!r} appears twice.")
-        if name not in known:
-            if close := difflib.get_close_matches(name, known, n=1, cutoff=0.75):
-                raise InputError(
-                    f"{table.name}: the column {name!r} is not an option. Did you mean {close[0]!r}?"
-                )
-            log.warning(f"{table.name}: the column {name!r} is not an option of `pvw run`, and is ignored.")
-    header = [name if name in known else "" for name in header]
-    base = Path(manifest).absolute().parent if isinstance(manifest, str | os.PathLike) else Path.cwd()
-    rows: list[Row] = []
-    for batch in table.batches():
-        if len(rows) + len(batch) > MAX_ROWS:
-            raise InputError(f"{table.name}: more than the limit of {MAX_ROWS:,} rows.")
-        for values in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-            cells = {
-                name: text
-                for name, text in zip(header, values, strict=True)
-                if name
-                and text
-                and (
-                    text.lower() not in _EMPTY
-                    or name == "name"
-                    or (name, text.lower()) == ("windows", "none")
-                )
-            }
-            rows += [_row(cells, base, table.decimal_comma, common)] if cells else []
-    for notice in table.notices:
-        log.info(f"{table.name}: {notice}")
-    if not rows:
-        raise InputError(f"{table.name} lists no study.")
+    table = read_option_table(
+        manifest,
+        required=("name", "current"),
+        optional=("prior", *declared_options(*RUN)),
+        what="`pvw run`",
+        needs="a manifest needs a header with the columns name, current and prior",
+    )
+    rows = [_row(cells, table, common) for cells in table.rows]
     seen: set[str] = set()
     for row in rows:
         if row.name and row.name.casefold() in seen:  # some file systems ignore case

@@ -20,7 +20,7 @@ from pvw_stream.errors import OptionError, PvwError, log
 from pvw_stream.option_fields import COUNT
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import available_cores
-from pvw_stream.steps.request import request_run
+from pvw_stream.steps.request import Request
 from pvw_stream.store.files import stamp, write_failure
 from pvw_stream.store.folder import clear_leftovers, locked, read_summary
 from pvw_stream.store.stored import open_stored
@@ -33,13 +33,13 @@ _ROWS_AT_ONCE_ON_A_CLUSTER = 1000
 _SHARED = ".pvw-shared"
 
 
-def _fingerprint(row: Row) -> str:
+def _fingerprint(row: Row, request: Request) -> str:
     """Changes with the version, the options, and the size or time of any input, its metadata included."""
     chosen = {
         name: value for name, value in row.given.items() if name not in options.declared_options("Resources")
     }
-    studies = [path for path in (row.current, row.prior) if path]
-    files = [*studies, *(f"{path}-meta.yaml" for path in studies), *options.files_in(chosen)]
+    studies = [row.current, *request.priors]
+    files = [*studies, *(f"{path}-meta.yaml" for path in studies), *request.files]
     stamps = [(path, stamp(path)) for path in files]
     return hashlib.sha256(
         json.dumps([__version__, chosen, row.family, stamps], sort_keys=True).encode()
@@ -87,17 +87,17 @@ def _plan(row: Row, folder: Path, force: bool) -> RowTask | None:
     """The row's task, or None if it is finished or, with its `error` set, cannot run."""
     if not row.error:
         try:
-            request_run(row.given, has_prior=row.prior is not None)
+            request = row.request()
             if (folder / row.name).is_symlink():
                 raise OptionError(f"{folder / row.name} is a link, which could lead out of {folder}.")
         except PvwError as error:
             row.error = str(error)
     if row.error:
         return None
-    fingerprint = _fingerprint(row)
+    fingerprint = _fingerprint(row, request)
     if not force and _is_finished(folder / row.name, fingerprint):
         return None
-    return RowTask(row, folder / row.name, fingerprint, force, (None,) * (1 + bool(row.prior)))
+    return RowTask(row, folder / row.name, fingerprint, force, (None,) * (1 + len(request.priors)))
 
 
 def _outcome(row: Row, folder: Path, ended: dict[str, str | None]) -> overview.Outcome:

@@ -12,15 +12,15 @@ from pvw_stream.batching.executors import Submit
 from pvw_stream.batching.tasks import RowTask, SharedFile, perform
 from pvw_stream.errors import PvwError
 from pvw_stream.steps.reading import reading_options
-from pvw_stream.steps.request import request_run
 
 
 def share_files(tasks: list[RowTask], folder: Path) -> tuple[list[RowTask], list[SharedFile]]:
     """Point the tasks at one parsed copy of each file that several of them read in the same way."""
     uses = defaultdict(list)
     for number, task in enumerate(tasks):
-        readings = reading_options(request_run(task.row.given, has_prior=task.row.prior is not None).options)
-        for side, path in enumerate(filter(None, (task.row.current, task.row.prior))):
+        request = task.row.request()
+        readings = reading_options(request.options)
+        for side, path in enumerate([task.row.current, *request.priors]):
             reading = readings[side]
             uses[os.path.realpath(path), repr(replace(reading, role="current"))].append(
                 (number, side, path, reading)

@@ -12,7 +12,6 @@ from pvw_stream.options import plan_job
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.closing import finish
 from pvw_stream.steps.reading import open_studies, read_studies, reading_options
-from pvw_stream.steps.request import Request, request_run
 from pvw_stream.store.files import new_file, write_failure
 from pvw_stream.store.summary import BatchRow
 from pvw_stream.store.transaction import changing
@@ -39,7 +38,7 @@ class RowTask:
     out: Path
     fingerprint: str
     force: bool
-    parsed: tuple[Path | None, ...]  # for the current study and the prior: the index of a SharedFile
+    parsed: tuple[Path | None, ...]  # for the current study and each prior: the index of a SharedFile
 
 
 def _parse_shared(file: SharedFile) -> None:
@@ -54,22 +53,11 @@ def _parse_shared(file: SharedFile) -> None:
         pickle.dump(staged, index)
 
 
-def _request(row: Row) -> Request:
-    """With the row's share of the level, where several studies divide it."""
-    request = request_run(row.given, has_prior=row.prior is not None)
-    testing = request.options.testing
-    threshold = testing.threshold and testing.threshold / row.family
-    divided = replace(testing, alpha=testing.alpha / row.family, threshold=threshold)
-    return replace(request, options=replace(request.options, testing=divided))
-
-
 def _run_row(task: RowTask) -> None:
     """Safe to run again after a worker died in it."""
     row = task.row
-    job, request = plan_job(row.given | {"quiet": True}), _request(row)
-    studies = open_studies(
-        [path for path in (row.current, row.prior) if path], reading_options(request.options)
-    )
+    job, request = plan_job(row.given | {"quiet": True}), row.request()
+    studies = open_studies([row.current, *request.priors], reading_options(request.options))
 
     def read(studies: list[Study], job: Job) -> list[Staged]:
         own = [study for study, index in zip(studies, task.parsed, strict=True) if index is None]

@@ -126,7 +126,11 @@ def _parameter(option: Option, inherits: bool) -> click.Option:
     if option.metavar:
         metavar = "NAME" if len(option.metavar) > _SHORT_CHOICES else option.metavar
         made = _Declared(
-            [name, option.name], help=text, default=None, metavar=metavar, multiple=option.repeatable
+            [name, option.name],
+            help=text,
+            default=None,
+            metavar=metavar,
+            multiple=option.repeatable or option.per_prior,
         )
     else:
         name += f"/--no-{name[2:]}" if option.default or inherits else ""

@@ -12,7 +12,7 @@ from pvw_stream.options import RUN, SCAN, WEIGH
 
 @click.command(cls=Command)
 @click.argument("current")
-@click.option("--prior", metavar="FILE", help="The earlier, related study.")
+@click.option("--prior", metavar="FILE", multiple=True, help="The earlier, related study. Repeatable.")
 @click.option("-o", "--out", metavar="DIR", required=True, help="Folder for the result.")
 @force_option("an earlier result in that folder")
 @declared(*RUN)

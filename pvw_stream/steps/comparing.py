@@ -77,7 +77,7 @@ def _alternatives(old: Options) -> Iterator[tuple[str | None, float | None, Opti
         for parameter, value in scheme.compared:
             given = {"method": method, **{name: stored[name] for name in bounds}}
             given |= {parameter: value} if parameter else {}
-            yield parameter, value, resolve(given, has_prior=True, stored=start)
+            yield parameter, value, resolve(given, stored=start)
 
 
 def _cells(counts: Counts | None) -> list[int | None]:

@@ -1,22 +1,27 @@
 """From the options that were given to all that one command is to do. Options that clash are refused here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pvw_stream.errors import OptionError
 from pvw_stream.inference.options import RegionOptions
 from pvw_stream.join.options import PriorOptions
-from pvw_stream.option_fields import Keywords, flag, from_keywords, options_in, to_keywords
-from pvw_stream.options import Options, OutputOptions, declared_options, files_in
+from pvw_stream.option_fields import EachPrior, Keywords, flag, from_keywords, to_keywords
+from pvw_stream.options import (
+    OF_ONE_PRIOR,
+    Options,
+    OutputOptions,
+    declared_options,
+    files_in,
+    prior_from_keywords,
+    prior_to_keywords,
+)
+from pvw_stream.steps.priors import ListedPrior, list_priors
 from pvw_stream.steps.scan_plan import ScanPlan, plan_scans
-from pvw_stream.sumstats.options import PRIOR_TWINS
 from pvw_stream.weights.registry import SCHEMES, methods_taking, scheme_named
 
-ABOUT_THE_PRIOR = (
-    *(f"prior_{name}" for name in PRIOR_TWINS),
-    *(declared.name for declared in options_in(PriorOptions)),
-    "match",
-    "unmatched",
-)
+ABOUT_THE_PRIOR = (*OF_ONE_PRIOR, "match", "unmatched")
 _STORED_GROUPS = ("Reading", "Matching", "Weights", "Testing", "Annotation")
 # These describe the data rather than tune a method, so they outlast a change of method.
 _ABOUT_THE_DATA = ("direction", "overlap", "groups", "group_column", "weights", "weight_column")
@@ -31,11 +36,18 @@ class Request:
     given: frozenset[str]  # the options that this command was given. The others are stored ones or defaults
     files: tuple[str, ...]  # the files that those options name
     report: bool
+    priors: tuple[Any, ...] = ()  # for a new result: paths, Arrow tables or data frames
 
     def files_for_a_join(self) -> list[str]:
         """The files that a new join reads because of stored options, beside the studies and `files`."""
         keywords = self.options.to_keywords()
-        return files_in({name: keywords[name] for name in _READ_BY_A_JOIN if name not in self.given})
+        stored = [{name: keywords[name] for name in _READ_BY_A_JOIN if name not in self.given}]
+        stored += [prior_to_keywords(prior) for prior in self.options.priors]
+        return [path for some in stored for path in files_in(some) if path not in self.files]
+
+
+def _method_for_several_priors() -> str:
+    return next(name for name in SCHEMES if scheme_named(name).takes_several_priors)
 
 
 def _refuse_unused(given: Keywords, method: str) -> None:
@@ -59,6 +71,11 @@ def _check(given: Keywords, options: Options) -> None:
             )
         for name in given.keys() & set(ABOUT_THE_PRIOR):
             raise OptionError(f"{flag(name)} does not apply without --prior.")
+    if len(options.priors) > 1 and scheme.needs_prior and not scheme.takes_several_priors:
+        raise OptionError(
+            f"--method {method} takes one prior, and there are {len(options.priors)}. "
+            f"Use --method {_method_for_several_priors()}, or run with one --prior."
+        )
     chosen = to_keywords(options.weighting)
     for file, column in _FILE_OR_COLUMN:
         if file in scheme.shared_options and not (chosen[file] or chosen[column]):
@@ -73,7 +90,7 @@ def _check(given: Keywords, options: Options) -> None:
 
 def _inherited(stored: Options, given: Keywords) -> Keywords:
     """The stored options, without those that the given ones overrule."""
-    kept, overruled = stored.to_keywords(), set[str]()
+    kept, overruled = stored.to_keywords(), set(OF_ONE_PRIOR)  # each prior keeps its own
     if given.get("method", kept["method"]) != kept["method"]:
         overruled |= declared_options("Weights").keys() - set(_ABOUT_THE_DATA)
     if given.keys() & {"alpha", "threshold"}:
@@ -86,16 +103,49 @@ def _inherited(stored: Options, given: Keywords) -> Keywords:
     return {name: value for name, value in kept.items() if name not in overruled}
 
 
-def resolve(given: Keywords, *, has_prior: bool, stored: Options | None = None) -> Options:
-    """What is not given stays as `stored`, but a new method starts from its default tuning."""
+def _of_prior(given: Keywords, number: int, count: int) -> Keywords:
+    """What the command's own options say of one of `count` priors."""
+    chosen = {name: given[name] for name in OF_ONE_PRIOR if name in given}
+    for name, value in chosen.items():
+        if isinstance(value, EachPrior):
+            if len(value) != count > 1:
+                raise OptionError(
+                    f"{flag(name)} is given {len(value)} times for {count} priors. "
+                    "Give it once for all, once for each in their order, or in a table with --priors."
+                )
+            chosen[name] = value[number if count > 1 else -1]
+    return chosen
+
+
+def _priors(
+    given: Keywords, keywords: Keywords, listed: Sequence[ListedPrior], stored: Options | None
+) -> list[PriorOptions]:
+    """A stored prior's options give way to the command's, and those to the cells of --priors."""
+    if stored:
+        layers = [(prior.name, prior_to_keywords(prior), Keywords()) for prior in stored.priors]
+    else:
+        layers = [(prior.name, {}, prior.own) for prior in listed]
+    return [
+        prior_from_keywords(name, keywords | old | _of_prior(given, number, len(layers)) | own)
+        for number, (name, old, own) in enumerate(layers)
+    ]
+
+
+def resolve(given: Keywords, *, priors: Sequence[ListedPrior] = (), stored: Options | None = None) -> Options:
+    """The options of a new result with these `priors`, or of one that replaces a `stored` one.
+
+    What is not given stays as it is stored, but a new method starts from its default tuning.
+    """
     keywords = _inherited(stored, given) if stored else {}
     keywords |= {name: value for name, value in given.items() if name in declared_options(*_STORED_GROUPS)}
+    if len(priors) > 1 and "method" not in keywords:
+        keywords["method"] = _method_for_several_priors()
     defaults: Keywords = {}
     for name in SCHEMES:
         defaults |= to_keywords(scheme_named(name)())
     if "method" in keywords:
         defaults["min_weight"] = scheme_named(keywords["method"]).default_min_weight
-    options = Options.from_keywords(defaults | keywords, has_prior=has_prior)
+    options = Options.from_keywords(defaults | keywords, _priors(given, keywords, priors, stored))
     _check(given, options)
     return options
 
@@ -118,15 +168,18 @@ def _request(given: Keywords, options: Options, scans: ScanPlan) -> Request:
     )
 
 
-def request_run(given: Keywords, *, has_prior: bool) -> Request:
-    options = resolve(given, has_prior=has_prior)
-    return _request(given, options, plan_scans(from_keywords(RegionOptions, given)))
+def request_run(given: Keywords, prior: Any) -> Request:
+    """`prior` is what `pv.run` takes for it."""
+    priors = list_priors(prior, given.get("priors"))
+    request = _request(given, resolve(given, priors=priors), plan_scans(from_keywords(RegionOptions, given)))
+    files = (*request.files, *(path for listed in priors for path in files_in(listed.own)))
+    return replace(request, files=files, priors=tuple(listed.source for listed in priors))
 
 
 def request_weigh(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
-    return _request(given, resolve(given, has_prior=bool(stored.priors), stored=stored), scans)
+    return _request(given, resolve(given, stored=stored), scans)
 
 
 def request_scan(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
-    options = resolve(given, has_prior=bool(stored.priors), stored=stored)
+    options = resolve(given, stored=stored)
     return _request(given, options, plan_scans(from_keywords(RegionOptions, given), scans))

@@ -8,7 +8,8 @@ import msgspec
 
 from pvw_stream.inference.records import Findings, Scanned
 from pvw_stream.join.records import Joined
-from pvw_stream.options import Options
+from pvw_stream.options import Options, prior_from_keywords, prior_to_keywords
+from pvw_stream.quantities import bare_name
 from pvw_stream.store.schemas import FORMAT, FORMAT_VERSION
 from pvw_stream.weights.records import Tested, WeightsRecord
 
@@ -72,6 +73,10 @@ def to_document(summary: Summary) -> Document:
         "options": summary.options.to_keywords(),
         "inputs": {"current": joined["current"], "prior": first["study"]},
         "matching": first["matching"],
+        "priors": [
+            {"name": options.name, "options": prior_to_keywords(options), **prior}
+            for options, prior in zip(summary.options.priors, joined["priors"], strict=True)
+        ],
         "variants": joined["variants"],
         "variants_with_position": joined["variants_with_position"],
         **_plain(summary.tested),
@@ -97,12 +102,21 @@ def _tested(document: Document) -> Tested:
     return msgspec.convert(document | {"weights": document["weights"] | {"details": details}}, Tested)
 
 
+def _priors(document: Document) -> list[Document]:
+    if "priors" in document:
+        return list(document["priors"])
+    if not (study := document["inputs"]["prior"]):
+        return []
+    name = bare_name(study["name"]) if study["path"] else "prior"
+    return [{"name": name, "options": {}, "study": study, "matching": document["matching"]}]  # format 1
+
+
 def from_document(document: Document) -> Summary:
     """From any released format. What a later format added takes its field's default."""
-    inputs = document["inputs"]
-    priors = [{"study": inputs["prior"], "matching": document["matching"]}] if inputs["prior"] else []
+    inputs, keywords, priors = document["inputs"], document["options"], _priors(document)
+    prior_options = [prior_from_keywords(prior["name"], keywords | prior["options"]) for prior in priors]
     return Summary(
-        options=Options.from_keywords(document["options"], has_prior=bool(priors)),
+        options=Options.from_keywords(keywords, prior_options),
         joined=msgspec.convert(document | {"current": inputs["current"], "priors": priors}, Joined),
         tested=_tested(document),
         findings=msgspec.convert(document, Findings),
