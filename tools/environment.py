@@ -13,6 +13,8 @@ def prepare(name: str, extras: str = "") -> Path:
     """The environment's folder of programs. It is installed again when pyproject.toml changes."""
     if sys.version_info[:2] < (3, 11):  # noqa: UP036
         sys.exit("pvw_stream needs Python 3.11 or later.")
+    if sys.platform == "win32":
+        sys.exit("pvw does not run on Windows itself. Install WSL (`wsl --install`), and run this there.")
     folder = ROOT / name
     stamp = folder / "installed.txt"
     wanted = hashlib.sha256((ROOT / "pyproject.toml").read_bytes() + f"{ROOT}{extras}".encode()).hexdigest()

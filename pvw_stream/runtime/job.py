@@ -11,7 +11,7 @@ from typing import TypeVar
 
 from pvw_stream.errors import OptionError
 from pvw_stream.quantities import parse_bytes
-from pvw_stream.runtime.system import MIB, available_cores, release_memory
+from pvw_stream.runtime.system import MIB, available_cores, release_memory, require_posix
 
 T = TypeVar("T")
 
@@ -40,6 +40,7 @@ class Job:
         quiet: bool = False,
     ) -> "Job":
         """Fit the number of threads to the memory budget, or refuse a budget that cannot hold one."""
+        require_posix()
         budget = parse_bytes(memory, "--memory")
         if budget < MIN_MEMORY:
             raise OptionError(f"--memory {memory} is too small: pvw needs at least {MIN_MEMORY // MIB}MiB.")

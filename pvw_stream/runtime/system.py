@@ -1,14 +1,28 @@
-"""Every call that depends on the operating system. The rest of pvw is plain Python."""
+"""Every call that depends on the operating system. The rest of pvw is plain Python.
+
+It has to load on Windows, to say that pvw does not run there, so what Windows lacks is imported late.
+"""
 
 import ctypes
-import fcntl
+import errno
 import os
-import resource
+import shutil
 import sys
+from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
+
+from pvw_stream.errors import PvwError
 
 MIB = 1 << 20
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+
+
+def require_posix() -> None:
+    if sys.platform == "win32" or find_spec("fcntl") is None:
+        raise PvwError(
+            "pvw does not run on Windows itself. Install WSL (`wsl --install`), and run pvw there."
+        )
 
 
 def available_cores() -> int:
@@ -49,7 +63,9 @@ def peak_memory() -> int:
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, getrusage would include the peak of the process that started this one
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
 
 
 def read_at(descriptor: int, target: memoryview, offset: int) -> int:
@@ -70,11 +86,42 @@ def write_at(descriptor: int, data: memoryview, offset: int) -> None:
 
 def try_lock(descriptor: int) -> bool:
     """Lock an open file until it is closed, unless another process has."""
+    import fcntl
+
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         return False
     return True
+
+
+def link_or_copy(source: Path, target: Path) -> None:
+    """Give a file a second name, or copy it where the file system has no hard links."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if not source.is_symlink():  # systems differ in whether a hard link follows a symbolic one
+        with suppress(OSError):
+            os.link(source, target)
+            return
+    shutil.copy2(source, target, follow_symlinks=False)
+
+
+def force_to_disk(path: Path, *, through_cache: bool = False) -> None:
+    """Wait until a file's content, or a folder's list of names, has been written out.
+
+    On macOS that ends in the drive's own cache. `through_cache` empties that too, for all files, and is slow.
+    """
+    import fcntl
+
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+        if through_cache and (full_sync := getattr(fcntl, "F_FULLFSYNC", None)):
+            fcntl.fcntl(descriptor, full_sync)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP, errno.ENOTTY):  # some file systems cannot
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def path_of_open_file(descriptor: int) -> str:

@@ -4,6 +4,9 @@ A writer builds the whole new result in OUT/.pvw-build and commits it with one r
 It then moves the entries up into OUT, summary.json last. Readers look in .pvw-commit first, so they see the
 old result before the rename and the new one after it, and whoever holds the lock next finishes the moves.
 OUT itself is never renamed, so a user's files in it, and a shell inside it, are left alone.
+
+Where there is an old result to lose, each of these stages is forced to disk before the next begins, so that a
+power cut leaves what a kill would.
 """
 
 import json
@@ -88,21 +91,37 @@ def locked(folder: Path, patience: float = 0.2) -> Iterator[None]:
         os.close(descriptor)
 
 
+def _move_up(folder: Path) -> None:
+    """Put the committed entries in place of the old ones. It can be done again after any crash."""
+    commit, trash = folder / COMMIT, folder / BUILD
+    kept, replacing = read_summary(folder)["files"], (folder / SUMMARY).exists()
+
+    def persist() -> None:
+        if replacing:
+            system.force_to_disk(commit)
+            system.force_to_disk(folder, through_cache=True)
+
+    persist()
+    if replacing:
+        for name in _parse_summary((folder / SUMMARY).read_bytes(), folder)["files"].keys() - kept.keys():
+            if "/" not in name:
+                (folder / name).unlink(missing_ok=True)
+    shutil.rmtree(trash, ignore_errors=True)
+    for entry in [path for path in commit.iterdir() if path.name != SUMMARY]:
+        if entry.is_dir() and os.path.lexists(folder / entry.name):
+            trash.mkdir(exist_ok=True)
+            os.rename(folder / entry.name, trash / entry.name)
+        os.replace(entry, folder / entry.name)
+    persist()
+    os.replace(commit / SUMMARY, folder / SUMMARY)
+    persist()
+
+
 def settle(folder: Path) -> None:
     """Finish a committed change and discard an uncommitted one. The caller holds the lock."""
     commit, trash = folder / COMMIT, folder / BUILD
     if (commit / SUMMARY).exists():
-        kept = read_summary(folder)["files"]
-        if (folder / SUMMARY).exists():
-            for name in _parse_summary((folder / SUMMARY).read_bytes(), folder)["files"].keys() - kept.keys():
-                if "/" not in name:
-                    (folder / name).unlink(missing_ok=True)
-        shutil.rmtree(trash, ignore_errors=True)
-        for entry in sorted(commit.iterdir(), key=lambda path: path.name == SUMMARY):
-            if entry.is_dir() and os.path.lexists(folder / entry.name):
-                trash.mkdir(exist_ok=True)
-                os.rename(folder / entry.name, trash / entry.name)
-            os.replace(entry, folder / entry.name)
+        _move_up(folder)
     for leftover in (commit, trash):
         shutil.rmtree(leftover, ignore_errors=True)
 
@@ -112,11 +131,3 @@ def clear_leftovers(folder: Path) -> None:
     if any(os.path.lexists(folder / name) for name in (BUILD, COMMIT, LOCK)):
         with suppress(OSError, ResultError), locked(folder, patience=0):
             settle(folder)
-
-
-def link_or_copy(source: Path, target: Path) -> None:
-    target.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        os.link(source, target, follow_symlinks=False)
-    except OSError:
-        shutil.copy2(source, target, follow_symlinks=False)

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pvw_stream.errors import FormatTooNewError, ResultError
-from pvw_stream.runtime import chunks
+from pvw_stream.runtime import chunks, system
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import folder as protocol
@@ -27,6 +27,7 @@ Replaceable = Callable[[Document], bool]
 # These differ in every row: compressing them saves little, and holds up the one thread that writes.
 _INCOMPRESSIBLE = {"id", "z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
 _REPETITIVE = {"n", "prior_n", "chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
+_SYNCS_AT_ONCE = 16
 _ASCENDING = {"pos", "start_pos", "end_pos"}
 
 
@@ -80,7 +81,7 @@ class Transaction:
         """Keep the old result's files whose names start with one of `prefixes`."""
         for name, entry in self._old_files.items():
             if name.startswith(prefixes) and ("/" in name or (self._folder / name).exists()):
-                protocol.link_or_copy(self._folder / name, self._build / name)
+                system.link_or_copy(self._folder / name, self._build / name)
                 self._carried[name] = entry
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
@@ -114,7 +115,19 @@ class Transaction:
                     raise ResultError(
                         f"{path} is not part of the pvw result, and would be replaced. Move it away."
                     )
-                protocol.link_or_copy(path, self._build / name)
+                system.link_or_copy(path, self._build / name)
+
+    def _force_to_disk(self) -> None:
+        """Carried files too: the run that wrote them may have had no old result to protect."""
+        paths = [
+            path
+            for path in self._build.rglob("*")
+            if not path.is_symlink() and (path.is_file() or path.is_dir())
+        ]
+        # Each call mostly waits, and a file system commits those that wait together at once.
+        for _ in ordered_map(system.force_to_disk, paths, _SYNCS_AT_ONCE):
+            pass
+        system.force_to_disk(self._build, through_cache=True)
 
     def commit(self, document: Document) -> None:
         """Put the new result in place of the old, with `document` as its summary.json."""
@@ -125,6 +138,8 @@ class Transaction:
         document = sealed(document, dict(zip(names, entries, strict=True)))
         self._spare_users_files()
         self.path(SUMMARY).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
+        if self._old_files:
+            self._force_to_disk()
         os.rename(self._build, self._folder / protocol.COMMIT)
 
 

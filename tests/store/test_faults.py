@@ -1,5 +1,6 @@
 """No fault damages a result. These use real processes and files."""
 
+import errno
 import gzip
 import json
 import os
@@ -95,6 +96,50 @@ def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
     assert seen == sorted(seen)
     assert seen.count(0) >= 2
     assert seen.count(1) >= 8
+
+
+@pytest.mark.parametrize(
+    "replace",
+    [
+        lambda out: pv.weigh(out, alpha=0.01, report=False),
+        lambda out: pv.scan(out, windows="3kb", report=False),
+        lambda out: run_rows(out.parent, CURRENT, PRIOR),
+    ],
+    ids=["weigh", "scan", "run"],
+)
+def test_the_new_result_is_on_disk_before_the_old_one_goes(out, monkeypatch, replace):
+    events = []
+
+    def watch(name, describe):
+        real = getattr(os, name)
+        monkeypatch.setattr(os, name, lambda *a, **k: (events.append(describe(*a)), real(*a, **k))[1])
+
+    watch("fsync", lambda descriptor: ("forced", os.fstat(descriptor).st_ino))
+    for name in ("rename", "replace"):
+        watch(name, lambda _, target: ("moved", os.path.relpath(target, out)))
+    watch("unlink", lambda path: ("removed", os.fspath(path)))
+    replace(out)
+    commit, summary = events.index(("moved", ".pvw-commit")), events.index(("moved", "summary.json"))
+    assert {("forced", path.stat().st_ino) for path in out.rglob("*")} <= set(events[:commit])
+    folder = ("forced", out.stat().st_ino)
+    changes = [number for number, (kind, _) in enumerate(events) if number > commit and kind != "forced"]
+    last_move, first_removal = (
+        changes[changes.index(summary) - 1],
+        events.index(("removed", "joined.parquet")),
+    )
+    for before, after in ((commit, changes[0]), (last_move, summary), (summary, first_removal)):
+        assert folder in events[before:after]
+
+
+def test_a_disk_that_fails_to_take_the_new_result_loses_nothing(out, monkeypatch):
+    def fail(_):
+        raise OSError(errno.EIO, "Input/output error")
+
+    before = snapshot(out)
+    monkeypatch.setattr(os, "fsync", fail)
+    with pytest.raises(pv.ResultError, match="Input/output error"):
+        pv.weigh(out, alpha=0.01, report=False)
+    assert snapshot(out) == before
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
