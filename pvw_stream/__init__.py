@@ -29,6 +29,7 @@ _MODULES = {
     "sumstats.inspect": ["inspect"],
     "weights.api": [
         "Weights",
+        "adaptive_weights",
         "bayes_weights",
         "custom_weights",
         "exponential_weights",

@@ -65,6 +65,15 @@ def test_links_flags_and_names_exist(page):
     flags = {
         x for command in group.commands.values() for p in command.params for x in p.opts + p.secondary_opts
     }
-    of_other_programs = {"--help", "--array", "--cpus-per-task", "--mem", "--runs", "--baseline", "--repeats"}
+    of_other_programs = {
+        "--help",
+        "--array",
+        "--cpus-per-task",
+        "--mem",
+        "--runs",
+        "--seeds",
+        "--baseline",
+        "--repeats",
+    }
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) <= flags | of_other_programs
     assert set(re.findall(r"\bpv\.(\w+)", text)) <= set(pv.__all__)

@@ -207,7 +207,7 @@ def test_both_passes_read_the_zarr_arrays(tmp_path, monkeypatch, options, names)
 
     def spy(column, index):
         passes = {frame.name for frame in traceback.extract_stack()} & {"fit_weights", "apply_weights"}
-        seen[passes.pop()].add(column._array.basename)
+        seen[passes.pop()].add(column.name)
         return read(column, index)
 
     monkeypatch.setattr(Column, "read", spy)

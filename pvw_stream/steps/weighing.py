@@ -108,6 +108,7 @@ def _record(fit: FittedWeights, tally: _Tally) -> WeightsRecord:
         mean=tally.total / fit.variants.rows,
         folds=fitted.folds,
         details=found.details,
+        learnt=fitted.learnt,
     )
 
 
@@ -133,7 +134,10 @@ def _write_tested(fit: FittedWeights, options: ProcedureOptions, folder: Transac
             decided.significant_unweighted,
         ]
         extent = float(weight.min()), float(weight.max()), float(weight.sum())
-        return pa.table(columns, schema=TESTED), _Tally(decided.counts(), chunk.count, *extent)
+        table = pa.table(columns, schema=TESTED)
+        if chunk.best_prior is not None:
+            table = table.append_column("best_prior", [chunk.best_prior.astype(np.int16)])
+        return table, _Tally(decided.counts(), chunk.count, *extent)
 
     tally = _Tally()
 
@@ -143,7 +147,7 @@ def _write_tested(fit: FittedWeights, options: ProcedureOptions, folder: Transac
             tally += part
             yield table
 
-    folder.write_table("tested", tables(), TESTED)
+    folder.write_table("tested", tables())
     arrays.finish()
     return tally
 

@@ -29,8 +29,8 @@ DESCRIPTIONS = {
 class Column:
     """One stored array, written and read by whole chunks from any thread."""
 
-    def __init__(self, array: "zarr.Array[Any]", tables: Tables) -> None:
-        self._array, self._tables = array, tables
+    def __init__(self, name: str, array: "zarr.Array[Any]", tables: Tables) -> None:
+        self.name, self._array, self._tables = name, array, tables
 
     def write(self, index: int, values: Floats) -> None:
         self._array[slice(*self._tables.span(index))] = values
@@ -39,7 +39,7 @@ class Column:
         try:
             return np.asarray(self._array[slice(*self._tables.span(index))])
         except (ValueError, RuntimeError) as error:
-            path = f"{ARRAYS}/{self._array.basename}/c/{index}"
+            path = f"{ARRAYS}/{self.name}/c/{index}"
             raise self._tables.damaged(path, f"cannot be read ({error})") from error
 
 
@@ -47,12 +47,13 @@ class Arrays:
     """The arrays of a result that is being built, beside its joined table."""
 
     def __init__(self, path: Path, tables: Tables) -> None:
-        self._store, self._tables = LocalStore(path), tables
-        self._group = zarr.create_group(self._store)
+        self._path, self._tables = path, tables
+        zarr.create_group(LocalStore(path))
 
     def create(self, name: str) -> Column:
-        array = self._group.create_array(
-            name,
+        # Not through the group, which would need hard links. Drives formatted as exFAT have none.
+        array = zarr.create_array(
+            LocalStore(self._path / name),
             shape=(self._tables.rows,),
             chunks=(self._tables.chunk_rows,),
             dtype="float64",
@@ -62,7 +63,7 @@ class Arrays:
             attributes={"long_name": DESCRIPTIONS[name]},
             config={"write_empty_chunks": True},
         )
-        return Column(array, self._tables)
+        return Column(name, array, self._tables)
 
     def fill(self, names: Sequence[str], values: Chunks[Sequence[Floats]]) -> list[Column]:
         """Make the arrays `names` in one sweep, from chunks that hold the values of each."""
@@ -77,10 +78,12 @@ class Arrays:
         return columns
 
     def open(self, name: str) -> Column:
-        return Column(zarr.open_array(self._store, path=name, mode="r", zarr_format=3), self._tables)
+        return Column(
+            name, zarr.open_array(LocalStore(self._path / name), mode="r", zarr_format=3), self._tables
+        )
 
     def finish(self) -> None:
         """Gather the metadata where xarray looks for it first."""
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(self._store)
+            zarr.consolidate_metadata(LocalStore(self._path))

@@ -209,7 +209,7 @@ def test_compare_agrees_with_weigh_and_changes_nothing(tmp_path, caplog):
     table = pv.compare(tmp_path / "out").to_pylist()
     assert snapshot(tmp_path / "out") == before
     assert "voids the error rate" in caplog.text
-    assert len(table) == 14
+    assert len(table) == 16
     for line in table:
         tuning = {line["parameter"]: line["value"]} if line["parameter"] else {}
         summary = pv.weigh(tmp_path / "out", method=line["method"], report=False, **tuning).summary

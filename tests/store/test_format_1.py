@@ -42,7 +42,7 @@ def test_every_table_and_array_reads_as_written(folder):
 
 
 def test_it_can_be_weighed_and_scanned_without_its_inputs(folder):
-    assert len(pv.compare(folder)) == 14
+    assert len(pv.compare(folder)) == 16
     assert pv.weigh(folder, method="custom", report=False).summary["weights"]["largest"] > 1
     pv.scan(folder, windows="50kb", report=False)
     again = pv.weigh(folder, method="stratified", min_weight=0.2)
