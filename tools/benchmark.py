@@ -1,8 +1,8 @@
 """Time and peak memory of whole processes: `python tools/benchmark.py WORK [PART ...]`.
 
 WORK is a folder for the simulated inputs, which are kept for the next time, and the results. The parts are
-run, queries, forms, memory, methods, scale and batch; the first two by default. Prints docs/performance.md's
-tables. `scale` needs about 45 GiB of disk.
+run, queries, forms, memory, methods, scale, priors and batch; the first two by default. Prints the
+tables of docs/performance.md. `scale` needs about 45 GiB of disk.
 """
 
 import argparse
@@ -13,6 +13,7 @@ import statistics
 import subprocess
 import sys
 import time
+from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -93,35 +94,20 @@ class Benchmark:
     def run(self) -> None:
         files = self.pair()
         inflate = ["sh", "-c", 'gzip -dc "$0" & gzip -dc "$1"; wait', *files]
-        costs = {
-            name: []
-            for name in (
-                "`gzip -dc` of both files at once",
-                "In-memory baseline",
-                "`pvw run`",
-                "`pvw weigh --method monotone`",
-                "`pvw weigh --alpha 0.01`",
-                "`pvw weigh --phi 2`",
-            )
-        }
-        inflating, baseline, run, monotone, alpha, phi = costs.values()
-        stages = []
+        costs, stages = defaultdict(list), []
         for _ in range(self.repeats):  # in turns, so that a slow minute falls on all alike
-            inflating.append(measure(*inflate))
+            costs["`gzip -dc` of both files at once"].append(measure(*inflate))
             if self.baseline.exists():
-                baseline.append(
-                    measure(sys.executable, self.baseline, files[1], files[0], self.work / "baseline.parquet")
-                )
-            run.append(self.run_once(files))
+                script = sys.executable, self.baseline, files[1], files[0], self.work / "baseline.parquet"
+                costs["In-memory baseline"].append(measure(*script))
+            costs["`pvw run --method adaptive`"].append(self.run_once(files, "--method", "adaptive"))
+            costs["`pvw run`"].append(self.run_once(files))
             stages.append(self.summary()["resources"]["seconds_by_stage"])
             sweeps, size = self.summary()["weights"]["exact_sweeps"], size_of(self.out)
-            for found, options in (
-                (alpha, ["--alpha", 0.01]),
-                (phi, ["--phi", 2]),
-                (monotone, ["--method", "monotone"]),
-            ):
+            for options in ("--alpha 0.01", "--phi 2", "--method monotone", "--method adaptive"):
                 os.sync()
-                found.append(measure(*PVW, "weigh", self.out, *options))
+                costs[f"`pvw weigh {options}`"].append(measure(*PVW, "weigh", self.out, *options.split()))
+        run = costs["`pvw run`"]
         heading("Ten million variants", "Time", "Peak memory", "Time over `pvw run`'s")
         for name, found in costs.items():
             if found:
@@ -142,6 +128,10 @@ class Benchmark:
         ids = self.work / "ids.txt"
         measure("sh", "-c", 'gzip -dc "$0" | awk \'NR % 1000 == 2 {print $1}\' > "$1"', self.pair()[0], ids)
         heading("Command", "Time", "Peak memory")
+        line(
+            "The first look-up, which builds the index",
+            measure(*PVW, "query", self.out, ids.read_text().split()[0]),
+        )
         for name, arguments in {
             "`pvw --help`": ["--help"],
             "One id": ["query", self.out, ids.read_text().split()[5000]],
@@ -152,10 +142,13 @@ class Benchmark:
             line(name, typical([measure(*PVW, *arguments) for _ in range(self.repeats + 2)]))
 
     def forms(self) -> None:
-        pairs = {form: self.pair(form=form) for form in (None, "spaces", "padded")}
+        pairs = {
+            form: self.pair(form=form)
+            for form in (None, "spaces", "padded", "per-chromosome", "regenie", "catalog")
+        }
         rounds = [[self.run_once(files) for files in pairs.values()] for _ in range(self.repeats)]
         costs = [typical(list(found)) for found in zip(*rounds, strict=True)]
-        heading("Separator", "Time", "Peak memory", "Time over tabs")
+        heading("Both files", "Time", "Peak memory", "Time over tabs")
         for form, cost in zip(pairs, costs, strict=True):
             line(form or "tabs", cost, f"{cost.seconds / costs[0].seconds:.2f}")
 
@@ -187,6 +180,7 @@ class Benchmark:
                     "exponential",
                     "filter",
                     "smooth",
+                    "adaptive",
                 )
             ),
             *(f"weigh --method {name} --group-column A1" for name in ("stratified", "grouped")),
@@ -214,6 +208,15 @@ class Benchmark:
         ):
             line(f"{variants:,}", cost, f"{cost.seconds / typical(small).seconds:.1f}")
         print("\nSeconds by stage:", self.summary()["resources"]["seconds_by_stage"])
+
+    def priors(self) -> None:
+        current = self.pair(10**6)[0]
+        priors = [self.pair(10**6, "retested", seed)[1] for seed in range(20)]
+        heading("A million variants, `--memory 512MiB`", "Time", "Peak memory")
+        for count in (1, 5, 20):
+            more = [word for prior in priors[1:count] for word in ("--prior", prior)]
+            cost = self.run_once([current, priors[0]], *more, "--method", "adaptive", "--memory", "512MiB")
+            line(f"{count} prior" + "s" * (count > 1), cost)
 
     def batch(self) -> None:
         prior = self.pair(10**6)[1]

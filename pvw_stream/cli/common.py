@@ -5,7 +5,7 @@ import logging
 import os
 import signal
 import sys
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import groupby
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -119,7 +119,7 @@ def _help_text(option: Option, *, with_default: bool) -> str:
     return text
 
 
-def _parameter(option: Option, inherits: bool) -> click.Option:
+def _parameter(option: Option, heading: str, inherits: bool) -> click.Option:
     """One that is not given arrives as None, or empty if it is repeatable."""
     inherits = inherits and option.group != "Resources"
     name, text = flag(option.name), _help_text(option, with_default=not inherits)
@@ -135,16 +135,27 @@ def _parameter(option: Option, inherits: bool) -> click.Option:
     else:
         name += f"/--no-{name[2:]}" if option.default or inherits else ""
         made = _Declared([name, option.name], help=text, default=None, is_flag=True)
-    made.heading = option.group
+    made.heading = heading
     return made
 
 
-def declared(*groups: str, only: Collection[str] = (), inherits: bool = False) -> Callable[[F], F]:
-    """Add the options of these groups, or `only` some. With `inherits`, their defaults are a result's own."""
+def declared(
+    *groups: str, only: Collection[str] = (), first: Sequence[str] = (), inherits: bool = False
+) -> Callable[[F], F]:
+    """Add the options of these groups, or `only` some. Those named `first` go above the headings in --help.
+
+    With `inherits`, an option that is not given stays as the result has it, so no default is shown.
+    """
 
     def make() -> list[click.Option]:
-        options = declared_options(*groups).values()
-        return [_parameter(option, inherits) for option in options if not only or option.name in only]
+        options = declared_options(*groups)
+        rest = [
+            option for name, option in options.items() if name not in first and (not only or name in only)
+        ]
+        return [
+            *(_parameter(options[name], "Options", inherits) for name in first if name in options),
+            *(_parameter(option, option.group, inherits) for option in rest),
+        ]
 
     def decorate(function: F) -> F:
         vars(function).setdefault("declared", []).append(make)

@@ -9,17 +9,45 @@ from pvw_stream.cli.common import Command, declared, force_option, format_option
 from pvw_stream.cli.outcome import print_outcome
 from pvw_stream.options import RUN, SCAN, WEIGH
 
+_EVERYDAY = (
+    "method",
+    "threshold",
+    "n",
+    "prior_n",
+    "overlap",
+    "chain",
+    "min_maf",
+    "min_info",
+    "genes",
+    "ld_reference",
+)
+
 
 @click.command(cls=Command)
 @click.argument("current")
-@click.option("--prior", metavar="FILE", multiple=True, help="The earlier, related study. Repeatable.")
+@click.option(
+    "--prior",
+    metavar="FILE",
+    multiple=True,
+    help="The earlier, related study. Repeat it for several. "
+    "An option for the prior is then given once for all, or once for each.",
+)
 @click.option("-o", "--out", metavar="DIR", required=True, help="Folder for the result.")
 @force_option("an earlier result in that folder")
-@declared(*RUN)
+@declared(*RUN, first=_EVERYDAY)
 def run(current: str, **values: Any) -> None:
-    """Join two studies, weigh and test the variants, and scan regions.
+    """Join the studies, weigh and test the variants, and scan regions.
 
-    CURRENT is the study to test. Without --prior, use --method unweighted, grouped or custom.
+    CURRENT is the study to test: a file, a folder or quoted pattern of per-chromosome files, or - for a pipe.
+
+    To find the most loci, use --method adaptive. It learns how the studies relate, and is the default with
+    several priors. With one, the default is bayes: the better choice for a few thousand variants or fewer,
+    for a list of every associated variant, and to repeat the published method. Without a prior, use
+    --method unweighted, grouped or custom.
+
+    \b
+    Example:
+      pvw run current.tsv.gz --prior earlier.tsv.gz --method adaptive -o out
     """
     print_outcome(pv.run(current, **given(values)))
 
