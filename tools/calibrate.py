@@ -1,7 +1,7 @@
-"""Measure error rates and power by simulation: `python tools/calibrate.py [--runs N]`.
+"""Measure error rates and power by simulation: `python tools/calibrate.py [--runs N] [--out FILE]`.
 
-Prints the tables of docs/error-rates.md. Each run goes through the pipeline's own weighting, testing and
-scanning code; only the stored tables are replaced by arrays in memory.
+Writes docs/calibration.md. Each run goes through the pipeline's own weighting, testing and scanning code;
+only the stored tables are replaced by arrays in memory.
 """
 
 import argparse
@@ -9,7 +9,6 @@ import math
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -20,6 +19,7 @@ from scipy.stats import beta
 
 from pvw_stream.inference.options import RegionOptions
 from pvw_stream.inference.procedures import at_most
+from pvw_stream.options import Options
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.fitting import fit_weights
 from pvw_stream.steps.levels import Chunk, make_level
@@ -30,6 +30,7 @@ from pvw_stream.steps.scan_plan import plan_scans
 from pvw_stream.steps.scanning import log_adjusted_p
 from pvw_stream.steps.variants import StoredVariants
 from pvw_stream.steps.weighing import decider
+from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.variants_view import PriorScale
 from pvw_stream.weights.registry import scheme_named
@@ -38,6 +39,7 @@ ALPHA = 0.05
 CHROMOSOMES, BLOCK, VARIANTS, SPACING = 4, 20, 2000, 5000
 RHO = 0.4
 RUNS_PER_PRIOR = 50
+PRIORS = 3  # the first is as the scenario says, the second has half its signals, the third others
 
 CASES = {
     "unweighted": {"method": "unweighted"},
@@ -57,7 +59,45 @@ CASES = {
     "custom": {"method": "custom", "weight_column": "weight"},
     **{f"regions, {name}": {"combine": name} for name in ("hmp", "simes", "bonferroni")},
 }
+# These are fitted anew to every study, so they get fewer runs.
+ADAPTIVE = {
+    name: {"method": "adaptive", **given}
+    for name, given in {
+        "adaptive": {},
+        **{f"adaptive, {name}": {"procedure": name} for name in ("holm", "bh", "by")},
+        "adaptive, target variants": {"target": "variants"},
+        "adaptive, direction prior": {"direction": "prior"},
+        "adaptive, three priors": {"priors": PRIORS},
+        "adaptive, three priors, bh": {"priors": PRIORS, "procedure": "bh", "target": "loci"},
+        "adaptive, one chromosome": {"layout": "one chromosome"},
+        "adaptive, no positions": {"layout": "no positions"},
+        **{f"adaptive, regions, {name}": {"combine": name} for name in ("hmp", "simes", "bonferroni")},
+    }.items()
+}
 DEFAULTS = ["bayes (the default)", "regions, hmp"]
+
+INTRODUCTION = """\
+# Calibration
+
+`python tools/calibrate.py` writes this page; [error rates](error-rates.md) says what follows from it.
+
+A simulated study has 2,000 variants on four chromosomes. It is tested at α = 5% by the pipeline's own
+weighting, testing and scanning code, with the command line's defaults. The error is the family-wise rate, or
+the false discovery rate for `bh` and `by`. For regions it is any significant window, chromosome or genome
+without a signal. Brackets give 95% Clopper-Pearson intervals, which are conservative for a false discovery
+rate. **Bold** rates are above 5% even at 99.9% confidence. The rows of a table share their draws. Power is
+the share of the variants or regions with a signal that are found, so it does not reward finding loci.
+
+- **LD**: blocks of 20 variants, with correlations from 0.36 to 1.
+- **Signals**: 5% of the variants or blocks, with a mean z of 3 to 5 (less for a block's weaker members). In a
+  null scenario only the prior has them.
+- **Prior**: a study of the same size with the same signals (helpful), others (unrelated) or their negatives
+  (reversed). Half of its signals are in one of ten groups, which `custom` weighs five times. Of three priors,
+  the second has half the signals of the first, and the third is unrelated.
+- **Overlap**: the noise of the current study and each prior has correlation 0.4, and `--overlap` is given
+  (corrected) or not (ignored).
+- **One chromosome**: the folds cut through LD blocks. **No positions**: the variants are shuffled.
+"""
 
 
 @dataclass(frozen=True)
@@ -81,61 +121,71 @@ SCENARIOS = [
 
 
 class InMemory(Tables):
-    """A result of one chunk."""
+    """A result of one chunk. Its rows are the simulated variants in the order `order`."""
 
     rows = chunk_rows = VARIANTS
     chunk_count = 1
 
-    def __init__(self) -> None:
+    def __init__(self, layout: str) -> None:
         super().__init__(Path(), pa.OSFile)
+        chromosomes, self.order = {
+            "chromosomes": (CHROMOSOMES, np.arange(VARIANTS)),
+            "one chromosome": (1, np.roll(np.arange(VARIANTS), BLOCK // 2)),  # so that folds cut LD blocks
+            "no positions": (0, np.random.default_rng(0).permutation(VARIANTS)),
+        }[layout]
         study = SimpleNamespace(
             has=SimpleNamespace(directions=True), reading=SimpleNamespace(decimal_comma=False)
         )
         prior = SimpleNamespace(study=study, matching=SimpleNamespace(matches={"unsigned": 0}))
         self.joined = SimpleNamespace(
-            current=study, priors=[prior], studies=[study, study], variants_with_position=VARIANTS
+            current=study, priors=[prior] * PRIORS, variants_with_position=VARIANTS if chromosomes else 0
         )
-        size = VARIANTS // CHROMOSOMES
-        self.chromosomes = pa.Table.from_pylist(
-            [
-                {
-                    "chrom": str(i + 1),
-                    "first_row": i * size,
-                    "num_variants": size,
-                    "start_pos": SPACING,
-                    "end_pos": size * SPACING,
-                }
-                for i in range(CHROMOSOMES)
-            ]
+        size, numbers = VARIANTS // max(1, chromosomes), np.arange(chromosomes)
+        self.chromosomes = pa.table(
+            {
+                "chrom": (numbers + 1).astype(str),
+                "first_row": numbers * size,
+                "num_variants": np.full(chromosomes, size),
+                "start_pos": np.full(chromosomes, SPACING),
+                "end_pos": np.full(chromosomes, size * SPACING),
+            }
         )
-        self.columns = {}
-        self.set(
-            pos=(np.arange(VARIANTS) % size + 1) * SPACING, n=np.ones(VARIANTS), prior_n=np.ones(VARIANTS)
-        )
-        self.set(match=pa.repeat("same", VARIANTS).dictionary_encode())
+        self.columns = {
+            "pos": pa.array((np.arange(VARIANTS) % size + 1) * SPACING),
+            "match": pa.repeat("same", VARIANTS).dictionary_encode(),
+        }
+        self.prior_z = {}
+        self.set(n=np.ones(VARIANTS), prior_n=np.ones(VARIANTS))
 
     def set(self, **columns):
-        self.columns |= {name.replace("extra_", "extra:"): pa.array(x) for name, x in columns.items()}
+        self.columns |= {
+            name.replace("extra_", "extra:"): pa.array(x[self.order]) for name, x in columns.items()
+        }
+
+    def set_priors(self, priors):
+        self.prior_z = {prior_table(number): pa.array(z[self.order]) for number, z in enumerate(priors)}
 
     def read(self, table, index, columns=None, coded=()):
-        return pa.Table.from_arrays([self.columns[name] for name in columns], list(columns))
+        arrays = [self.prior_z[table] if name == "prior_z" else self.columns[name] for name in columns]
+        return pa.Table.from_arrays(arrays, list(columns))
 
     def schema(self, table):
         return pa.table(self.columns).schema
 
 
 class World:
-    """True means, an annotation and a prior, all of which stay as they are for some runs."""
+    """True means, an annotation and the priors, all of which stay as they are for some runs."""
 
-    def __init__(self, scenario: Scenario, random: np.random.Generator, stored: InMemory) -> None:
-        self._scenario, self._random, self._stored = scenario, random, stored
+    def __init__(self, scenario: Scenario, random: np.random.Generator, stores: list[InMemory]) -> None:
+        self._scenario, self._random, self._stores = scenario, random, stores
         width = BLOCK if scenario.ld else 1
         self._unit = np.arange(VARIANTS) // width
         self._loading = random.uniform(0.6, 1, VARIANTS) if scenario.ld else np.ones(VARIANTS)
         ours = self._effects()
         theirs = {"helpful": ours, "reversed": -ours, "unrelated": self._effects()}[scenario.prior]
         self.mean = ours * scenario.signals
-        self._prior_mean, self._prior_noise = theirs, self._noise()
+        halved = np.where(self._unit % 2, theirs, self._effects())
+        self._priors = [(mean, self._noise()) for mean in (theirs, halved, self._effects())]
         # Half of the prior's signals are in the first of ten groups.
         units = self._unit[-1] + 1
         group = np.where(
@@ -143,7 +193,8 @@ class World:
             0,
             random.integers(0, 10, units)[self._unit],
         )
-        stored.set(extra_group=group.astype(str), extra_weight=np.where(group == 0, "5", "1"))
+        for stored in stores:
+            stored.set(extra_group=group.astype(str), extra_weight=np.where(group == 0, "5", "1"))
 
     def _effects(self):
         units = self._unit[-1] + 1
@@ -159,10 +210,10 @@ class World:
     def draw(self) -> None:
         noise, rho = self._noise(), RHO if self._scenario.overlap else 0
         z = self.mean + noise
-        prior_z = self._prior_mean + rho * noise + math.sqrt(1 - rho**2) * self._prior_noise
-        self._stored.set(
-            z=z, prior_z=prior_z, neg_log10_p=-(log_ndtr(-np.abs(z)) + math.log(2)) / math.log(10)
-        )
+        priors = [mean + rho * noise + math.sqrt(1 - rho**2) * own for mean, own in self._priors]
+        for stored in self._stores:
+            stored.set(z=z, neg_log10_p=-(log_ndtr(-np.abs(z)) + math.log(2)) / math.log(10))
+            stored.set_priors(priors)
 
 
 def _regions(stored: InMemory, weighted, signal, combine: str) -> tuple[float, float]:
@@ -184,42 +235,46 @@ def _regions(stored: InMemory, weighted, signal, combine: str) -> tuple[float, f
     return float((hit & ~true).any()), (hit & true).sum() / max(1, true.sum())
 
 
+def _options(given: dict, scenario: Scenario) -> Options:
+    keywords = {key: value for key, value in given.items() if key not in ("combine", "layout", "priors")}
+    if scenario.overlap == "corrected" and scheme_named(given.get("method", "bayes")).needs_prior:
+        keywords["overlap"] = RHO
+    options = resolve(keywords, priors=[ListedPrior(None, "prior")])
+    return replace(options, priors=options.priors * given.get("priors", 1))
+
+
 def measure(scenario: Scenario, cases: list[str], runs: int, seed: int = 1) -> dict[str, np.ndarray]:
     """For each case, each run's error (any false rejection, or their share for bh and by) and power."""
     random = np.random.default_rng([seed, SCENARIOS.index(scenario)])
-    stored, job, fits, found = InMemory(), Job.plan(threads=1, quiet=True), {}, defaultdict(list)
+    job, found = Job.plan(threads=1, quiet=True), defaultdict(list)
+    given = {name: (CASES | ADAPTIVE)[name] for name in cases}
+    all_options = {name: _options(given[name], scenario) for name in cases}
+    layouts = {name: given[name].get("layout", "chromosomes") for name in cases}
+    stores = {layout: InMemory(layout) for layout in layouts.values()}
     for run in range(runs):
         if run % RUNS_PER_PRIOR == 0:
-            world, fits = World(scenario, random, stored), {}
+            world, lasting_fits = World(scenario, random, list(stores.values())), {}
         world.draw()
-        signal = world.mean != 0
-        for name in cases:
-            given = {key: value for key, value in CASES[name].items() if key != "combine"}
-            scheme = scheme_named(given.get("method", "bayes"))
-            if scenario.overlap == "corrected" and scheme.needs_prior:
-                given["overlap"] = RHO
-            options = resolve(given, priors=[ListedPrior(None, "prior")])
+        new_fits = {}
+        for name, options in all_options.items():
+            stored, weighting, testing = stores[layouts[name]], options.weighting, options.testing
             # A fit is kept while its inputs stay the same, which the correction for overlap restores.
-            follows_z = given.get("method") == "grouped" or (
+            scheme = weighting.scheme.for_procedure(testing.procedure)
+            follows_z = weighting.method in ("grouped", "adaptive") or (
                 scenario.overlap == "ignored" and scheme.needs_prior
             )
-            key = repr(replace(options, testing=None)), run if follows_z else 0
+            fits = new_fits if follows_z else lasting_fits
+            key = scheme, repr(replace(weighting, tuning={})), len(options.priors), layouts[name]
             if key not in fits:
                 moments = derived_moments(PriorScale.of(options), stored)
-                variants = StoredVariants(
-                    stored, stored.joined, moments, options.weighting, options.priors, job
-                )
-                fits[key] = fit_weights(variants, options.weighting, options.testing, job)
-            decided = decider(fits[key], options.testing, job)(0)
-            if "combine" in CASES[name]:
-                found[name].append(_regions(stored, decided.weighted, signal, CASES[name]["combine"]))
+                variants = StoredVariants(stored, stored.joined, moments, weighting, options.priors, job)
+                fits[key] = fit_weights(variants, weighting, testing, job)
+            decided, signal = decider(fits[key], testing, job)(0), world.mean[stored.order] != 0
+            if "combine" in given[name]:
+                found[name].append(_regions(stored, decided.weighted, signal, given[name]["combine"]))
                 continue
             false, true = (decided.significant & ~signal).sum(), (decided.significant & signal).sum()
-            error = (
-                false / max(1, false + true)
-                if options.testing.procedure in ("bh", "by")
-                else float(false > 0)
-            )
+            error = false / max(1, false + true) if testing.procedure in ("bh", "by") else float(false > 0)
             found[name].append((error, true / max(1, signal.sum())))
     return {name: np.array(values).T for name, values in found.items()}
 
@@ -237,42 +292,72 @@ def _error_cell(errors: np.ndarray) -> str:
     return f"**{text}**" if interval(errors, 0.999)[0] > ALPHA else text
 
 
-def _print_table(title: str, results: dict, scenarios: list[Scenario], cell) -> None:
-    print(
-        f"\n### {title}\n\n| | " + " | ".join(map(str, scenarios)) + " |\n|" + "---|" * (len(scenarios) + 1)
-    )
-    for name in results[scenarios[0]]:
-        print(f"| {name} | " + " | ".join(cell(*results[scenario][name]) for scenario in scenarios) + " |")
+@dataclass(frozen=True)
+class Study:
+    """One section of the page."""
+
+    title: str
+    cases: list[str]
+    scenarios: list[Scenario]
+    runs: int
+    seed: int
+    with_power: bool = True
+
+    def runs_of(self, scenario: Scenario) -> int:
+        return max(1, self.runs // 5) if scenario.overlap == "ignored" else self.runs
 
 
-def _measure_all(runs: int, scenario: Scenario) -> dict[str, np.ndarray]:
-    return measure(scenario, list(CASES), max(1, runs // 8) if scenario.overlap == "ignored" else runs)
+def studies(runs: int) -> list[Study]:
+    nulls, corrected = SCENARIOS[:2], Scenario(True, True, overlap="corrected")
+    signals = [Scenario(True, False), Scenario(True, True), Scenario(True, True, "unrelated"), corrected]
+    ignored = Scenario(True, True, overlap="ignored")
+    closely = ["adaptive", "adaptive, regions, hmp"]
+    return [
+        Study("The default method, closely", DEFAULTS, SCENARIOS[:3], 16 * runs, 2, with_power=False),
+        Study("Adaptive weights, closely", closely, [nulls[0], signals[0], corrected], 3 * runs, 3, False),
+        Study("Adaptive weights", list(ADAPTIVE), [*nulls, *signals, ignored], runs // 2, 4),
+        Study("The other methods", list(CASES), SCENARIOS, runs, 1),
+    ]
+
+
+def _measure(task: tuple[Study, Scenario]) -> dict[str, np.ndarray]:
+    study, scenario = task
+    return measure(scenario, study.cases, study.runs_of(scenario), study.seed)
+
+
+def _table(caption: str, rows: dict[str, dict[str, str]]) -> list[str]:
+    headings = list(next(iter(rows.values())))
+    lines = [" | ".join([name, *cells.values()]) for name, cells in rows.items()]
+    lines = [" | ".join([caption, *headings]), " | ".join(["---"] * (len(headings) + 1)), *lines]
+    return [*(f"| {line} |" for line in lines), ""]
+
+
+def _section(study: Study, results: dict[Scenario, dict[str, np.ndarray]]) -> list[str]:
+    errors, power = defaultdict(dict), defaultdict(dict)
+    for name in study.cases:
+        valid = [found[name][0] for scenario, found in results.items() if scenario.overlap != "ignored"]
+        errors[name]["all but overlap ignored"] = _error_cell(np.concatenate(valid))
+        for scenario, found in results.items():
+            errors[name][str(scenario)] = _error_cell(found[name][0])
+            if scenario.signals:
+                power[name][str(scenario)] = f"{100 * found[name][1].mean():.0f}"
+    counts = sorted({study.runs_of(scenario) for scenario in results}, reverse=True)
+    fewer = f" ({counts[1]:,} where overlap is ignored)" if len(counts) > 1 else ""
+    lines = [f"## {study.title}", "", f"{counts[0]:,} studies for each scenario{fewer}.", ""]
+    return lines + _table("Error, %", errors) + (_table("Power, %", power) if study.with_power else [])
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--runs", type=int, default=2000, help="per scenario; an eighth where overlap is ignored"
-    )
-    runs, valid_nulls = parser.parse_args().runs, SCENARIOS[:3]
+    parser.add_argument("--runs", type=int, default=500, help="per scenario in the last table; others scale")
+    parser.add_argument("--out", type=Path, default=Path(__file__).parents[1] / "docs" / "calibration.md")
+    given = parser.parse_args()
+    lines, planned = [INTRODUCTION], studies(max(2, given.runs))
     with ProcessPoolExecutor() as pool:
-        closer = pool.map(partial(measure, cases=DEFAULTS, runs=10 * runs, seed=2), valid_nulls)
-        results = dict(zip(SCENARIOS, pool.map(partial(_measure_all, runs), SCENARIOS), strict=True))
-        closer = dict(zip(valid_nulls, closer, strict=True))
-    _print_table(
-        "The defaults over ten times the runs, in percent",
-        closer,
-        valid_nulls,
-        lambda errors, _: _error_cell(errors),
-    )
-    null, signals = ([s for s in SCENARIOS if s.signals == wanted] for wanted in (False, True))
-    _print_table(
-        "Error rate under the global null, in percent", results, null, lambda errors, _: _error_cell(errors)
-    )
-    _print_table(
-        "Error rate with signals, in percent", results, signals, lambda errors, _: _error_cell(errors)
-    )
-    _print_table("Power, in percent", results, signals, lambda _, power: f"{100 * power.mean():.0f}")
+        results = pool.map(_measure, [(study, scenario) for study in planned for scenario in study.scenarios])
+        for study in planned:
+            lines += _section(study, {scenario: next(results) for scenario in study.scenarios})
+    given.out.write_text("\n".join(lines), encoding="utf-8")
 
 
 if __name__ == "__main__":

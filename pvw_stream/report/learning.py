@@ -1,0 +1,151 @@
+"""What adaptive weights learnt: a table of the priors, and their rejection boundaries with the hits."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from scipy.special import ndtri
+
+from pvw_stream.inference.normal import size_from_log_p
+from pvw_stream.quantities import LN_10
+from pvw_stream.report import marks, style
+from pvw_stream.report.grid import Cloud, Kind, Points
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Floats
+from pvw_stream.store import variants_view
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.summary import Summary
+from pvw_stream.weights.learnt import SIGNAL_Z, Learnt, PriorLearnt
+
+MOST_PANELS = 6
+CAPTION = (
+    "A variant is significant outside the lines. Each fold has its own boundary and the median is drawn, so "
+    "a hit can lie just inside it. Hits beyond the axes are drawn at the edge. Of several priors, up to "
+    f"{MOST_PANELS} that drew most of the budget are shown, and a hit may owe its weight to another one."
+)
+TABLE_NOTE = (
+    f"Signal is a prior's variants with |z| ≥ {SIGNAL_Z:g}. The shares are rough estimates from the fitted "
+    "model: through LD, unrelated traits share 10 to 30% by chance. Budget is the weight above 1 that a "
+    "prior gave out, as a share of all the weight."
+)
+
+_KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}
+_COLOURS = {"others": style.INK, "leads": style.GREEN}
+_GRID = 0.04  # hits that are closer than this in both z are drawn as one
+_COLUMNS = 3
+
+
+def _learnt(summary: Summary) -> Learnt:
+    learnt = summary.tested.weights.learnt
+    assert learnt, "only adaptive weights learn"
+    return learnt
+
+
+def table(summary: Summary) -> tuple[list[str], list[list[str]]]:
+    """The headings, and a row of plain text for each prior."""
+
+    def percent(share: float | None) -> str:
+        return "–" if share is None else f"{share:.0%}"
+
+    headings = ["Prior", "Signal variants", "Shared", "Same sign, of those", "Peaks", "Budget drawn"]
+    rows = []
+    for options, prior in zip(summary.options.priors, _learnt(summary).priors, strict=True):
+        peaks = f"{prior.leads:,}" if _learnt(summary).target == "loci" else "–"
+        shares = percent(prior.shared), percent(prior.same_sign)
+        rows.append([options.name, f"{prior.signals:,}", *shares, peaks, percent(prior.budget)])
+    return headings, rows
+
+
+@dataclass(frozen=True)
+class _Panel:
+    number: int
+    prior: PriorLearnt
+    width: float  # the largest |z| on each axis
+    height: float
+
+
+def _level(stored: Stored) -> float:
+    """The largest p_test/weight that is significant. Procedures other than Bonferroni have no fixed one."""
+    level = stored.summary.tested.weights.q
+    if stored.summary.options.testing.procedure != "bonferroni":
+        for piece in stored.pieces("tested", ["neg_log10_p_test", "log10_weight", "significant"]):
+            hits = piece.filter(piece["significant"])
+            scores = numbers(hits["neg_log10_p_test"]) + numbers(hits["log10_weight"])
+            level = max(level, 10 ** -float(scores.min(initial=math.inf)))
+    return level
+
+
+def _hits(stored: Stored, panels: list[_Panel]) -> list[Cloud]:
+    """For each panel, the variants that are significant with or without weights, thinned to a grid."""
+    cells = [np.zeros((0, 3), np.int32) for _ in panels]
+    for index, piece in enumerate(stored.pieces("tested", ["significant", "significant_unweighted"])):
+        kinds = numbers(piece["significant"]) + 2 * numbers(piece["significant_unweighted"])
+        rows = np.flatnonzero(kinds)
+        if not len(rows):
+            continue
+        sign = np.sign(np.nan_to_num(stored.column("joined", index, "z")[rows]))
+        size = size_from_log_p(stored.column("joined", index, "neg_log10_p")[rows] * -LN_10)
+        for at, panel in enumerate(panels):
+            overlap = stored.summary.options.priors[panel.number].overlap
+            prior_z = variants_view.read_prior_z(stored, index, overlap, panel.number)[rows]
+            x, y = np.minimum(np.abs(prior_z), panel.width), np.minimum(size, panel.height)
+            if panel.prior.signed:
+                y = np.where(sign * prior_z < 0, -y, y)
+            found = np.column_stack([kinds[rows], x / _GRID, y / _GRID])[~np.isnan(x)]
+            cells[at] = np.unique(np.vstack([cells[at], found.round().astype(np.int32)]), axis=0)
+    return [{kind: Points(*(found[found[:, 0] == kind, 1:].T * _GRID)) for kind in Kind} for found in cells]
+
+
+def _critical(weights: tuple[float, ...], level: float) -> Floats:
+    """The |z| from which a side with each weight rejects; NaN if it never does."""
+    tail = np.minimum(np.array(weights) * level / 2, 0.5)
+    return np.where(tail > 0, -ndtri(tail), np.nan)
+
+
+def _draw(ax: Axes, summary: Summary, panel: _Panel, hits: Cloud, level: float) -> dict[str, Line2D]:
+    options, prior, lines = summary.options.priors[panel.number], panel.prior, {}
+    label = "Prior |z|" + ", corrected" * bool(options.overlap)
+    style.Scale.fitting(panel.width).apply(ax, label, vertical=False)
+    ax.set_ylim(-1.04 * panel.height if prior.signed else 0, 1.04 * panel.height)
+    ax.set_ylabel("Current z, positive if it agrees" if prior.signed else "Current |z|")
+    ax.set_title(style.drawable(options.name, 36), loc="left", fontsize=8.5)
+    for kind, line in marks.variants(ax, hits).items():
+        lines[_KINDS[kind]] = line
+    has_leads = len(prior.boundaries) > 1
+    for boundary in prior.boundaries:
+        name = (
+            "boundary for leads of peaks"
+            if boundary.variants == "leads"
+            else "boundary" + " for others" * has_leads
+        )
+        for sign, weights in ((1, boundary.along), (-1, boundary.against)):
+            y = sign * _critical(weights, level)
+            (lines[name],) = ax.plot(boundary.prior_z, y, color=_COLOURS[boundary.variants], lw=1.2, zorder=4)
+    if summary.options.testing.procedure == "bonferroni":
+        for sign in (1, -1):
+            lines["without weights"] = marks.threshold(ax, sign * float(_critical((1.0,), level)[0]), "")
+    return lines
+
+
+def figure(stored: Stored) -> Figure:
+    """The plane of prior and current z for the priors that drew most of the budget."""
+    summary, level = stored.summary, _level(stored)
+    priors = _learnt(summary).priors
+    shown = sorted(sorted(range(len(priors)), key=lambda number: -priors[number].budget)[:MOST_PANELS])
+    height = math.ceil(-ndtri(summary.tested.weights.q / 2)) + 4
+    panels = [_Panel(k, priors[k], max(5.0, priors[k].boundaries[0].prior_z[-1]), height) for k in shown]
+    columns = 2 if len(panels) == 4 else min(len(panels), _COLUMNS)
+    rows = math.ceil(len(panels) / columns)
+    picture = Figure((style.WIDE, 0.5 + 3.3 * rows))
+    FigureCanvasAgg(picture)
+    top, bottom = 1 - 0.6 / picture.get_figheight(), 0.5 / picture.get_figheight()
+    grid = picture.add_gridspec(rows, columns, left=0.068, right=0.986, top=top, bottom=bottom, hspace=0.3)
+    lines: dict[str, Line2D] = {}
+    for at, (panel, hits) in enumerate(zip(panels, _hits(stored, panels), strict=True)):
+        lines |= _draw(picture.add_subplot(grid[divmod(at, columns)]), summary, panel, hits, level)
+    picture.legend(lines.values(), lines.keys(), loc="upper left", bbox_to_anchor=(0.06, 1), ncols=len(lines))
+    return picture
