@@ -1,7 +1,7 @@
 """A quick, seeded part of tools/calibrate.py."""
 
 import pytest
-from calibrate import ALPHA, CASES, Scenario, interval, measure
+from calibrate import ADAPTIVE, ALPHA, CASES, Scenario, interval, measure
 
 VALID = [name for name in CASES if name != "grouped, in sample"]
 
@@ -35,3 +35,13 @@ def test_a_helpful_prior_gains_power_and_a_reversed_one_loses_little():
 
     assert gain("helpful") > 0.15
     assert -0.08 < gain("reversed") < 0
+
+
+def test_adaptive_weights_keep_their_level_and_gain_power():
+    found = measure(Scenario(True, True, overlap="corrected"), [*ADAPTIVE, "unweighted"], 12)
+    assert too_high(found) == []
+    assert found["adaptive"][1].mean() > 1.3 * found["unweighted"][1].mean()
+
+
+def test_adaptive_weights_exploit_shared_samples_that_are_not_corrected():
+    assert too_high(measure(Scenario(False, False, overlap="ignored"), ["adaptive"], 150)) == ["adaptive"]

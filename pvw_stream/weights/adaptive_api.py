@@ -75,8 +75,9 @@ def adaptive_weights(
     current, priors = numbers(z, "z"), _priors(prior_z)
     position = None if positions is None else numbers(positions, "positions", 0, genome.MAX_POSITION)
     size = None if n is None else numbers(n, "n", 0, np.inf)
-    for column in filter(None, (*priors, position, size)):
-        check_length(column, current)
+    for column in (*priors, position, size):
+        if column is not None:
+            check_length(column, current)
     count = chunked(current.array).count
     chromosome, several = _chromosome_numbers(chromosomes, current, count)
 
