@@ -8,12 +8,26 @@ from typing import TYPE_CHECKING, Any, Self
 
 import pyarrow as pa
 
+from pvw_stream import notebook
 from pvw_stream.runtime.job import Job
-from pvw_stream.store.lookup import Lookup
+from pvw_stream.store.finder import Finder
+from pvw_stream.store.id_index import verify_index
+from pvw_stream.store.lookup import Hmp, Lookup
 from pvw_stream.store.stored import open_stored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _flat(terms: Iterable[str | Iterable[str]]) -> list[str]:
+    return [x for term in terms for x in ([term] if isinstance(term, str) else term)]
+
+
+def _collect(answer: Lookup | Hmp) -> pa.Table:
+    table = pa.concat_tables(list(answer))
+    if answer.missing:
+        logging.getLogger("pvw_stream").warning(f"Not found: {', '.join(answer.missing)}")
+    return table
 
 
 class Results:
@@ -33,6 +47,7 @@ class Results:
         self.path = Path(path)
         self._job = Job.plan(memory, threads, tmp_dir, quiet=True)
         self._stored = open_stored(self.path.absolute())
+        self._finder = Finder(self._stored, self._job)
         self._views_verified = False
 
     def __enter__(self) -> Self:
@@ -44,7 +59,11 @@ class Results:
     def __repr__(self) -> str:
         return f"<Results in {self.path}: {self.summary['variants']:,} variants>"
 
+    def _repr_html_(self) -> str:
+        return notebook.summary_html(self._stored.summary, self.path)
+
     def close(self) -> None:
+        self._finder.close()
         self._stored.close()
 
     @property
@@ -53,16 +72,20 @@ class Results:
         return self._stored.document
 
     def variants(self, *terms: str | Iterable[str]) -> pa.Table:
-        """The variants named by ids, ranges such as "chr22:29,000,000-31,000,000", or scanned regions.
+        """The variants named by ids, ranges such as "chr22:29,000,000-31,000,000", genes or scanned regions.
 
         They come in genome order. With no arguments, all variants do. Terms that name none are logged.
         """
-        flat = [x for term in terms for x in ([term] if isinstance(term, str) else term)]
-        lookup = Lookup(self._stored, flat if terms else None, self._job.threads)
-        table = pa.concat_tables(list(lookup))
-        if lookup.missing:
-            logging.getLogger("pvw_stream").warning(f"Not found: {', '.join(lookup.missing)}")
-        return table
+        selection = self._finder.select(_flat(terms)) if terms else None
+        return _collect(Lookup(self._stored, selection, self._job.threads))
+
+    def hmp(self, *terms: str | Iterable[str]) -> pa.Table:
+        """The weighted harmonic mean p-value of the variants that each term names, with its adjusted p.
+
+        Terms are those of `variants`, a chromosome's name, or "genome", which is the default. The multilevel
+        test covers all sets of variants at once, so any number may be tried, chosen in any way.
+        """
+        return _collect(Hmp.of(self._finder, _flat(terms) if terms else ["genome"]))
 
     def stream(self, query: str) -> Iterator[pa.Table]:
         """Like `sql`, in pieces that fit in memory. The first is empty and gives the columns."""
@@ -98,8 +121,9 @@ class Results:
         """A matplotlib figure: "manhattan", "hmp", "qq" or "weights", or one `region` (a range or a name)."""
         from pvw_stream.report.figures import draw
 
-        return draw(self._stored, name, region, self._job.threads)
+        return notebook.self_displaying(draw(self._stored, name, region, self._job.threads))
 
     def verify(self) -> None:
-        """Check every byte of every table and array. Raises ResultError if one is damaged."""
+        """Check every byte of the tables, arrays and index. Raises ResultError if one is damaged."""
         self._stored.verify(self._stored.data_files)
+        verify_index(self._stored)

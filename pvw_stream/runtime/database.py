@@ -1,5 +1,6 @@
 """DuckDB connections that never reach for the network, and the statements in sql/."""
 
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from string import Template
@@ -25,7 +26,7 @@ def statement(name: str, **constants: int) -> str:
 def connect(*, threads: int = 1, **settings: str) -> "Connection":
     import duckdb  # on first use: `pvw weigh` and look-ups do without it
 
-    return duckdb.connect(
+    connection = duckdb.connect(
         config={
             "threads": threads,
             "autoinstall_known_extensions": False,
@@ -35,6 +36,10 @@ def connect(*, threads: int = 1, **settings: str) -> "Connection":
             **settings,
         }
     )
+    # In Jupyter without ipywidgets the bar is off, and DuckDB refuses even to be told so.
+    with suppress(duckdb.InvalidInputException):
+        connection.execute("SET enable_progress_bar = false")
+    return connection
 
 
 def select(connection: "Connection", text: str, **tables: pa.Table) -> pa.Table:

@@ -8,9 +8,14 @@ from pathlib import Path
 import pyarrow as pa
 
 from pvw_stream.batching.overview import studies_in
-from pvw_stream.store.lookup import Lookup
-from pvw_stream.store.schemas import SUMMARY, VARIANTS
-from pvw_stream.store.stored import open_stored
+from pvw_stream.runtime.job import Job
+from pvw_stream.store.finder import Finder, distinct_terms
+from pvw_stream.store.folder import read_summary
+from pvw_stream.store.lookup import Hmp, Lookup
+from pvw_stream.store.schemas import EFFECTS, SUMMARY, VARIANTS
+from pvw_stream.store.stored import Stored, open_stored
+from pvw_stream.store.summary import from_document
+from pvw_stream.store.variants_view import further_prior_columns
 from pvw_stream.sumstats.chromosomes import parse_range
 
 
@@ -32,37 +37,60 @@ def read_terms(source: str) -> list[str]:
     return terms
 
 
-class Query:
-    """Tables of the variants found; in a batch, with a `study` column. The first gives the columns.
+def _batch_schema(folders: list[Path]) -> pa.Schema:
+    """The columns of `variants` in any of the studies, but for those kept from their files."""
+    priors = max((len(from_document(read_summary(folder)).options.priors) for folder in folders), default=0)
+    further = [
+        VARIANTS.field(stored).with_name(name)
+        for number in range(1, priors)
+        for stored, name in further_prior_columns(number).items()
+    ]
+    return pa.schema([*VARIANTS, *((name, pa.float64()) for name in EFFECTS), *further])
 
-    `rows` and `missing` are complete when the iteration ends.
+
+class Query:
+    """Tables of the variants that the terms name, or of each term's `hmp`. The first gives the columns.
+
+    In a batch they have a `study` column. `rows` and `missing` are complete when the iteration ends.
     """
 
     log = logging.getLogger("pvw_stream")
 
-    def __init__(self, folder: Path, terms: list[str], threads: int) -> None:
-        self._folder, self._terms, self._threads = folder, terms, threads
+    def __init__(self, folder: Path, terms: list[str], job: Job, *, hmp: bool = False) -> None:
+        self._folder, self._terms, self._job, self._hmp = folder, terms, job, hmp
         self.rows = 0
-        self.missing = list(dict.fromkeys(term.strip() for term in terms))
+        self.missing = distinct_terms(terms)
 
-    def _search(self, folder: Path) -> Iterator[pa.Table]:
-        with open_stored(folder) as stored:
-            lookup = Lookup(stored, self._terms, self._threads)
-            for table in lookup:
-                self.rows += len(table)
-                yield table
-        here = set(lookup.missing)
+    def _search(self, stored: Stored) -> Iterator[pa.Table]:
+        answer = (Hmp if self._hmp else Lookup).of(Finder(stored, self._job), self._terms)
+        for table in answer:
+            self.rows += len(table)
+            yield table
+        here = set(answer.missing)
         self.missing = [term for term in self.missing if term in here]
+
+    def _search_batch(self, studies: list[str]) -> Iterator[pa.Table]:
+        finished = [name for name in studies if (self._folder / name / SUMMARY).exists()]
+        for name in studies:
+            if name not in finished:
+                self.log.warning(f"{name} has no result. `pvw batch` runs it, or says why it fails.")
+        schema = Hmp.schema if self._hmp else _batch_schema([self._folder / name for name in finished])
+        yield schema.insert(0, pa.field("study", pa.string())).empty_table()
+        for name in finished:
+            with open_stored(self._folder / name) as stored:
+                own = {name: name for name in (Hmp.schema if self._hmp else VARIANTS).names}
+                own |= stored.variants.added_columns
+                for table in self._search(stored):
+                    columns = [
+                        table[own[field.name]] if field.name in own else pa.nulls(len(table), field.type)
+                        for field in schema
+                    ]
+                    yield pa.table([pa.repeat(name, len(table)), *columns], ["study", *schema.names])
 
     def __iter__(self) -> Iterator[pa.Table]:
         studies = studies_in(self._folder)
-        if studies is None:
-            yield from self._search(self._folder)
+        if studies is not None:
+            yield from self._search_batch(studies)
             return
-        yield VARIANTS.insert(0, pa.field("study", pa.string())).empty_table()
-        for name in studies:
-            if not (self._folder / name / SUMMARY).exists():
-                self.log.warning(f"{name} has no result. `pvw batch` runs it, or says why it fails.")
-                continue
-            for table in self._search(self._folder / name):
-                yield table.select(VARIANTS.names).add_column(0, "study", pa.repeat(name, len(table)))
+        with open_stored(self._folder) as stored:
+            yield from self._search(stored)

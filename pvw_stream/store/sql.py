@@ -9,14 +9,15 @@ import duckdb
 import pyarrow as pa
 
 from pvw_stream.errors import OptionError
-from pvw_stream.runtime import system
 from pvw_stream.runtime.database import connect
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import MIB
 from pvw_stream.store.files import VIEWS
+from pvw_stream.store.open_files import PROTOCOL, OpenFiles
 from pvw_stream.store.schemas import table_path
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.views import view_statements
+from pvw_stream.store.upgrade import view_tables
+from pvw_stream.store.views import stored_tables, view_statements
 
 _BATCH_ROWS = 32_768
 _READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
@@ -50,6 +51,23 @@ def _check_select(connection: duckdb.DuckDBPyConnection, text: str) -> None:
     _check_tree(tree["statements"])
 
 
+def _make_views(connection: duckdb.DuckDBPyConnection, stored: Stored) -> None:
+    """On the very files that this reader opened."""
+    files: dict[str, pa.OSFile] = {}
+
+    def locate(table: str) -> str:
+        files[f"{table}.parquet"] = (view_tables(stored) if table in VIEWS else stored).file(
+            table_path(table)
+        )
+        return f"{PROTOCOL}://{table}.parquet"
+
+    statements = view_statements(stored, locate)
+    connection.register_filesystem(OpenFiles(files))
+    connection.execute("SET enable_external_file_cache = false")
+    for statement in statements:
+        connection.execute(statement)
+
+
 def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
     """The rows of the query in batches. The first is empty and gives the columns."""
     with tempfile.TemporaryDirectory(prefix="pvw-", dir=job.scratch) as scratch:
@@ -57,12 +75,7 @@ def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
         with connect(threads=job.threads, memory_limit=limit, temp_directory=scratch) as connection:
             try:
                 _check_select(connection, text)
-                connection.execute("SET enable_external_file_cache = false; SET enable_progress_bar = false")
-                # By descriptor, DuckDB reads the very files that this reader opened, and sees no glob.
-                for view in view_statements(
-                    stored, lambda name: system.path_of_open_file(stored.file(table_path(name)).fileno())
-                ):
-                    connection.execute(view)
+                _make_views(connection, stored)
                 reader = connection.sql(text).to_arrow_reader(_BATCH_ROWS)
                 yield reader.schema.empty_table()
                 yield from (pa.Table.from_batches([batch]) for batch in reader)
@@ -72,4 +85,4 @@ def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
 
 def verify_views(stored: Stored) -> None:
     """DuckDB does not check Parquet's page checksums, so check the files before it reads them."""
-    stored.verify([table_path(name) for name in ("joined", "tested", *VIEWS)])
+    stored.verify(stored_tables(stored))

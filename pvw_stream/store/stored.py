@@ -14,7 +14,7 @@ from pvw_stream.store.checksums import FileEntry, listed_files
 from pvw_stream.store.schemas import SUMMARY
 from pvw_stream.store.summary import Document, Summary, from_document
 from pvw_stream.store.tables import Tables
-from pvw_stream.store.variants_view import PriorScale, VariantsView
+from pvw_stream.store.variants_view import VariantsView
 
 # A result smaller than this is checked in full on opening. In a larger one, each page is checked when read.
 _CHECK_IN_FULL = 32 << 20
@@ -41,7 +41,7 @@ class Stored(Tables):
 
     @cached_property
     def variants(self) -> VariantsView:
-        return VariantsView(self, PriorScale.of(self.summary.options))
+        return VariantsView.of(self, self.summary.options)
 
     def verify(self, paths: Sequence[str]) -> None:
         """Check every byte of the listed files against summary.json."""

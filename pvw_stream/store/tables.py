@@ -28,6 +28,7 @@ class Tables:
         self._lock = threading.RLock()
         self._closed = False
         self.just_written: set[str] = set()  # tables whose checksums there is no call to check
+        self.spread_look_ups = False  # whether reading some rows decodes their columns on several threads
 
     def __enter__(self) -> Self:
         return self
@@ -61,9 +62,14 @@ class Tables:
             return self._metadata[table]
 
     def read(
-        self, table: str, index: int, columns: Sequence[str] | None = None, coded: Sequence[str] = ()
+        self,
+        table: str,
+        index: int,
+        columns: Sequence[str] | None = None,
+        coded: Sequence[str] = (),
+        rows: Ints | None = None,
     ) -> pa.Table:
-        """Row group `index`. The `coded` text columns come as dictionaries, which is faster."""
+        """Row group `index`, or some `rows` of it. Text is faster to read as `coded` dictionaries."""
         source = pq.ParquetFile(
             self.file(table_path(table)),
             metadata=self.metadata(table),
@@ -72,7 +78,13 @@ class Tables:
             pre_buffer=False,
         )
         try:
-            return source.read_row_group(index, columns, use_threads=False)
+            if rows is None:
+                return source.read_row_group(index, columns, use_threads=False)
+            # Parquet is decoded from the start of a row group, but need not be decoded to its end.
+            batches = source.iter_batches(
+                int(rows.max(initial=0)) + 1, [index], columns, self.spread_look_ups
+            )
+            return pa.Table.from_batches([next(batches)]).take(rows)
         except (OSError, pa.ArrowInvalid) as error:
             raise self.damaged(table_path(table), f"cannot be read ({error})") from error
 
@@ -127,3 +139,10 @@ class Tables:
         """The place of each variant in a chunk, ascending."""
         position = numbers(self.read("joined", index, ["pos"])["pos"], missing=0)
         return genome.place_of(self.chromosome_numbers(index), position)
+
+    def last_place(self, index: int) -> int:
+        """The same as `places(index)[-1]`, for less work."""
+        ends = numbers(self.chromosomes["first_row"]) + numbers(self.chromosomes["num_variants"])
+        number = int(np.searchsorted(ends, self.span(index)[1]))
+        position: int = self.read("joined", index, ["pos"])["pos"][-1].as_py() or 0
+        return (number if number < len(ends) else genome.NO_CHROMOSOME) << genome.POSITION_BITS | position

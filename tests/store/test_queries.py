@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
+from scipy.stats import landau
 
 import pvw_stream as pv
 from pvw_stream.store import text
-from tests.support import random_pair, row, run_rows, snapshot
+from tests.support import pvw, random_pair, row, run_rows, snapshot
 
 CURRENT, PRIOR = random_pair()
 AWKWARD = ["=1+1", "+x", "@cmd", "-2+3", "a'); DROP VIEW variants; --", "<b>x</b>", 'say "hi"', "a,b", "é"]
@@ -39,6 +40,76 @@ def test_ids_and_ranges(results, caplog):
     assert found["id"].to_pylist() == ["rs1", "rs2", "rs3", "rs300"]
     assert caplog.messages == ["Not found: rs0, 9:1-100"]
     assert len(results.variants([])) == 0
+
+
+def test_overlapping_ranges_give_what_a_filter_gives(results):
+    everything, random = results.variants().to_pylist(), np.random.default_rng(1)
+    for _ in range(15):
+        ends = [(everything[i], int(random.choice([0, 1, 3000, 10**7]))) for i in random.integers(0, 400, 4)]
+        ranges = [(x["chrom"], max(1, x["pos"] - size), x["pos"] + size // 2) for x, size in ends]
+        expected = [
+            x for x in everything if any(x["chrom"] == c and a <= x["pos"] <= b for c, a, b in ranges)
+        ]
+        assert results.variants("{}:{}-{}".format(*each) for each in ranges).to_pylist() == expected
+
+
+def test_ranges_follow_the_species(tmp_path):
+    rows = [row("rs1", 1, chrom="23"), row("rs2", 1, chrom="30"), row("rs3", 1, chrom="1")]
+    results = run_rows(tmp_path, rows, autosomes=29, method="unweighted")
+    assert results.variants("chr23:1-9000")["id"].to_pylist() == ["rs1"]
+    assert results.variants("30:1-9000").select(["id", "chrom"]).to_pylist() == [{"id": "rs2", "chrom": "X"}]
+    assert results.hmp("23", "30")["num_variants"].to_pylist() == [1, 1]
+
+
+def test_the_hmp_of_any_range(results, caplog):
+    everything = results.variants().to_pylist()
+    for first, last in ((0, 0), (8, 9), (17, 63), (100, 199), (399, 399)):
+        members = everything[first : last + 1]
+        name = f"{members[0]['chrom']}:{members[0]['pos']}-{members[-1]['pos']}"
+        weight = sum(x["weight"] / 400 for x in members)
+        evidence = sum(x["weight"] / 400 * 10 ** x["neg_log10_p_test"] for x in members)
+        adjusted = landau.sf(evidence, loc=np.log(400) + 0.874367040387922, scale=np.pi / 2)
+        assert results.hmp(name, "9:1-100").to_pylist() == [
+            {
+                "name": name,
+                "num_variants": len(members),
+                "weight": pytest.approx(weight),
+                "neg_log10_hmp": pytest.approx(-np.log10(weight / evidence)),
+                "neg_log10_p_adjusted": pytest.approx(-np.log10(adjusted), abs=1e-9),
+                "significant": adjusted <= 0.05,
+            }
+        ]
+    assert set(caplog.messages) == {"Not found: 9:1-100"}
+
+
+def test_the_hmp_on_request_is_that_of_the_scan(tmp_path, chunk_rows):
+    chunk_rows(7)
+    rows = [x | {"SET": f"set{number % 3}"} for number, x in enumerate(CURRENT[:150])]
+    rows[40] |= {"P": "1e-900"}
+    (tmp_path / "genes.bed").write_text("1\t0\t3000000\tA\n2\t0\t2000000\tB\n")
+    results = run_rows(tmp_path, rows, PRIOR, by="SET", regions=tmp_path / "genes.bed", total_tests=1000)
+    name = "coalesce(name, chrom || ':' || start_pos || '-' || end_pos, level)"
+    scanned = results.sql(f"SELECT * REPLACE ({name} AS name) FROM regions")
+    asked = results.hmp(scanned["name"].to_pylist())
+    assert {"A", "B", "set1", "2", "genome"} < set(asked["name"].to_pylist())
+    for ours, theirs in zip(asked.to_pylist(), scanned.select(asked.column_names).to_pylist(), strict=True):
+        assert ours == {
+            k: pytest.approx(x, abs=1e-9) if isinstance(x, float) else x for k, x in theirs.items()
+        }
+    assert results.hmp()["name"].to_pylist() == ["genome"]
+    assert results.variants("set1")["id"].to_pylist() == [x["SNP"] for x in rows[1::3]]
+    printed = pvw("query", results.path, "--hmp", "a", "chr2", "nothing", "--format", "json")
+    assert json.loads(printed.stdout) == results.hmp("a", "chr2").to_pylist()
+    assert "Not found: nothing" in printed.stderr
+
+
+def test_sql_keeps_the_version_that_was_opened(tmp_path):
+    old = run_rows(tmp_path, CURRENT, PRIOR, out="chr=7/a[1]")
+    everything = old.variants()
+    pieces = old.stream("FROM variants")
+    next(pieces)
+    run_rows(tmp_path, CURRENT[:50], PRIOR, out="chr=7/a[1]")
+    assert pa.concat_tables(pieces) == old.sql("FROM variants") == everything
 
 
 @pytest.mark.parametrize(
