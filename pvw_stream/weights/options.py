@@ -31,7 +31,10 @@ class WeightOptions:
         unset=nothing,  # the default gives way to files without signs
     )
     min_weight: float = option(
-        "X", SHARE, "Lower bound on weights, for the methods that optimise power.", 0.5
+        "X",
+        SHARE,
+        "Lower bound on weights, for the methods that optimise power. For adaptive the default is 0.1.",
+        0.5,
     )
     max_weight: float | None = option(
         "X", number("a number, 1 or more", lambda x: x >= 1), "Upper bound on weights."

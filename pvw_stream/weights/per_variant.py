@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvw_stream.inference import direction as directions
-from pvw_stream.runtime.chunks import Bools, Chunks, Floats
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.scheme import Fitted, Variants, Weighted
 
@@ -46,7 +46,10 @@ def fit_two_sided(
 
 
 @dataclass(frozen=True)
-class _Directed(Chosen):
+class _Directed:
+    size: int  # of the chunk
+    rows: Ints  # numbers, which index several times faster than a mask
+    tests: Tests
     eta: Floats  # of the chosen variants
     unsigned: Bools | None
 
@@ -63,23 +66,23 @@ class DirectedTests:
 
     def _choose(self, index: int) -> _Directed:
         eta = self._variants.eta(index)
-        rows = ~np.isnan(eta)
+        size, rows = len(eta), np.flatnonzero(~np.isnan(eta))
         eta = eta[rows]
         unsigned = None if self._direction == "ignore" else self._variants.unsigned(index)
         unsigned = None if unsigned is None else unsigned[rows]
         tests = Tests(directions.two_sided_means(eta, unsigned) if self.sides == 2 else -np.abs(eta))
         if self._with_sigma:
-            tests = replace(tests, sigma=np.tile(self._variants.sigma(index)[rows], self.sides))
+            tests = replace(tests, sigma=np.concatenate([self._variants.sigma(index)[rows]] * self.sides))
         if self._read_breakpoints:
             tests = replace(tests, k=np.concatenate([k[rows] for k in self._read_breakpoints(index)]))
-        return _Directed(rows, tests, eta, unsigned)
+        return _Directed(size, rows, tests, eta, unsigned)
 
     def store_breakpoints(self, breakpoints: Callable[[Tests], Floats]) -> Chunks[Tests]:
         """Store k for each side with the result. From here on, the tests come with it."""
 
         def compute(index: int) -> list[Floats]:
             chosen = self._choose(index)
-            k = np.full((self.sides, len(chosen.rows)), np.nan)
+            k = np.full((self.sides, chosen.size), np.nan)
             k[:, chosen.rows] = breakpoints(chosen.tests).reshape(self.sides, -1)
             return list(k)
 

@@ -47,7 +47,7 @@ class Adaptive(Scheme):
     target: str | None = option(
         "|".join(TARGETS),
         None,
-        "What adaptive weights try to find most of. For bh and by the default is variants.",
+        "What to find most of. For bh and by the default is variants.",
         "loci",
         unset=nothing,
     )

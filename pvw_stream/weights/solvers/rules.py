@@ -9,9 +9,13 @@ import numpy as np
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.solvers.budget import Budget, log, mix
-from pvw_stream.weights.solvers.search import Point, Root, find_root
+from pvw_stream.weights.solvers.search import TOLERANCE, Point, Root, find_root
 from pvw_stream.weights.solvers.sketch import Sketch
 from pvw_stream.weights.solvers.sweeps import by_block, column_sums, sweep, take
+
+# Over many tests the gap is smooth in x, so a Newton step from a gap of _NEAR leaves about its square. No
+# sweep is spent to confirm that.
+_MANY_TESTS, _NEAR, _LEAST_SLOPE = 1_000_000, 1e-6, 0.01
 
 
 class Rule(Protocol):
@@ -49,7 +53,17 @@ def solve(
         return lambda x: evaluate(source, summary.count, budget, rule_at(source, x), x)
 
     start = find_root(on(summary.cells), [1.0], lowest=lowest)
-    return find_root(on(tests), [start.left.x, start.right.x], lowest=lowest)
+    trials = [start.left.x, start.right.x]
+    if summary.count < _MANY_TESTS:
+        return find_root(on(tests), trials, lowest=lowest)
+    near = find_root(on(tests), trials, lowest=lowest, tolerance=_NEAR)
+    point = near.right
+    if near.is_jump or near.short or abs(point.gap) <= TOLERANCE:
+        return near
+    if point.slope > -_LEAST_SLOPE or (x := point.x - point.gap / point.slope) < lowest:
+        return find_root(on(tests), [point.x], lowest=lowest)
+    last = Point(x, 0.0, point.slope, rule_at(tests, x))
+    return Root(last, last, near.steps)
 
 
 def log_weights(tests: Tests, budget: Budget, rule: Rule) -> Floats:
