@@ -29,7 +29,7 @@ _LEAST_LIFT = 2.0
 class _Lesson:
     """What the other folds teach one fold about one prior."""
 
-    log_ratios: Floats
+    log_ratios: Floats  # for each role; leads are unlike other variants with their z₀, and have their own fit
     log_lifts: Floats
     evidence: float
 
@@ -50,14 +50,15 @@ class _FoldRule:
 
     def __init__(self, census: Census, fold: int, budget: Budget, *, one_sided: bool) -> None:
         self._budget = budget
-        self._lessons = [_Lesson.of(prior, fold) for prior in census.priors]
+        lessons = [_Lesson.of(prior, fold) for prior in census.priors]
         self._log_values = np.log([prior.values for prior in census.priors])
         # A one-sided test puts a variant's whole budget on the prior's side, so both entries are that side.
         against = (_IS_NEGATIVE == 1) & (not one_sided)
         self._relation = np.where(_IS_UNSIGNED, UNSIGNED, np.where(against, AGAINST, ALONG))
         self._tails = np.tile(np.where(one_sided & (_IS_UNSIGNED == 0), 1.0, 2.0), len(census.priors))
-        self._log_ratios = np.stack([lesson.log_ratios for lesson in self._lessons])
-        self._evidence = np.array([lesson.evidence for lesson in self._lessons])
+        self._log_ratios = np.stack([lesson.log_ratios for lesson in lessons])
+        self._log_lifts = np.stack([lesson.log_lifts for lesson in lessons])
+        self._evidence = np.array([lesson.evidence for lesson in lessons])
         self.trust = float(-np.expm1(-max(self._evidence.max(), 0.0) / _DOUBT))
         self._spending: Spending | None = None
 
@@ -92,8 +93,7 @@ class _FoldRule:
         entries = np.arange(len(fallback))
         prior, code = np.divmod(entries, _PER_FOLD)
         critical = critical_values(self._curves(entries), self._spending.threshold)
-        lifts = np.stack([lesson.log_lifts for lesson in self._lessons])
-        lift = lifts[prior, _PRIOR_BIN[code], self._relation[code], mixture.bin_of(critical)]
+        lift = self._log_lifts[prior, _PRIOR_BIN[code], self._relation[code], mixture.bin_of(critical)]
         heard = (standing[prior] == 0) | (lift >= np.log(_LEAST_LIFT))
         return np.where(heard, -critical, fallback)
 
