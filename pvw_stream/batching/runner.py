@@ -25,6 +25,7 @@ from pvw_stream.store.files import stamp, write_failure
 from pvw_stream.store.folder import clear_leftovers, locked, read_summary
 from pvw_stream.store.stored import open_stored
 from pvw_stream.store.summary import BatchRow, from_document
+from pvw_stream.sumstats.parts import files_of
 
 PER_STUDY = (
     "Error rates hold for each study by itself, not across them. --divide-alpha divides the level among them."
@@ -38,7 +39,7 @@ def _fingerprint(row: Row, request: Request) -> str:
     chosen = {
         name: value for name, value in row.given.items() if name not in options.declared_options("Resources")
     }
-    studies = [row.current, *request.priors]
+    studies = [file for study in (row.current, *request.priors) for file in files_of(study)]
     files = [*studies, *(f"{path}-meta.yaml" for path in studies), *request.files]
     stamps = [(path, stamp(path)) for path in files]
     return hashlib.sha256(

@@ -45,7 +45,10 @@ def _parse_shared(file: SharedFile) -> None:
     try:
         file.folder.mkdir(exist_ok=True)
         staged = stage(
-            open_study(file.path, file.options), file.folder, keep_rows=file.keep_rows, shared=True
+            open_study(file.path, file.options, file.folder),
+            file.folder,
+            keep_rows=file.keep_rows,
+            shared=True,
         )
     except OSError as error:
         raise write_failure(error, file.folder) from error
@@ -57,7 +60,7 @@ def _run_row(task: RowTask) -> None:
     """Safe to run again after a worker died in it."""
     row = task.row
     job, request = plan_job(row.given | {"quiet": True}), row.request()
-    studies = open_studies([row.current, *request.priors], reading_options(request.options))
+    studies = open_studies([row.current, *request.priors], reading_options(request.options), job.scratch)
 
     def read(studies: list[Study], job: Job) -> list[Staged]:
         own = [study for study, index in zip(studies, task.parsed, strict=True) if index is None]

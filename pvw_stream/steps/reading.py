@@ -1,16 +1,21 @@
 """Open the studies, and read each once into scratch files."""
 
+import os
 import threading
 from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from dataclasses import replace
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from pvw_stream.join.stage import Staged, stage
 from pvw_stream.options import Options
 from pvw_stream.runtime.job import Job
 from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.sumstats.same_file import check_distinct, share_a_file
 from pvw_stream.sumstats.study import Study, open_study
+from pvw_stream.sumstats.text.files import copy_of_pipe, is_pipe
 
 _NEEDED_LATER = ("duckdb", "zarr", "matplotlib.figure")
 
@@ -20,13 +25,32 @@ def reading_options(options: Options) -> list[ReadOptions]:
     return [options.reading, *(prior.reading for prior in options.priors)]
 
 
-def open_studies(sources: Sequence[Any], options: Sequence[ReadOptions]) -> list[Study]:
-    """A source is a path, an Arrow table or a data frame. Only its first rows are read."""
-    return [open_study(source, its_options) for source, its_options in zip(sources, options, strict=True)]
+def open_studies(
+    sources: Sequence[Any], options: Sequence[ReadOptions], scratch: Path | None = None
+) -> list[Study]:
+    """The current study and then the priors. Only their first rows are read, but a pipe is copied whole."""
+    pipes = {os.fspath(source) for source in sources if is_pipe(source)}
+    copies = {name: copy_of_pipe(name, scratch) for name in pipes}
+    sources = [copies[os.fspath(source)] if is_pipe(source) else source for source in sources]
+    studies = [open_study(source, its, scratch) for source, its in zip(sources, options, strict=True)]
+    for source, prior in zip(sources[1:], studies[1:], strict=True):
+        if source is sources[0] or share_a_file(studies[0], prior):
+            check_distinct(studies[0], prior)
+    return studies
+
+
+def implied_autosomes(staged: Sequence[Staged]) -> int:
+    """The autosomes of the species, where a study shows that 23 is not X. Otherwise 0."""
+    return max(each.study.implied_autosomes or 0 for each in staged)
+
+
+def with_autosomes(options: Options, autosomes: int) -> Options:
+    priors = [replace(prior, reading=replace(prior.reading, autosomes=autosomes)) for prior in options.priors]
+    return replace(options, reading=replace(options.reading, autosomes=autosomes), priors=tuple(priors))
 
 
 def read_studies(studies: list[Study], job: Job, *, with_current: bool = True) -> list[Staged]:
-    """Stage the current study and the prior at the same time."""
+    """Stage the studies side by side, but no more at once than the job has threads."""
     stop = threading.Event()
     with (
         job.stage("read"),

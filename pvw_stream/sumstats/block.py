@@ -7,7 +7,8 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
-from pvw_stream.sumstats.columns.plan import Plan, is_known_name
+from pvw_stream.sumstats.columns.finder import Plan
+from pvw_stream.sumstats.columns.plan import is_known_name
 from pvw_stream.sumstats.text.cells import LISTED, Cells
 from pvw_stream.sumstats.text.numbers import Kind, read_numbers
 from pvw_stream.sumstats.text.sources import Source

@@ -1,6 +1,5 @@
 """Signs that a file is not what its header says, counted on a sample of rows."""
 
-import math
 from collections import Counter
 
 import numpy as np
@@ -21,9 +20,6 @@ def tally(block: Block, log_p: Floats, z: Floats, n: Floats, sample_rows: int) -
     def count(name: str, where: Bools) -> None:
         counts[name] = int(np.count_nonzero(where))
 
-    count("kept", block.keep)
-    count("p_above_0.2", (log_p > math.log(0.2)) & block.keep)
-    count("p_above_0.5", (log_p > math.log(0.5)) & block.keep)
     count("positive", (z > 0) & block.keep)
     count("negative", (z < 0) & block.keep)
     rows = np.flatnonzero(block.keep)
@@ -43,18 +39,12 @@ def tally(block: Block, log_p: Floats, z: Floats, n: Floats, sample_rows: int) -
     if "z" in values and (effect := effect_of(values)) is not None:
         count("two_signs", np.abs(effect * values["z"]) > 0)
         count("signs_differ", effect * values["z"] < 0)
-    if any(map(block.has, P_ROLES)):
+    if any(map(block.has, P_ROLES)) and not block.has("df"):
         stated, implied = size_from_log_p(log_p[rows]), size_from_statistics(values, len(rows))
         count("compared", implied > 0)
         # Wide enough for effects rounded to two digits, and for t in place of z.
         count("disagree", (implied > 0) & (np.abs(stated - implied) > 0.2 + 0.2 * stated))
     return counts
-
-
-def is_cut_to_top_hits(counts: Counter[str]) -> bool:
-    """Whether the large p-values that any whole study has are missing."""
-    kept = counts["kept"]
-    return (kept >= 5 and counts["p_above_0.2"] < 0.05 * kept) or (kept >= 100 and not counts["p_above_0.5"])
 
 
 def statistic_warnings(counts: Counter[str], names: dict[str, str], option: str) -> list[str]:
@@ -93,15 +83,3 @@ def statistic_warnings(counts: Counter[str], names: dict[str, str], option: str)
             f"wrong: use the original file, or {option} pos=none."
         )
     return found
-
-
-def chromosome_warnings(names: set[str]) -> list[str]:
-    """`names` are as written, before 23, 24 and 26 became X, Y and MT."""
-    renamed = {"23": "X", "24": "Y", "26": "MT"}
-    more_autosomes = any(name.isdecimal() and 26 < int(name) < 90 for name in names)
-    if not any(number in names and (more_autosomes or name in names) for number, name in renamed.items()):
-        return []
-    return [
-        "Chromosomes 23, 24 and 26 were read as the human X, Y and MT, but this file may mean autosomes. "
-        "If so, give them other names, such as A23."
-    ]

@@ -9,18 +9,16 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvw_stream.inference.normal import log_p_of_size, size_from_log_p
-from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.columns.metadata import Metadata
-from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES
+from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES, TO_LOG_P
 from pvw_stream.sumstats.text.numbers import exact_logs
 from pvw_stream.sumstats.text.strings import as_text, flags
 
 LOG_SMALLEST_DOUBLE = math.log(5e-324)
-STAND_INS = ("z", "beta", "odds_ratio", "se", "chisq")
+STAND_INS = ("z", "beta", "odds_ratio", "se", "chisq", "df")
 
-_TO_LOG_P = {"neg_log10_p": -LN_10, "log10_p": LN_10, "ln_p": 1.0}
 _IMPRECISE_BELOW = 1e-305  # doubles start to lose digits at 2.2e-308
 _LOWEST_LOG_P = -1e100
 _ROUNDING = 1e-6  # how far above 1 a p-value may be printed
@@ -47,6 +45,8 @@ def _log_of_p(block: Block) -> Floats:
         log_p[rows] = exact_logs(pc.ascii_ltrim(as_text(cells), "<=") if bounded.any() else cells)
         block.reject(np.isnan(log_p) & ~np.isnan(p), "p", "is not between 0 and 1")
     block.reject(log_p > _ROUNDING, "p", "is not between 0 and 1")
+    if smallest := block.plan.dialect.smallest_p:
+        log_p[np.isclose(log_p, math.log(smallest), rtol=0, atol=1e-3)] = -np.inf
     return log_p
 
 
@@ -60,6 +60,10 @@ def effect_of(values: dict[str, Floats]) -> Floats | None:
 
 def size_from_statistics(values: dict[str, Floats], rows: int) -> Floats:
     """|z| from the z column, else from β/SE, else from χ². NaN if none serves."""
+    if "df" in values and "chisq" in values:
+        from scipy.special import chdtrc
+
+        return size_from_log_p(np.log(np.maximum(chdtrc(values["df"], values["chisq"]), 5e-324)))
     candidates = [values["z"]] if "z" in values else []
     if "se" in values and (effect := effect_of(values)) is not None:
         candidates.append(
@@ -74,14 +78,18 @@ def size_from_statistics(values: dict[str, Floats], rows: int) -> Floats:
 
 
 def _stand_in(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> tuple[Ints, Floats]:
-    """Fill in rows whose p is missing or 0. Gives the rows that got it from a statistic, and their |z|."""
+    """Refine a p of 0. Gives the rows that got it from a statistic, and their |z|.
+
+    Only another column of p can fill in for a missing one. A program that leaves p out has found the test
+    unsound, and its β and SE are what made it so.
+    """
     wanted = [*spare, *(STAND_INS if block.plan.p_from_statistics else ())]
     values = {role: block.parse(column)[0] for role, column in block.pick(rows, wanted).items()}
     found = np.full(len(rows), np.nan)
     for role in spare:
-        other = values[role] * _TO_LOG_P[role]
+        other = values[role] * TO_LOG_P[role]
         found = np.where(np.isnan(found) & (other <= 0) & (other > _LOWEST_LOG_P), other, found)
-    size = np.where(np.isnan(found), size_from_statistics(values, len(rows)), np.nan)
+    size = np.where(np.isnan(found) & ~np.isnan(log_p[rows]), size_from_statistics(values, len(rows)), np.nan)
     derived = ~np.isnan(size)
     found[derived] = log_p_of_size(size[derived])
     zero = np.isnan(found) & ~np.isnan(log_p[rows])
@@ -95,13 +103,13 @@ def _stand_in(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> tupl
 def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Floats]:
     p_roles = [role for role in P_ROLES if block.has(role)]
     if not p_roles:
-        values = signed | {role: block.numbers(role) for role in ("se", "chisq") if block.has(role)}
+        values = signed | {role: block.numbers(role) for role in ("se", "chisq", "df") if block.has(role)}
         size = size_from_statistics(values, block.size)
         return np.minimum(log_p_of_size(size), 0.0), size
     if p_roles[0] == "p":
         log_p = _log_of_p(block)
     else:
-        log_p = block.numbers(p_roles[0]) * _TO_LOG_P[p_roles[0]]
+        log_p = block.numbers(p_roles[0]) * TO_LOG_P[p_roles[0]]
         block.reject(log_p > _ROUNDING, p_roles[0], "gives a p-value above 1")
     rows: Ints = np.flatnonzero(~(log_p > _LOWEST_LOG_P) & block.keep)
     sizes = np.empty(0)
@@ -140,6 +148,7 @@ def _beta_and_se(block: Block, signed: dict[str, Floats], size: Floats) -> tuple
 class Evidence(NamedTuple):
     log_p: Floats
     z: Floats
+    size: Floats  # |z|, also where the sign is unknown
     beta: NDArray[np.float32]
     se: NDArray[np.float32]
 
@@ -162,7 +171,14 @@ def evidence_of(block: Block) -> Evidence:
     beta, se = (values.astype(np.float32) for values in _beta_and_se(block, signed, size))
     beta[np.isinf(beta)] = np.nan
     se[(se <= 0) | np.isinf(se)] = np.nan
-    return Evidence(log_p, sign * size + 0.0, beta, se)
+    return Evidence(log_p, sign * size + 0.0, size, beta, se)
+
+
+def deflated(found: Evidence, inflation: float) -> Evidence:
+    """With χ² divided by `inflation`. The effect stays, so its standard error grows."""
+    root = math.sqrt(inflation)
+    size = found.size / root
+    return Evidence(np.minimum(log_p_of_size(size), 0.0), found.z / root, size, found.beta, found.se * root)
 
 
 def sample_sizes(block: Block, metadata: Metadata) -> Floats:

@@ -3,38 +3,77 @@
 from collections.abc import Iterator
 
 from pvw_stream.quantities import counted
-from pvw_stream.sumstats.records import StudyRecord
+from pvw_stream.sumstats.records import Convention, StudyRecord
 
 
 def about(study: StudyRecord, message: str) -> str:
     return message if study.name in message else f"{study.name}: {message}"
 
 
+def unread_columns(study: StudyRecord, option: str) -> str:
+    """Sentences that name the columns which may hold a missing sign or allele."""
+    kinds = [
+        ("signed effect", "beta", study.reading.unread_signs),
+        ("effect allele", "effect_allele", study.reading.unread_alleles),
+    ]
+    return "".join(
+        f" Unread columns that look like the {what}: {', '.join(names)} ({option} {role}=NAME)."
+        for what, role, names in kinds
+        if names
+    )
+
+
 def lacks_direction(study: StudyRecord, option: str) -> str | None:
     """Why a study's effects cannot be aligned, or None if they can. `option` is its --column flag."""
-    lacking = []
-    if not study.has.signs:
-        lacking.append(("signed effect", "beta", study.reading.unread_signs))
-    if not study.has.alleles:
-        lacking.append(("effect allele", "effect_allele", study.reading.unread_alleles))
-    if not lacking:
+    has = {"signed effect": study.has.signs, "effect allele": study.has.alleles}
+    if not (lacking := [what for what in has if not has[what]]):
         return None
-    hints = [
-        f" Unread columns that look like the {what}: {', '.join(names)} ({option} {role}=NAME)."
-        for what, role, names in lacking
-        if names
-    ]
-    return f"{study.name} has no {' and no '.join(what for what, _, _ in lacking)}.{''.join(hints)}"
+    return f"{study.name} has no {' and no '.join(lacking)}.{unread_columns(study, option)}"
+
+
+def inflation_warnings(study: StudyRecord) -> Iterator[str]:
+    if study.lambda_gc and study.lambda_is_high:
+        is_extreme = study.lambda_gc > 5
+        yield (
+            f"The genomic inflation λ is {study.lambda_gc:.2f}. Many true signals raise it too, but the part "
+            "that comes from population structure or relatedness makes false hits. --inflation divides χ² by "
+            "that part, such as the LD score intercept."
+            + " So high a λ can also mean that the rows were chosen by their p-values."
+            * is_extreme
+        )
 
 
 def study_warnings(study: StudyRecord, *, is_current: bool) -> Iterator[str]:
-    for message in study.warnings:
+    # An inflated prior can cost power, but makes no false hit.
+    for message in (*study.warnings, *(inflation_warnings(study) if is_current else ())):
         yield about(study, message)
     if conflicts := study.fates.get("conflicting_duplicate"):
-        hint = " If a column tells them apart, name it with --by or --keep-column." if is_current else ""
+        hint = (
+            " If a column tells them apart, name it with --where, --by or --keep-column."
+            if is_current
+            else ""
+        )
         yield about(
             study, f"{conflicts:,} rows repeat a variant with other statistics and were left out.{hint}"
         )
+
+
+def coverage_notices(study: StudyRecord, autosomes: int) -> Iterator[str]:
+    """For the current study, where its own number of variants sets the threshold."""
+    if study.chromosomes and study.chromosomes <= autosomes / 2:
+        yield about(
+            study,
+            f"it covers only {counted(study.chromosomes, 'chromosome')}, so α over its number of variants "
+            "is not a genome-wide threshold. --threshold 5e-8 or --total-tests gives one.",
+        )
+
+
+def convention_notice(convention: Convention) -> str:
+    munged = ", or --format mungesumstats for that program's files" if convention.taken == "A1" else ""
+    return (
+        f"The effect allele is taken to be {convention.taken} by the {convention.rule} convention alone. "
+        f"If that is wrong, use {convention.remedy}{munged}."
+    )
 
 
 def study_notices(study: StudyRecord) -> Iterator[str]:

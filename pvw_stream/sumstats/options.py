@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from pvw_stream.errors import OptionError
-from pvw_stream.option_fields import POSITIVE, each, flag, items_of, number, option, text
+from pvw_stream.option_fields import POSITIVE, SHARE, each, flag, items_of, number, option, text
 from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES
 
 # These have a twin for the prior, such as --prior-n. In their help, {study} stands for the one they apply to.
-PRIOR_TWINS: tuple[str, ...] = ("format", "column", "n")
+PRIOR_TWINS: tuple[str, ...] = ("format", "column", "n", "min_maf", "min_info", "where")
 # These hold for the priors as they do for the current study. All others are for the current study alone.
 FOR_EVERY_STUDY: tuple[str, ...] = ("autosomes",)
 
@@ -21,6 +21,19 @@ def _columns(value: Any, option: str) -> dict[str, str]:
     if not all(role and equals for role, equals, _ in pairs):
         raise OptionError(f"{option} takes ROLE=NAME, such as p=PVAL.")
     return {role.strip(): name for role, _, name in pairs}
+
+
+def _condition(value: Any, option: str) -> str:
+    name, equals, _ = str(value).partition("=")
+    if not (name.strip() and equals) or name.endswith(("<", ">", "!")):
+        raise OptionError(f"{option} takes COLUMN=VALUE, such as trait=LDL, not {value!r}.")
+    return str(value)
+
+
+def _conditions(value: Any, option: str) -> Any:
+    if isinstance(value, Mapping):
+        value = [f"{name}={item}" for name, items in value.items() for item in items_of(items)]
+    return each(_condition)(value, option)
 
 
 @dataclass(frozen=True)
@@ -38,6 +51,20 @@ class ReadOptions:
     )
     keep_column: tuple[str, ...] = option(
         "NAME", each(text), "Keep a column of the current study in the result.", repeatable=True, unset=tuple
+    )
+    min_maf: float | None = option(
+        "X",
+        number("a number from 0 to 0.5", lambda x: 0 <= x <= 0.5),
+        "Leave out rows of {study} with a rarer minor allele.",
+    )
+    min_info: float | None = option("X", SHARE, "Leave out rows of {study} with a lower imputation quality.")
+    where: tuple[str, ...] = option(
+        "COLUMN=VALUE", _conditions, "Keep only such rows of {study}.", repeatable=True, unset=tuple
+    )
+    inflation: float | None = option(
+        "X",
+        number("a number, 1 or more", lambda x: x >= 1),
+        "Divide the χ² of the current study by this, such as its LD score intercept.",
     )
     autosomes: int = option(
         "N",

@@ -1,7 +1,7 @@
 """What is known of a study once it is opened, and once it is read. summary.json holds it under `inputs`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class BrokenLine:
 class Convention:
     """The effect allele was chosen by custom alone."""
 
-    rule: str  # "A1" or "ALT"
+    rule: str  # "A1", "ALT", or "counterpart" for a reference allele beside a column called the other allele
     taken: str  # what was taken for it, such as "A1" or "the last allele in each id"
     remedy: str  # the option that takes the other allele
 
@@ -72,6 +72,7 @@ class OpenedStudy:
     size: int | None  # in bytes
     build: str | None
     has: Contents
+    files: Sequence[str] = field(default=(), kw_only=True)  # all that `path` stands for
 
 
 @dataclass(frozen=True)
@@ -84,3 +85,7 @@ class StudyRecord(OpenedStudy):
     warnings: Sequence[str]
     notices: Sequence[str]
     filled_n: FilledSizes | None = None
+    lambda_gc: float | None = None  # the median χ² over its null value, before --inflation
+    lambda_is_high: bool = False  # beyond noise, after --inflation
+    chromosomes: int | None = None  # how many have rows, counted up to 1,000
+    implied_autosomes: int | None = None  # where its numbers go on past those of X, Y and MT

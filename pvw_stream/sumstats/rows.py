@@ -10,14 +10,16 @@ import pyarrow.compute as pc
 
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.store.schemas import KEPT
-from pvw_stream.sumstats import checks, evidence, variants
+from pvw_stream.sumstats import checks, evidence, filters, variants
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES
+from pvw_stream.sumstats.columns.finder import Plan
 from pvw_stream.sumstats.columns.metadata import Metadata
-from pvw_stream.sumstats.columns.plan import ADDITIVE_TESTS, Plan
 from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, SIGN_ROLES
+from pvw_stream.sumstats.coverage import Coverage
 from pvw_stream.sumstats.limits import MAX_ALLELE_BYTES, MAX_ID_BYTES, MAX_NAME_BYTES, MAX_POSITION
 from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.sumstats.spread import Spread
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.strings import as_text, flags, is_total, lengths, nulled, present_text
 from pvw_stream.sumstats.variants import Locus
@@ -38,7 +40,20 @@ SCHEMA = pa.schema(
         "ref": pa.int8(),  # which allele the file calls REF: +1 the effect allele, -1 the other, 0 unknown
     }
 )
-_NUMERIC_ROLES = ("pos", *P_ROLES, *SIGN_ROLES, "se", "ci_lower", "ci_upper", "chisq", "freq", *N_ROLES)
+_NUMERIC_ROLES = (
+    "pos",
+    *P_ROLES,
+    *SIGN_ROLES,
+    "se",
+    "ci_lower",
+    "ci_upper",
+    "chisq",
+    "df",
+    "freq",
+    "maf",
+    "info",
+    *N_ROLES,
+)
 
 
 @dataclass
@@ -50,34 +65,37 @@ class Outcome:
     dropped: Counter[str]
     notes: Counter[str]
     checks: Counter[str]
+    spread: Spread  # of the rows that are kept, before --inflation
+    filtered_spread: Spread | None  # of those that the user's filters left out
+    coverage: Coverage
     faults: list[tuple[int, str]]
     refusals: list[tuple[int, str]]
-    chrom_names: set[str]
     last_is_short: bool
 
 
 class RowReader:
     """`read` keeps no state, so blocks can be read in any order and on any thread."""
 
-    def __init__(self, source: Source, plan: Plan, metadata: Metadata, options: ReadOptions) -> None:
-        self.source, self.plan, self.metadata, self.options = source, plan, metadata, options
+    def __init__(self, plan: Plan, metadata: Metadata, options: ReadOptions) -> None:
+        self.plan, self.metadata, self.options = plan, metadata, options
         self.n = options.n and float(options.n)
         self.coded_alleles = False
         p_roles = [role for role in P_ROLES if role in plan.columns]
-        # Columns that only stand in for a missing p are parsed only in the rows that lack one.
-        spare = {*p_roles[1:], "chisq"} if p_roles else set()
+        # Columns that only refine a p of 0 are parsed only in the rows that have one.
+        spare = {*p_roles[1:], "chisq", "df"} if p_roles else set()
         eager = {role: index for role, index in plan.columns.items() if role not in spare}
         self.texts = {index for role, index in eager.items() if role not in _NUMERIC_ROLES}
-        self.texts.update(plan.extra.values())
+        self.texts.update(plan.extra.values(), plan.where)
         self.numbers = set(eager.values()) - self.texts
-        self.wanted = {*plan.columns.values(), *plan.extra.values()}
+        self.wanted = {*plan.columns.values(), *self.texts}
         self.schema = pa.schema([*SCHEMA, *(pa.field(KEPT + name, pa.string()) for name in plan.extra)])
 
-    def read(self, raw: Any, sample_rows: int) -> Outcome:
-        block = Block(self.source.cells(raw, self.texts, self.numbers), self.plan, self.source)
+    def read(self, source: Source, raw: Any, sample_rows: int) -> Outcome:
+        block = Block(source.cells(raw, self.texts, self.numbers), self.plan, source)
         with np.errstate(all="ignore"):
-            self._filter(block)
-            log_p, z, beta, se = evidence.evidence_of(block)
+            filters.drop_by_the_file(block)
+            filtered = filters.drop_by_filters(block, self.options)
+            found = evidence.evidence_of(block)
             n = evidence.sample_sizes(block, self.metadata) if self.n is None else np.full(block.size, self.n)
             ids = present_text(block.column("id")) if block.has("id") else pa.nulls(block.size, pa.string())
             block.limit(lengths(ids), MAX_ID_BYTES, "an id")
@@ -87,48 +105,32 @@ class RowReader:
                 locus = variants.parse_ids(present_text(block.column("locus")) if block.has("locus") else ids)
             chrom, pos, chrom_names = self._place(block, locus)
             effect, other, ref = self._alleles(block, locus)
-            columns = [
-                ids,
-                chrom,
-                pos,
-                effect,
-                other,
-                z,
-                log_p,
-                n,
-                evidence.frequencies(block),
-                beta,
-                se,
-                ref,
-            ]
-            tally = checks.tally(block, log_p, z, n, sample_rows)
+            freq = evidence.frequencies(block)
+            tally = checks.tally(block, found.log_p, found.z, n, sample_rows)
+            whole = block.keep.all()
+            spread = Spread.of(found.size if whole else found.size[block.keep])
+            filtered_spread = Spread.of(found.size[filtered & (found.size >= 0)]) if filtered.any() else None
+            if self.options.inflation:
+                found = evidence.deflated(found, self.options.inflation)
+        columns = [ids, chrom, pos, effect, other, found.z, found.log_p, n, freq, found.beta, found.se, ref]
         for index in self.plan.extra.values():
             strings = as_text(block.cells.columns[index])
             columns.append(nulled(strings, lengths(strings) == 0))
         batch = pa.RecordBatch.from_arrays(columns, schema=self.schema)
+        batch = batch if whole else batch.filter(pa.array(block.keep))
         return Outcome(
-            batch if block.keep.all() else batch.filter(pa.array(block.keep)),
-            block.cells.line_count,
-            block.dropped,
-            block.notes(),
-            tally,
-            sorted(block.faults),
-            sorted(block.refusals),
-            {name for name in chrom_names if len(name) <= 2},
-            block.cells.last_is_short,
+            batch=batch,
+            line_count=block.cells.line_count,
+            dropped=block.dropped,
+            notes=block.notes(),
+            checks=tally,
+            spread=spread,
+            filtered_spread=filtered_spread,
+            coverage=Coverage.of(batch["chrom"], chrom_names),
+            faults=sorted(block.faults),
+            refusals=sorted(block.refusals),
+            last_is_short=block.cells.last_is_short,
         )
-
-    def _filter(self, block: Block) -> None:
-        if block.has("test"):
-            tests = pc.ascii_upper(as_text(block.column("test")))
-            block.drop("non_additive", ~flags(pc.is_in(tests, pa.array(ADDITIVE_TESTS))))
-        required = self.plan.dialect.required
-        if required and block.has(required):
-            block.drop("not_harmonised", flags(present_text(block.column(required)).is_null()))
-        if self.plan.dialect.one_alt_only and block.has("effect_allele"):
-            block.drop(
-                "multi_allelic", flags(pc.match_substring(as_text(block.column("effect_allele")), ","))
-            )
 
     def _place(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array, list[str]]:
         if not self.plan.locus_from_id:
@@ -175,8 +177,11 @@ class RowReader:
             elif locus and self.plan.alleles_from_id:
                 other = variants.counterpart(effect, locus.first, locus.second)
         elif block.has("alleles") and not block.has("effect_allele"):
-            pair = variants.split_pair(block.column("alleles"))
+            pair = variants.split_pair(block.column("alleles"), lists=False)
             effect, other = (variants.alleles(one, self.coded_alleles) for one in pair)
+        elif block.has("other_effect") and not block.has("effect_allele"):
+            pair = variants.split_pair(block.column("other_effect"), lists=True)
+            other, effect = (variants.alleles(one, self.coded_alleles) for one in pair)
         elif locus and self.plan.alleles_from_id:
             effect, other = locus.second, locus.first
             block.note("alleles_from_id", flags(effect.is_valid()))

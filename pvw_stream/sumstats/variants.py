@@ -14,6 +14,7 @@ from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES, canonical_chrom, pl
 from pvw_stream.sumstats.text.strings import (
     as_text,
     characters,
+    encoded,
     flags,
     lengths,
     nulled,
@@ -26,6 +27,12 @@ _NUMBERED = r"(?i)^(chr)?([0-9]{1,2}|XY?|Y|MT?)[:_][0-9]{1,11}([:_].*)?$"
 _NAMED = (
     r"(?i)^(?P<chrom>(?:chr|scaffold|contig|N[CTW]_)[^:]*|[0-9]{1,2}[A-Z]?|XY?|[YWZ]|MT?)[:-]"
     r"(?P<pos>[0-9]{1,11})(?:[:_-](?P<first>[^:_/-]+)[:_/-](?P<second>[^:_/-]+)(?:[:_].*)?|[:_].*)?$"
+)
+_PREFIX = "DRAGEN:"
+# C,T or ["C","T"], or the end of an id such as 1:5:C:T.
+_PAIR = (
+    r"""^(?:[^:_]+[:_][0-9]+[:_])?[\["' ]*(?P<first>[[:alnum:]*-]+)["']?[,/:|_ ]+["']?"""
+    r"""(?P<second>[[:alnum:]*-]+)[\]"' ]*$"""
 )
 _BASES = {"1": "A", "2": "C", "3": "G", "4": "T"}
 _COMPLEMENTS = {"A": "T", "C": "G", "G": "C", "T": "A"}
@@ -60,6 +67,8 @@ def parse_ids(ids: pa.Array) -> Locus | None:
     codes = characters(ids)
     if not ((codes == ord(":")) | (codes == ord("_")) | (codes == ord("-"))).any():
         return None
+    if (prefixed := flags(pc.starts_with(ids, _PREFIX))).any():
+        ids = pc.if_else(pa.array(prefixed), pc.utf8_slice_codeunits(ids, len(_PREFIX)), ids)
     numbered = flags(pc.match_substring_regex(ids, _NUMBERED))
     fields = _split_numbered(pc.if_else(pa.array(numbered), ids, "") if not numbered.all() else ids)
     fields[0] = nulled(fields[0], ~numbered)
@@ -97,29 +106,19 @@ def _are_alleles(strings: pa.Array) -> Bools:
     return flags(pc.match_substring_regex(strings, f"^{_ALLELE}$"))
 
 
-def _encode(column: pa.Array) -> pa.Array:
-    """As a dictionary array. Most blocks of a sorted file hold one chromosome, and need no hashing."""
-    if column.type == pa.string() and len(column) and not column.null_count:
-        codes, sizes = characters(column), lengths(column)
-        step = int(sizes[0])
-        if (sizes == step).all() and np.array_equal(codes[step:], codes[: len(codes) - step]):
-            return pa.DictionaryArray.from_arrays(np.zeros(len(column), np.int32), column[:1], safe=False)
-    return pc.dictionary_encode(column)
-
-
 def chromosomes(
     column: pa.Array, aliases: Mapping[str, str], autosomes: int = HUMAN_AUTOSOMES
 ) -> tuple[pa.Array, list[str]]:
     """Canonical names as a dictionary array, null if unplaced; and the names before 23 became X."""
-    encoded = _encode(column)
-    written = [text and _plain(text) for text in present_text(encoded.dictionary).to_pylist()]
+    coded = encoded(column)
+    written = [text and _plain(text) for text in present_text(coded.dictionary).to_pylist()]
     names = [
         None if name in (None, "0", "-9", "-1", "-") else aliases.get(name) or _canonical(name, autosomes)
         for name in written
     ]
     distinct = pc.dictionary_encode(pa.array(names, pa.string()))
     chrom = pa.DictionaryArray.from_arrays(
-        distinct.indices.take(encoded.indices), distinct.dictionary, safe=False
+        distinct.indices.take(coded.indices), distinct.dictionary, safe=False
     )
     return chrom, [name for name in written if name]
 
@@ -138,13 +137,17 @@ def alleles(column: pa.Array, coded: bool) -> pa.Array:
         return strings
     strings = present_text(strings)
     strings = nulled(strings, flags(pc.is_in(strings, pa.array(["0", "?"]))))
+    if (logical := flags(pc.equal(strings, "TRUE"))).any():  # what R makes of a column that holds only T
+        strings = pc.if_else(pa.array(logical), "T", strings)
     return pc.coalesce(_translate(strings, _BASES), strings) if coded else strings
 
 
-def split_pair(column: pa.Array) -> tuple[pa.Array, pa.Array]:
-    """Both alleles from cells such as C,T or C/T."""
-    parts = pc.extract_regex(as_text(column), r"^(?P<first>[[:alnum:]-]+)[,/:|_ ]+(?P<second>[[:alnum:]-]+)$")
-    first, second = parts.flatten()
+def split_pair(column: pa.Array, *, lists: bool) -> tuple[pa.Array, pa.Array]:
+    """Both alleles from cells such as C,T or C/T and, with `lists`, from Hail's REF and ALT in brackets."""
+    strings = as_text(column)
+    if not lists:
+        strings = nulled(strings, flags(pc.starts_with(strings, "[")))
+    first, second = pc.extract_regex(strings, _PAIR).flatten()
     return first, second
 
 

@@ -4,6 +4,7 @@ import math
 import pytest
 
 from pvw_stream.reference.regions import read_regions
+from pvw_stream.sumstats.inspect import inspect
 from tests.sumstats.helpers import mentions, read
 
 # EXPECTED.tsv gives cases plus controls.
@@ -38,9 +39,9 @@ def test_every_format_gives_its_expected_row(shared):
 
 
 def test_mungesumstats_without_its_format_is_flagged(shared):
-    study, _ = read(shared / "data" / "formats" / "mungesumstats_ieu-a-298.tsv.gz")
-    assert mentions(study.notices, "--format mungesumstats")
-    assert [broken.line for broken in study.describe().broken_lines] == [408, 409]
+    found = inspect(shared / "data" / "formats" / "mungesumstats_ieu-a-298.tsv.gz")
+    assert mentions(found.notices, "--format mungesumstats")
+    assert [broken["line"] for broken in found.details["broken_lines"]] == [408, 409]
 
 
 def test_glucose_cohorts_agree_on_alleles(shared):

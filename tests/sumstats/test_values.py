@@ -30,7 +30,7 @@ def test_tiny_p_values_are_exact(tabbed, neighbour):
     assert implied == pytest.approx(list(expected.values()), rel=1e-12)
 
 
-def test_missing_or_zero_p_uses_z_then_beta_over_se(tabbed):
+def test_zero_p_uses_z_then_beta_over_se_but_a_missing_p_does_not(tabbed):
     study, rows = read(
         tabbed(
             "Z BETA SE P",
@@ -42,10 +42,11 @@ def test_missing_or_zero_p_uses_z_then_beta_over_se(tabbed):
             "3 1 1 -1",
         )
     )
-    assert column(rows, "z") == pytest.approx([-50, -40, -38.48, 2], rel=1e-3)
+    assert column(rows, "z") == pytest.approx([-50, -40, -38.48], rel=1e-3)
     assert rows[0]["log_p"] == pytest.approx(special.log_ndtr(-50) + math.log(2))
     assert rows[2]["log_p"] == math.log(5e-324)
-    assert (study.dropped, study.notes["p_zero"], study.notes["p_from_statistic"]) == ({"no_p": 2}, 1, 3)
+    assert (study.dropped, study.notes["p_zero"], study.notes["p_from_statistic"]) == ({"no_p": 3}, 1, 2)
+    assert mentions(study.notices, "p comes from the test statistic")
     assert mentions(study.warnings, "p = 0")
 
 

@@ -3,7 +3,7 @@
 Names are patterns for header keys: lower case, without punctuation (`roles.header_key`).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pvw_stream.errors import OptionError
@@ -18,18 +18,45 @@ class Dialect:
     signatures: tuple[str, ...] = ()
     # Role -> patterns, the best first, in place of the general synonyms. "" leaves the role empty.
     columns: Mapping[str, str] = field(default_factory=dict)
+    # Name -> a pattern that one of its first cells must match, where the header alone does not tell.
+    cells: Mapping[str, str] = field(default_factory=dict)
+    # The p, effect and SE of each analysis that the program writes, the one to use first.
+    analyses: tuple[Mapping[str, str], ...] = ()
     families: tuple[str, ...] = ()  # the analyses to prefer, in a file that holds several
-    effect_in_id: bool = False  # ids end in the effect allele
+    effect_in_id: bool = False  # ids, or pairs of alleles, are REF and then ALT, the effect allele
     required: str | None = None  # a role without which a row counts as not harmonised
     p_may_be_ln: bool = False  # some releases hold ln p in the p column
     one_alt_only: bool = False  # a row with several ALT alleles has a list in each cell, and is left out
     id_only_rows: bool = False  # a row may be nothing but an id
+    additive: str = r"ADD(-CONDTL)?(-WGR)?(-FIRTH|-SPA|-LOG|-LR)?|TREND"  # the cells of `test` to keep
+    failure: str = r".+"  # the cells of `error` that mark a failed test
+    smallest_p: float = 0  # the program writes this for any smaller p
     chromosomes: Mapping[str, str] = field(default_factory=dict)
 
 
 def _alleles(effect: str, other: str, **columns: str) -> dict[str, str]:
     return {"effect_allele": effect, "other_allele": other, **columns}
 
+
+def _analysis(p: str, beta: str = "", se: str = "", **columns: str) -> dict[str, str]:
+    return {"p": p, "beta": beta, "se": se, **columns}
+
+
+_HTP = "name chr pos ref alt model effect lcieffect pval"
+_HTP_COLUMNS = _alleles("alt", "ref", id="name", ci_lower="lcieffect", ci_upper="ucieffect", test="model")
+_QTL = ("variantid pvalnominal slope", "variantid phenotypeid pval b bse", "variantid pvalg bg")
+_QTL_ANALYSES = (
+    _analysis("pvalnominal", "slope", "slopese"),
+    _analysis("pval", "b", "bse"),
+    _analysis("pvalg", "bg", "bgse"),
+    _analysis("pvalgi", "bgi", "bgise"),
+)
+# Conditional, joint, and then the input's own.
+_GCTA_ANALYSES = (
+    _analysis("bcpval|pc(gc)?", "bc", "bcse"),
+    _analysis("pj(gc)?", "bj", "bjse"),
+    _analysis("p(gc)?", "b", "se"),
+)
 
 GENERIC = Dialect("generic", "generic")
 
@@ -39,7 +66,7 @@ DIALECTS = (
         "gwas-vcf",
         "GWAS-VCF",
         ("chrom pos ref alt qual filter format lp|es|ez",),
-        _alleles("alt", "ref", z="ez", n="ss", n_cases="nc"),
+        _alleles("alt", "ref", z="ez", n="ss", n_cases="nc", info="si", error="filter"),
         one_alt_only=True,
     ),
     Dialect(
@@ -55,6 +82,8 @@ DIALECTS = (
             pos="hmpos",
             beta="hmbeta",
             odds_ratio="hmoddsratio",
+            ci_lower="hmcilower",
+            ci_upper="hmciupper",
             freq="hmeffectallelefrequency",
             z="",
             strand="",
@@ -85,8 +114,17 @@ DIALECTS = (
         "regenie",
         "REGENIE",
         ("genpos allele0 allele1 log10p",),
-        _alleles("allele1", "allele0", pos="genpos", test="test"),
+        _alleles("allele1", "allele0", pos="genpos", test="test", error="extra"),
+        failure=".*TEST_FAIL.*",
     ),
+    Dialect(
+        "regenie-htp",
+        "REGENIE --htp, binary trait",
+        (_HTP,),
+        _HTP_COLUMNS | {"beta": "", "odds_ratio": "effect"},
+        cells={"numcontrols": "[1-9].*"},
+    ),
+    Dialect("regenie-htp", "REGENIE --htp", (_HTP,), _HTP_COLUMNS | {"n": "numcases", "n_cases": ""}),
     Dialect(
         "bolt",
         "BOLT-LMM",
@@ -117,6 +155,109 @@ DIALECTS = (
             beta=".*frequentistadd.*beta1.*",
             se=".*frequentistadd.*se1.*",
             n="alltotal",
+        ),
+    ),
+    Dialect(
+        "gmmat",
+        "GMMAT",
+        ("snp a2|alt n af score var pval", "snp a2|alt n af beta se pval converged"),
+        _alleles("a2 alt", "a1 ref", sign="score", freq="af"),
+    ),
+    Dialect(
+        "genesis",
+        "GENESIS",
+        ("chr pos nobs scorepval|spapval|waldpval",),
+        _alleles("effectallele alt", "otherallele ref"),
+        analyses=(
+            _analysis("spapval", "est", "estse", z="scorestat"),
+            _analysis("scorepval", "est", "estse", z="scorestat"),
+            _analysis("waldpval", "est", "estse", z="waldstat"),
+        ),
+    ),
+    Dialect(
+        "hail",
+        "Hail",
+        ("locus|locuscontig alleles",),
+        {"other_effect": "alleles", "locus": "locus", "chrom": "locuscontig", "pos": "locusposition"},
+        cells={"alleles": r"\[.*"},
+        effect_in_id=True,
+    ),
+    Dialect(
+        "23andme",
+        "23andMe",
+        ("assayname|alldataid scaffold|src pvalue effect", "scaffold position alleles pvalue effect stderr"),
+        {
+            "id": "assayname rsid",
+            "chrom": "scaffold",
+            "other_effect": "alleles",
+            "freq": "freqb",
+            "info": "avgrsqr",
+            "n_controls": "imnum0",
+            "n_cases": "imnum1",
+            "strand": "",
+        },
+    ),
+    Dialect(
+        "rvtests",
+        "rvtests",
+        ("chrom pos ref alt ninformative pvalue",),
+        _alleles("alt", "ref", test="test", sign="ustat u", freq="af"),
+        additive=r"[^:]+:[0-9]+.*|rs[0-9]+",  # the Wald test also has a row for each covariate
+    ),
+    Dialect(
+        "epacts",
+        "EPACTS",
+        ("chrom beg|begin end markerid ns pvalue",),
+        {"pos": "beg|begin", "n": "ns", "z": "tstat zstat", "sign": "score"},
+    ),
+    Dialect(
+        "gem",
+        "GEM",
+        ("effectallele noneffectallele (robust)?pvaluemarginal",),
+        {"id": "rsid snpid id"},
+        analyses=(
+            _analysis("robustpvaluemarginal", "betamarginal", "robustsebetamarginal"),
+            _analysis("pvaluemarginal", "betamarginal", "sebetamarginal"),
+        ),
+    ),
+    Dialect(
+        "probabel",
+        "ProbABEL",
+        ("name betasnpadd(a1)? sebetasnpadd(a1)?",),
+        _alleles("a1", "a2", id="name", beta="betasnpadd(a1)?", se="sebetasnpadd(a1)?"),
+    ),
+    # Its EffectSize is a share of variance.
+    Dialect(
+        "fastlmm",
+        "FaST-LMM",
+        ("snp pvalue snpweight snpweightse",),
+        {"pos": "chrpos position", "beta": "snpweight"},
+    ),
+    # It has no header, so it is told by its numbers.
+    Dialect("emmax", "EMMAX", (), {"id": "1", "beta": "2", "se": "3", "p": "4"}),
+    Dialect(
+        "gtex", "GTEx", _QTL, cells={"variantid": ".*_b3[78]"}, analyses=_QTL_ANALYSES, effect_in_id=True
+    ),
+    Dialect("tensorqtl", "tensorQTL or FastQTL", _QTL, analyses=_QTL_ANALYSES),
+    Dialect("eqtlgen", "eQTLGen", ("snpchr snppos assessedallele zscore nrsamples",), smallest_p=3.2717e-310),
+    Dialect("twosamplemr", "TwoSampleMR", ("snp effectallele(exposure|outcome) beta(exposure|outcome)",)),
+    Dialect("gwasinspector", "GWASinspector or QCGWAS", ("effectall otherall effect stderr",)),
+    Dialect(
+        "mr-mega",
+        "MR-MEGA",
+        ("ea nea beta0 pvalueassociation",),
+        analyses=(
+            _analysis("pvalueassociation", "beta0", "se0", chisq="chisqassociation", df="ndfassociation"),
+        ),
+    ),
+    Dialect(
+        "metasoft",
+        "METASOFT",
+        ("rsid pvaluefe betafe stdfe",),
+        analyses=(
+            _analysis("pvaluefe", "betafe", "stdfe"),
+            _analysis("pvaluere", "betare", "stdre"),
+            _analysis("pvaluere2", sign="betafe"),
         ),
     ),
     Dialect(
@@ -168,7 +309,40 @@ DIALECTS = (
         _alleles("a1", "a2", z="stat t", chisq="", test="test"),
     ),
     # Its N is the number of studies.
-    Dialect("plink-meta", "PLINK 1.9 meta-analysis", ("snp n p pr q i",), _alleles("a1", "a2", n="")),
+    Dialect(
+        "plink-meta",
+        "PLINK 1.9 meta-analysis",
+        ("snp n p pr q i",),
+        _alleles("a1", "a2", n=""),
+        analyses=(_analysis("p", "beta", odds_ratio="or"), _analysis("pr", "betar", odds_ratio="orr")),
+    ),
+    Dialect(
+        "finngen-finemap",
+        "FinnGen or GBMI fine-mapping",
+        ("chromosome position allele1 allele2 beta v|csspecificprob|leadr2|gnomad.*|nbiobanks|ndatasets",),
+        _alleles("allele2", "allele1"),
+    ),
+    Dialect(
+        "gbmi",
+        "GBMI or FinnGen meta-analysis",
+        ("ref alt (all)?invvarmetabeta",),
+        _alleles(
+            "alt",
+            "ref",
+            freq="allmetaaf",
+            n="allmetasamplen",
+            n_cases="allinvvarmetacases ncase",
+            n_controls="allinvvarmetacontrols nctrl",
+        ),
+        analyses=(
+            _analysis(
+                "(all)?invvarmetap",
+                "(all)?invvarmetabeta",
+                "(all)?invvarmetasebeta",
+                neg_log10_p="(all)?invvarmetamlogp",
+            ),
+        ),
+    ),
     Dialect(
         "finngen",
         "FinnGen",
@@ -207,6 +381,16 @@ DIALECTS = (
         _alleles("a1", "a2"),
     ),
     Dialect(
+        "mtcojo", "GCTA mtCOJO", ("snp a1 a2 bc bcse bcpval",), _alleles("a1", "a2"), analyses=_GCTA_ANALYSES
+    ),
+    Dialect(
+        "cojo-results",
+        "GCTA-COJO results",
+        ("snp refa freq b se",),
+        _alleles("refa", "", freq="freq"),
+        analyses=_GCTA_ANALYSES,
+    ),
+    Dialect(
         "cojo",
         "GCTA-COJO",
         ("snp a1 a2 freq b se p n",),
@@ -225,6 +409,17 @@ DIALECTS = (
 )
 
 
+_OTHER_NAMES = {
+    "ssf": "gwasssf",
+    "vcf": "gwasvcf",
+    "plink1": "plink",
+    "plink19": "plink",
+    "boltlmm": "bolt",
+    "ukbppp": "regenie",
+    "fastqtl": "tensorqtl",
+}
+
+
 def _fits(signature: str, header: list[str]) -> bool:
     """A pattern that starts with ! must match no column."""
     return all(
@@ -233,16 +428,14 @@ def _fits(signature: str, header: list[str]) -> bool:
     )
 
 
-def recognise(header: list[str]) -> Dialect:
-    fitting = (d for d in DIALECTS if any(_fits(signature, header) for signature in d.signatures))
-    return next(fitting, GENERIC)
+def fitting_dialects(header: list[str]) -> Iterator[Dialect]:
+    return (d for d in DIALECTS if any(_fits(signature, header) for signature in d.signatures))
 
 
-def dialect_named(name: str, option: str) -> Dialect:
-    aliases = {"ssf": "gwasssf", "vcf": "gwasvcf", "plink1": "plink", "plink19": "plink", "boltlmm": "bolt"}
-    key = aliases.get(header_key(name), header_key(name))
-    for dialect in DIALECTS:
-        if header_key(dialect.name) == key:
-            return dialect
-    names = ", ".join(sorted(dialect.name for dialect in DIALECTS))
+def dialects_named(name: str, option: str) -> list[Dialect]:
+    """The entries of this name: more than one where the cells tell its forms apart."""
+    key = _OTHER_NAMES.get(header_key(name), header_key(name))
+    if found := [dialect for dialect in DIALECTS if header_key(dialect.name) == key]:
+        return found
+    names = ", ".join(sorted({dialect.name for dialect in DIALECTS}))
     raise OptionError(f"{option}: {name!r} is not a format. The formats are {names}.")

@@ -4,6 +4,7 @@ import re
 from functools import lru_cache
 
 from pvw_stream.errors import OptionError
+from pvw_stream.quantities import LN_10
 
 _P = "p(?:val(?:ue)?)?"
 _BUILD = "(?:hg1[89]|hg38|b3[678]|grch3[678]|build3[678]|ncbi36)"
@@ -26,10 +27,14 @@ def header_key(name: str) -> str:
 # Role -> patterns for header keys, the best first. Two columns that match one pattern are ambiguous.
 SYNONYMS: dict[str, tuple[str, ...]] = {
     "id": tuple(dict.fromkeys(map(header_key, ID_NAMES))),
-    "chrom": ("chr|chrom|chromosome|chrname|chrid|seqnames", f"{_BUILD}chrc?|chr(?:om)?{_BUILD}"),
+    "chrom": (
+        "chr|chrom|chromosome|chrname|chrid|seqnames",
+        f"{_BUILD}chrc?|chr(?:om)?(?:{_BUILD}|19|3[78])|(?:snp|marker)chr(?:om)?",
+    ),
     "pos": (
         "bp|pos|position|basepairlocation|basepairposition|basepair|bppos|posbp|positionbp|ps|physpos",
-        f"(?:bp|pos|position){_BUILD}|{_BUILD}(?:bp|pos|position)",
+        f"(?:bp|pos|position)(?:{_BUILD}|19|3[78])|{_BUILD}(?:bp|pos|position)",
+        "(?:snp|marker|variant)(?:bp|pos|position)",
         "genpos",
     ),
     "locus": (
@@ -37,8 +42,8 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         *("snphg19", f"snp{_BUILD}", "variant", "variantid", "cptid", "uniqid", "markername", "markerid"),
     ),
     "effect_allele": (
-        "ea|effectallele|effall(?:ele)?|alleleeffect|testedallele|testallele|codedall(?:ele)?|a1effect",
-        "incallele|riskallele|countedallele",
+        "ea|effectall(?:ele)?|effall(?:ele)?|alleleeffect|testedallele|testallele|codedall(?:ele)?|a1effect",
+        "incallele|riskallele|countedallele|assessedallele|alleleassessed",
     ),
     "other_allele": (
         "oa|nea|otherall(?:ele)?|noneffectallele|noneffall(?:ele)?|noncodedall(?:ele)?|nontestedallele|a2other",
@@ -47,6 +52,7 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "ref": ("ref|refallele|referenceallele|reference",),
     "alt": ("alt|altallele|alternateallele|alternativeallele|alt1",),
     "alleles": ("alleles",),
+    "other_effect": (),  # a pair in one column, with the effect allele second
     "strand": ("strand",),
     "p": (f"{_P}|pvalues|pvals|gwasp", f"{_P}(?:association|assoc|meta)|metap|pwald|waldp"),
     "neg_log10_p": (f"(?:neg|minus|m|n)?log(?:10)?{_P}|lp|{_P}(?:neg|m)?log10",),
@@ -55,9 +61,13 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "beta": (
         "beta|b|effect|effectsize|es|estimate|logor|lnor|logodds|logoddsratio",
         "beta1|betaa1|effect1|effecta1|stdbeta|betahat|loghr|alteffsize",
+        "slope|est|coef|coefficient|snpweight|snpeffect|effectestimate",
     ),
     "odds_ratio": ("or|oddsratio|ora1", "hr|hazardratio"),
-    "se": ("se|stderr|standarderror|stderror|(?:se|stderr)(?:beta|logor)|(?:beta|logor|logodds)se|se1",),
+    "se": (
+        "se|stderr|standarderror|stderror|(?:se|stderr)(?:beta|logor)|(?:beta|logor|logodds)se|se1",
+        "(?:slope|est|effect|snpweight|b)(?:se|stderr)|seeffect",
+    ),
     "ci_lower": (
         "(?:or|hr|beta)?(?:l95|95l|ci(?:95)?l(?:ow|ower|b)?(?:95)?|(?:l|low|lower)(?:95)?ci(?:95)?|lower95)",
     ),
@@ -65,10 +75,12 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "(?:or|hr|beta)?(?:u95|95u|ci(?:95)?u(?:p|pper|b)?(?:95)?|(?:u|up|upper)(?:95)?ci(?:95)?|upper95)",
     ),
     "z": ("z|zscore|zstat|zstatistic|zvalue|zval", "tstat|tvalue|tstatistic"),
+    "sign": (),  # a statistic of which only the sign is used, such as a score
     "chisq": ("chisq|chi2|chisquare",),
+    "df": (),  # of a χ² that tests more than one effect
     "n": (
         "n|samplesize|nsamples|nsample|ntotal|totaln|totalsamplesize|ntot|nanalyzed|nanalysed",
-        "nmiss|obsct|nobs|ncompletesamples|ninformative",
+        "nmiss|obsct|nobs|ncompletesamples|ninformative|nrsamples",
     ),
     "n_eff": ("neff|neffective|effectiven|effectivesamplesize",),
     "n_eff_half": ("neffhalf|neffdiv2",),
@@ -77,12 +89,20 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
         "ncontrols?|ncon|nco|nctrls?|numcontrols|controlsn|controln|controlstotal|totalcontrols|controls",
     ),
     "freq": (
-        "eaf|effectallelefreq(?:uency)?|freqeffect(?:allele)?|effectaf|eafreq|freqtestedallele|codedaf",
+        "eaf|effectallelefreq(?:uency)?|freqeffect(?:allele)?|effectaf|eafreq|freqtestedallele|codedaf|effallfreq",
         "af1|freq1|frq1|a1freq|a1frq|freqa1|frqa1|afa1|a1af|freqallele1",
         "afalt|altaf|altfreq|altfrq|altallelefreq(?:uency)?|aaf",
         "frq|freq|af|frequency|allelefreq(?:uency)?",
     ),
+    "maf": ("maf|minorallelefreq(?:uency)?|minoraf|allmaf|eurmaf",),
+    "info": (
+        "info|infoscore|imp(?:utation)?(?:info|quality|qual|r2|rsq)(?:score)?",
+        "rsq|rsqr|machr2|r2hat|dr2|mininfo|impinfo|frequentistaddinfo",
+    ),
     "test": ("test",),
+    "passed": ("converged?|fitconverged|(?:is)?spaconverged?|pass|qcpass|passqc|mrkeep",),
+    "error": ("errcode",),
+    "low_confidence": ("lowconfidence(?:variant)?",),
 }
 EFFECT_FREQ, FIRST_FREQ, ALT_FREQ, _ = SYNONYMS["freq"]
 
@@ -91,26 +111,49 @@ FIRST_ALLELE = "a1|allele1|al1"
 SECOND_ALLELE = ("a2|allele2|al2", "a0|allele0")
 
 P_ROLES = ("p", "neg_log10_p", "log10_p", "ln_p")
-SIGN_ROLES = ("beta", "odds_ratio", "z")
+TO_LOG_P = {"neg_log10_p": -LN_10, "log10_p": LN_10, "ln_p": 1.0}
+SIGN_ROLES = ("beta", "odds_ratio", "z", "sign")
+STATISTIC_ROLES = (*P_ROLES, *SIGN_ROLES, "chisq", "ci_lower", "ci_upper")  # what holds a row's own result
+PAIR_ROLES = ("alleles", "other_effect")
+INSIDE_IDS = ("locus", *PAIR_ROLES)  # these can share a column with the id
 N_ROLES = ("n", "n_eff", "n_eff_half", "n_cases", "n_controls")
 # The roles whose columns share a prefix or suffix in files of several analyses, such as beta_EUR.
 FAMILY_ROLES = (*P_ROLES, *SIGN_ROLES, "se", "chisq", "freq", *N_ROLES)
 # Words that mark a p-value as something other than the test of association.
 OTHER_TESTS = re.compile(
-    r"het.*|hwe?|hardy|q|fdr|bh|bonf.*|holm|adj.*|miss.*|diff|int|interaction|gxe|dom|rec|gen|na|batch"
+    r".*het|het.*|cochran.*|woolf|breslow.*|homog.*|i2|isq|q|qtest|hwe?|hardy|miss.*|diff|batch|na|nospa|origin"
+    r"|fdr|bh|bonf.*|holm|adj.*|perm|threshold|int|interaction|gxe|dom|rec|gen"
 )
+# Words in the name of a column that may be of this kind.
+_HINTS = {
+    "effect": r".*beta.*|.*effect.*|eff|b[a-z0-9]?|est.*|slope|coef.*|.*weight"
+    r"|or|hr|.*odds.*|log[oh]r|[ztu]|.*stat|.*score",
+    "se": r"se.*|.*se|std.*|sd|.*err.*",
+    "allele": r".*allele.*|all|al?[0-2]|ref.?|alt.?|minor|major|n?ea|oa|tested|coded",
+}
+_NOT_EFFECTS = r"p|pval.*|se|stderr|.*allele.*|.*freq.*|af|eaf|info|n"
 
 _ROLE_ALIASES = {
     "effect_allele": FIRST_ALLELE,
     "other_allele": "|".join(SECOND_ALLELE),
     "log10_p": "log10ofp",
     "sample": "sample|study",
+    "sheet": "sheet",
 }
 _OFF = ("", "none", "-", "off")
 
 
 def matches(pattern: str, name: str) -> bool:
     return re.fullmatch(pattern, header_key(name)) is not None
+
+
+def looks_like(kind: str, name: str) -> bool:
+    """Whether a column that no role claims may be an `effect`, an `se` or an `allele`."""
+    words = re.split(r"[\W_]+", name.lower())
+    unlike = {"effect": _NOT_EFFECTS, "allele": r".*fre?q.*|af|ac|count|n"}.get(kind)
+    if unlike and any(re.fullmatch(unlike, word) for word in words):
+        return False
+    return any(re.fullmatch(_HINTS[kind], word) for word in words)
 
 
 def role_named(text: str, option: str) -> str:
@@ -122,7 +165,9 @@ def role_named(text: str, option: str) -> str:
     for role, pattern in (*exact, *_ROLE_ALIASES.items(), *loose):
         if matches(pattern, text):
             return role
-    raise OptionError(f"{option}: {text!r} is not a role. The roles are {', '.join(SYNONYMS)} and sample.")
+    raise OptionError(
+        f"{option}: {text!r} is not a role. The roles are {', '.join(SYNONYMS)}, sample and sheet."
+    )
 
 
 def is_off(name: str) -> bool:

@@ -25,6 +25,7 @@ _HEAD_BYTES = 1 << 18
 _MAX_PREAMBLE_BYTES = 16 << 20
 _SAMPLE_LINES = 300
 _BLOCK_ROWS = 100_000
+_LIST_OF_CELLS = re.compile(r"\(Tab_delimitered\)$")  # METASOFT's last name, over a cell for each study
 _RSID = re.compile("rs[0-9]+")
 _DECIMAL = r"[-+]?(0?M[0-9]+|[0-9]+M([0-9]{1,2}|[0-9]{4,})|[0-9]{4,}M[0-9]+|[0-9]+M[0-9]+[eE][-+]?[0-9]+)"
 
@@ -121,6 +122,8 @@ class _Sample:
     def fit(self, names: list[str], number: int, own: str) -> tuple[float, Layout]:
         """The layout that suits most rows under this header, and the share that it suits."""
         named = _filled(names)
+        if _LIST_OF_CELLS.search(names[named - 1]):
+            names = names[:named] + [""] * (max(map(_filled, self.rows(own, number + 1)), default=0) - named)
         options = []
         for separator in [own, *SEPARATORS]:
             rows = self.rows(separator, number + 1)

@@ -10,12 +10,15 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.sumstats.limits import MAX_COLUMNS
 from pvw_stream.sumstats.text.cells import Cells, ShortRows, row_blocks, split_block
+from pvw_stream.sumstats.text.files import InputFile, reading
 from pvw_stream.sumstats.text.layout import SEPARATORS, Recogniser, find_layout
-from pvw_stream.sumstats.text.streams import Progress, TextFile, file_size, reading
+from pvw_stream.sumstats.text.streams import Progress, TextFile
+from pvw_stream.sumstats.text.workbook import is_workbook, sheet_as_text
 
 _HEAD_BYTES = 1 << 18
 _HEAD_ROWS = 1 << 12
@@ -39,6 +42,7 @@ class Source(ABC):
     path: Path | None = None
     preamble: tuple[str, ...] = ()
     decimal_comma = False
+    headerless = False  # `header` holds the columns' numbers
     unit = "row"
     first_number = 1  # of the first row, in `unit`s
     short_rows: ShortRows = "broken"
@@ -65,13 +69,16 @@ class Source(ABC):
 class TextSource(Source):
     unit = "line"
 
-    def __init__(self, path: str | os.PathLike[str], known: Recogniser, header: bool | None) -> None:
-        self.file = TextFile(path)
+    def __init__(self, file: InputFile, known: Recogniser, header: bool | None) -> None:
+        self.file = TextFile(file)
         self.layout = find_layout(self.file, known, header)
-        self.name, self.size, self.path = self.file.name, self.file.size, Path(path)
+        self.name, self.size, self.path = file.name, file.size, file.path
         self.header = self.layout.header or []
         self.preamble, self.decimal_comma = self.layout.preamble, self.layout.decimal_comma
         self.first_number = self.layout.skip + 1
+
+    def number_columns(self) -> None:
+        self.header, self.headerless = [str(n + 1) for n in range(self.layout.filled)], True
 
     def blocks(
         self, wanted: Collection[int], progress: Progress | None = None, *, small: bool = False
@@ -114,6 +121,9 @@ class _ArrowSource(Source):
                 column = self._simple(index, column.dictionary).take(column.indices)
             if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
                 return column
+            if column.type in (pa.list_(pa.string()), pa.large_list(pa.large_string())):  # Hail's alleles
+                listed = pc.binary_join(column.cast(pa.list_(pa.string())), ",")
+                column = pc.binary_join_element_wise("[", listed, "]", "")
             column = column.cast(pa.string())
             column.validate(full=True)
         except pa.ArrowException:
@@ -123,7 +133,7 @@ class _ArrowSource(Source):
         return column
 
     def form(self) -> Form:
-        return Form("parquet" if self.path else None)
+        return Form("parquet" if self.size else None)
 
 
 def _batch_rows(rows: int, size: int, small: bool) -> int:
@@ -133,11 +143,10 @@ def _batch_rows(rows: int, size: int, small: bool) -> int:
 class ParquetSource(_ArrowSource):
     size: int
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.name, self.path = os.fspath(path), Path(path)
-        self.size = file_size(self.name)
-        with reading(self.name), open(path, "rb") as file:
-            self.header = self._open(file).schema_arrow.names
+    def __init__(self, file: InputFile) -> None:
+        self._file, self.name, self.size, self.path = file, file.name, file.size, file.path
+        with reading(self.name), file.open() as stream:
+            self.header = self._open(stream).schema_arrow.names
         if len(set(self.header)) < len(self.header):
             raise InputError(f"{self.name} has two columns of the same name.")
 
@@ -153,7 +162,7 @@ class ParquetSource(_ArrowSource):
         self, wanted: Collection[int], progress: Progress | None = None, *, small: bool = False
     ) -> Generator[dict[int, pa.Array]]:
         names = {index: self.header[index] for index in wanted}
-        with reading(self.name), open(self.name, "rb") as file:
+        with reading(self.name), self._file.open() as file:
             reader = self._open(file)
             total, rows, done = reader.metadata.num_rows, 0, 0
             for group in range(reader.num_row_groups):
@@ -207,20 +216,22 @@ class MemorySource(_ArrowSource):
             yield {index: column.slice(start, step) for index, column in columns.items()}
 
 
-def is_parquet(path: str | os.PathLike[str]) -> bool:
-    name = os.fspath(path)
-    file_size(name)
-    with reading(name), open(path, "rb") as file:
-        start = file.read(5)
+def _is_parquet(file: InputFile) -> bool:
+    with reading(file.name), file.open() as stream:
+        start = stream.read(5)
     return start[:4] == b"PAR1" and start[4:] not in b"\t ,;"
 
 
 def open_source(source: Any, known: Recogniser, header: bool | None) -> Source:
     opened: Source
-    if not isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike):
+        source = InputFile(source)
+    if not isinstance(source, InputFile):
         opened = MemorySource(source)
-    elif is_parquet(source):
+    elif _is_parquet(source):
         opened = ParquetSource(source)
+    elif is_workbook(source):
+        opened = TextSource(sheet_as_text(source, known, None, None, None)[0], known, header)
     else:
         opened = TextSource(source, known, header)
     if len(opened.header) > MAX_COLUMNS:

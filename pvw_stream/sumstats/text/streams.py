@@ -4,21 +4,19 @@ import bz2
 import codecs
 import io
 import lzma
-import os
 import re
-import stat
 import zipfile
-import zlib
 from collections.abc import Callable, Generator, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
-import pyarrow as pa
-from isal import igzip, isal_zlib
+from isal import igzip
 
 from pvw_stream.errors import InputError
 from pvw_stream.sumstats.limits import MAX_LINE_BYTES
+from pvw_stream.sumstats.text.files import InputFile, reading
+from pvw_stream.sumstats.text.long_zstd import open_zstd
 
 BLOCK_BYTES = 4 << 20
 
@@ -35,7 +33,7 @@ _COMPRESSIONS = {
 _NOT_TEXT = {
     "a tar archive. Unpack it first": rb".{257}ustar[\x00 ]",
     "a 7-Zip or RAR archive. Unpack it first": rb"7z\xbc\xaf|Rar!\x1a",
-    "an Excel workbook. Save the sheet as tab-separated text": rb"\xd0\xcf\x11\xe0",
+    "an old Excel workbook. Save it as .xlsx or as tab-separated text": rb"\xd0\xcf\x11\xe0",
     "a BCF file. Convert it with `bcftools view`": rb"BCF\x02",
     "a Parquet file, where text is expected": rb"PAR1\x15",
     "a web page, not a table. The download may have failed": rb"(?i)\s*<(!doctype html|html)",
@@ -49,15 +47,6 @@ _ENCODINGS = {
 }
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
 _MAX_LAYERS = 3
-_FAILURES: tuple[Any, ...] = (
-    OSError,
-    EOFError,
-    isal_zlib.error,
-    zlib.error,
-    lzma.LZMAError,
-    zipfile.BadZipFile,
-    pa.ArrowException,
-)
 # Bytes that are not UTF-8, as `surrogateescape` leaves them, and what they mean in Windows-1252.
 _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
@@ -73,41 +62,11 @@ def _unix_line_ends(block: bytes) -> bytes:
     return block.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
 
 
-@contextmanager
-def reading(name: str) -> Iterator[None]:
-    """Turn the failures of files and decompressors into one message."""
-    try:
-        yield
-    except FileNotFoundError:
-        raise InputError(f"{name}: no such file.") from None
-    except UnicodeError:
-        raise InputError(f"{name} is truncated or corrupt: its text cannot be decoded.") from None
-    except _FAILURES as error:
-        if isinstance(error, OSError) and error.strerror:
-            raise InputError(f"{name} cannot be read: {error.strerror}.") from None
-        cause = str(error).strip().partition("\n")[0].rstrip(".")
-        raise InputError(f"{name} is truncated or corrupt ({cause}). Copy or download it again.") from None
-
-
-def file_size(name: str) -> int:
-    """The size of a regular file. Inputs are opened more than once, which a pipe does not allow."""
-    if "\0" in name:
-        raise InputError(f"{name!r}: no such file.")
-    with reading(name):
-        status = os.stat(name)
-    if stat.S_ISDIR(status.st_mode):
-        raise InputError(f"{name} is a folder, not a file.")
-    if not stat.S_ISREG(status.st_mode):
-        raise InputError(f"{name} is a pipe or device. Save it to a file, compressed if you like.")
-    return status.st_size
-
-
 class TextFile:
     """A text file that can be read from its start any number of times."""
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
-        self.name = os.fspath(path)
-        self.size = file_size(self.name)
+    def __init__(self, file: InputFile) -> None:
+        self._file, self.name, self.size = file, file.name, file.size
         self.compression: str | None = None
         self.encoding = "utf-8"
         self.ends_in_mid_line = False
@@ -115,7 +74,7 @@ class TextFile:
     def blocks(self, size: int, progress: Progress | None = None) -> Generator[bytes, None, None]:
         """About `size` bytes of whole lines at a time. Pass each through `standardise`."""
         with reading(self.name), ExitStack() as stack:
-            raw = stack.enter_context(open(self.name, "rb"))
+            raw = stack.enter_context(self._file.open())
             stream = self._unwrap(raw, stack)
             done, rest = 0, b""
             for piece in self._decode(stream, size):
@@ -187,7 +146,7 @@ class TextFile:
         if kind == "zip":
             return self._zip_member(stream, stack)
         if kind == "zstd":
-            return io.BufferedReader(pa.CompressedInputStream(stream, "zstd"))
+            return open_zstd(stream, self.name)
         if kind == "bz2":
             return bz2.BZ2File(stream)
         if kind == "xz":

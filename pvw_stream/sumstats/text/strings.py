@@ -62,6 +62,23 @@ def is_total(strings: pa.Array) -> Bools:
     return found
 
 
+def encoded(column: pa.Array) -> pa.Array:
+    """As a dictionary array. Most blocks hold one chromosome or one test, and need no hashing."""
+    if column.type == pa.string() and len(column) and not column.null_count:
+        codes, sizes = characters(column), lengths(column)
+        step = int(sizes[0])
+        if (sizes == step).all() and np.array_equal(codes[step:], codes[: len(codes) - step]):
+            return pa.DictionaryArray.from_arrays(np.zeros(len(column), np.int32), column[:1], safe=False)
+    return pc.dictionary_encode(column)
+
+
+def like(column: pa.Array, pattern: str) -> Bools:
+    """Which cells, other than missing ones, match all of a pattern in any case. For few distinct cells."""
+    coded = encoded(column)
+    found = pc.match_substring_regex(present_text(coded.dictionary), f"(?i)^(?:{pattern})$")
+    return flags(found.take(coded.indices))
+
+
 def as_text(column: pa.Array) -> pa.Array:
     """A column of any simple type as trimmed strings."""
     return trimmed(column if column.type == pa.string() else column.cast(pa.string()))

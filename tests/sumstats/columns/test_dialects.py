@@ -4,6 +4,7 @@ import pytest
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.sumstats.columns.dialects import DIALECTS
+from pvw_stream.sumstats.inspect import inspect
 from tests.sumstats.helpers import column, mentions, read, size_of
 
 # In every case G lowers the trait against A at 2:500, with p = 0.01.
@@ -174,6 +175,160 @@ CASES = [
         0.25,
     ),
     (
+        "gmmat",
+        "CHR SNP cM POS A1 A2 N AF BETA SE PVAL converged",
+        "2 rs1 0 500 A G 1000 0.25 -0.26 0.1 0.01 TRUE",
+        1000,
+        0.25,
+    ),
+    (
+        "gmmat",
+        "SNP CHR POS REF ALT N MISSRATE AF SCORE VAR PVAL",
+        "rs1 2 500 A G 1000 0 0.25 -26 100 0.01",
+        1000,
+        0.25,
+    ),
+    (
+        "genesis",
+        "variant.id chr pos ref alt n.obs freq Score Score.SE Score.Stat Score.pval Est Est.SE "
+        "SPA.pval SPA.converged",
+        "7 2 500 A G 1000 0.25 -26 10 -2.6 0.009 -0.26 0.1 0.01 NA",
+        1000,
+        0.25,
+    ),
+    (
+        "hail",
+        "locus alleles n beta standard_error t_stat p_value",
+        'chr2:500 ["A","G"] 1000 -0.26 0.1 -2.6 0.01',
+        1000,
+        None,
+    ),
+    (
+        "23andme",
+        "assay.name scaffold position alleles pvalue effect stderr pass im.num.0 im.num.1 freq.b strand",
+        "rs1 chr2 500 A/G 0.01 -0.26 0.1 Y 800 200 0.25 -",
+        640,
+        0.25,
+    ),
+    (
+        "regenie-htp",
+        "Name Chr Pos Ref Alt Model Effect LCI_Effect UCI_Effect Pval AAF Num_Cases Num_Controls Info",
+        "rs1 2 500 A G ADD-WGR-FIRTH 0.77 0.63 0.94 0.01 0.25 200 800 REGENIE_BETA=-0.26;INFO=1",
+        640,
+        0.25,
+    ),
+    (
+        "regenie-htp",
+        "Name Chr Pos Ref Alt Model Effect LCI_Effect UCI_Effect Pval AAF Num_Cases Num_Controls Info",
+        "rs1 2 500 A G ADD-WGR-LR -0.26 -0.456 -0.064 0.01 0.25 1000 NA REGENIE_SE=0.1",
+        1000,
+        0.25,
+    ),
+    (
+        "rvtests",
+        "CHROM POS REF ALT N_INFORMATIVE Test Beta SE Pvalue",
+        "2 500 A G 1000 2:500 -0.26 0.1 0.01",
+        1000,
+        None,
+    ),
+    (
+        "rvtests",
+        "CHROM POS REF ALT N_INFORMATIVE AF HWE_PVALUE U_STAT SQRT_V_STAT ALT_EFFSIZE PVALUE",
+        "2 500 A G 1000 0.25 0.5 -26 10 -0.26 0.01",
+        1000,
+        0.25,
+    ),
+    (
+        "gem",
+        "SNPID RSID CHR POS Non_Effect_Allele Effect_Allele N_Samples AF Beta_Marginal "
+        "robust_SE_Beta_Marginal robust_P_Value_Marginal robust_P_Value_Interaction robust_P_Value_Joint",
+        "s1 rs1 2 500 A G 1000 0.25 -0.26 0.1 0.01 0.5 0.2",
+        1000,
+        0.25,
+    ),
+    (
+        "probabel",
+        "name A1 A2 Freq1 MAF n chrom position beta_mu beta_SNP_addA1 sebeta_SNP_addA1 chi2_SNP_add",
+        "rs1 G A 0.25 0.25 1000 2 500 170 -0.25758293 0.1 6.5",
+        1000,
+        0.25,
+    ),
+    (
+        "gtex",
+        "gene_id variant_id maf pval_nominal slope slope_se",
+        "g chr2_500_A_G_b38 0.25 0.01 -0.26 0.1",
+        None,
+        None,
+    ),
+    (
+        "eqtlgen",
+        "Pvalue SNP SNPChr SNPPos AssessedAllele OtherAllele Zscore Gene GeneChr GenePos NrSamples "
+        "FDR BonferroniP",
+        "0.01 rs1 2 500 G A -2.58 g 3 9 1000 0.5 1",
+        1000,
+        None,
+    ),
+    (
+        "twosamplemr",
+        "SNP chr.outcome pos.outcome effect_allele.outcome other_allele.outcome eaf.outcome beta.outcome "
+        "se.outcome pval.outcome samplesize.outcome pval_origin.outcome mr_keep.outcome id.outcome",
+        "rs1 2 500 G A 0.25 -0.26 0.1 0.01 1000 reported TRUE x",
+        1000,
+        0.25,
+    ),
+    (
+        "gwasinspector",
+        "MARKER CHR POSITION EFFECT_ALL OTHER_ALL STRAND EFFECT STDERR PVALUE EFF_ALL_FREQ HWE_PVAL N_TOTAL",
+        "rs1 2 500 G A + -0.26 0.1 0.01 0.25 0.9 1000",
+        1000,
+        0.25,
+    ),
+    (
+        "mr-mega",
+        "MarkerName Chromosome Position EA NEA EAF Nsample Effects beta_0 se_0 beta_1 se_1 chisq_association "
+        "ndf_association P-value_association P-value_ancestry_het P-value_residual_het",
+        "rs1 2 500 G A 0.25 1000 --+ -0.1 0.1 3 1 9.21 2 0.01 0.2 0.3",
+        1000,
+        0.25,
+    ),
+    (
+        "metasoft",
+        "RSID CHR BP EA NEA #STUDY PVALUE_FE BETA_FE STD_FE PVALUE_RE BETA_RE STD_RE PVALUE_Q "
+        "PVALUES_OF_STUDIES(Tab_delimitered) MVALUES_OF_STUDIES(Tab_delimitered)",
+        "rs1 2 500 G A 2 0.01 -0.26 0.1 0.3 0.1 0.1 0.7 0.1 0.2 NA NA ",
+        None,
+        None,
+    ),
+    (
+        "finngen-finemap",
+        "v rsid chromosome position allele1 allele2 maf beta se p",
+        "2:500:A:G x 2 500 A G 0.25 -0.26 0.1 0.01",
+        None,
+        None,
+    ),
+    (
+        "gbmi",
+        "#CHR POS REF ALT all_meta_AF UKBB_beta UKBB_pval inv_var_meta_beta inv_var_meta_sebeta "
+        "inv_var_meta_p inv_var_het_p N_case N_ctrl",
+        "2 500 A G 0.25 0.3 0.5 -0.26 0.1 0.01 0.4 200 800",
+        640,
+        0.25,
+    ),
+    (
+        "mtcojo",
+        "SNP A1 A2 freq b se p N bC bC_se bC_pval",
+        "2:500 G A 0.25 0.1 0.1 0.3 1000 -0.26 0.1 0.01",
+        1000,
+        0.25,
+    ),
+    (
+        "cojo-results",
+        "Chr SNP bp refA freq b se p n freq_geno bJ bJ_se pJ LD_r",
+        "2 2:500:A:G 500 G 0.25 0.1 0.1 0.3 1000 0.3 -0.26 0.1 0.01 0",
+        1000,
+        0.25,
+    ),
+    (
         "generic",
         "Chrom Position EA NEA MAF Log.Odds P.Value Neff N",
         "2 500 G A 0.25 -0.26 0.01 640 1000",
@@ -191,7 +346,7 @@ def test_each_dialect(tabbed, dialect, header, line, n, freq):
     assert [row["z"], row["log_p"], row["n"], row["freq"]] == pytest.approx(
         [-size_of(0.01), math.log(0.01), n, freq]
     )
-    assert not mentions(study.notices, "convention")
+    assert not study.describe().convention
     assert not study.warnings
     assert (study.has_positions, study.has_alleles, study.has_signs, study.has_n) == (
         True,
@@ -201,8 +356,37 @@ def test_each_dialect(tabbed, dialect, header, line, n, freq):
     )
 
 
+# These do not say which allele the effect is for: at most an id does.
+CASES_WITHOUT_ALLELES = [
+    (
+        "epacts",
+        "#CHROM BEGIN END MARKER_ID NS MAF PVALUE SCORE",
+        "2 500 500 2:500_A/G_Intron:X 1000 0.25 0.01 -2.6",
+    ),
+    (
+        "tensorqtl",
+        "phenotype_id variant_id af pval_nominal slope slope_se",
+        "g 2:500:A:G 0.25 0.01 -0.26 0.1",
+    ),
+    (
+        "fastlmm",
+        "sid_index SNP Chr GenDist ChrPos PValue SnpWeight SnpWeightSE EffectSize",
+        "0 2:500:A:G 2.0 0.1 500.0 0.01 -0.26 0.1 0.07",
+    ),
+    ("emmax", "2:500:A:G -0.26 0.1 0.01", "2:600:A:G 0.1 0.1 0.3173"),
+]
+
+
+@pytest.mark.parametrize(("dialect", "first", "second"), CASES_WITHOUT_ALLELES)
+def test_dialects_that_leave_the_effect_allele_to_convention(tabbed, dialect, first, second):
+    study, (row, *_) = read(tabbed(first, second))
+    assert (study.describe().dialect, study.describe().convention.rule) == (dialect, "ALT")
+    assert [row[key] for key in ("chrom", "pos", "effect_allele", "other_allele")] == ["2", 500, "G", "A"]
+    assert row["z"] == pytest.approx(-size_of(0.01))
+
+
 def test_every_dialect_has_a_case():
-    assert {case[0] for case in CASES} == {dialect.name for dialect in DIALECTS}
+    assert {case[0] for case in [*CASES, *CASES_WITHOUT_ALLELES]} == {dialect.name for dialect in DIALECTS}
 
 
 @pytest.mark.parametrize(
@@ -216,9 +400,13 @@ def test_every_dialect_has_a_case():
     ],
 )
 def test_a_guessed_effect_allele_is_declared(tabbed, header, line, reason):
-    study, (row,) = read(tabbed(header, line))
+    path = tabbed(header, line)
+    study, (row,) = read(path)
     assert (row["effect_allele"], row["other_allele"]) == ("G", "A")
-    assert mentions(study.notices, reason)
+    assert mentions(inspect(path).notices, reason)
+    role, name = study.describe().convention.remedy.removeprefix("--column ").split("=")
+    study, (row,) = read(path, column={role: name})
+    assert (row["effect_allele"], study.describe().convention) == ("A", None)
 
 
 def test_a_list_of_alleles_is_not_read_as_effect_then_other(tabbed):
@@ -240,7 +428,7 @@ def test_naming_the_other_allele_swaps_the_pair_and_drops_its_frequency(tabbed):
     for columns in ({"ea": "a2"}, {"other_allele": "A1"}):
         study, (row,) = read(path, column=columns)
         assert (row["effect_allele"], row["other_allele"], row["freq"]) == ("G", "A", None)
-        assert not mentions(study.notices, "convention")
+        assert not study.describe().convention
     assert read(path, column={"a1": "A1"})[1][0]["freq"] == 0.25
     assert read(path, column={"ea": "A2", "eaf": "FRQ"})[1][0]["freq"] == 0.25
 

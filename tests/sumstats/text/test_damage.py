@@ -61,11 +61,11 @@ def test_things_that_are_not_tables(write, tmp_path):
     tar = io.BytesIO()
     with tarfile.open(fileobj=tar, mode="w:gz") as archive:
         archive.add(write(TEXT), "study.txt")
-    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "empty").mkdir()
     cases = {
         tmp_path / "absent": "no such file",
-        tmp_path: "is a folder",
-        tmp_path / "pipe": "is a pipe",
+        tmp_path / "empty": "is a folder with no study",
+        os.devnull: "is a pipe or device",
         write(tar.getvalue()): "tar archive",
         write(zipped(b"P\n1\n", ("a", "b"))): "holds 2 files",
         write(zipped(b"", ("[Content_Types].xml", "xl/workbook.xml"))): "workbook",

@@ -119,7 +119,7 @@ def test_every_form_gives_the_same_rows(write, block_bytes, reference, form):
     for size, threads in ((1 << 22, 1), (701, 2)):
         block_bytes(size)
         study, rows = read(path, threads)
-        assert (rows, study.dropped) == (reference, {})
+        assert (rows, study.dropped) == (reference, {"no_p": 1})
 
 
 @pytest.mark.parametrize("form", ["gzip", "spaces", "padded on the left", "decimal commas", "quotes", "CRLF"])
@@ -165,7 +165,11 @@ def test_tables_and_parquet(tmp_path, write):
     sources += [frame.astype(str), frame.astype({"CHR": float, "BP": float})]
     for source in sources:
         assert read(source)[1] == expected
-    assert (open_study(table).name, open_study(table).path, open_study(table).size) == ("<table>", None, None)
+    assert (open_study(table).name, open_study(table).opened().path, open_study(table).size) == (
+        "<table>",
+        None,
+        None,
+    )
 
 
 def test_polars(write):

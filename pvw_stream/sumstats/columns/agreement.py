@@ -1,0 +1,87 @@
+"""Testing on the first rows whether an effect and its standard error belong to a p-value."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pvw_stream.inference.normal import size_from_log_p
+from pvw_stream.runtime.chunks import Floats
+from pvw_stream.sumstats.columns.finder import Finder
+from pvw_stream.sumstats.columns.roles import TO_LOG_P, looks_like
+
+_ROWS = 500
+_MAX_CANDIDATES = 40
+
+
+class Effect(NamedTuple):
+    """One way to read columns as a signed statistic."""
+
+    role: str  # beta, odds_ratio or z
+    column: int
+    se: int | None = None
+
+
+def sizes_of_p(finder: Finder, role: str, column: int) -> Floats:
+    """The |z| that each p implies, NaN where it implies none."""
+    values = finder.numbers(column)[:_ROWS]
+    with np.errstate(all="ignore"):
+        log_p = np.log(values) if role == "p" else values * TO_LOG_P[role]
+        return size_from_log_p(np.where((log_p <= 0) & (log_p > -700), log_p, np.nan))
+
+
+def _statistics(finder: Finder, effect: Effect) -> Floats:
+    values = finder.numbers(effect.column)[:_ROWS]
+    with np.errstate(all="ignore"):
+        if effect.role == "odds_ratio":
+            values = np.log(values) if not (values < 0).any() else values * np.nan
+        if effect.role == "z":
+            return values
+        if effect.se is None:
+            return values * np.nan
+        se = finder.numbers(effect.se)[:_ROWS]
+        return np.where(se > 0, values / se, np.nan)
+
+
+def _pairs(finder: Finder, effect: Effect, sizes: Floats) -> tuple[Floats, Floats]:
+    implied = np.abs(_statistics(finder, effect))
+    both = np.isfinite(implied) & np.isfinite(sizes)
+    return sizes[both], implied[both]
+
+
+def agreement(finder: Finder, effect: Effect, sizes: Floats) -> float:
+    """The share of rows in which the effect gives about the same |z| as p. NaN without two rows to go by."""
+    stated, implied = _pairs(finder, effect, sizes)
+    return float(np.mean(np.abs(stated - implied) <= 0.1 + 0.1 * stated)) if len(stated) > 1 else np.nan
+
+
+def agrees(finder: Finder, effect: Effect, sizes: Floats) -> bool:
+    return agreement(finder, effect, sizes) >= 0.8
+
+
+def is_unrelated(finder: Finder, effect: Effect, sizes: Floats) -> bool:
+    """Whether they do not even rise together, as two tests of one effect would."""
+    stated, implied = (np.minimum(values, 10) for values in _pairs(finder, effect, sizes))
+    if not agreement(finder, effect, sizes) < 0.5 or not (np.ptp(stated) and np.ptp(implied)):
+        return False
+    return bool(np.corrcoef(stated, implied)[0, 1] < 0.3)
+
+
+def agreeing_effects(finder: Finder, sizes: Floats, free: list[int]) -> list[Effect]:
+    """One reading for each of the `free` columns that looks like an effect and agrees with p."""
+
+    def like(kind: str) -> list[int]:
+        return [n for n in free if looks_like(kind, finder.header[n])][:_MAX_CANDIDATES]
+
+    errors = [finder.columns["se"]] if "se" in finder.given and finder.has("se") else like("se")
+    effects = [n for n in like("effect") if n not in errors]
+    finder.fetch([*effects, *errors] if effects else [])
+    with_se: list[Effect] = []
+    alone: list[Effect] = []
+    for column in effects:
+        readings = [Effect(role, column, se) for role in ("beta", "odds_ratio") for se in errors]
+        # A statistic that is never negative may be a size without a sign.
+        signed = [each for each in [*readings, Effect("z", column)] if (_statistics(finder, each) < 0).any()]
+        if fitting := [each for each in signed if agrees(finder, each, sizes)]:
+            best = max(fitting, key=lambda each: agreement(finder, each, sizes))
+            (alone if best.role == "z" else with_se).append(best)
+    return with_se or alone

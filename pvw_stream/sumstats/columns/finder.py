@@ -1,0 +1,139 @@
+"""Finding columns by name, and the plan that says what each is for."""
+
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field
+
+import pyarrow as pa
+
+from pvw_stream.errors import InputError
+from pvw_stream.runtime.chunks import Floats
+from pvw_stream.sumstats.columns import roles
+from pvw_stream.sumstats.columns.dialects import GENERIC, Dialect
+from pvw_stream.sumstats.columns.roles import SYNONYMS, header_key, matches
+from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.sumstats.records import Convention
+from pvw_stream.sumstats.text.numbers import read_numbers
+from pvw_stream.sumstats.text.sources import Source, first_cells
+from pvw_stream.sumstats.text.strings import present_text
+
+Family = tuple[str, str]  # the prefix and suffix of a column's name, as header keys
+NO_FAMILY: Family = ("", "")
+
+
+@dataclass
+class Plan:
+    dialect: Dialect = GENERIC
+    columns: dict[str, int] = field(default_factory=dict)  # role -> column number
+    extra: dict[str, int] = field(default_factory=dict)
+    where: dict[int, list[str]] = field(default_factory=dict)  # the values to keep, by column number
+    notices: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    convention: Convention | None = None
+    build: str | None = None  # as the ids state it
+    alleles_from_id: bool = False
+    locus_from_id: bool = False
+    n_as_given: bool = False  # the user named the column, so it is not scaled to an effective size
+    ref: int = 0  # +1 if the effect allele's column is REF, -1 if the other's is
+    p_from_statistics: bool = True  # whether z or β/SE may refine a p of 0
+
+
+def listed(header: Iterable[str]) -> str:
+    names = [name if len(name) <= 40 else name[:40] + "…" for name in header]
+    return ", ".join(names[:60]) + (", …" if len(names) > 60 else "")
+
+
+class Finder:
+    """A plan in the making. It starts with the columns that the user named."""
+
+    def __init__(self, source: Source, options: ReadOptions, given: dict[str, str]) -> None:
+        self.source, self.header, self.options = source, source.header, options
+        self.option = options.flag("column")
+        self.plan = Plan()
+        self.columns = self.plan.columns
+        self.given = set(given)
+        self.family = NO_FAMILY  # of the p-value column
+        self._first: dict[int, pa.Array] = {}
+        for role, name in given.items():
+            if name in self.header or not roles.is_off(name):
+                self.columns[role] = self.find(name, f"{self.option} {role}={name}")
+
+    @property
+    def dialect(self) -> Dialect:
+        return self.plan.dialect
+
+    def fail(self, message: str) -> InputError:
+        return InputError(f"{self.source.name}: {message}")
+
+    def name(self, role: str) -> str:
+        return self.header[self.columns[role]]
+
+    def has(self, *any_of: str) -> bool:
+        return any(role in self.columns for role in any_of)
+
+    def is_off(self, *any_of: str) -> bool:
+        return any(role in self.given and role not in self.columns for role in any_of)
+
+    def contents(self) -> str:
+        if self.source.headerless:
+            return f"The file has no header line, so its columns go by number, from 1 to {len(self.header)}."
+        return f"The header has: {listed(self.header)}."
+
+    def find(self, name: str, purpose: str) -> int:
+        """The column of this name or, failing that, of this number."""
+        for form in (str, str.lower, header_key):
+            found = [index for index, other in enumerate(self.header) if form(other) == form(name.strip())]
+            if len(found) == 1:
+                return found[0]
+            if found:
+                raise self.fail(f"{len(found)} columns are called {name} ({purpose}). Rename all but one.")
+        if re.fullmatch("[0-9]{1,5}", name.strip()) and 1 <= int(name) <= len(self.header):
+            return int(name) - 1
+        raise self.fail(f"there is no column {name} ({purpose}). {self.contents()}")
+
+    def fetch(self, indices: Collection[int]) -> None:
+        """Read the first rows of these columns in one go."""
+        if wanted := set(indices) - self._first.keys():
+            cells = first_cells(self.source, wanted)
+            self._first |= {index: present_text(cells[index]) for index in wanted}
+
+    def head(self, index: int) -> pa.Array:
+        self.fetch([index])
+        return self._first[index]
+
+    def numbers(self, index: int) -> Floats:
+        return read_numbers(self.head(index), "statistic", self.source.decimal_comma)[0]
+
+    def named(self, pattern: str) -> list[int]:
+        return [index for index, name in enumerate(self.header) if name and matches(pattern, name)]
+
+    def search(self, role: str, patterns: Iterable[str], family: Family = NO_FAMILY) -> int | None:
+        """The free column that matches the best pattern."""
+        taken = {index for other, index in self.columns.items() if other not in roles.INSIDE_IDS}
+        for pattern in patterns:
+            pattern = f"{re.escape(family[0])}(?:{pattern}){re.escape(family[1])}"
+            found = [index for index in self.named(pattern) if index not in taken]
+            if len(found) > 1 and not all(self.head(found[0]).equals(self.head(n)) for n in found[1:]):
+                raise self.fail(
+                    f"{role} could be any of the columns {listed(self.header[n] for n in found)}. "
+                    f"Choose with {self.option} {role}=NAME."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def patterns(self, role: str) -> Iterable[str]:
+        return self.dialect.columns[role].split() if role in self.dialect.columns else SYNONYMS[role]
+
+    def assign(self, role: str, patterns: Iterable[str] | None = None, family: Family = NO_FAMILY) -> bool:
+        if role not in self.given and role not in self.columns:
+            found = self.search(role, self.patterns(role) if patterns is None else patterns, family)
+            if found is not None:
+                self.columns[role] = found
+        return role in self.columns
+
+    def assign_own(self, role: str) -> bool:
+        """Prefer the column with the p-value's prefix or suffix, such as low_confidence_EUR."""
+        return (self.family != NO_FAMILY and self.assign(role, SYNONYMS[role], self.family)) or self.assign(
+            role
+        )

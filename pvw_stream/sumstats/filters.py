@@ -1,0 +1,67 @@
+"""Leaving rows out: by what the file says of them, and by the user's filters."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream.runtime.chunks import Bools
+from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.chromosomes import canonical_chrom
+from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.sumstats.text.numbers import read_numbers
+from pvw_stream.sumstats.text.strings import as_text, encoded, flags, like, present_text
+
+# The fates that the user's filters give, and their options.
+FILTERS = {"not_selected": "where", "low_maf": "min_maf", "low_info": "min_info"}
+
+_TRUE, _FALSE = r"true|t|yes|y|1(\.0)?", r"false|f|no|n|fail(ed)?|0(\.0)?"
+_ROUNDING = 1e-7  # 1 - 0.9 is just under 0.1, and so is 0.1 in single precision
+
+
+def drop_by_the_file(block: Block) -> None:
+    """Other tests than the additive one, and what the producer marks as unfit."""
+    dialect = block.plan.dialect
+    if block.has("test"):
+        block.drop("non_additive", ~like(block.column("test"), dialect.additive))
+    if dialect.required and block.has(dialect.required):
+        block.drop("not_harmonised", flags(present_text(block.column(dialect.required)).is_null()))
+    if dialect.one_alt_only and block.has("effect_allele"):
+        block.drop("multi_allelic", flags(pc.match_substring(as_text(block.column("effect_allele")), ",")))
+    if block.has("passed"):
+        block.drop("failed_test", like(block.column("passed"), _FALSE))
+    if block.has("error") and (marked := like(block.column("error"), dialect.failure)).any():
+        block.drop("failed_test", marked & ~like(block.column("error"), "pass|ok|0"))
+    if block.has("low_confidence"):
+        block.drop("low_confidence", like(block.column("low_confidence"), _TRUE))
+
+
+def _holds(block: Block, index: int, wanted: list[str], autosomes: int) -> Bools:
+    """Which cells are among `wanted`: as text, as numbers, or as names of one chromosome."""
+    coded = encoded(as_text(block.cells.columns[index]).fill_null(""))
+    cells = coded.dictionary
+    found = flags(pc.is_in(cells, pa.array(wanted)))
+    if index == block.plan.columns.get("chrom"):
+        names = {canonical_chrom(value, autosomes) for value in wanted}
+        found = np.array([canonical_chrom(cell, autosomes) in names for cell in cells.to_pylist()], bool)
+    elif not np.isnan(numbers := read_numbers(pa.array(wanted), "statistic", False)[0]).all():
+        found = found | np.isin(block.parse(cells)[0], numbers)
+    elif logical := {value.lower() for value in wanted} & {"true", "false"}:
+        found = found | like(cells, "|".join(logical))
+    return flags(pa.array(found).take(coded.indices))
+
+
+def drop_by_filters(block: Block, options: ReadOptions) -> Bools:
+    """Gives the rows that the filters left out. One without a frequency or a quality stays."""
+    before = block.keep.copy()
+    for index, wanted in block.plan.where.items():
+        block.drop("not_selected", ~_holds(block, index, wanted, options.autosomes))
+    if options.min_maf:
+        freq = block.parse(block.column("maf"))[0]
+        known = (freq >= 0) & (freq <= 1)
+        block.drop("low_maf", known & (np.minimum(freq, 1 - freq) < options.min_maf * (1 - _ROUNDING)))
+        block.note("maf_unknown", ~known)
+    if options.min_info:
+        info = block.parse(block.column("info"))[0]
+        block.drop("low_info", info < options.min_info * (1 - _ROUNDING))
+        block.note("info_unknown", np.isnan(info))
+    return before & ~block.keep

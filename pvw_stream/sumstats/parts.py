@@ -1,0 +1,144 @@
+"""From what the user gave for a study (a file, a folder, a pattern, a pipe, a table) to its sources."""
+
+import glob
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pvw_stream.errors import InputError, OptionError
+from pvw_stream.sumstats.chromosomes import chrom_sort_key
+from pvw_stream.sumstats.columns.finder import listed
+from pvw_stream.sumstats.columns.plan import is_known_name
+from pvw_stream.sumstats.columns.roles import header_key
+from pvw_stream.sumstats.limits import MAX_FILES
+from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.sumstats.text.files import InputFile, copy_of_pipe, is_pipe, reading
+from pvw_stream.sumstats.text.sources import Source, TextSource, open_source
+from pvw_stream.sumstats.text.vcf import VcfSource, is_vcf
+from pvw_stream.sumstats.text.workbook import is_workbook, sheet_as_text
+
+# What lies beside a study's files: indexes, logs, checksums, notes and pictures.
+_NOT_DATA = re.compile(
+    r"(?i)^[._]|^(readme|md5sum|sha256sum)|\.(tbi|csi|gzi|index|log|md5|sha256|ya?ml|json|md|pdf|png|html|ids?|nosex)$"
+)
+_NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
+
+
+@dataclass(frozen=True)
+class Parts:
+    """A study's sources, which all have the columns of the first."""
+
+    name: str
+    path: str | None  # absolute, to find the study again
+    sources: list[Source]
+    section: str | None = None  # the sheet of a workbook, or the sample of a VCF
+    is_set: bool = False
+
+    @property
+    def files(self) -> list[str]:
+        return [str(source.path.resolve()) for source in self.sources if source.path]
+
+
+def _is_set(name: str) -> bool:
+    return os.path.isdir(name) or (not os.path.lexists(name) and "\0" not in name and glob.has_magic(name))
+
+
+def _in_genome_order(path: str) -> tuple[object, ...]:
+    """chr2 before chr10, and then chrX, chrY and chrM."""
+    numbered = re.sub(r"(?i)(?<=chr)M", "Z", path)
+    return chrom_sort_key(numbered)
+
+
+def files_of(name: str) -> list[str]:
+    """The files that a path stands for. A file with that very name wins over a pattern."""
+    if not _is_set(name):
+        return [name]
+    with reading(name):
+        found = (
+            [os.path.join(name, each) for each in os.listdir(name)] if os.path.isdir(name) else _glob(name)
+        )
+    data = [
+        path for path in found if not os.path.isdir(path) and not _NOT_DATA.search(os.path.basename(path))
+    ]
+    return sorted(data, key=_in_genome_order)
+
+
+def _glob(pattern: str) -> list[str]:
+    """The folders above a pattern are taken literally where they exist, whatever their names hold."""
+    above = next((folder for folder in Path(pattern).parents if folder.is_dir()), Path())
+    found = glob.glob(str(Path(pattern).relative_to(above)), root_dir=above)
+    return [str(above / path) for path in found]
+
+
+def _lacks_header(source: TextSource, named: set[str]) -> bool:
+    """Whether the line taken for the header is a row: it has a number, and no name that is known."""
+    keys = {header_key(name) for name in source.header}
+    is_named = keys & named or any(is_known_name(name) for name in source.header)
+    return not is_named and any(map(_NUMBER.fullmatch, source.header))
+
+
+def _open_one(
+    given: Any, options: ReadOptions, names: Mapping[str, str], scratch: Path | None
+) -> tuple[Source, str | None]:
+    option, sample, sheet = options.flag("column"), names.get("sample"), names.get("sheet")
+    asked = [name for role, name in names.items() if role not in ("sample", "sheet")]
+    asked += [*options.keep_column, *(condition.partition("=")[0] for condition in options.where)]
+    named = {key for name in asked if not re.fullmatch("[0-9]{0,3}", key := header_key(name))}
+
+    def known(name: str) -> bool:
+        return is_known_name(name) or header_key(name[:200]) in named
+
+    if isinstance(given, str | os.PathLike):
+        given = InputFile(given)
+    if isinstance(given, InputFile) and is_workbook(given):
+        given, sheet = sheet_as_text(given, known, sheet, option, scratch)
+    elif sheet is not None:
+        raise OptionError(f"{option} sheet= applies only to an .xlsx workbook.")
+    source = open_source(given, known, True)
+    if isinstance(source, TextSource) and _lacks_header(source, named):
+        source = TextSource(given, known, False)
+        source.number_columns()
+    if is_vcf(source.header):
+        source = VcfSource(source, sample, option)
+        return source, source.sample
+    if sample is not None:
+        raise OptionError(f"{option} sample= applies only to a VCF, and {source.name} is not one.")
+    return source, sheet
+
+
+def _share_header(first: Source, other: Source) -> None:
+    if other.headerless and len(other.header) == len(first.header):
+        other.header = first.header
+    elif list(map(header_key, other.header)) != list(map(header_key, first.header)):
+        theirs = "no header line" if other.headerless else listed(other.header)
+        raise InputError(
+            f"The files of one study need the same columns in one order. {first.name} has "
+            f"{listed(first.header)}, but {other.name} has {theirs}. A quoted pattern, such as "
+            "'gwas/chr*.gz', picks some files of a folder."
+        )
+
+
+def open_parts(given: Any, options: ReadOptions, names: Mapping[str, str], scratch: Path | None) -> Parts:
+    """`names` are the user's columns by role. A pipe or a sheet is copied into the folder `scratch`."""
+    if is_pipe(given):
+        given = copy_of_pipe(os.fspath(given), scratch)
+    if not (isinstance(given, str | os.PathLike) and _is_set(name := os.fspath(given))):
+        source, section = _open_one(given, options, names, scratch)
+        return Parts(source.name, str(source.path.resolve()) if source.path else None, [source], section)
+    files = files_of(name)
+    if not files:
+        raise InputError(
+            f"{name} is a folder with no study in it."
+            if os.path.isdir(name)
+            else f"{name}: no such file, and none matches it as a pattern."
+        )
+    if len(files) > MAX_FILES:
+        raise InputError(f"{name} stands for more than the limit of {MAX_FILES:,} files.")
+    opened = [_open_one(file, options, names, scratch) for file in files]
+    sources = [source for source, _ in opened]
+    for other in sources[1:]:
+        _share_header(sources[0], other)
+    return Parts(name, os.path.abspath(name), sources, opened[0][1], is_set=True)

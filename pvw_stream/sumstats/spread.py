@@ -1,0 +1,81 @@
+"""How a study's |z| are spread: its genomic inflation, and whether rows were chosen by their p-values."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pvw_stream.inference.normal import size_from_log_p
+from pvw_stream.runtime.chunks import Floats, Ints
+
+_BINS_PER_UNIT = 4096
+_LARGEST = 7  # the last bin holds every larger |z|
+_BINS = _LARGEST * _BINS_PER_UNIT + 1
+_NULL_MEDIAN = 0.45493642  # of χ² with one degree of freedom
+_NOISE = 2.34  # the standard error of λ over λ, times the root of the number of independent variants
+_HIGH = 1.1
+_USUAL_CUTS = (0.05, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 5e-8)
+
+
+def _size_of(p: float) -> float:
+    return float(size_from_log_p(np.array([math.log(p)]))[0])
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A histogram of |z|. Those of blocks add up."""
+
+    counts: Ints = field(default_factory=lambda: np.zeros(_BINS, np.int64))
+
+    @classmethod
+    def of(cls, sizes: Floats) -> "Spread":
+        bins = np.minimum(sizes, _LARGEST)
+        bins *= _BINS_PER_UNIT
+        return cls(np.bincount(bins.astype(np.intp), minlength=_BINS))
+
+    def __add__(self, other: "Spread") -> "Spread":
+        return Spread(self.counts + other.counts)
+
+    @property
+    def rows(self) -> int:
+        return int(self.counts.sum())
+
+    def between(self, low: float, high: float = _LARGEST + 1) -> int:
+        return int(self.counts[round(low * _BINS_PER_UNIT) : round(high * _BINS_PER_UNIT)].sum())
+
+    def lambda_gc(self) -> float:
+        """The median χ² over its value under the null."""
+        middle = np.searchsorted(np.cumsum(self.counts), [(self.rows + 1) // 2, self.rows // 2 + 1])
+        return float(np.mean(((middle + 0.5) / _BINS_PER_UNIT) ** 2) / _NULL_MEDIAN)
+
+    def _margin(self) -> float:
+        """A factor that chance does not move λ by."""
+        return math.exp(4 * _NOISE / math.sqrt(self.rows))
+
+    def is_inflated(self, corrected_by: float) -> bool:
+        return self.lambda_gc() / corrected_by > _HIGH * self._margin()
+
+    def differs_from(self, other: "Spread") -> bool:
+        """Whether these rows are much more significant than the `other` ones."""
+        if min(self.rows, other.rows) < 20:
+            return False
+        return self.lambda_gc() > max(1, other.lambda_gc()) * max(1.5, self._margin()) or (
+            other.lambda_gc() * other._margin() * self._margin() < min(0.8, self.lambda_gc())
+        )
+
+    def _has_a_step(self, p: float) -> bool:
+        """Noise of variance 1 smooths any effects, so their |z| cannot become far denser just past a cut."""
+        cut = _size_of(p)
+        before = max(self.between(cut - 0.4, cut - 0.2), self.between(cut - 0.2, cut))
+        after = min(self.between(cut, cut + 0.2), self.between(cut + 0.2, cut + 0.4))
+        return after >= 20 + 3 * before and self.between(cut) > 0.01 * self.rows
+
+    def is_cut_to_top_hits(self) -> bool:
+        """Whether the large p-values that any whole study has are missing, or were thinned out."""
+        rows = self.rows
+        return (
+            (rows >= 5 and self.between(0, _size_of(0.2)) < 0.05 * rows)
+            or (rows >= 50 and not self.between(0, _size_of(0.501)))
+            or (rows >= 50 and self.between(_size_of(1e-5)) > 0.5 * rows)
+            or any(map(self._has_a_step, _USUAL_CUTS))
+        )
