@@ -17,6 +17,7 @@ from pvw_stream.option_fields import (
     text,
 )
 from pvw_stream.quantities import parse_bases
+from pvw_stream.reference.panel_files import reference_or_none
 
 MAX_WINDOW_SIZES = 16
 DEFAULT_WINDOWS, DEFAULT_COMBINE = "10kb,100kb,1Mb,10Mb", "hmp"
@@ -46,6 +47,35 @@ class ProcedureOptions:
 class LocusOptions:
     locus_distance: int = option("SIZE", parse_bases, "Hits at most this far apart form one locus.", "500kb")
     blocks: str | None = option("FILE", file_or_none, "LD blocks (BED): the hits in a block form one locus.")
+    genes: str | None = option(
+        "FILE",
+        file_or_none,
+        "Genes, to name the nearest: GTF, GFF3, BED, gene.loc or a table.",
+        group="Annotation",
+    )
+    ld_reference: str | None = option(
+        "PREFIX",
+        reference_or_none,
+        "PLINK .bed, .bim and .fam files, to tell signals apart by r². One set, or one per chromosome.",
+        group="Annotation",
+    )
+    clump_r2: float = option(
+        "X",
+        PROBABILITY,
+        "With --ld-reference, the least r² of a hit to its signal's lead.",
+        0.1,
+        group="Annotation",
+    )
+    clump_distance: int | None = option(
+        "SIZE",
+        parse_bases,
+        "How far a signal reaches from its lead, instead of --locus-distance.",
+        group="Annotation",
+    )
+
+    @property
+    def signal_distance(self) -> int:
+        return self.locus_distance if self.clump_distance is None else self.clump_distance
 
 
 @dataclass(frozen=True)
@@ -57,7 +87,11 @@ class RegionOptions:
     )
     step: int | None = option("SIZE", length, "Distance between window starts, instead of half a window.")
     regions: tuple[str, ...] = option(
-        "FILE", each(file), "Genes or LD blocks to test: BED or MAGMA gene.loc.", repeatable=True, unset=tuple
+        "FILE",
+        each(file),
+        "Genes or LD blocks to test, in any format of --genes.",
+        repeatable=True,
+        unset=tuple,
     )
     flank: int | None = option("SIZE", parse_bases, "Widen each of --regions by this much on both sides.")
     by: tuple[str, ...] = option(

@@ -8,14 +8,15 @@ import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.inference.ordered import credible_sets
-from pvw_stream.inference.records import RegionCounts
+from pvw_stream.inference.records import PlaceCounts, RegionCounts
 from pvw_stream.inference.region_sums import SUMS
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.levels import Level, log_shares
-from pvw_stream.store.schemas import CREDIBLE_SETS, REGIONS, SMALLEST_REGIONS
+from pvw_stream.steps.places import count_places, group_places
+from pvw_stream.store.schemas import CREDIBLE_SETS, PLACES, REGIONS, SMALLEST_REGIONS
 from pvw_stream.store.transaction import Transaction
 
 
@@ -28,8 +29,10 @@ class Reported:
     table: pa.Table
 
 
-def write_smallest(reported: list[Reported], total_tests: int, folder: Transaction, job: Job) -> RegionCounts:
-    """Write the `smallest_regions` and `credible_sets` tables, and their files for people."""
+def write_smallest(
+    reported: list[Reported], total_tests: int, distance: int, folder: Transaction, job: Job
+) -> tuple[RegionCounts, PlaceCounts]:
+    """Write the `smallest_regions`, `credible_sets` and `places` tables, and their files for people."""
     tables = folder.tables
     sums = np.concatenate([np.zeros(0, SUMS), *(item.sums for item in reported)])
     offsets = np.cumsum([0, *(len(item.sums) for item in reported)])[:-1].tolist()
@@ -88,12 +91,16 @@ def write_smallest(reported: list[Reported], total_tests: int, folder: Transacti
     regions = pa.concat_tables([REGIONS.empty_table(), *(item.table for item in reported)])
     table = pa.table(
         [lead["region"], *regions.columns, ~has_hit, lead["id"], lead["pos"], sets.size],
-        schema=SMALLEST_REGIONS,
+        names=SMALLEST_REGIONS.names[:-1],
     )
+    place, places = group_places(table, tables, distance)
+    table = table.append_column("place", [place])
+    folder.write_table("places", [places], PLACES)
+    folder.write_tsv("places.tsv", PLACES, [places])
     folder.write_table("smallest_regions", [table], SMALLEST_REGIONS)
     shown = table.drop_columns("significant")
     folder.write_tsv(
         "regions.tsv", shown.schema, (pa.Table.from_batches([b]) for b in shown.to_batches(1 << 15))
     )
     folder.write_tsv("credible_sets.tsv", CREDIBLE_SETS, tables.pieces("credible_sets"))
-    return RegionCounts(len(table), int((~has_hit).sum()))
+    return RegionCounts(len(table), int((~has_hit).sum())), count_places(places)

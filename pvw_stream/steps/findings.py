@@ -1,10 +1,11 @@
-"""hits.tsv, and the loci that the hits form with and without weights."""
+"""From the hits to loci and independent signals, with and without weights, and their files for people."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Protocol
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from pvw_stream import genome
 from pvw_stream.errors import InputError, OptionError
@@ -12,36 +13,37 @@ from pvw_stream.inference.loci import LocusRule
 from pvw_stream.inference.options import LocusOptions
 from pvw_stream.inference.records import Counts, Findings
 from pvw_stream.join.records import Joined
-from pvw_stream.reference.regions import read_regions
-from pvw_stream.runtime.arrow_tables import numbers, rechunk
-from pvw_stream.runtime.chunks import ordered_map
+from pvw_stream.options import Options
+from pvw_stream.reference.genes import Genes
+from pvw_stream.reference.panel import Panel
+from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.job import Job
-from pvw_stream.store.schemas import LOCI, LOST_LOCI
+from pvw_stream.steps.hits import FoundHits, HitRows, odds_ratios
+from pvw_stream.steps.leads import LeadDescriber, table_of
+from pvw_stream.steps.references import describe_genes
+from pvw_stream.steps.showcase import lead_ld
+from pvw_stream.steps.signals import SignalFinder, count_replication
+from pvw_stream.store.schemas import (
+    LEAD_LD,
+    LOCI,
+    LOST_LOCI,
+    LOST_SIGNALS,
+    ODDS_RATIOS,
+    SIGNAL_MEMBERS,
+    SIGNALS,
+)
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import VariantsView
 
-FILES = ("hits.tsv", "loci.tsv", "tables/loci.", "tables/lost_loci.")
-_LEAD = ["id", "pos", "neg_log10_p", "weight", "neg_log10_p_weighted"]
+_TABLES = ("loci", "lost_loci", "signals", "lost_signals", "signal_members", "lead_ld")
+FILES = ("hits.tsv", "loci.tsv", "signals.tsv", *(f"tables/{name}." for name in _TABLES))
 
 
-def store_blocks(options: LocusOptions, given: Collection[str], folder: Transaction) -> None:
-    """Keep the LD blocks in the result, so that later commands do not need the file."""
-    if not (path := options.blocks):
-        return
-    if "blocks" not in given:
-        folder.carry("tables/blocks.")
-        return
-    blocks = read_regions(path)
-    first, last = genome.region_places(blocks, pc.unique(blocks["chrom"]))
-    order = np.argsort(first)
-    for clash in np.flatnonzero(first[order][1:] <= last[order][:-1])[:1].tolist():
-        a, b = (
-            f"{r['chrom']}:{r['start_pos']}-{r['end_pos']}"
-            for r in blocks.take(order[clash : clash + 2]).to_pylist()
-        )
-        raise InputError(f"{path}: --blocks must not overlap, but {a} and {b} do.")
-    folder.write_table("blocks", [blocks.drop_columns("name")])
+class TableWriter(Protocol):
+    tables: Tables
+
+    def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None: ...
 
 
 def locus_rule(tables: Tables, joined: Joined, options: LocusOptions) -> LocusRule:
@@ -65,59 +67,112 @@ def count_loci(rule: LocusRule, weighted: pa.Table, unweighted: pa.Table) -> Cou
     )
 
 
-def _as_stored(loci: pa.Table, tables: Tables) -> pa.Table:
-    first, last = numbers(loci["first"]), numbers(loci["last"])
-    extent = [
-        genome.chrom_column(first, tables.chromosome_names),
-        genome.pos_column(first),
-        genome.pos_column(last),
-    ]
-    return pa.table([*extent, loci["num_hits"], *loci.select(_LEAD).columns], schema=LOST_LOCI)
+def _write_loci(found: FoundHits, rule: LocusRule, describer: LeadDescriber, folder: TableWriter) -> Counts:
+    def merged(flag: str, score: str) -> pa.Table:
+        parts = []
+        for piece in found.pieces():
+            hits = piece.take(np.flatnonzero(piece.flag(flag)))
+            lead = pa.table({"lead": hits.to_table().to_struct_array()})
+            parts.append(rule.of_hits(hits.place, numbers(hits.variants[score]), lead))
+        return rule.merge(parts)
 
+    def described(loci: pa.Table, others: pa.Table) -> pa.Table:
+        also = rule.also_in(loci, others)
+        columns = describer.columns(HitRows.of_table(pa.Table.from_struct_array(loci["lead"])), ~also) | {
+            "start_pos": genome.pos_column(numbers(loci["first"])),
+            "end_pos": genome.pos_column(numbers(loci["last"])),
+            "num_hits": loci["num_hits"],
+            "found_unweighted": also,
+        }
+        return table_of(columns, LOCI)
 
-def _write(view: VariantsView, rule: LocusRule, folder: Transaction, job: Job) -> Counts:
-    tables, schema = folder.tables, view.schema
-
-    def find(index: int) -> tuple[pa.Table, list[pa.Table]]:
-        flags = tables.read("tested", index, ["significant", "significant_unweighted"])
-        rows = np.flatnonzero(numbers(pc.or_(*flags.columns)))
-        found = view.read(index, rows) if len(rows) else schema.empty_table()
-        place = genome.place_of(tables.chromosome_numbers(index)[rows], numbers(found["pos"], missing=0))
-        loci = []
-        for flag, score in (
-            ("significant", "neg_log10_p_weighted"),
-            ("significant_unweighted", "neg_log10_p"),
-        ):
-            hit = numbers(found[flag])
-            loci.append(rule.of_hits(place[hit], numbers(found[score])[hit], found.select(_LEAD).filter(hit)))
-        return found.filter(found["significant"]), loci
-
-    parts: list[list[pa.Table]] = []
-
-    def hits() -> Iterator[pa.Table]:
-        for table, loci in job.track(
-            ordered_map(find, range(tables.chunk_count), job.threads), tables.chunk_count
-        ):
-            parts.append(loci)
-            yield table.drop_columns("significant")
-
-    folder.write_tsv(
-        "hits.tsv", schema.remove(schema.get_field_index("significant")), rechunk(hits(), 1 << 14)
-    )
-    weighted, unweighted = (rule.merge(list(side)) for side in zip(*parts, strict=True))
-    loci = _as_stored(weighted, tables).append_column(LOCI.field(-1), [rule.also_in(weighted, unweighted)])
-    folder.write_table("loci", [loci], LOCI)
-    folder.write_table(
-        "lost_loci", [_as_stored(unweighted, tables).filter(~rule.also_in(unweighted, weighted))], LOST_LOCI
-    )
-    folder.write_tsv("loci.tsv", LOCI, [loci])
+    weighted = merged("significant", "neg_log10_p_weighted")
+    unweighted = merged("significant_unweighted", "neg_log10_p")
+    folder.write_table("loci", [described(weighted, unweighted)], LOCI)
+    lost = unweighted.filter(~rule.also_in(unweighted, weighted))
+    folder.write_table("lost_loci", [described(lost, weighted).select(LOST_LOCI.names)], LOST_LOCI)
     return count_loci(rule, weighted, unweighted)
 
 
-def find_loci(
-    joined: Joined, view: VariantsView, options: LocusOptions, folder: Transaction, job: Job
-) -> Findings:
-    """Write hits.tsv, and merge the hits with and without weights into the `loci` and `lost_loci` tables."""
+def open_panel(options: Options, job: Job) -> Panel | None:
+    if not options.loci.ld_reference:
+        return None
+    try:
+        panel = Panel(options.loci.ld_reference, options.reading.autosomes)
+    except InputError as error:
+        raise InputError(
+            f"{error} Name the panel again with --ld-reference, or give --ld-reference none."
+        ) from None
+    if 8 * panel.largest_set > job.memory / 4:  # bed-reader keeps a number for each variant of an open set
+        raise InputError(
+            f"--ld-reference: a set of {panel.largest_set:,} variants is too large for this --memory. "
+            "Split it by chromosome, or give more."
+        )
+    return panel
+
+
+def write_findings(
+    joined: Joined, options: Options, folder: TableWriter, job: Job
+) -> tuple[Findings, FoundHits]:
+    """Write the tables of loci and signals."""
+    tables, priors = folder.tables, len(joined.priors)
+    view, rule = VariantsView.of(tables, options), locus_rule(tables, joined, options.loci)
+    panel = open_panel(options, job)
+    only_prior = 0 if options.weighting.scheme.needs_prior else -1
+    found = FoundHits(tables, view, priors, only_prior, options.loci.signal_distance, job)
+    describer = LeadDescriber(
+        view,
+        tables.chromosome_names,
+        Genes(tables.small_table("genes")),
+        [prior.name for prior in options.priors],
+        joined.current.reading.odds_ratios,
+    )
+    loci = _write_loci(found, rule, describer, folder)
+
+    finder = SignalFinder(found, describer, options.loci, panel)
+    folder.write_table("signal_members", finder.members(), SIGNAL_MEMBERS)
+    signals = pa.concat_tables(finder.signals)
+    folder.write_table("signals", [signals], SIGNALS)
+    folder.write_table("lost_signals", finder.lost_signals, LOST_SIGNALS)
+    if panel:
+        folder.write_table("lead_ld", lead_ld(tables, panel), LEAD_LD)
+
+    if not joined.variants_with_position:
+        return Findings(None), found
+    lacking = int((~numbers(signals["in_panel"], missing=True)).sum())
+    return Findings(
+        loci,
+        finder.counts,
+        count_replication(signals) if priors else None,
+        describe_genes(tables) if options.loci.genes else None,
+        finder.panel_record and replace(finder.panel_record, leads_lacking=lacking),
+    ), found
+
+
+def _write_for_people(
+    found: FoundHits, view: VariantsView, has_odds_ratios: bool, folder: Transaction
+) -> None:
+    """Odds ratios are left out unless the study had them."""
+
+    def hits(piece: HitRows) -> pa.Table:
+        table = piece.variants.filter(piece.variants["significant"]).drop_columns("significant")
+        if has_odds_ratios:
+            ratios = odds_ratios(*(table[view.added_columns[name]] for name in ("beta", "se")))
+            for name, column in zip(ODDS_RATIOS, ratios, strict=True):
+                table = table.append_column(view.free_name(name), column)
+        return table
+
+    tables = map(hits, found.pieces())
+    folder.write_tsv("hits.tsv", next(tables).schema, tables)
+    for name in ("loci", "signals"):
+        table = folder.tables.small_table(name).drop_columns([] if has_odds_ratios else list(ODDS_RATIOS))
+        folder.write_tsv(f"{name}.tsv", table.schema, [table])
+
+
+def find_signals(joined: Joined, options: Options, folder: Transaction, job: Job) -> Findings:
+    """Find the hits, merge them into loci, clump them into signals, and name the nearest genes."""
     with job.stage("hits and loci"):
-        loci = _write(view, locus_rule(folder.tables, joined, options), folder, job)
-    return Findings(loci if joined.variants_with_position else None)
+        findings, found = write_findings(joined, options, folder, job)
+        view = VariantsView.of(folder.tables, options)
+        _write_for_people(found, view, joined.current.reading.odds_ratios, folder)
+    return findings

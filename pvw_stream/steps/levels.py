@@ -15,7 +15,7 @@ from pvw_stream.inference import region_sums
 from pvw_stream.inference.ordered import run_starts
 from pvw_stream.inference.records import Scan
 from pvw_stream.inference.region_sums import SUMS, Evidence
-from pvw_stream.quantities import LN_10
+from pvw_stream.quantities import LN_10, listed, shortened
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.runtime.scratch import Records
@@ -192,5 +192,12 @@ def make_level(scan: Scan, plan: ScanPlan, tables: Tables) -> Level:
     table = plan.region_sets.filter(pc.equal(plan.region_sets["level"], scan.level)).sort_by("name")
     first, last = genome.region_places(table, tables.chromosome_names)
     if (first > genome.NOWHERE).all():
-        raise InputError(f"{scan.file}: none of its chromosomes is in the study.")
+        theirs, ours = (
+            listed([shortened(name, 30) for name in names[:3].to_pylist()])
+            for names in (pc.unique(table["chrom"]), tables.chromosome_names)
+        )
+        raise InputError(
+            f"{scan.file}: none of its chromosomes is in the study. It has names such as {theirs}, and the "
+            f"study {ours}. If those are not chromosomes, give it a header with chrom, start and end."
+        )
     return Intervals(scan, tables, table, first, last)

@@ -15,9 +15,10 @@ from pvw_stream.inference.options import (
 )
 from pvw_stream.inference.records import Scan
 from pvw_stream.quantities import format_bases
-from pvw_stream.reference.regions import read_regions
+from pvw_stream.reference.regions import read_region_file
 from pvw_stream.steps.labels import set_name
 from pvw_stream.store.schemas import REGION_SETS
+from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES
 
 MAX_REGIONS = 1_000_000
 _MAX_STEPS_PER_WINDOW = 100
@@ -47,8 +48,7 @@ def _window_scan(size: int, step: int | None, combine: str) -> Scan:
     return Scan(level, "windows", combine, size=size, step=step)
 
 
-def _region_set(path: str, level: str, flank: int) -> pa.Table:
-    regions = read_regions(path)
+def _region_set(regions: pa.Table, level: str, flank: int) -> pa.Table:
     start = pc.max_element_wise(pc.subtract(regions["start_pos"], flank), 1)
     columns = [
         pa.repeat(level, len(regions)),
@@ -76,12 +76,26 @@ def _asked_for(options: RegionOptions, *, new_result: bool) -> list[Scan]:
     return scans + [Scan(column, "groups", combine) for column in options.by]
 
 
-def plan_scans(options: RegionOptions, old: ScanPlan | None = None) -> ScanPlan:
-    """Add the sets that `options` ask for. One with the name of an earlier set replaces it."""
+def plan_scans(
+    options: RegionOptions,
+    old: ScanPlan | None = None,
+    *,
+    annotating: bool = False,
+    autosomes: int = HUMAN_AUTOSOMES,
+) -> ScanPlan:
+    """Add the sets that `options` ask for. One with the name of an earlier set replaces it.
+
+    A command that is `annotating` has work to do even if it adds no set.
+    """
     added = _asked_for(options, new_result=old is None)
     if old and not added:
         if not options.combine:
-            raise OptionError("There is nothing to scan. Give --windows, --regions, --by or --combine.")
+            if annotating:
+                return old
+            raise OptionError(
+                "There is nothing to scan. Give --windows, --regions, --by, --combine, "
+                "--genes or --ld-reference."
+            )
         return ScanPlan(tuple(replace(scan, combine=options.combine) for scan in old.scans), old.region_sets)
     scans = {scan.level: scan for scan in old.scans} if old else {}
     levels = [scan.level for scan in added]
@@ -97,7 +111,9 @@ def plan_scans(options: RegionOptions, old: ScanPlan | None = None) -> ScanPlan:
     sets = sets.filter(pc.invert(pc.is_in(sets["level"], pa.array(levels, pa.string()))))
     for scan in added:
         if scan.kind == "regions":
-            sets = pa.concat_tables([sets, _region_set(scan.file, scan.level, scan.flank)])
+            file = read_region_file(scan.file, autosomes)
+            scans[scan.level] = replace(scan, build=file.build)
+            sets = pa.concat_tables([sets, _region_set(file.rows, scan.level, scan.flank)])
             if len(sets) > MAX_REGIONS:
                 raise InputError(f"{scan.file}: a result holds at most {MAX_REGIONS:,} regions from files.")
     ordered = sorted(scans.values(), key=lambda scan: (_KINDS.index(scan.kind), scan.size, scan.step))

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from pvw_stream.errors import OptionError
 from pvw_stream.inference import landau, ordered
+from pvw_stream.inference.options import LocusOptions
 from pvw_stream.inference.procedures import at_most
 from pvw_stream.inference.records import Scan, Scanned
 from pvw_stream.inference.region_sums import SUMS, Smallest
@@ -118,7 +119,13 @@ def _test_regions(
 
 
 def scan_regions(
-    joined: Joined, total_tests: int, alpha: float, plan: ScanPlan, folder: Transaction, job: Job
+    joined: Joined,
+    total_tests: int,
+    alpha: float,
+    plan: ScanPlan,
+    folder: Transaction,
+    job: Job,
+    loci: LocusOptions,
 ) -> Scanned:
     """Test every region of the plan at `alpha`, and reduce the significant ones to the smallest."""
     placed = joined.variants_with_position > 0
@@ -133,6 +140,6 @@ def scan_regions(
         counted, reported = _test_regions(levels, total_tests, alpha, folder, job)
         folder.write_table("region_sets", [plan.region_sets], REGION_SETS)
     with job.stage("credible sets"):
-        regions = write_smallest(reported, total_tests, folder, job)
+        regions, places = write_smallest(reported, total_tests, loci.locus_distance, folder, job)
     by_level = {scan.level: scan for scan in (*plan.scans, *counted)}
-    return Scanned(tuple(by_level.values()), regions)
+    return Scanned(tuple(by_level.values()), regions, places)

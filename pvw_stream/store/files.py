@@ -11,7 +11,20 @@ from pvw_stream.errors import ResultError
 
 EXPORT_FORMATS = ("tsv", "tsv.gz", "csv", "csv.gz", "parquet", "bed", "bedgraph")
 # The views beside `variants`, each one file in tables/.
-VIEWS = ("regions", "smallest_regions", "credible_sets", "loci", "lost_loci", "groups", "chromosomes")
+VIEWS = (
+    "regions",
+    "smallest_regions",
+    "credible_sets",
+    "loci",
+    "lost_loci",
+    "groups",
+    "chromosomes",
+    "signals",
+    "lost_signals",
+    "signal_members",
+    "places",
+    "genes",
+)
 EXPORT_TABLES = ("variants", "hits", *VIEWS)
 
 

@@ -94,7 +94,23 @@ SMALLEST_REGIONS = pa.schema(
         ("lead_id", _TEXT),
         ("lead_pos", _INTEGER),
         ("credible_set_size", _INTEGER),
+        ("place", _INTEGER),
     ]
+)
+_GENE = {"nearest_gene": _TEXT, "gene_distance": _INTEGER}
+PLACES = pa.schema(
+    {
+        "place": _INTEGER,
+        **_EXTENT,
+        "num_regions": _INTEGER,
+        "regional_only": _FLAG,
+        "level": _TEXT,
+        "name": _TEXT,
+        "neg_log10_p_adjusted": _REAL,
+        "lead_id": _TEXT,
+        "lead_pos": _INTEGER,
+        **_GENE,
+    }
 )
 CREDIBLE_SETS = pa.schema({"region": _INTEGER, "id": _TEXT, "chrom": _TEXT, "pos": _INTEGER, "share": _REAL})
 _LOCUS = {
@@ -106,8 +122,50 @@ _LOCUS = {
     "weight": _REAL,
     "neg_log10_p_weighted": _REAL,
 }
-LOCI = pa.schema({**_LOCUS, "found_unweighted": _FLAG})
-LOST_LOCI = pa.schema(_LOCUS)
+ODDS_RATIOS = ("odds_ratio", "odds_ratio_lower", "odds_ratio_upper")
+_EFFECT = {
+    "effect_allele": _TEXT,
+    "other_allele": _TEXT,
+    **dict.fromkeys(("freq", "beta", "se", *ODDS_RATIOS), _REAL),
+}
+_PRIOR = dict.fromkeys(("prior_beta", "prior_se", "neg_log10_prior_p"), _REAL)
+LOCI = pa.schema({**_LOCUS, "found_unweighted": _FLAG, **_GENE, **_EFFECT, **_PRIOR, "earned_by": _TEXT})
+LOST_LOCI = pa.schema({**_LOCUS, **_GENE, **_EFFECT, **_PRIOR})
+_SIGNAL = {
+    "lead_id": _TEXT,
+    "chrom": _TEXT,
+    "lead_pos": _INTEGER,
+    **_GENE,
+    **_EFFECT,
+    **dict.fromkeys(("n", "neg_log10_p", "weight", "neg_log10_p_weighted"), _REAL),
+    **_PRIOR,
+    "in_prior": _FLAG,
+    "near_prior_hit": _FLAG,
+    "start_pos": _INTEGER,
+    "end_pos": _INTEGER,
+    "num_hits": _INTEGER,
+    "in_panel": _FLAG,
+    "hits_not_in_panel": _INTEGER,
+}
+SIGNALS = pa.schema({"signal": _INTEGER, **_SIGNAL, "found_unweighted": _FLAG, "earned_by": _TEXT})
+LOST_SIGNALS = pa.schema(_SIGNAL)
+SIGNAL_MEMBERS = pa.schema(
+    {
+        "signal": _INTEGER,
+        "id": _TEXT,
+        "chrom": _TEXT,
+        "pos": _INTEGER,
+        "effect_allele": _TEXT,
+        "other_allele": _TEXT,
+        "significant": _FLAG,
+        "significant_unweighted": _FLAG,
+        "in_panel": _FLAG,
+        "r2": _REAL,
+    }
+)
+LEAD_LD = pa.schema({"plot": _INTEGER, "r2": _REAL})  # for each variant of each of the report's locus plots
+GENES = pa.schema({"name": _TEXT, **_EXTENT, "strand": _TEXT, "protein_coding": _FLAG, "gene_id": _TEXT})
+GENE_FILE = pa.schema({"build": _TEXT})
 GROUPS = pa.schema({"name": _TEXT, "size": _INTEGER, "pi": _REAL, "xi": _REAL, "weight": _REAL})
 
 

@@ -1,0 +1,79 @@
+"""Share the hits out among independent signals, each around a lead variant."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pvw_stream.inference.records import Counts
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Hits:
+    """The variants that are significant with weights or without, in genome order."""
+
+    place: Ints
+    weighted: Bools
+    unweighted: Bools
+    score: Floats  # -log10 of the weighted p, or of the plain p if it is a hit only without weights
+
+
+@dataclass(frozen=True)
+class Linkage:
+    known: Bools  # the hits that the panel has
+    r2: Callable[[int, Ints], Floats]  # between one of those and some others
+    threshold: float
+
+
+@dataclass(frozen=True)
+class Clumps:
+    """One partition of all the hits, so that the counts with and without weights can be compared."""
+
+    hits: Hits
+    leads: Ints  # in genome order
+    clump: Ints  # of each hit, as an index into `leads`
+    r2: Floats  # of each hit to its lead, or NaN
+
+    def count(self, which: Bools) -> Ints:
+        """How many of these hits each clump has."""
+        return np.bincount(self.clump[which], minlength=len(self.leads))
+
+    def extent(self, which: Bools) -> tuple[Ints, Ints]:
+        """The first and last place in each clump of its lead and these hits."""
+        first, last = self.hits.place[self.leads], self.hits.place[self.leads]
+        np.minimum.at(first, self.clump[which], self.hits.place[which])
+        np.maximum.at(last, self.clump[which], self.hits.place[which])
+        return first, last
+
+    @property
+    def counts(self) -> Counts:
+        ours, plain = self.count(self.hits.weighted) > 0, self.count(self.hits.unweighted) > 0
+        return Counts(
+            int(ours.sum()), int(plain.sum()), int((ours & ~plain).sum()), int((plain & ~ours).sum())
+        )
+
+
+def clump(hits: Hits, distance: int, linkage: Linkage | None = None) -> Clumps:
+    """The strongest hit left becomes a lead, and takes those left within `distance`, until none is left.
+
+    Hits with weights lead before those without. With `linkage`, a lead takes a hit that the panel has only if
+    their r² reaches the threshold. So the leads among such hits are the same whatever else the panel lacks.
+    """
+    lead_of, r2 = np.full(len(hits.place), -1), np.full(len(hits.place), np.nan)
+    first = np.searchsorted(hits.place, hits.place - distance)
+    stop = np.searchsorted(hits.place, hits.place + distance, side="right")
+    for lead in np.lexsort((-hits.score, ~hits.weighted)):
+        if lead_of[lead] >= 0:
+            continue
+        lead_of[lead] = lead
+        free = first[lead] + np.flatnonzero(lead_of[first[lead] : stop[lead]] < 0)
+        if linkage:
+            typed, free = free[linkage.known[free]], free[~linkage.known[free]]
+            if linkage.known[lead]:
+                found = linkage.r2(int(lead), typed)
+                linked = found >= linkage.threshold
+                lead_of[typed[linked]], r2[typed[linked]], r2[lead] = lead, found[linked], 1
+        lead_of[free] = lead
+    leads, number = np.unique(lead_of, return_inverse=True)
+    return Clumps(hits, leads, number, r2)

@@ -1,0 +1,201 @@
+"""An LD panel of PLINK file sets: find variants in it, and read the genotypes of those alone."""
+
+import os
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream import genome
+from pvw_stream.errors import InputError
+from pvw_stream.inference import linkage
+from pvw_stream.inference.linkage import Packed
+from pvw_stream.inference.region_sums import ranges
+from pvw_stream.reference.panel_files import file_sets
+from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
+from pvw_stream.sumstats.text.numbers import read_numbers
+from pvw_stream.sumstats.text.strings import flags, lengths, present_text
+from pvw_stream.sumstats.text.table import open_table
+from pvw_stream.sumstats.variants import chromosomes
+
+KEYS = ["id", "effect_allele", "other_allele"]  # with its place, what a variant is found by
+MOST_PEOPLE = 10_000  # with these, an r² near 0.1 is known to about 0.006
+_MAGIC = b"\x6c\x1b\x01"
+_BLOCK = 512  # variants whose genotypes are read together
+_CACHE_BYTES = 48 << 20
+_COMPLEMENTS = {"A": "T", "C": "G", "G": "C", "T": "A"}
+
+
+@dataclass(frozen=True)
+class _FileSet:
+    prefix: str
+    people: int
+    variants: int
+    used: Ints  # the people who count
+
+
+def _open_set(prefix: str) -> _FileSet:
+    """As in PLINK, only founders count."""
+    with open(f"{prefix}.fam", "rb") as file:
+        founder = np.array([line.split()[2:4] == [b"0", b"0"] for line in file if line.strip()], bool)
+    with open(f"{prefix}.bed", "rb") as file:
+        magic, size = file.read(len(_MAGIC)), os.fstat(file.fileno()).st_size
+    if magic != _MAGIC:
+        raise InputError(f"{prefix}.bed is not a PLINK genotype file. `plink --make-bed` writes one.")
+    if len(founder) < 2:
+        raise InputError(f"{prefix}.fam lists fewer than two people.")
+    variants, rest = divmod(size - len(_MAGIC), -(-len(founder) // 4))
+    if rest:
+        raise InputError(f"{prefix}.bed is cut short, or is not for the {len(founder):,} people of its .fam.")
+    used = np.flatnonzero(founder) if founder.sum() > 1 else np.arange(len(founder))
+    used = used[np.linspace(0, len(used) - 1, min(len(used), MOST_PEOPLE)).round().astype(np.intp)]
+    return _FileSet(prefix, len(founder), variants, used)
+
+
+def _bim(
+    file_set: _FileSet, chromosome_names: pa.Array, autosomes: int
+) -> Iterator[tuple[int, Ints, pa.RecordBatch]]:
+    """The number of each batch's first variant, the places, and the cells."""
+    path, first = f"{file_set.prefix}.bim", 0
+    table = open_table(path, header=False)
+    if table.width != 6:
+        raise InputError(f"{path} does not have the six columns of a PLINK .bim file.")
+    with closing(table.batches()) as batches:
+        for batch in batches:
+            chrom = chromosomes(batch[0], {}, autosomes)[0]
+            known = pc.index_in(chrom.dictionary, chromosome_names).take(chrom.indices)
+            position = np.nan_to_num(read_numbers(batch[3], "count", False)[0]).clip(0, genome.MAX_POSITION)
+            yield (
+                first,
+                genome.place_of(numbers(known, genome.NO_CHROMOSOME), position.astype(np.int64)),
+                batch,
+            )
+            first += len(batch)
+    if first != file_set.variants:
+        raise InputError(f"{path} lists {first:,} variants, but its .bed file holds {file_set.variants:,}.")
+
+
+def _allele_fit(ours: list[pa.Array], theirs: list[pa.Array]) -> Ints:
+    """3 for the same alleles in any order, 2 for the other strand, 1 if unknown, and 0 for others."""
+
+    def same(a: pa.Array, b: pa.Array) -> Bools:
+        c, d = theirs
+        return flags(pc.equal(a, c)) & flags(pc.equal(b, d)) | flags(pc.equal(a, d)) & flags(pc.equal(b, c))
+
+    def complement(allele: pa.Array) -> pa.Array:
+        return pa.array(list(_COMPLEMENTS.values())).take(pc.index_in(allele, pa.array(list(_COMPLEMENTS))))
+
+    theirs = [pc.ascii_upper(allele) for allele in theirs]
+    unknown = flags(ours[0].is_null()) | flags(ours[1].is_null())
+    # I and D say only that the alleles differ in length.
+    coded = flags(pc.is_in(ours[0], pa.array(["I", "D"]))) & (lengths(theirs[0]) != lengths(theirs[1]))
+    return np.select([same(*ours), same(*map(complement, ours)), unknown | coded], [3, 2, 1], 0)
+
+
+def _pairs(ours: Ints, theirs: Ints) -> tuple[Ints, Ints]:
+    """The indices of every two equal keys. `ours` ascend."""
+    first, stop = np.searchsorted(ours, theirs), np.searchsorted(ours, theirs, side="right")
+    sizes = stop - first
+    return ranges(first, sizes), np.repeat(np.arange(len(theirs)), sizes)
+
+
+@dataclass(frozen=True)
+class Located:
+    """Where some variants are in a panel."""
+
+    file_set: Ints  # -1 for a variant that the panel lacks
+    variant: Ints
+    moved: Bools  # found by its id, at another position
+
+
+class Panel:
+    def __init__(self, reference: str, autosomes: int) -> None:
+        self._autosomes = autosomes
+        try:
+            self._sets = [_open_set(prefix) for prefix in file_sets(reference)]
+        except OSError as error:
+            raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
+        self.people = max(len(each.used) for each in self._sets)
+        self.variants = sum(each.variants for each in self._sets)
+        self.largest_set = max(each.variants for each in self._sets)
+        self._bed = lru_cache(1)(self._open_bed)
+
+    def locate(self, variants: pa.Table, place: Ints, chromosome_names: pa.Array) -> Located:
+        """Find variants by position or id, in one sweep over the .bim files.
+
+        `variants` has the columns KEYS. Alleles must fit, and so must the chromosome.
+        """
+        ids = whole(variants["id"]).dictionary_encode()
+        id_code = numbers(ids.indices, missing=-2)
+        by_id, by_place = np.argsort(id_code), np.argsort(place)
+        sorted_codes, sorted_places = id_code[by_id], place[by_place]
+        alleles = [whole(variants[name]) for name in ("effect_allele", "other_allele")]
+        best = np.zeros(len(place), np.int64)
+        found = Located(np.full(len(place), -1), np.zeros(len(place), np.int64), np.zeros(len(place), bool))
+        for number, file_set in enumerate(self._sets):
+            for first, their_place, batch in _bim(file_set, chromosome_names, self._autosomes):
+                their_code = numbers(pc.index_in(present_text(batch[1]), ids.dictionary), missing=-1)
+                here, there = _pairs(sorted_places, their_place)
+                named, namesake = _pairs(sorted_codes, their_code)
+                ours, theirs = np.append(by_place[here], by_id[named]), np.append(there, namesake)
+                fit = _allele_fit([a.take(ours) for a in alleles], [batch[n].take(theirs) for n in (4, 5)])
+                fit *= genome.chromosome_of(place[ours]) == genome.chromosome_of(their_place[theirs])
+                in_place, same_id = place[ours] == their_place[theirs], id_code[ours] == their_code[theirs]
+                score = np.where(fit > 0, 8 * same_id + 4 * in_place + fit, 0)
+                order = np.lexsort((theirs, -score, ours))
+                top = order[np.unique(ours[order], return_index=True)[1]]
+                top = top[score[top] > best[ours[top]]]
+                rows = ours[top]
+                best[rows], found.file_set[rows] = score[top], number
+                found.variant[rows], found.moved[rows] = first + theirs[top], ~in_place[top]
+        return found
+
+    def _open_bed(self, number: int) -> Any:
+        from bed_reader import open_bed  # type: ignore[import-untyped]
+
+        each = self._sets[number]
+        return open_bed(Path(f"{each.prefix}.bed"), each.people, each.variants, num_threads=1)
+
+    def read(self, file_set: Ints, variant: Ints) -> Packed:
+        """The genotypes of some variants. One that the panel lacks is missing in everybody."""
+        counts = np.full((len(variant), self.people), -1, np.int8)
+        for number in np.unique(file_set[file_set >= 0]).tolist():
+            rows, used = np.flatnonzero(file_set == number), self._sets[number].used
+            counts[rows, : len(used)] = self._bed(number).read(np.s_[used, variant[rows]], dtype="int8").T
+        return linkage.pack(counts)
+
+
+class Genotypes:
+    """Those of located variants, read a block at a time and held only while there is room."""
+
+    def __init__(self, panel: Panel, located: Located) -> None:
+        self._panel, self._located = panel, located
+        room = _CACHE_BYTES // (_BLOCK * linkage.packed_bytes(panel.people))
+        self._block = lru_cache(max(2, room))(self._read)
+        blocks = range(-(-len(located.variant) // _BLOCK))
+        # A variant that does not vary in the panel has no r², so the panel might as well lack it.
+        self.usable: Bools = np.concatenate(
+            [np.zeros(0, bool), *(linkage.varies(self._block(b)) for b in blocks)]
+        )
+
+    def _read(self, block: int) -> Packed:
+        rows = slice(block * _BLOCK, (block + 1) * _BLOCK)
+        return self._panel.read(self._located.file_set[rows], self._located.variant[rows])
+
+    def r2(self, lead: int, others: Ints) -> Floats:
+        """Between one variant and others, in ascending order. NaN where it is not known."""
+        ours, result = self._block(lead // _BLOCK)[lead % _BLOCK], np.empty(len(others))
+        start = 0
+        while start < len(others):
+            block = int(others[start]) // _BLOCK
+            stop = int(others.searchsorted((block + 1) * _BLOCK))
+            result[start:stop] = linkage.r2(ours, self._block(block)[others[start:stop] % _BLOCK])
+            start = stop
+        return result
