@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.errors import InputError
-from pvw_stream.inference.records import Findings, Scanned
+from pvw_stream.inference.records import Scanned
 from pvw_stream.join.records import Joined
 from pvw_stream.join.stage import Staged
 from pvw_stream.option_fields import Keywords
-from pvw_stream.options import RUN, SCAN, WEIGH, Options, parse_options, plan_job
+from pvw_stream.options import RUN, SCAN, WEIGH, Options, declared_options, parse_options, plan_job
 from pvw_stream.results import Results
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps import findings, joining, weighing
 from pvw_stream.steps.checks import check_method
 from pvw_stream.steps.closing import finish
-from pvw_stream.steps.findings import find_loci, store_blocks
+from pvw_stream.steps.findings import find_signals
 from pvw_stream.steps.fitting import fit_weights
 from pvw_stream.steps.inputs import note_inputs, unchanged_studies
 from pvw_stream.steps.joining import check_joinable, exclusions, join
@@ -24,6 +24,7 @@ from pvw_stream.steps.labels import store_labels
 from pvw_stream.steps.messages import announce
 from pvw_stream.steps.moments import store_moments
 from pvw_stream.steps.reading import open_studies, read_studies, reading_options
+from pvw_stream.steps.references import store_references
 from pvw_stream.steps.request import Request, request_run, request_scan, request_weigh
 from pvw_stream.steps.scan_plan import ScanPlan
 from pvw_stream.steps.scanning import scan_regions
@@ -32,7 +33,7 @@ from pvw_stream.steps.weighing import apply_weights
 from pvw_stream.store.stored import open_stored
 from pvw_stream.store.summary import Provenance, Summary
 from pvw_stream.store.transaction import Transaction, changing
-from pvw_stream.store.variants_view import PriorScale, VariantsView
+from pvw_stream.store.variants_view import PriorScale
 from pvw_stream.sumstats.study import Study
 from pvw_stream.weights.records import Tested
 
@@ -76,13 +77,13 @@ def build(
     paths = [*(study.path for study in opened if study.path), *request.files, *request.files_for_a_join()]
     stamps = note_inputs(paths, folder)
     exclude = exclusions(options.matching)
-    store_blocks(options.loci, request.given, folder)
+    store_references(options, request.given, folder)
 
     staged = read(studies, job)
     joined = join(staged, exclude, options.matching, options.priors, folder, job)
     store_labels(options.weighting, None, folder, job)
     tested = _test(joined, options, None, folder, job)
-    found = _find(joined, options, folder, job)
+    found = find_signals(joined, options, folder, job)
     scanned = _scan(joined, tested, request, folder, job)
     return Summary(options, joined, tested, found, scanned, Provenance(stamps))
 
@@ -95,20 +96,16 @@ def _test(joined: Joined, options: Options, old: Options | None, folder: Transac
     return apply_weights(fit, options.testing, folder, job)
 
 
-def _find(joined: Joined, options: Options, folder: Transaction, job: Job) -> Findings:
-    return find_loci(joined, VariantsView(folder.tables, PriorScale.of(options)), options.loci, folder, job)
-
-
 def _scan(joined: Joined, tested: Tested, request: Request, folder: Transaction, job: Job) -> Scanned:
-    alpha = request.options.testing.alpha
-    return scan_regions(joined, tested.weights.total_tests, alpha, request.scans, folder, job)
+    alpha, loci = request.options.testing.alpha, request.options.loci
+    return scan_regions(joined, tested.weights.total_tests, alpha, request.scans, folder, job, loci)
 
 
 def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) -> Provenance:
     """Carry the stored join into the new result, with the files that go with it."""
     stamps = {**old.provenance.stamps, **note_inputs(request.files, folder)}
     folder.carry(*joining.FILES)
-    store_blocks(request.options.loci, request.given, folder)
+    store_references(request.options, request.given, folder)
     store_labels(request.options.weighting, request.given, folder, job)
     return Provenance(stamps, versions=old.provenance.versions)
 
@@ -118,16 +115,21 @@ def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job) -> S
     check_method(joined.studies, options)
     provenance = _keep_join(old, request, folder, job)
     tested = _test(joined, options, old.options, folder, job)
-    found = _find(joined, options, folder, job)
+    found = find_signals(joined, options, folder, job)
     scanned = _scan(joined, tested, request, folder, job)
     return Summary(options, joined, tested, found, scanned, provenance)
 
 
 def _rescan(old: Summary, request: Request, folder: Transaction, job: Job) -> Summary:
     provenance = _keep_join(old, request, folder, job)
-    folder.carry(*weighing.FILES, *findings.FILES)
+    folder.carry(*weighing.FILES)
+    if request.given.isdisjoint(declared_options("Annotation")) and old.findings.signals:
+        folder.carry(*findings.FILES)
+        found = old.findings
+    else:
+        found = find_signals(old.joined, request.options, folder, job)
     scanned = _scan(old.joined, old.tested, request, folder, job)
-    return Summary(request.options, old.joined, old.tested, old.findings, scanned, provenance)
+    return Summary(request.options, old.joined, old.tested, found, scanned, provenance)
 
 
 def _rejoin(old: Summary, request: Request, column: str, folder: Transaction, job: Job) -> Summary:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pvw_stream.errors import log
 from pvw_stream.join.messages import prior_notices, prior_warnings
 from pvw_stream.quantities import counted
+from pvw_stream.steps.finding_messages import finding_notices, finding_warnings
 from pvw_stream.store.summary import Summary
 from pvw_stream.sumstats.messages import about, study_notices, study_warnings
 
@@ -45,6 +46,7 @@ def warnings_of(summary: Summary) -> Iterator[str]:
     for prior, its_options in zip(joined.priors, options.priors, strict=True):
         yield from prior_warnings(joined, prior, its_options, shapes_weights=scheme.needs_prior)
     yield from scheme.warnings(options.weighting, summary.tested, joined.variants)
+    yield from finding_warnings(summary)
     if summary.tested.groups == 1:
         yield "All variants are in one group, so all weights are 1. A BED file needs names in column 4."
 
@@ -61,6 +63,7 @@ def notices_of(summary: Summary) -> Iterator[str]:
         yield "There are no positions, so windows, regions and loci were skipped."
     elif unplaced:
         yield f"No position is known for {counted(unplaced, 'variant')}: tested, but in no window or locus."
+    yield from finding_notices(summary)
     if any(scan.combine == "hmp" and scan.significant for scan in summary.scanned.scans):
         yield HMP_CAVEAT
 

@@ -80,6 +80,8 @@ def _check(given: Keywords, options: Options) -> None:
     for file, column in _FILE_OR_COLUMN:
         if file in scheme.shared_options and not (chosen[file] or chosen[column]):
             raise OptionError(f"--method {method} needs {flag(file)} FILE or {flag(column)} NAME.")
+    if "clump_r2" in given and not options.loci.ld_reference:
+        raise OptionError("--clump-r2 does not apply without --ld-reference.")
     if "alpha" in given and "threshold" in given:
         raise OptionError("Give either --alpha or --threshold, not both.")
     if testing.threshold and testing.procedure != "bonferroni":
@@ -171,7 +173,9 @@ def _request(given: Keywords, options: Options, scans: ScanPlan) -> Request:
 def request_run(given: Keywords, prior: Any) -> Request:
     """`prior` is what `pv.run` takes for it."""
     priors = list_priors(prior, given.get("priors"))
-    request = _request(given, resolve(given, priors=priors), plan_scans(from_keywords(RegionOptions, given)))
+    options = resolve(given, priors=priors)
+    scans = plan_scans(from_keywords(RegionOptions, given), autosomes=options.reading.autosomes)
+    request = _request(given, options, scans)
     files = (*request.files, *(path for listed in priors for path in files_in(listed.own)))
     return replace(request, files=files, priors=tuple(listed.source for listed in priors))
 
@@ -182,4 +186,6 @@ def request_weigh(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
 
 def request_scan(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
     options = resolve(given, stored=stored)
-    return _request(given, options, plan_scans(from_keywords(RegionOptions, given), scans))
+    annotating = not given.keys().isdisjoint(declared_options("Annotation"))
+    asked, autosomes = from_keywords(RegionOptions, given), options.reading.autosomes
+    return _request(given, options, plan_scans(asked, scans, annotating=annotating, autosomes=autosomes))

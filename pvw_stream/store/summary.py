@@ -17,7 +17,7 @@ Document = dict[str, Any]  # the content of summary.json
 Stamps = Mapping[str, Sequence[int] | None]  # size and time of change, by path
 
 # Left out of a level to which they do not apply.
-_SCAN_KEYS = {"size": "windows", "step": "windows", "file": "regions", "flank": "regions"}
+_SCAN_KEYS = {"size": "windows", "step": "windows", "file": "regions", "flank": "regions", "build": "regions"}
 
 
 @dataclass(frozen=True)
