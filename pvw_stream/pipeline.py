@@ -81,7 +81,7 @@ def build(
 
     staged = read(studies, job)
     joined = join(staged, exclude, options.matching, options.priors, folder, job)
-    store_labels(options.weighting, None, folder, job)
+    store_labels(options.weighting, options.reading.autosomes, None, folder, job)
     tested = _test(joined, options, None, folder, job)
     found = find_signals(joined, options, folder, job)
     scanned = _scan(joined, tested, request, folder, job)
@@ -106,7 +106,7 @@ def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) ->
     stamps = {**old.provenance.stamps, **note_inputs(request.files, folder)}
     folder.carry(*joining.FILES)
     store_references(request.options, request.given, folder)
-    store_labels(request.options.weighting, request.given, folder, job)
+    store_labels(request.options.weighting, request.options.reading.autosomes, request.given, folder, job)
     return Provenance(stamps, versions=old.provenance.versions)
 
 

@@ -170,8 +170,8 @@ def _groups_from_ids(
         yield names.take(masked(np.nan_to_num(codes).astype(np.int64), ~np.isnan(codes)))
 
 
-def _groups_from_regions(folder: Transaction, job: Job, path: str) -> Iterator[pa.Array]:
-    regions, tables = read_regions(path), folder.tables
+def _groups_from_regions(folder: Transaction, job: Job, path: str, autosomes: int) -> Iterator[pa.Array]:
+    regions, tables = read_regions(path, autosomes), folder.tables
     first, last = genome.region_places(regions, tables.chromosome_names)
     names = whole(regions["name"]).fill_null(set_name(path))
 
@@ -194,7 +194,7 @@ def _groups_from_regions(folder: Transaction, job: Job, path: str) -> Iterator[p
         )
 
 
-def _store_groups(folder: Transaction, job: Job, path: str, column: str | None) -> None:
+def _store_groups(folder: Transaction, job: Job, path: str, column: str | None, autosomes: int) -> None:
     named_as_regions = {".bed", ".loc"} & set(Path(path.lower()).suffixes)
     table = None if named_as_regions else _open(path, column, _GROUP_NAMES)
     if table and (table.width <= 2 or (table.find(ID_NAMES) and not table.find(_END_NAMES))):
@@ -204,7 +204,7 @@ def _store_groups(folder: Transaction, job: Job, path: str, column: str | None) 
             f"--group-column does not apply to {path}, which has no header with a column of ids."
         )
     else:
-        labels = _groups_from_regions(folder, job, path)
+        labels = _groups_from_regions(folder, job, path, autosomes)
     folder.write_table("group_labels", (pa.table({"label": piece}) for piece in labels))
 
 
@@ -231,24 +231,23 @@ def _store_weights(folder: Transaction, job: Job, path: str, column: str | None)
 
 
 def store_labels(
-    options: WeightOptions, given: Collection[str] | None, folder: Transaction, job: Job
+    options: WeightOptions, autosomes: int, given: Collection[str] | None, folder: Transaction, job: Job
 ) -> None:
     """Keep what --groups and --weights say of each variant in the result, so later commands need no file.
 
     A file is read if one of its options is among those `given`, or if that is None because the join is new.
     """
-    for file, column, names, table, store in (
-        (options.groups, options.group_column, ("groups", "group_column"), "group_labels", _store_groups),
-        (
-            options.weights,
-            options.weight_column,
-            ("weights", "weight_column"),
-            "custom_weights",
-            _store_weights,
-        ),
-    ):
-        if file and (given is None or any(name in given for name in names)):
-            with job.stage(names[0]):
-                store(folder, job, file, column)
-        elif file:
-            folder.carry(f"tables/{table}.")
+
+    def is_new(*names: str) -> bool:
+        return given is None or any(name in given for name in names)
+
+    if options.groups and is_new("groups", "group_column"):
+        with job.stage("groups"):
+            _store_groups(folder, job, options.groups, options.group_column, autosomes)
+    elif options.groups:
+        folder.carry("tables/group_labels.")
+    if options.weights and is_new("weights", "weight_column"):
+        with job.stage("weights"):
+            _store_weights(folder, job, options.weights, options.weight_column)
+    elif options.weights:
+        folder.carry("tables/custom_weights.")
