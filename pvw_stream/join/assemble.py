@@ -18,7 +18,7 @@ from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk
 from pvw_stream.runtime.chunks import Chunks, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
-from pvw_stream.store.schemas import CHROMOSOMES, KEPT, MATCHES
+from pvw_stream.store.schemas import CHROMOSOMES, EFFECTS, KEPT, MATCHES
 from pvw_stream.sumstats.chromosomes import chrom_sort_key
 
 _MATCH_OF = np.array([MATCHES.index(r.name.lower().removeprefix("palindromic_")) for r in Relation], np.int8)
@@ -128,6 +128,8 @@ class Assembly:
             ("match", match),
             ("prior_z", prior_z),
             ("prior_n", np.where(matched, outcome["n"], np.nan)),
+            ("prior_beta", np.where(match < _UNSIGNED, outcome["beta"] * _SIGN[match], np.nan).astype("f4")),
+            ("prior_se", np.where(matched, outcome["se"], np.nan)),
         ):
             table = table.append_column(name, [values])
         excluded = self._excluded.holds(place) if self._excluded else np.zeros(len(table), bool)
@@ -177,6 +179,7 @@ class Assembly:
             "prior_n": nullable(np.where(no_prior_n, self.typical_n[1], prior_n)),
             "match": pa.DictionaryArray.from_arrays(match, pa.array(MATCHES)),
             **{name: table[name] for name in table.column_names if name.startswith(KEPT)},
+            **{name: nullable(numbers(table[name])) for name in EFFECTS},
         }
         return pa.table(columns), place[known], tally
 

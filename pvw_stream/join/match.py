@@ -61,6 +61,8 @@ _OUTCOME = [
     ("signed", "u2"),
     ("z", "f8"),
     ("n", "f8"),
+    ("beta", "f4"),
+    ("se", "f4"),
 ]
 
 
@@ -210,7 +212,7 @@ def match(current: Staged, prior: Staged | None, mode: Mode, borrow_places: bool
                 rows, partners, relation = pair(connection, records, keys[0], others, keys[1])
                 result["relation"][rows] = relation
                 found = others.take(partners)
-                for field in ("z", "n", "signed", "place")[: 3 + borrow_places]:
+                for field in ("z", "n", "beta", "se", "signed", "place")[: 5 + borrow_places]:
                     result[field][rows] = found[field]
                 unsure = np.flatnonzero(is_palindromic(relation))
                 result["by_frequency"][rows[unsure]] = _by_frequency(

@@ -35,6 +35,8 @@ RECORD = np.dtype(
         ("row", "u4"),
         ("a", "i4"),  # the effect allele
         ("b", "i4"),
+        ("beta", "f4"),
+        ("se", "f4"),
         ("freq", "f2"),
         ("signed", "u2"),
     ]
@@ -125,6 +127,7 @@ def _records(table: pa.Table, chromosomes: Chromosomes, first_row: int) -> Recor
     records["z"], records["signed"] = z, 1
     records["z"][unsigned], records["signed"][unsigned] = size_from_log_p(log_p[unsigned]), 0
     records["n"], records["freq"] = numbers(table["n"]), numbers(table["freq"])
+    records["beta"], records["se"] = numbers(table["beta"]), numbers(table["se"])
     return records
 
 
@@ -188,7 +191,7 @@ def stage(
             if rows is not None:
                 order.add(numbers(table["place"]))
                 written.result()
-                table = table.drop_columns("freq").append_column("variant", [narrow["variant"].copy()])
+                table = table.drop_columns("ref").append_column("variant", [narrow["variant"].copy()])
                 written = writer.submit(rows.put, index, table)
         written.result()
     return Staged(study.record(), chromosomes, records.seal(), mode, rows, order.runs)
