@@ -26,9 +26,11 @@ def test_canonical_names():
 def test_order():
     names = ["1", "2", "10", "22", "X", "Y", "MT", "2L", "25", "contig", "scaffold2", "scaffold10"]
     assert sorted(set(names), key=chrom_sort_key) == names
+    assert sorted(["X", "29", "23"], key=lambda name: chrom_sort_key(name, 29)) == ["23", "29", "X"]
 
 
 def test_ranges():
+    assert [parse_range(f"{name}:5", 29)[0] for name in ("23", "30", "NC_000023.11")] == ["23", "X", "X"]
     assert parse_range("chr22:29,000,000-31,000,000") == ("22", 29_000_000, 31_000_000)
     assert parse_range("23:29000000") == ("X", 29_000_000, 29_000_000)
     assert [parse_range(text) for text in ("rs12", "1:5:A:G", "APOE", "1:", "1:5-")] == [None] * 5

@@ -2,6 +2,7 @@ import dataclasses
 import json
 import math
 
+import pyarrow as pa
 import pytest
 from scipy import special
 
@@ -132,6 +133,7 @@ def test_positions_and_alleles_inside_ids(tabbed):
         "23:9": ["X", 9, None, None],
         "4:10:SNP": ["4", 10, None, None],
         "scaffold_12:11:A:T": ["scaffold_12", 11, "T", "A"],
+        "DRAGEN:chr5:14:A:AT": ["5", 14, "AT", "A"],
         "rs5:12:A:G": [None] * 4,
         "AX-13": [None] * 4,
         "1:99999999999": ["1", None, None, None],
@@ -270,3 +272,48 @@ def test_more_warnings(tabbed):
 def test_top_hits_are_noticed(write, cut, expected):
     study, _ = read(write(joined([row for row in simulated(400) if float(row[8]) <= cut])))
     assert (study.cut_to_top_hits, study.warnings) == (expected, [])
+
+
+def test_true_is_what_r_makes_of_t(tabbed):
+    (row,) = read(tabbed("EA OA P", "TRUE C 0.5"))[1]
+    assert row["effect_allele"] == "T"
+    assert read(pa.table({"ea": [True], "p": [0.5]}))[1][0]["effect_allele"] == "T"
+
+
+def test_positions_from_the_ids_in_place_of_a_column(tabbed):
+    path = tabbed("CHR POS ID P", "1 51000 1:1000:A:G:imp:v1 0.5")
+    study, rows = read(path)
+    assert rows[0]["pos"] == 51000
+    assert mentions(study.notices, "--column locus=ID")
+    for more in ({}, {"pos": "none"}):
+        (row,) = read(path, column={"locus": "ID"} | more)[1]
+        assert (row["id"], row["chrom"], row["pos"]) == ("1:1000:A:G:imp:v1", "1", 1000)
+    with pytest.raises(InputError, match="hold no place"):
+        read(tabbed("CHR POS ID P", "1 5 rs1 0.5"), column={"locus": "ID"})
+    assert column(read(tabbed("SNP locus P", "1:5 APOE 0.5"))[1], "pos") == [5]
+
+
+@pytest.mark.parametrize(
+    ("ids", "expected"),
+    [
+        ("1 2 3", True),
+        ("3 1 2", True),
+        ("17 950 40000", True),
+        ("12562034 3934834 9442372", False),
+        ("1 2 rs3", False),
+    ],
+)
+def test_row_numbers_are_marked(tabbed, ids, expected):
+    study, _ = read(tabbed("variant.id P", *(f"{each} 0.5" for each in ids.split())))
+    assert study.opened().has.row_numbers == expected
+
+
+def test_species_with_other_autosomes(tabbed):
+    def chromosomes(names, **options):
+        study, rows = read(tabbed("CHR P", *(f"{name} 0.5" for name in names.split())), **options)
+        return " ".join(column(rows, "chrom")), mentions(study.warnings, "--autosomes")
+
+    assert chromosomes("22 " * 9 + "23 24 25 26") == ("22 " * 9 + "X Y X MT", False)
+    assert chromosomes("22 23 24 26") == ("22 X Y MT", True)
+    assert chromosomes("22 23 24 26 27 X", autosomes=26)[0] == "22 23 24 26 X X"
+    assert chromosomes("23 29 30 31 32 33", autosomes=29)[0] == "23 29 X Y X MT"

@@ -216,7 +216,8 @@ class MemorySource(_ArrowSource):
             yield {index: column.slice(start, step) for index, column in columns.items()}
 
 
-def _is_parquet(file: InputFile) -> bool:
+def is_parquet(file: InputFile | str | os.PathLike[str]) -> bool:
+    file = file if isinstance(file, InputFile) else InputFile(file)
     with reading(file.name), file.open() as stream:
         start = stream.read(5)
     return start[:4] == b"PAR1" and start[4:] not in b"\t ,;"
@@ -228,7 +229,7 @@ def open_source(source: Any, known: Recogniser, header: bool | None) -> Source:
         source = InputFile(source)
     if not isinstance(source, InputFile):
         opened = MemorySource(source)
-    elif _is_parquet(source):
+    elif is_parquet(source):
         opened = ParquetSource(source)
     elif is_workbook(source):
         opened = TextSource(sheet_as_text(source, known, None, None, None)[0], known, header)

@@ -4,6 +4,7 @@ import bz2
 import codecs
 import io
 import lzma
+import os
 import re
 import zipfile
 from collections.abc import Callable, Generator, Iterator
@@ -65,7 +66,8 @@ def _unix_line_ends(block: bytes) -> bytes:
 class TextFile:
     """A text file that can be read from its start any number of times."""
 
-    def __init__(self, file: InputFile) -> None:
+    def __init__(self, file: InputFile | str | os.PathLike[str]) -> None:
+        file = file if isinstance(file, InputFile) else InputFile(file)
         self._file, self.name, self.size = file, file.name, file.size
         self.compression: str | None = None
         self.encoding = "utf-8"
