@@ -122,8 +122,3 @@ def force_to_disk(path: Path, *, through_cache: bool = False) -> None:
             raise
     finally:
         os.close(descriptor)
-
-
-def path_of_open_file(descriptor: int) -> str:
-    """A path that leads to this very file, even after another has taken its name."""
-    return f"/dev/fd/{descriptor}"

@@ -45,6 +45,12 @@ def warnings_of(summary: Summary) -> Iterator[str]:
     yield from _selection_warnings(summary)
     for prior, its_options in zip(joined.priors, options.priors, strict=True):
         yield from prior_warnings(joined, prior, its_options, shapes_weights=scheme.needs_prior)
+    overlaps = {prior.overlap for prior in options.priors}
+    if scheme.needs_prior and len(options.priors) > 1 and len(overlaps) == 1 and any(overlaps):
+        yield (
+            f"All {len(options.priors)} priors are corrected for the same overlap. For a prior that shares "
+            "no samples, that voids the error rate: give --overlap once for each prior, with 0 for that one."
+        )
     yield from scheme.warnings(options.weighting, summary.tested, joined.variants)
     yield from finding_warnings(summary)
     if summary.tested.groups == 1:

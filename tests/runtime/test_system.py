@@ -49,7 +49,17 @@ def test_the_same_result_without_the_calls_that_macos_may_lack(tmp_path, monkeyp
 
 
 def test_only_one_module_knows_the_operating_system():
-    marks = ("fcntl", "ctypes", "sys.platform", "/proc/", "os.pread", "os.pwrite", "os.link", "os.fsync")
+    marks = (
+        "fcntl",
+        "ctypes",
+        "sys.platform",
+        "/proc/",
+        "/dev/fd",
+        "os.pread",
+        "os.pwrite",
+        "os.link",
+        "os.fsync",
+    )
     marks += tuple(f"os.{name}" for name in NOT_ON_A_MAC)
     sources = {path.name: path.read_text() for path in (ROOT / "pvw_stream").rglob("*.py")}
     assert [name for name, text in sources.items() if any(mark in text for mark in marks)] == ["system.py"]
