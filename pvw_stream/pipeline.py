@@ -23,7 +23,7 @@ from pvw_stream.steps.joining import check_joinable, exclusions, join
 from pvw_stream.steps.labels import store_labels
 from pvw_stream.steps.messages import announce
 from pvw_stream.steps.moments import store_moments
-from pvw_stream.steps.reading import open_studies, read_studies, reading_options
+from pvw_stream.steps.reading import implied_autosomes, open_studies, read_studies, reading_options
 from pvw_stream.steps.references import store_references
 from pvw_stream.steps.request import Request, request_run, request_scan, request_weigh
 from pvw_stream.steps.scan_plan import ScanPlan
@@ -50,7 +50,7 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
     """
     given = parse_options(given, *RUN)
     job, request = plan_job(given), request_run(given, prior)
-    studies = open_studies([current, *request.priors], reading_options(request.options))
+    studies = open_studies([current, *request.priors], reading_options(request.options), job.scratch)
     with changing(Path(out), job, replaceable=lambda _: force) as folder:
         summary = finish(build(studies, request, folder, job), folder, job, report=request.report)
     announce(summary)
@@ -74,12 +74,16 @@ def build(
     options, opened = request.options, [study.opened() for study in studies]
     check_joinable(opened, options.matching, options.priors)
     check_method(opened, options)
-    paths = [*(study.path for study in opened if study.path), *request.files, *request.files_for_a_join()]
+    paths = [*(file for study in opened for file in study.files), *request.files, *request.files_for_a_join()]
     stamps = note_inputs(paths, folder)
     exclude = exclusions(options.matching)
     store_references(options, request.given, folder)
 
     staged = read(studies, job)
+    if request.assumes_human and (autosomes := implied_autosomes(staged)):  # 23 was taken for X, and is not
+        del staged
+        studies = [study.with_autosomes(autosomes) for study in studies]
+        return build(studies, request.for_species(autosomes), folder, job)
     joined = join(staged, exclude, options.matching, options.priors, folder, job)
     store_labels(options.weighting, options.reading.autosomes, None, folder, job)
     tested = _test(joined, options, None, folder, job)
@@ -135,7 +139,7 @@ def _rescan(old: Summary, request: Request, folder: Transaction, job: Job) -> Su
 def _rejoin(old: Summary, request: Request, column: str, folder: Transaction, job: Job) -> Summary:
     """Every step again, for a column of the current study that the result did not keep."""
     paths = unchanged_studies(old, request.files_for_a_join(), column)
-    summary = build(open_studies(paths, reading_options(request.options)), request, folder, job)
+    summary = build(open_studies(paths, reading_options(request.options), job.scratch), request, folder, job)
     if summary.joined.variants != old.joined.variants:
         raise InputError(
             f"The column {column!r} tells apart rows that the result took for duplicates, "

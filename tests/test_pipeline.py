@@ -213,3 +213,14 @@ def test_both_passes_read_the_zarr_arrays(tmp_path, monkeypatch, options, names)
     monkeypatch.setattr(Column, "read", spy)
     run_rows(tmp_path, CURRENT, PRIOR, threads=1, **options)
     assert seen == {"fit_weights": names, "apply_weights": names}
+
+
+def test_autosomes_that_the_study_implies_hold_for_every_other_file(tmp_path):
+    cattle = [
+        row(f"rs{number}", 7, 1000, chrom=chrom) for number, chrom in enumerate(["23", "29", "X"], start=1)
+    ]
+    (tmp_path / "genes.bed").write_text("23\t0\t5000\tON_23\n")
+    files = dict.fromkeys(("regions", "genes", "blocks"), tmp_path / "genes.bed")
+    results = run_rows(tmp_path, cattle, method="unweighted", **files)
+    assert results.variants("ON_23")["id"].to_pylist() == ["rs1"]
+    assert results.sql("SELECT chrom FROM loci WHERE nearest_gene = 'ON_23'").to_pylist() == [{"chrom": "23"}]

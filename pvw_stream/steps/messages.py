@@ -7,7 +7,7 @@ from pvw_stream.join.messages import prior_notices, prior_warnings
 from pvw_stream.quantities import counted
 from pvw_stream.steps.finding_messages import finding_notices, finding_warnings
 from pvw_stream.store.summary import Summary
-from pvw_stream.sumstats.messages import about, study_notices, study_warnings
+from pvw_stream.sumstats.messages import about, coverage_notices, study_notices, study_warnings
 
 HMP_CAVEAT = (
     "A significant region holds at least one signal, but does not say which variant. The harmonic mean "
@@ -61,6 +61,8 @@ def notices_of(summary: Summary) -> Iterator[str]:
     joined, weighting = summary.joined, summary.options.weighting
     for study in joined.studies:
         yield from study_notices(study)
+    if not (summary.options.testing.threshold or summary.options.testing.total_tests):
+        yield from coverage_notices(joined.current, summary.options.reading.autosomes)
     wants_direction = "direction" in weighting.scheme.shared_options and weighting.direction != "ignore"
     for prior in joined.priors:
         yield from prior_notices(joined, prior, wants_direction=wants_direction)

@@ -18,6 +18,7 @@ from pvw_stream.options import (
     prior_to_keywords,
 )
 from pvw_stream.steps.priors import ListedPrior, list_priors
+from pvw_stream.steps.reading import with_autosomes
 from pvw_stream.steps.scan_plan import ScanPlan, plan_scans
 from pvw_stream.weights.registry import SCHEMES, methods_taking, scheme_named
 
@@ -37,6 +38,21 @@ class Request:
     files: tuple[str, ...]  # the files that those options name
     report: bool
     priors: tuple[Any, ...] = ()  # for a new result: paths, Arrow tables or data frames
+    regions: RegionOptions | None = None  # for a new result: what `scans` was planned from
+
+    @property
+    def assumes_human(self) -> bool:
+        """Whether this is a new result whose number of autosomes is only the default."""
+        return self.regions is not None and "autosomes" not in self.given
+
+    def for_species(self, autosomes: int) -> "Request":
+        """As if --autosomes had been given."""
+        assert self.regions is not None
+        options, scans = (
+            with_autosomes(self.options, autosomes),
+            plan_scans(self.regions, autosomes=autosomes),
+        )
+        return replace(self, options=options, scans=scans, given=self.given | {"autosomes"})
 
     def files_for_a_join(self) -> list[str]:
         """The files that a new join reads because of stored options, beside the studies and `files`."""
@@ -174,10 +190,10 @@ def request_run(given: Keywords, prior: Any) -> Request:
     """`prior` is what `pv.run` takes for it."""
     priors = list_priors(prior, given.get("priors"))
     options = resolve(given, priors=priors)
-    scans = plan_scans(from_keywords(RegionOptions, given), autosomes=options.reading.autosomes)
-    request = _request(given, options, scans)
+    regions = from_keywords(RegionOptions, given)
+    request = _request(given, options, plan_scans(regions, autosomes=options.reading.autosomes))
     files = (*request.files, *(path for listed in priors for path in files_in(listed.own)))
-    return replace(request, files=files, priors=tuple(listed.source for listed in priors))
+    return replace(request, files=files, priors=tuple(listed.source for listed in priors), regions=regions)
 
 
 def request_weigh(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
