@@ -139,5 +139,9 @@ class Scheme(ABC):
         """The setting, as a user would write it, that cannot do without signs in the current study."""
         return None
 
+    def credible_set_caveat(self, tested: Tested) -> str | None:
+        """What a user should know before trusting credible sets under these weights."""
+        return None
+
     def warnings(self, options: WeightOptions, tested: Tested, variants: int) -> list[str]:
         return []
