@@ -74,6 +74,8 @@ def notices_of(summary: Summary) -> Iterator[str]:
     yield from finding_notices(summary)
     if any(scan.combine == "hmp" and scan.significant for scan in summary.scanned.scans):
         yield HMP_CAVEAT
+    if summary.scanned.regions.smallest and (caveat := weighting.scheme.credible_set_caveat(summary.tested)):
+        yield caveat
 
 
 def announce(summary: Summary) -> None:

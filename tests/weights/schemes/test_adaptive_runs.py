@@ -141,3 +141,9 @@ def test_the_picture_has_the_hits_outside_the_boundary(tmp_path, procedure):
     margin = gained.get_ydata() - np.interp(gained.get_xdata(), *upper.get_data())
     assert abs(margin.min()) < 0.3  # the folds differ, and the hits are few
     assert dict(zip(headings, cells, strict=True))["Signal variants"] == str((np.abs(PRIOR_Z) >= 4.5).sum())
+
+
+def test_credible_sets_come_with_a_caveat_when_leads_are_favoured(tmp_path):
+    for target, expected in (("loci", True), ("variants", False)):
+        notices = run(tmp_path, target=target, windows="10kb").summary["notices"]
+        assert any("credible sets are too small" in notice for notice in notices) == expected
