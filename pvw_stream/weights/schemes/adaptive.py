@@ -125,9 +125,9 @@ class Adaptive(Scheme):
         if not (learnt and any(prior.lead_value > 2 for prior in learnt.priors)):
             return None
         return (
-            "These weights favour the lead of each peak in a prior over its proxies. A locus may therefore show "
-            "fewer hits, and credible sets are too small and lean toward that lead. To judge variants within a "
-            "locus, use --target variants."
+            "These weights favour the lead of each peak in a prior over its proxies. A locus may "
+            "therefore show fewer hits, and credible sets are too small and lean toward that lead. To judge "
+            "variants within a locus, use --target variants."
         )
 
     def warnings(self, options: WeightOptions, tested: Tested, variants: int) -> list[str]:
