@@ -29,7 +29,9 @@ def key_facts(summary: Summary) -> dict[str, str]:
         "Method": f"{weighting.method}, {testing.procedure} at {level}",
         "Hits": _discoveries(summary.tested.hits, weighting.scheme.changes_weights),
     }
-    if summary.findings.loci:
+    if summary.findings.signals:
+        facts["Signals"] = _discoveries(summary.findings.signals, weighting.scheme.changes_weights)
+    elif summary.findings.loci:  # format 1
         facts["Loci"] = _discoveries(summary.findings.loci, weighting.scheme.changes_weights)
     return facts
 

@@ -23,6 +23,7 @@ def check_wheel(python: Path) -> None:
         site = Path(folder, "site")
         run(python, "-m", "pip", "install", "--quiet", "--no-deps", "--target", site, wheel)
         wanted = {path.relative_to(ROOT) for path in (ROOT / "pvw_stream").rglob("*.py")}
+        wanted |= {path.relative_to(ROOT) for path in (ROOT / "pvw_stream/viewer/page").iterdir()}
         wanted |= {"pvw_stream" / path.relative_to(ROOT) for path in (ROOT / "sql").glob("*.sql")}
         if missing := [str(path) for path in wanted if not (site / path).exists()]:
             sys.exit(f"The wheel lacks {', '.join(missing)}.")

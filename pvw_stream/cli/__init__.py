@@ -5,7 +5,7 @@ import gc
 import click
 
 from pvw_stream import __version__
-from pvw_stream.cli import batch, export, inspect, query, report, run, simulate
+from pvw_stream.cli import batch, export, inspect, query, report, run, simulate, view
 from pvw_stream.cli.common import Commands, start_process
 
 
@@ -25,6 +25,7 @@ for _command in (
     run.weigh,
     run.compare,
     run.scan,
+    view.view,
     query.query,
     export.export,
     report.report,

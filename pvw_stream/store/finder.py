@@ -17,6 +17,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.store.id_index import IdIndex
 from pvw_stream.store.schemas import KEPT
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.upgrade import genes_of
 from pvw_stream.sumstats.chromosomes import canonical_chrom, parse_range
 
 GENOME = "genome"
@@ -143,8 +144,11 @@ class Finder:
     @cached_property
     def _named_regions(self) -> pa.Table:
         """The extents of everything that has a name, with that name in lower case."""
-        sets = self.stored.small_table("region_sets")
-        return sets.select(_EXTENT).append_column("name", pc.utf8_lower(sets["name"]))
+        sets, genes = self.stored.small_table("region_sets"), genes_of(self.stored).table
+        return pa.concat_tables(
+            table.select(_EXTENT).append_column("name", pc.utf8_lower(table[column]))
+            for table, column in ((genes, "name"), (genes, "gene_id"), (sets, "name"))
+        )
 
     def named(self, names: Sequence[str]) -> tuple[Ints, pa.Table]:
         """For each gene or scanned region with one of these names: the name's number, and its extent."""

@@ -53,6 +53,18 @@ def test_overlapping_ranges_give_what_a_filter_gives(results):
         assert results.variants("{}:{}-{}".format(*each) for each in ranges).to_pylist() == expected
 
 
+def test_genes_by_name_or_id(tmp_path):
+    (tmp_path / "genes.gtf").write_text(
+        '1\tx\tgene\t2000\t4000\t.\t+\t.\tgene_id "ENSG1"; gene_name "Abc1";\n'
+        '1\tx\tgene\t4000\t5500\t.\t-\t.\tgene_id "ENSG2"; gene_name "DEF";\n'
+    )
+    rows = [row(f"rs{number}", 1) for number in range(1, 8)]
+    results = run_rows(tmp_path, rows, method="unweighted", genes=tmp_path / "genes.gtf")
+    assert results.variants("ABC1")["id"].to_pylist() == ["rs2", "rs3", "rs4"]
+    assert results.variants("ensg2", "def", "rs7")["id"].to_pylist() == ["rs4", "rs5", "rs7"]
+    assert results.hmp("abc1", "ENSG2")["num_variants"].to_pylist() == [3, 2]
+
+
 def test_ranges_follow_the_species(tmp_path):
     rows = [row("rs1", 1, chrom="23"), row("rs2", 1, chrom="30"), row("rs3", 1, chrom="1")]
     results = run_rows(tmp_path, rows, autosomes=29, method="unweighted")

@@ -1,0 +1,281 @@
+// Every action changes the address, and every change of the address draws the page.
+
+import { ask, currentView, go, url } from "./address.js";
+import { draw } from "./plot.js";
+import { around, details, showAcross, showSignals, showStudies } from "./tables.js";
+import { $, bases, count, counted, element, pValue, position } from "./text.js";
+
+const NARROWEST = 20; // bases
+const WIDEST_TO_STAY = 5e6; // a click on a variant in a wider view also zooms to it
+const MOVES = { "#left": { shift: -0.5 }, "#right": { shift: 0.5 }, "#in": { scale: 0.5 }, "#out": { scale: 2 } };
+const KEYS = { ArrowLeft: "#left", ArrowRight: "#right", "+": "#in", "=": "#in", "-": "#out" };
+const plot = $("#plot");
+const list = { sort: "neg_log10_p_weighted", descending: true, status: "", first: 0 };
+let studies = null; // of a batch
+let open = null; // {name, version, study, strongest}
+let drawn = null; // what the plot was drawn from
+let turn = 0; // answers that come after the view has changed again are dropped
+let pendingNote = null;
+
+function say(text) {
+  $("#message").hidden = !text;
+  $("#message").textContent = text ?? "";
+}
+
+async function openStudy(name) {
+  const { answer: study, version } = await ask("description", { study: name });
+  const { answer: strongest } = await ask("signals", { study: name, sort: "neg_log10_p", descending: true });
+  return { name, version, study, strongest: strongest.rows };
+}
+
+function showDescription(study) {
+  $("#name").textContent = studies ? "" : study.name;
+  $("#facts").replaceChildren(...Object.entries(study.facts).map(([label, text]) => element("div", {}, element("dt", {}, label), element("dd", {}, text))));
+  $("#warnings").hidden = !study.warnings.length;
+  $("#warnings summary").textContent = counted(study.warnings.length, "warning");
+  $("#warnings ul").replaceChildren(...study.warnings.map((text) => element("li", {}, text)));
+  $("#chromosome").replaceChildren(new Option("Chromosome", ""), ...study.chromosomes.slice(0, 500).map(({ name }) => new Option(`Chr ${name}`, name)));
+  $("#status").hidden = !study.weighted;
+  $("#view").hidden = $("#signals").hidden = !study.chromosomes.length;
+}
+
+function showHmp(row, alpha) {
+  if (!row) return $("#hmp").replaceChildren("No variants in view.");
+  const value = (id, text) => element("strong", { id }, text);
+  $("#hmp").replaceChildren(
+    value("hmp-variants", count(row.num_variants)),
+    row.num_variants === 1 ? " variant" : " variants",
+    row.name === "genome" ? " in all" : " in view",
+    ": weighted HMP ",
+    value("hmp-value", pValue(row.neg_log10_hmp)),
+    ", adjusted p ",
+    value("hmp-adjusted", pValue(row.neg_log10_p_adjusted)),
+    " · ",
+    element("span", { className: row.significant ? "both" : "null" }, `${row.significant ? "" : "not "}significant at α = ${alpha}`),
+  );
+}
+
+// The range in view, or null for the genome. The scene's edges lie half a base outside it.
+function inView() {
+  if (!drawn?.chromosome) return null;
+  return { chrom: drawn.chromosome, start: Math.round(drawn.scene.left * 1e6 + 0.5), end: Math.round(drawn.scene.right * 1e6 - 0.5) };
+}
+
+const fileName = () => `${open.study.name}_${currentView().region}`.replace(/[^\w.-]+/g, "_");
+
+async function showPlot(view, parts) {
+  const first = !drawn;
+  drawn = { ...parts, chromosome: parts.scene.chromosome, study: open.study, strongest: open.strongest };
+  const range = inView();
+  $("#where").textContent = range ? `${position(range.chrom, range.start)}–${count(range.end)} (${bases(range.end - range.start + 1)})` : "";
+  $("#chromosome").value = range?.chrom ?? "";
+  for (const id of Object.keys(MOVES)) $(id).disabled = !range;
+  $("#to-genome").disabled = view.region === "genome";
+  Object.assign($("#save-tsv"), { href: url("/variants.tsv", { study: view.study, region: view.region }), download: `${fileName()}.tsv` });
+  const thinned = parts.scene.crowds.length ? " Variants that overlap are drawn as one." : "";
+  $("#hint").textContent = `Drag to zoom in${range ? ", Shift-drag to move, Ctrl-scroll to zoom" : ""}. Click a variant, window or gene.${thinned}`;
+  await draw(plot, drawn);
+  if (first) plot.on("plotly_relayout", dragged).on("plotly_click", clicked);
+}
+
+async function showSignalList(view) {
+  const mine = turn;
+  const { answer: page } = await ask("signals", { study: view.study, ...list });
+  if (mine !== turn) return;
+  const choose = ({ key, numeric }) => changeList({ sort: key, descending: key === list.sort ? !list.descending : Boolean(numeric), first: 0 });
+  showSignals($("#signals table"), page.rows, open.study, { key: list.sort, descending: list.descending, choose }, view.variant);
+  const last = list.first + page.rows.length;
+  $("#page").textContent = page.total ? `${count(list.first + 1)}–${count(last)} of ${count(page.total)}` : "none";
+  Object.assign($("#previous"), { disabled: !list.first, onclick: () => changeList({ first: Math.max(0, list.first - page.size) }) });
+  Object.assign($("#next"), { disabled: last >= page.total, onclick: () => changeList({ first: last }) });
+}
+
+function changeList(changes) {
+  Object.assign(list, changes);
+  showSignalList(currentView()).catch((error) => say(error.message));
+}
+
+async function showOthers(view, row) {
+  const mine = turn;
+  const at = row?.pos == null ? "" : `${row.chrom}:${row.pos}`;
+  const allele = [row?.effect_allele, row?.other_allele].filter(Boolean);
+  const term = row?.id ?? view.variant;
+  $("#across").hidden = false;
+  $("#across h2").textContent = `${term} across the studies`;
+  $("#across table").replaceChildren(element("caption", {}, "Looking…"));
+  const { answer } = await ask("across", { term, position: at, allele });
+  if (mine === turn) showAcross($("#across table"), answer, view.study);
+}
+
+async function showStudy(view) {
+  const mine = turn;
+  const opened = open?.name === view.study ? open : await openStudy(view.study);
+  if (mine !== turn) return;
+  if (opened !== open) Object.assign(list, { first: 0, status: ($("#status").value = "") });
+  open = opened;
+  showDescription(open.study);
+  $("#result").hidden = false;
+  const placed = open.study.chromosomes.length > 0;
+  const here = { study: view.study, region: view.region };
+  const nothing = { answer: [], version: open.version };
+  const answers = await Promise.all([
+    placed ? ask("scene", here) : nothing,
+    placed ? ask("genes", here) : nothing,
+    view.variant ? ask("variants", { ...here, term: view.variant }) : nothing,
+  ]);
+  if (mine !== turn) return;
+  if (answers.some(({ version }) => version !== open.version)) return replaced();
+  const [scene, genes, chosen] = answers.map(({ answer }) => answer);
+  chosen.sort((a, b) => b.neg_log10_p - a.neg_log10_p);
+  const hint = view.variant ? `This result has no variant ${view.variant}.` : placed ? "" : "This result has no positions to plot. Search for a variant by its id.";
+  $("#details").replaceChildren(...(chosen.length ? chosen.map((row) => details(row, open.study)) : [hint ? element("p", { className: "null" }, hint) : $("#guide").content.cloneNode(true)]));
+  const later = studies && view.variant ? [showOthers(view, chosen[0])] : [];
+  if (placed) {
+    $("#hmp").replaceChildren();
+    const tested = ask("hmp", here).then(({ answer, version }) => mine === turn && (version === open.version ? showHmp(answer, open.study.alpha) : replaced()));
+    later.push(tested, showSignalList(view), showPlot(view, { scene, genes, chosen }));
+  }
+  await Promise.all(later);
+}
+
+function replaced() {
+  open = null;
+  pendingNote = "Another command has replaced the result. This is the new one.";
+  return show();
+}
+
+async function show() {
+  const mine = ++turn;
+  const view = currentView();
+  document.body.ariaBusy = "true";
+  say(pendingNote);
+  pendingNote = null;
+  try {
+    if (mine === 1 || (studies && !view.study)) studies = (await ask("studies")).answer;
+    if (mine !== turn) return;
+    const listing = studies && !view.study;
+    $("#term").placeholder = listing ? "A variant in all studies: rs7412, 19:44908822" : "rs7412, APOE, 19:44900000-45000000";
+    $("#studies").hidden = !listing;
+    $("#study").hidden = !studies;
+    $("#across").hidden = true;
+    if (studies) {
+      $("#study").replaceChildren(new Option("All studies", ""), ...studies.map(({ name }) => new Option(name, name)));
+      $("#study").value = view.study;
+    }
+    if (listing) {
+      $("#result").hidden = $("#signals").hidden = true;
+      showStudies($("#studies table"), studies);
+      if (view.variant) await showOthers(view, null);
+    } else {
+      await showStudy(view);
+    }
+    const title = [view.variant, view.region !== "genome" && view.region, listing ? "All studies" : open?.study.name, "pvw"];
+    if (mine === turn) document.title = title.filter(Boolean).join(" · ");
+  } catch (error) {
+    if (mine !== turn) return;
+    say(error.message);
+    $("#view").hidden = true; // or the last view would pass for this one
+  } finally {
+    if (mine === turn) document.body.ariaBusy = "false";
+  }
+}
+
+function goToRange(chrom, start, end) {
+  const last = open.study.chromosomes.find(({ name }) => name === chrom).end;
+  const size = Math.max(Math.round(end - start), NARROWEST);
+  const first = Math.max(1, Math.min(Math.round((start + end - size) / 2), last - Math.round(size / 2)));
+  go({ region: size >= last ? chrom : `${chrom}:${first}-${first + size}` });
+}
+
+// Keeps the point at `anchor`, from 0 at the left edge to 1 at the right, where it is.
+function move({ scale = 1, shift = 0, anchor = 0.5 }) {
+  const range = inView();
+  if (!range) return;
+  const size = range.end - range.start;
+  const start = range.start + size * (shift + anchor * (1 - scale));
+  const whole = [range.chrom, "genome"].includes(currentView().region);
+  if (whole && scale > 1) go({ region: "genome" });
+  else goToRange(range.chrom, start, start + size * scale);
+}
+
+// A drag across the genome goes to the chromosome of which it covers most.
+function dragged(change) {
+  if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
+  const [from, to] = plot.layout.xaxis.range.map((x) => x * 1e6);
+  if (drawn.chromosome) return goToRange(drawn.chromosome, from, to);
+  const parts = open.study.chromosomes.map(({ name, start, end, shift }) => [name, Math.max(from - shift, start), Math.min(to - shift, end)]);
+  goToRange(...parts.reduce((best, part) => (part[2] - part[1] > best[2] - best[1] ? part : best)));
+}
+
+function clicked({ points: [{ customdata: target }] }) {
+  if (!target) return;
+  if (target.region) return go(target);
+  const { region, variant } = around(target.chrom, target.pos);
+  const range = inView();
+  go(range && range.end - range.start <= WIDEST_TO_STAY ? { variant } : { region, variant });
+}
+
+let wheeled = 0;
+let wheelTimer;
+function wheel(event) {
+  if (!(event.ctrlKey || event.metaKey) || !inView()) return;
+  event.preventDefault();
+  const area = plot.querySelector(".nsewdrag").getBoundingClientRect();
+  wheeled += event.deltaY;
+  clearTimeout(wheelTimer);
+  wheelTimer = setTimeout(() => {
+    const doublings = Math.sign(wheeled) * Math.min(Math.max(Math.abs(wheeled) / 150, 0.5), 3);
+    move({ scale: 2 ** doublings, anchor: (event.clientX - area.left) / area.width });
+    wheeled = 0;
+  }, 120);
+}
+
+async function search(event) {
+  event.preventDefault();
+  const [term, { study }] = [$("#term").value.trim(), currentView()];
+  if (!term) return;
+  if (studies && !study) return go({ variant: term });
+  document.body.ariaBusy = "true";
+  try {
+    const { answer } = await ask("search", { study, term });
+    const before = location.href;
+    pendingNote = answer.note;
+    $("#term").blur();
+    go({ region: answer.region ?? currentView().region, variant: answer.variant });
+    if (location.href === before) await show();
+  } catch (error) {
+    say(error.message);
+    document.body.ariaBusy = "false";
+  }
+}
+
+async function suggest() {
+  const term = $("#term").value;
+  if (term.length < 2 || $("#result").hidden || !open?.study.has_genes) return $("#suggestions").replaceChildren();
+  const { answer } = await ask("suggestions", { study: open.name, term }).catch(() => ({ answer: [] }));
+  if (term === $("#term").value) $("#suggestions").replaceChildren(...answer.map((name) => new Option(name)));
+}
+
+for (const [id, how] of Object.entries(MOVES)) $(id).onclick = () => move(how);
+for (const format of ["png", "svg"]) {
+  const size = () => ({ width: plot.clientWidth, height: plot.layout.height, scale: format === "png" ? 3 : 1 });
+  $(`#save-${format}`).onclick = () => Plotly.downloadImage(plot, { format, filename: fileName(), ...size() });
+}
+$("#to-genome").onclick = () => go({ region: "genome" });
+$("#chromosome").onchange = ({ target }) => go({ region: target.value });
+$("#study").onchange = ({ target }) => go({ study: target.value });
+$("#status").onchange = ({ target }) => changeList({ status: target.value, first: 0 });
+$("#search").onsubmit = search;
+$("#term").oninput = suggest;
+plot.addEventListener("wheel", wheel, { passive: false });
+document.onkeydown = (event) => {
+  if (event.target.matches("input, select") || event.ctrlKey || event.metaKey || event.altKey) return;
+  if (event.key in KEYS && !$("#result").hidden) $(KEYS[event.key]).click();
+};
+let resizeTimer;
+window.onresize = () => {
+  clearTimeout(resizeTimer);
+  resizeTimer = setTimeout(() => drawn && plot.clientWidth && draw(plot, drawn), 150);
+};
+window.onhashchange = show;
+show();

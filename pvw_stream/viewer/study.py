@@ -1,0 +1,259 @@
+"""One open result, and the answers that the page gets about it."""
+
+import math
+import threading
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pvw_stream import genome
+from pvw_stream.errors import OptionError
+from pvw_stream.notebook import key_facts
+from pvw_stream.quantities import printable, shortened
+from pvw_stream.runtime.job import Job
+from pvw_stream.store.finder import GENOME, Finder, Selection
+from pvw_stream.store.lookup import Hmp, Lookup
+from pvw_stream.store.stored import open_stored
+from pvw_stream.store.upgrade import genes_of, view_tables, whole_summary
+from pvw_stream.viewer.scenes import Scene, Scenes
+
+Row = dict[str, Any]  # of a table, on its way to JSON
+
+PAGE_ROWS = 100
+_MOST_VARIANTS = 20  # at one position, or of one id
+_MOST_GENES = 300
+_MOST_SUGGESTIONS = 12
+_AROUND_A_VARIANT, _AROUND_A_GENE = 250_000, 50_000
+_SIGNAL_COLUMNS = (
+    *("lead_id", "chrom", "lead_pos", "nearest_gene", "effect_allele", "other_allele", "freq", "beta", "se"),
+    *("neg_log10_p", "neg_log10_prior_p", "weight", "neg_log10_p_weighted", "num_hits"),
+)
+
+
+@dataclass(frozen=True)
+class Chromosome:
+    name: str
+    start: int
+    end: int
+    shift: float  # added to a position, it gives the x of the genome's view in bases
+
+
+@dataclass(frozen=True)
+class Description:
+    name: str
+    facts: dict[str, str]
+    warnings: list[str]
+    chromosomes: list[Chromosome]  # those with positions
+    weighted: bool
+    priors: int
+    alpha: float
+    neg_log10_threshold: float
+    log10_weight_range: tuple[float, float]
+    added_columns: dict[str, str]  # the name in a variant's row, by the usual name
+    odds_ratios: bool
+    has_genes: bool
+
+
+@dataclass(frozen=True)
+class Found:
+    """Where a search leads."""
+
+    region: str | None
+    variant: str | None = None
+    note: str | None = None
+
+
+@dataclass(frozen=True)
+class Page:
+    rows: list[Row]
+    total: int
+    size: int = PAGE_ROWS  # of a full page
+
+
+def _around(chrom: str, start: int, end: int, flank: int) -> str:
+    return f"{chrom}:{max(1, start - flank)}-{end + flank}"
+
+
+class Study:
+    """Its files close when the last request that uses it ends. It writes nothing to the folder."""
+
+    def __init__(self, folder: Path, job: Job) -> None:
+        self.stored = open_stored(folder)
+        self.version = str(self.stored.document["crc32"])
+        self._finder = Finder(self.stored, job, save_index=False)
+        self._lock = threading.Lock()
+        self._scenes: Scenes | None = None
+
+    @property
+    def has_positions(self) -> bool:
+        return self.stored.summary.joined.variants_with_position > 0
+
+    @property
+    def scenes(self) -> Scenes:
+        if not self.has_positions:
+            raise OptionError("This result has no positions, so there is nothing to plot.")
+        with self._lock:
+            self._scenes = self._scenes or Scenes(self._finder)
+            return self._scenes
+
+    def describe(self) -> Description:
+        summary, chromosomes, weights = whole_summary(self.stored), [], (0.0, 0.0)
+        if self.has_positions:
+            track, weights = self.scenes.track, (self.scenes.weight_rows.low, self.scenes.weight_rows.high)
+            chromosomes = [
+                Chromosome(
+                    track.names[n].as_py(), int(track.start[n]), int(track.end[n]), float(track.shift[n])
+                )
+                for n in track.shown
+            ]
+        return Description(
+            name=printable(self.stored.folder.name),
+            facts=key_facts(summary),
+            warnings=[printable(warning) for warning in summary.warnings],
+            chromosomes=chromosomes,
+            weighted=summary.options.weighting.scheme.changes_weights,
+            priors=len(summary.options.priors),
+            alpha=summary.options.testing.alpha,
+            neg_log10_threshold=-math.log10(summary.tested.weights.q),
+            log10_weight_range=weights,
+            added_columns=self.stored.variants.added_columns,
+            odds_ratios=summary.joined.current.reading.odds_ratios,
+            has_genes=len(self._genes) > 0,
+        )
+
+    def _range(self, region: str) -> tuple[int, int, int]:
+        """The chromosome's number, the start and the end."""
+        if (number := self._finder.chromosome_number(region)) is not None:
+            track = self.scenes.track
+            start, end = int(track.start[number]), int(track.end[number])
+        elif found := self._finder.parse_range(region):
+            number, start, end = self._finder.chromosome_number(found[0]), max(found[1], 1), found[2]
+        else:
+            raise OptionError(f"{shortened(region)} is not a range such as 22:29,000,000-31,000,000.")
+        if number is None or not start <= min(end, genome.MAX_POSITION):
+            raise OptionError(f"This result has no variant in {shortened(region)}.")
+        return number, start, min(end, genome.MAX_POSITION)
+
+    def scene(self, region: str) -> Scene:
+        return self.scenes.genome if region == GENOME else self.scenes.part(*self._range(region))
+
+    def _select(self, region: str) -> Selection:
+        """By position alone, which needs no index."""
+        if self._finder.whole_rows(region):
+            return self._finder.select([region], wholes=True)
+        number, start, end = self._range(region)
+        extent = genome.ranges_table([(self.stored.chromosome_names[number].as_py(), start, end)])
+        return Selection(self.stored, [region], self._finder.spans_of(np.zeros(1, np.int64), extent))
+
+    def variants_in(self, region: str) -> Lookup:
+        return Lookup(self.stored, self._select(region), self._finder.job.threads)
+
+    @cached_property
+    def _genome_hmp(self) -> Row | None:
+        return self._hmp(GENOME)
+
+    def hmp(self, region: str) -> Row | None:
+        return self._genome_hmp if region == GENOME else self._hmp(region)
+
+    def _hmp(self, region: str) -> Row | None:
+        rows = Hmp(self._select(region), self._finder.job.threads).table.to_pylist()
+        return rows[0] if rows else None
+
+    @cached_property
+    def _genes(self) -> pa.Table:
+        """Without genes, the scanned regions that have names stand in."""
+        genes = genes_of(self.stored).table
+        if len(genes):
+            return genes
+        regions = self.stored.small_table("region_sets")
+        return regions.filter(pc.is_valid(regions["name"]))
+
+    def genes(self, region: str) -> Page:
+        """Those in view, unless they are too many to draw."""
+        if region == GENOME:
+            return Page([], len(self._genes))
+        number, start, end = self._range(region)
+        overlaps = (pc.field("start_pos") <= end) & (pc.field("end_pos") >= start)
+        here = self._genes.filter((pc.field("chrom") == self.stored.chromosome_names[number]) & overlaps)
+        return Page(here.to_pylist() if len(here) <= _MOST_GENES else [], len(here))
+
+    def suggestions(self, text: str) -> list[str]:
+        names = self._genes["name"]
+        names = pc.unique(names.filter(pc.starts_with(pc.utf8_lower(names), text.strip().lower())))
+        return sorted(names.to_pylist(), key=lambda name: (len(name), name))[:_MOST_SUGGESTIONS]
+
+    def _first_rows(self, lookup: Lookup) -> list[Row]:
+        rows: list[Row] = []
+        for table in lookup:
+            rows += table[: _MOST_VARIANTS - len(rows)].to_pylist()
+            if len(rows) == _MOST_VARIANTS:
+                break
+        return rows
+
+    def at(self, position: str) -> list[Row]:
+        """The variants at a position such as 22:29000000, if it is one and its chromosome is known."""
+        found = self._finder.parse_range(position)
+        if found is None or found[1] < 1 or self._finder.chromosome_number(found[0]) is None:
+            return []
+        return self._first_rows(self.variants_in(position))
+
+    def variants(self, term: str) -> list[Row]:
+        """The first few that a position or any other term names."""
+        return self.at(term) or self._first_rows(Lookup.of(self._finder, [term]))
+
+    def search(self, term: str) -> Found:
+        finder, term = self._finder, term.strip()
+        if self.has_positions and finder.whole_rows(term):
+            number = finder.chromosome_number(term)
+            return Found(GENOME if number is None else self.stored.chromosome_names[number].as_py())
+        extent = finder.parse_range(term)
+        if extent and extent[1] < extent[2]:
+            self._range(term)
+            return Found(_around(*extent, flank=0))
+        named = [x for x in finder.named([term])[1].to_pylist() if finder.whole_rows(x["chrom"])]
+        if named:
+            chrom, start, end = named[0].values()
+            apart = sum(x["chrom"] != chrom or x["start_pos"] > end or x["end_pos"] < start for x in named)
+            note = f"{apart + 1} regions have this name. This is the first." if apart else None
+            return Found(_around(chrom, start, end, _AROUND_A_GENE), note=note)
+        if rows := self.variants(term):
+            chrom, pos = rows[0]["chrom"], rows[0]["pos"]
+            if chrom is None or pos is None:
+                return Found(None, term)
+            apart = any((row["chrom"], row["pos"]) != (chrom, pos) for row in rows)
+            note = "Variants at several positions have this name. This is the first." if apart else None
+            return Found(_around(chrom, pos, pos, _AROUND_A_VARIANT), f"{chrom}:{pos}", note)
+        if extent and finder.chromosome_number(extent[0]) is not None:
+            return Found(_around(*extent, _AROUND_A_VARIANT), note="No variant is at this very position.")
+        hint = "" if len(self._genes) else " For names of genes, add them with `pvw scan OUT --genes FILE`."
+        raise OptionError(f"Not found: {shortened(term)}.{hint}")
+
+    @cached_property
+    def _signals(self) -> pa.Table:
+        """Those found with weights and those lost by them, in genome order."""
+        tables = view_tables(self.stored)
+        found, lost = tables.small_table("signals"), tables.small_table("lost_signals")
+        status = [pc.if_else(found["found_unweighted"], "both", "gained"), pa.repeat("lost", len(lost))]
+        both = pa.concat_tables(
+            table.select(_SIGNAL_COLUMNS).append_column("status", column)
+            for table, column in zip((found, lost), status, strict=True)
+        )
+        number = pc.index_in(both["chrom"], self.stored.chromosome_names)
+        order = pa.table({"number": number, "pos": both["lead_pos"]})
+        both = both.take(pc.sort_indices(order, [("number", "ascending"), ("pos", "ascending")]))
+        return both.append_column("order", [np.arange(len(both))])
+
+    def signals(self, sort: str, descending: bool, status: str, first: int) -> Page:
+        table = self._signals
+        if sort not in table.column_names:
+            raise OptionError(f"The signals have no column {shortened(sort)}.")
+        if status:
+            table = table.filter(pc.equal(table["status"], status))
+        order = pc.sort_indices(table, [(sort, "descending" if descending else "ascending")])
+        first = min(max(first, 0), len(table))
+        return Page(table.take(order[first : first + PAGE_ROWS]).to_pylist(), len(table))

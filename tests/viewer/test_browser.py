@@ -1,0 +1,222 @@
+"""A real headless Chromium searches, zooms and clicks, and the page's numbers are those of `Results`."""
+
+import os
+import re
+import shutil
+from urllib.parse import parse_qs, urlsplit
+
+import pytest
+
+import pvw_stream as pv
+from tests.viewer.studies import CURRENT, MARKUP
+
+playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+
+NAMES = ("chromium", "chromium-browser", "google-chrome")
+CHROMIUM = os.environ.get("PVW_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
+OFFLINE += ["--disable-component-update", "--disable-sync"]
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="no Chromium on PATH, and PVW_CHROMIUM is not set")
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=CHROMIUM, args=OFFLINE)
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test on a script's error, or on a request to any other host."""
+    page, problems = browser.new_page(viewport={"width": 1400, "height": 1100}), []
+    page.set_default_timeout(60_000)
+    page.on("pageerror", lambda error: problems.append(error))
+    page.on("console", lambda message: "Content Security" in message.text and problems.append(message.text))
+    page.on(
+        "request", lambda x: re.match(r"(blob:)?http://127\.0\.0\.1:|data:", x.url) or problems.append(x.url)
+    )
+    yield page
+    page.close()
+    assert problems == []
+
+
+def settled(page):
+    page.wait_for_selector("body[aria-busy=false]")
+    return {key: values[0] for key, values in parse_qs(urlsplit(page.url).fragment).items()}
+
+
+def after(page, action):
+    """Do something that changes the address, wait for the page to follow, and give the new view."""
+    page.evaluate(
+        "() => { window.changed = new Promise((go) => addEventListener('hashchange', () => go())) }"
+    )
+    action()
+    page.evaluate("() => Promise.race([window.changed, new Promise((_, no) => setTimeout(no, 60000))])")
+    return settled(page)
+
+
+def search(page, term):
+    page.fill("#term", term)
+    return after(page, lambda: page.press("#term", "Enter"))
+
+
+def pixel(page, x, y):
+    """Where a position in megabases and a −log10 p are on the screen."""
+    box = page.locator(".nsewdrag").first.bounding_box()
+    (left, right), (low, high) = page.evaluate("() => [plot.layout.xaxis.range, plot.layout.yaxis.range]")
+    return box["x"] + box["width"] * (x - left) / (right - left), box["y"] + box["height"] * (high - y) / (
+        high - low
+    )
+
+
+def drag(page, start, end):
+    page.mouse.move(*pixel(page, start, 3))
+    page.mouse.down()
+    page.mouse.move(*pixel(page, end, 3), steps=4)
+    page.mouse.up()
+
+
+def click(page, variant):
+    page.mouse.move(*pixel(page, variant["pos"] / 1e6, variant["neg_log10_p"]))
+    page.wait_for_selector(".hovertext")
+    page.mouse.down()
+    page.mouse.up()
+
+
+def p_value(neg_log10_p):
+    return pytest.approx(10**-neg_log10_p, rel=0.006, abs=0)
+
+
+def assert_hmp(page, results, region):
+    (expected,) = results.hmp(region).to_pylist()
+    shown = [
+        float(page.inner_text(f"#hmp-{name}").replace(",", "")) for name in ("variants", "value", "adjusted")
+    ]
+    assert shown == [
+        expected["num_variants"],
+        *map(p_value, (expected["neg_log10_hmp"], expected["neg_log10_p_adjusted"])),
+    ]
+    assert ("not significant" not in page.inner_text("#hmp")) == expected["significant"]
+
+
+def assert_details(page, variant):
+    shown = dict(
+        zip(*(page.locator(f"#details {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
+    )
+    assert page.inner_text("#details h2") == variant["id"]
+    assert float(shown["p"]) == p_value(variant["neg_log10_p"])
+    assert float(shown["Weighted p"]) == p_value(variant["neg_log10_p_weighted"])
+    for title, name in {"z": "z", "β": "beta", "Weight": "weight", "Prior z": "prior_z"}.items():
+        if variant[name] is None:
+            assert title not in shown
+        else:
+            assert float(shown[title]) == pytest.approx(variant[name], rel=1e-3)
+
+
+def test_search_zoom_click_and_back(page, results, serve):
+    page.goto(serve(results.path).address)
+    settled(page)
+    assert_hmp(page, results, "genome")
+    marks = page.evaluate(
+        "() => plot.data.filter((x) => x.yaxis === 'y').map((x) => [x.name, x.text.length])"
+    )
+    hits = results.summary["hits"]
+    assert dict(marks)["gained by the weights"] == hits["gained"] > 0
+    assert dict(marks)["lost by the weights"] == hits["lost"] > 0
+
+    middle = page.evaluate("() => plot.layout.xaxis.tickvals[1]")
+    dragged = after(page, lambda: drag(page, middle - 1.5, middle + 1.5))["region"]
+    chrom, start, end = re.split("[:-]", dragged)
+    assert (chrom, int(end) - int(start)) == ("2", pytest.approx(3e6, rel=0.05))
+    assert_hmp(page, results, dragged)
+
+    strongest = max(results.variants(dragged).to_pylist(), key=lambda x: x["neg_log10_p"])
+    assert after(page, lambda: click(page, strongest)) == {
+        "region": dragged,
+        "variant": f"2:{strongest['pos']}",
+    }
+    assert_details(page, strongest)
+    closer = after(page, lambda: page.click("#in"))["region"]
+    assert_hmp(page, results, closer)
+    assert len(results.variants(closer)) < len(results.variants(dragged))
+
+    view = search(page, "rs250")
+    assert_details(page, results.variants("rs250").to_pylist()[0])
+    assert_hmp(page, results, view["region"])
+    assert after(page, page.go_back)["region"] == closer
+    page.reload()
+    settled(page)
+    assert_details(page, strongest)
+    assert_hmp(page, results, closer)
+
+    region = search(page, "gene1")["region"]
+    assert "GENE1" in page.text_content("#plot")
+    for button, start in (("tsv", b"id\tchrom"), ("png", b"\x89PNG"), ("svg", b"<svg")):
+        with page.expect_download() as saved:
+            page.click(f"#save-{button}")
+        assert saved.value.suggested_filename == f"out_{region.replace(':', '_')}.{button}"
+        content = saved.value.path().read_bytes()
+        assert content.startswith(start)
+        assert button != "tsv" or content.count(b"\n") == len(results.variants(region)) + 1
+
+    page.fill("#term", "nothing")
+    page.press("#term", "Enter")
+    playwright.expect(page.locator("#message")).to_have_text("Not found: nothing.", timeout=60_000)
+
+
+def test_the_signals_sort_and_text_stays_text(page, results, serve):
+    def leads(order):
+        both = "FROM signals UNION ALL BY NAME FROM lost_signals"
+        return results.sql(f"SELECT lead_id FROM ({both}) ORDER BY {order}")["lead_id"].to_pylist()
+
+    page.goto(serve(results.path).address)
+    cells = playwright.expect(page.locator("#signals td:first-child"))
+    cells.to_have_text(leads("neg_log10_p_weighted DESC"), timeout=60_000)
+    for order in ("beta DESC", "beta"):
+        page.get_by_role("button", name="β").click()
+        cells.to_have_text(leads(order), timeout=60_000)
+
+    view = after(page, page.locator("#signals tr", has_text="bold").click)
+    assert view == {"region": "3:750000-1250000", "variant": "3:1000000"}
+    variant = results.variants(MARKUP).to_pylist()[0]
+    assert_details(page, variant)
+    page.mouse.move(*pixel(page, 1, variant["neg_log10_p"]))
+    assert MARKUP in page.text_content(".hovertext")
+    assert "<b>x</b>" in page.text_content("#plot")
+    assert (page.locator("body img, body b").count(), page.evaluate("() => window.ran")) == (0, None)
+
+
+def test_weigh_and_a_restart_under_the_page(page, results, serve, tmp_path):
+    folder = shutil.copytree(results.path, tmp_path / "out")
+    viewer = serve(folder)
+    page.goto(viewer.address)
+    settled(page)
+    weighed = pv.weigh(folder, method="unweighted", report=False)
+    search(page, "chr10")
+    assert "replaced" in page.inner_text("#message")
+    assert "unweighted" in page.inner_text("#facts")
+    assert_hmp(page, weighed, "10")
+
+    bookmark = page.url
+    viewer.stop()
+    page.goto(serve(folder, urlsplit(bookmark).port).address)
+    settled(page)
+    page.goto(bookmark, wait_until="commit")
+    page.wait_for_selector("#hmp-value")
+    assert settled(page) == {"region": "10"}
+    assert_hmp(page, weighed, "10")
+
+
+def test_a_batch(page, batch, serve):
+    page.goto(serve(batch).address)
+    settled(page)
+    assert page.locator("#studies td:first-child").all_inner_texts() == ["first", "second", "broken"]
+    search(page, "rs9")
+    for number, name in enumerate(["first", "second"]):
+        variant = pv.Results(batch / name).variants("rs9").to_pylist()[0]
+        cells = page.locator("#across tbody tr").nth(number).locator("td").all_inner_texts()
+        assert (cells[:2], float(cells[6])) == ([name, "rs9"], pytest.approx(variant["z"], rel=1e-3))
+    view = after(page, page.locator("#across tr", has_text="second").click)
+    assert (view["study"], view["variant"]) == ("second", f"1:{CURRENT[8]['BP'] + 5}")
+    assert_details(page, variant)
+    assert page.locator("#across tbody tr").count() == 3
