@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import click
 
 from pvw_stream.cli.common import print_tables
-from pvw_stream.inference.records import Counts
+from pvw_stream.inference.records import Counts, Replication
 from pvw_stream.join.records import Joined
 from pvw_stream.options import declared_options
 from pvw_stream.quantities import counted, format_bases, printable
@@ -19,12 +19,24 @@ _GROUPS_SHOWN = 12
 
 def _variants(joined: Joined) -> str:
     text = f"{joined.variants:,} tested"
-    if matching := joined.matching:
+    if len(joined.priors) > 1:
+        least, most = (pick(prior.matching.matched for prior in joined.priors) for pick in (min, max))
+        text += f", from {least:,} to {most:,} matched to each of {len(joined.priors)} priors"
+    elif matching := joined.matching:
         text += f", {matching.matched:,} matched to the prior by {matching.by}"
         if matching.null_correlation is not None:
             what = "z" if matching.null_pairs_signed else "|z|"
             text += f" (null {what} correlation {matching.null_correlation:.3f})"
     return text
+
+
+def _inflation(summary: "Summary") -> str:
+    priors = summary.options.priors
+    names = ["current", *(prior.name if len(priors) > 1 else "prior" for prior in priors)]
+    studies = zip(names, summary.joined.studies, strict=True)
+    return ", ".join(
+        f"{name} {study.lambda_gc:.2f}" for name, study in studies if study.lambda_gc is not None
+    )
 
 
 def _tuning(summary: "Summary") -> list[str]:
@@ -62,33 +74,65 @@ def _change(counts: Counts, weighted: bool) -> str:
     )
 
 
+def _loci(counts: Counts, weighted: bool) -> str:
+    """Where hits join or split loci, the count without weights would mislead."""
+    if counts.weighted - counts.unweighted == counts.gained - counts.lost:
+        return _change(counts, weighted)
+    return (
+        f"{counts.weighted:,} with weights: {counts.gained:,} gained, {counts.lost:,} lost "
+        "(weights also join or split loci, so compare the signals)"
+    )
+
+
+def _replication(counts: Replication) -> str:
+    return (
+        f"{counted(counts.in_prior, 'signal')} at 5e-8 in a prior, "
+        f"{counts.near_prior_hit:,} near such a hit, {counts.new:,} new"
+        + f", {counts.not_covered:,} without prior data"
+        * bool(counts.not_covered)
+    )
+
+
+def _findings(summary: "Summary") -> dict[str, str]:
+    findings, options = summary.findings, summary.options.loci
+    weighted, lines = summary.options.weighting.scheme.changes_weights, {}
+    if findings.signals:
+        linked = f"r2 >= {options.clump_r2:g} " * bool(findings.panel)
+        reach = f"{linked}within {format_bases(options.signal_distance)} of a lead"
+        lines["Signals"] = f"{_change(findings.signals, weighted)} ({reach})"
+    if findings.replication and findings.signals and findings.signals.weighted:
+        lines["Known"] = _replication(findings.replication)
+    lines["Hits"] = _change(summary.tested.hits, weighted)
+    if findings.loci:
+        lines["Loci"] = _loci(findings.loci, weighted)
+    if (scans := summary.scanned.tested) and (places := summary.scanned.places):
+        lines["Regions"] = (
+            f"{counted(summary.scanned.regions.smallest, 'smallest significant region')} in "
+            f"{counted(places.found, 'place')}; {places.regional_only:,} found only by the regional test"
+        )
+        lines["Levels"] = (
+            ", ".join(f"{scan.level} {scan.significant:,}/{scan.regions:,}" for scan in scans)
+            + " significant"
+        )
+    return lines
+
+
 def print_outcome(results: "Results") -> None:
     from pvw_stream.store.summary import from_document
 
     with results:
         summary = from_document(results.summary)
-        weighted = summary.options.weighting.scheme.changes_weights
         lines = {
             "Variants": _variants(summary.joined),
+            "Lambda": _inflation(summary),
             "Method": _method(summary),
-            "Hits": _change(summary.tested.hits, weighted),
+            **_findings(summary),
         }
-        if summary.findings.loci:
-            lines["Loci"] = _change(summary.findings.loci, weighted)
-        if scans := summary.scanned.tested:
-            regions = summary.scanned.regions
-            lines["Regions"] = (
-                f"{counted(regions.smallest, 'smallest significant region')}, "
-                f"{regions.without_significant_variant:,} without a significant variant"
-            )
-            lines["Levels"] = (
-                ", ".join(f"{scan.level} {scan.significant:,}/{scan.regions:,}" for scan in scans)
-                + " significant"
-            )
         has_report = "report.html" in results.summary["files"]
         lines["Results"] = str(results.path) + (" (start with report.html)" if has_report else "")
         for label, text in lines.items():
-            click.echo(f"{label + ':':<10}{printable(text)}")
+            if text:
+                click.echo(f"{label + ':':<10}{printable(text)}")
         if groups := summary.tested.groups:
             shown = min(groups, _GROUPS_SHOWN)
             click.echo(f"\nGroups by weight ({shown} of {groups:,}; all are in groups.tsv):")

@@ -17,11 +17,13 @@ from pvw_stream.options import parse_options, plan_job
 @click.command(cls=Command)
 @click.argument("out")
 @click.option(
-    "--region", metavar="RANGE|NAME", help="Draw one region: chr:start-end, or the name of a scanned region."
+    "--region",
+    metavar="RANGE|NAME",
+    help="Draw one region: chr:start-end, a gene, a scanned region, or a signal's lead variant.",
 )
 @click.option(
     "--figure",
-    type=click.Choice(["manhattan", "hmp", "qq", "weights"]),
+    type=click.Choice(["manhattan", "hmp", "qq", "weights", "boundary"]),
     help="Draw one figure of the report.",
 )
 @click.option(

@@ -1,5 +1,7 @@
 """`pvw simulate`, and `pvw demo`, which simulates a pair and runs it."""
 
+import os
+import shlex
 from typing import Any
 
 import click
@@ -7,6 +9,7 @@ import click
 import pvw_stream as pv
 from pvw_stream.cli.common import Command, declared, force_option, given
 from pvw_stream.cli.outcome import print_outcome
+from pvw_stream.quantities import printable
 
 
 @click.command(cls=Command)
@@ -16,11 +19,17 @@ from pvw_stream.cli.outcome import print_outcome
 def demo(folder: str, **values: Any) -> None:
     """Simulate a small pair of studies and run them.
 
-    The studies go to DIR (pvw-demo by default), and the result to DIR/result.
+    The studies and some invented genes go to DIR (pvw-demo by default), and the result to DIR/result.
     """
     from pvw_stream.simulation.demo import run_demo
 
     print_outcome(run_demo(folder, **given(values)))
+    click.echo(
+        "\nFor your own studies we recommend --method adaptive, which learns how far to trust the prior:\n"
+        f"    pvw weigh {shlex.quote(printable(os.path.join(folder, 'result')))} --method adaptive\n"
+        "The default, bayes, is better with little to learn from (one region, hardly any signal), "
+        "or if you need a published method."
+    )
 
 
 @click.command(cls=Command)

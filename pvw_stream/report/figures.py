@@ -3,15 +3,17 @@
 from matplotlib.figure import Figure
 
 from pvw_stream.errors import OptionError
-from pvw_stream.report import plots
+from pvw_stream.report import learning, plots
 from pvw_stream.report.bars import read_bars
+from pvw_stream.report.names import gene_labels
 from pvw_stream.report.region import draw_region
 from pvw_stream.report.style import house_style
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import Track
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.upgrade import view_tables
 
-FIGURES = ("manhattan", "hmp", "qq", "weights")
+FIGURES = ("manhattan", "hmp", "qq", "weights", "boundary")
 
 
 def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
@@ -19,21 +21,25 @@ def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
     summary = stored.summary
     if name not in FIGURES:
         raise OptionError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
-    if region is not None and name == "qq":
-        raise OptionError("The qq figure is of all variants, and takes no region.")
+    if region is not None and name in ("qq", "boundary"):
+        raise OptionError(f"The {name} figure is of all variants, and takes no region.")
     if (region is not None or name in ("manhattan", "hmp")) and not summary.joined.variants_with_position:
         what = f"The {name} figure" if region is None else "A region"
         raise OptionError(f"{what} needs positions, and this result has none.")
     if region is None and name == "weights" and not summary.joined.matching:
         raise OptionError("The weights figure needs a prior study, and this result has none.")
+    if name == "boundary" and not summary.tested.weights.learnt:
+        raise OptionError("The boundary figure is for --method adaptive.")
     with house_style():
+        if name == "boundary":
+            return learning.figure(stored)
         if region is not None:
             return draw_region(stored, region, threads)
         if name in ("qq", "weights"):
             plot = plots.qq if name == "qq" else plots.weights
             return plot(summary, Sweep(stored, None, threads, everything=True))
         track = Track.whole(stored)
-        sweep = Sweep(stored, track, threads, everything=False)
+        sweep = Sweep(stored, track, threads)
         if name == "manhattan":
-            return plots.manhattan(summary, sweep, track)
+            return plots.manhattan(summary, sweep, track, gene_labels(view_tables(stored), track))
         return plots.multilevel(summary, sweep, track, read_bars(stored, track, threads))

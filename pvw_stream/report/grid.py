@@ -96,7 +96,7 @@ class KeySet:
             self._parts, self._pending = [distinct(np.concatenate(self._parts))], 0
         return self._parts[0]
 
-    def cells(self, kind: Kind) -> tuple[Ints, Ints]:
+    def cells(self, kind: int) -> tuple[Ints, Ints]:
         """The columns and rows of one kind of point, by column and then by row."""
         keys = self.keys()
         start, stop = np.searchsorted(keys, [kind << 2 * _BITS, kind + 1 << 2 * _BITS])

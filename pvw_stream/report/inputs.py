@@ -1,9 +1,11 @@
 """How the studies were read and matched, and what became of each row."""
 
+import os
 from dataclasses import dataclass
 
-from pvw_stream.join.records import Joined
-from pvw_stream.quantities import shortened
+from pvw_stream.join.records import Matching
+from pvw_stream.quantities import counted, shortened
+from pvw_stream.store.summary import Summary
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES
 
@@ -38,7 +40,12 @@ class Study:
     notes: list[tuple[int, str]]
 
 
-def _study(role: str, study: StudyRecord) -> Study:
+def without_folder(path: str) -> str:
+    """A page is passed on, and should not tell where its author keeps files."""
+    return os.path.basename(path.rstrip(os.sep)) or path
+
+
+def _study(role: str, title: str, study: StudyRecord) -> Study:
     reading = study.reading
     form = [
         reading.dialect_title,
@@ -51,6 +58,10 @@ def _study(role: str, study: StudyRecord) -> Study:
         "Genome build": study.build or "not stated",
         "Sample size": reading.n_source or "not found",
     }
+    if study.lambda_gc is not None:
+        about["Genomic inflation λ"] = f"{study.lambda_gc:.3f}"
+    if len(study.files) > 1:
+        about["Files"] = f"{len(study.files):,}"
     fates = [(study.fates.get("used", 0), _KEPT[role])]
     fates += [
         (count, "left out: " + _LEFT_OUT.get(fate, fate.replace("_", " ")))
@@ -58,8 +69,8 @@ def _study(role: str, study: StudyRecord) -> Study:
         if fate != "used"
     ]
     return Study(
-        f"{role.capitalize()} study",
-        shortened(study.name, 300),
+        title,
+        shortened(without_folder(study.name), 200),
         [(label, shortened(str(text), 200)) for label, text in about.items()],
         [(name.replace("_", " "), shortened(str(column))) for name, column in reading.columns.items()],
         study.rows_read,
@@ -68,11 +79,37 @@ def _study(role: str, study: StudyRecord) -> Study:
     )
 
 
-def studies(joined: Joined) -> list[Study]:
-    return [_study("current", joined.current), *(_study("prior", prior.study) for prior in joined.priors)]
+def _titles(summary: Summary, alone: str, among_several: str) -> list[str]:
+    priors = summary.options.priors
+    return [f"{among_several} {shortened(prior.name)}" if len(priors) > 1 else alone for prior in priors]
 
 
-def matches(joined: Joined) -> list[tuple[int, str]]:
-    """How each tested variant met the prior."""
-    counts = joined.matching.matches if joined.matching else {}
-    return [(count, _MATCHES[match]) for match, count in counts.items() if count]
+def studies(summary: Summary) -> list[Study]:
+    priors = zip(_titles(summary, "Prior study", "Prior"), summary.joined.priors, strict=True)
+    current = _study("current", "Current study", summary.joined.current)
+    return [current, *(_study("prior", title, prior.study) for title, prior in priors)]
+
+
+def matchings(summary: Summary) -> list[tuple[str, Matching, list[tuple[int, str]]]]:
+    """For each prior: a title, its record, and how each tested variant met it."""
+    return [
+        (title, prior.matching, [(n, _MATCHES[match]) for match, n in prior.matching.matches.items() if n])
+        for title, prior in zip(
+            _titles(summary, "Matching", "Matching of"), summary.joined.priors, strict=True
+        )
+    ]
+
+
+def annotations(summary: Summary) -> list[tuple[str, str]]:
+    options, findings, facts = summary.options.loci, summary.findings, []
+    if genes := findings.genes:
+        coding = f", {genes.protein_coding:,} of them protein-coding" * bool(genes.protein_coding)
+        about = f"{counted(genes.genes, 'gene')}{coding}; build {genes.build or 'not stated'}"
+        facts.append(("Genes", f"{without_folder(options.genes or '')}: {about}"))
+    if panel := findings.panel:
+        about = (
+            f"{panel.people:,} people, {counted(panel.variants, 'variant')}; it has "
+            f"{panel.hits_found:,} of the {counted(panel.hits, 'hit')} found with or without weights"
+        )
+        facts.append(("LD panel", f"{without_folder(options.ld_reference or '')}: {about}"))
+    return [(label, shortened(text, 400)) for label, text in facts]

@@ -1,12 +1,14 @@
 """Points and bars on axes whose limits are set, with few artists however many there are."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.patches import Rectangle
 
 from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Cloud, Kind, Points
@@ -21,6 +23,9 @@ _HITS: dict[Kind, dict[str, Any]] = {
     Kind.LOST: {"marker": "v", "ms": 4.4, "color": VERMILION, "mew": 0.3, "mec": "#7a3600"},
     Kind.GAINED: {"marker": "^", "ms": 4.4, "color": "#1c8fd4", "mew": 0.3, "mec": "#00476f"},
 }
+# For an unknown r², and then from low to high. From the third on they darken, for readers without colour.
+_R2_COLOURS = (LIGHT_GREY, "#8fb3d1", "#f6d746", "#f3932b", "#cf3f4e", "#651a80")
+RING: dict[str, Any] = {"marker": "o", "ms": 9, "mfc": "none", "mew": 0.8, "color": INK, "zorder": 4}
 _SET_COLOURS = (PURPLE, "#882255", "#8c6d31")
 _BATCH = 1 << 15
 _PIXEL = 1.0  # in points: marks of one kind that are closer than this are drawn as one
@@ -74,15 +79,50 @@ def crowd(ax: Axes, points: Points, colour: str, size: float) -> None:
     _add(ax, x[ends], y[ends], ls="", marker="o", ms=size, mew=0, color=colour, zorder=1)
 
 
-def variants(ax: Axes, cloud: Cloud, track: Track | None = None, size: float = 2.2) -> dict[Kind, Line2D]:
+def variants(
+    ax: Axes, cloud: Cloud, track: Track | None = None, size: float = 2.2, larger: float = 1
+) -> dict[Kind, Line2D]:
     """The crowd, in a shade for each chromosome of `track`, and the hits over it."""
     null = cloud[Kind.NULL]
     odd = track.is_odd(null.x) if track else np.zeros(len(null.x), bool)
     for rows, colour in ((~odd, GREY), (odd, LIGHT_GREY)):
         crowd(ax, Points(null.x[rows], null.y[rows]), colour, size)
     return {
-        kind: dots(ax, cloud[kind], zorder=3, gid=kind.name.lower(), **style) for kind, style in _HITS.items()
+        kind: dots(ax, cloud[kind], zorder=3, gid=kind.name.lower(), **style | {"ms": larger * style["ms"]})
+        for kind, style in _HITS.items()
     }
+
+
+def shaded(ax: Axes, clouds: list[Cloud]) -> None:
+    """Variants coloured by their shade of r², with the shapes of gained and lost hits."""
+    for shade, (cloud, colour) in enumerate(zip(clouds, _R2_COLOURS, strict=True)):
+        for kind, points in cloud.items():
+            if len(points.x):
+                changed = kind in (Kind.GAINED, Kind.LOST)
+                marker, size = (_HITS[kind]["marker"], 5.5) if changed else ("o", 3.8 if shade > 1 else 3.0)
+                edge = 0.3 if changed or shade > 1 else 0
+                style = {"marker": marker, "ms": size, "color": colour, "mew": edge, "mec": INK}
+                dots(ax, points, zorder=1 + shade / 10 + changed, gid=f"shade-{shade}", **style)
+
+
+def r2_key(ax: Axes, edges: Sequence[float]) -> None:
+    """A bar of the colours above the right end of the axes."""
+    right, top = ax.bbox.x1 / ax.figure.dpi, ax.bbox.y1 / ax.figure.dpi
+    inches, box = ax.figure.dpi_scale_trans, 0.22
+    left = right - box * len(edges) - 0.05
+    text: dict[str, Any] = {"transform": inches, "fontsize": 6.5, "va": "baseline"}
+    for number, colour in enumerate(_R2_COLOURS[1:]):
+        corner = left + box * number, top + 0.19
+        ax.add_artist(Rectangle(corner, box, 0.08, transform=inches, fc=colour, lw=0, clip_on=False))
+    for number, edge in enumerate([*edges, 1]):
+        ax.text(left + box * number, top + 0.08, f"{edge:g}", ha="center", **text)
+    ax.text(left, top + 0.32, "r² to the lead", **text)
+
+
+def key(kind: Kind, label: str, *, plain: bool) -> Line2D:
+    """The entry of a legend for one kind of hit. A `plain` one shows only its shape."""
+    style = _HITS[kind] | ({"color": "white", "mec": INK, "mew": 0.5} if plain else {})
+    return Line2D([], [], ls="", label=label, **style | {"ms": 1.25 * style["ms"]})
 
 
 def threshold(ax: Axes, y: float, label: str) -> Line2D:
@@ -139,5 +179,10 @@ def legend_height(all_bars: list[Bars]) -> float:
     return 0.14 + 0.18 * math.ceil(entries / legend_columns(all_bars))
 
 
-def legend_above(ax: Axes, handles: list[Line2D], columns: int) -> None:
-    ax.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1.01), ncols=columns)
+def legend_above(
+    ax: Axes, handles: list[Line2D], columns: int, height: float = 1.01, fontsize: float = 8
+) -> None:
+    if handles:
+        ax.legend(
+            handles=handles, loc="lower left", bbox_to_anchor=(0, height), ncols=columns, fontsize=fontsize
+        )

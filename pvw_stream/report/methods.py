@@ -5,6 +5,7 @@ import os
 from pvw_stream.inference.records import Scan
 from pvw_stream.quantities import counted, file_name, format_bases, listed, shortened
 from pvw_stream.store.summary import Summary
+from pvw_stream.sumstats.options import ReadOptions
 
 # By the form in which the text cites them. A scheme brings its own.
 REFERENCES = {
@@ -33,7 +34,7 @@ REFERENCES = {
 }
 _DIRECTIONS = {
     "both": (
-        "Each direction of effect had its own weight, which favoured the prior's direction, and the two "
+        "Each direction of effect had its own weight, and the two "
         "one-sided tests were combined into one p-value and one weight per variant."
     ),
     "prior": "Variants with a signed prior were tested one-sided, in the prior's direction.",
@@ -52,17 +53,38 @@ _COMBINATIONS = {
 }
 
 
+def _filters(reading: ReadOptions, study: str) -> list[str]:
+    kept = [shortened(condition) for condition in reading.where]
+    if reading.min_maf:
+        kept.append(f"a minor allele frequency of at least {reading.min_maf:g}")
+    if reading.min_info:
+        kept.append(f"an imputation quality of at least {reading.min_info:g}")
+    return [f"Rows of {study} were filtered for {listed(kept)}."] if kept else []
+
+
 def _data(summary: Summary) -> list[str]:
     options, matching = summary.options, summary.joined.matching
     version = summary.provenance.versions["pvw_stream"]
     said = [f"We tested {counted(summary.joined.variants, 'variant')} with pvw_stream {version}."]
+    said += _filters(options.reading, "the current study")
+    for prior in options.priors:
+        said += _filters(prior.reading, f"the prior {shortened(prior.name)}")
+    if options.reading.inflation:
+        said.append(f"The current study's χ² statistics were divided by {options.reading.inflation:g}.")
     if excluded := options.matching.exclude:
         items = [
             f"the regions in {file_name(x)}" if os.path.isabs(x) else shortened(x) for x in excluded[:10]
         ]
         items += [f"{len(excluded) - 10:,} more"] * (len(excluded) > 10)
         said.append(f"Variants in {listed(items)} had been excluded.")
-    if matching and options.weighting.scheme.needs_prior:
+    if len(options.priors) > 1 and options.weighting.scheme.needs_prior:
+        supplied = [
+            f"{shortened(its.name)} for {prior.matching.matched:,}"
+            + f" (corrected for shared samples, with ρ = {its.overlap or 0:g})" * bool(its.overlap)
+            for its, prior in zip(options.priors, summary.joined.priors, strict=True)
+        ]
+        said.append(f"The {len(supplied)} prior studies supplied matches for variants: {listed(supplied)}.")
+    elif matching and options.weighting.scheme.needs_prior:
         absent = summary.joined.variants > matching.matched
         said.append(
             f"The prior study supplied a match, by {matching.by}, for {matching.matched:,} variants"
@@ -93,6 +115,23 @@ def _weights(summary: Summary) -> list[str]:
     return [*said, _DIRECTIONS[weights.direction]] if scheme.needs_prior else said
 
 
+def _signals(summary: Summary) -> list[str]:
+    options, findings = summary.options.loci, summary.findings
+    order = "weighted p" if summary.options.weighting.scheme.changes_weights else "p"
+    clumped = f"Hits were clumped into signals in order of {order}: each lead took the remaining hits"
+    clumped += f" within {format_bases(options.signal_distance)}"
+    if panel := findings.panel:
+        clumped += (
+            f" that had r² ≥ {options.clump_r2:g} with it in {panel.people:,} people of the panel "
+            f"{file_name(options.ld_reference or '')}, or that the panel lacked"
+        )
+    said = [clumped + "."]
+    if genes := findings.genes:
+        kind = "protein-coding gene" if genes.protein_coding else "gene"
+        said.append(f"Each lead was given the nearest {kind} in {file_name(options.genes or '')}.")
+    return said
+
+
 def _testing(summary: Summary) -> list[str]:
     options, weights = summary.options, summary.tested.weights
     weighted = options.weighting.scheme.changes_weights
@@ -116,6 +155,7 @@ def _testing(summary: Summary) -> list[str]:
             if options.loci.blocks
             else f"Hits {near} were merged into loci."
         )
+        said += _signals(summary)
     if weighted:
         said.append(
             "Gains and losses are relative to the same test of the two-sided p-values without weights."

@@ -1,4 +1,4 @@
-"""The four figures of the report, and the panels that the figure of a region shares with them."""
+"""The four figures of the report, and what the figure of a region shares with them."""
 
 import math
 
@@ -10,6 +10,7 @@ from matplotlib.lines import Line2D
 from pvw_stream.report import marks, style
 from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Kind, highest
+from pvw_stream.report.names import LABEL_BAND, Label, draw_labels
 from pvw_stream.report.style import Scale
 from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep
 from pvw_stream.report.track import Track
@@ -35,7 +36,11 @@ def _is_weighted(summary: Summary) -> bool:
     return summary.options.weighting.scheme.changes_weights
 
 
-def _cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] | None:
+def kind_names(summary: Summary) -> dict[Kind, str]:
+    return _KINDS if _is_weighted(summary) else {Kind.BOTH: "significant"}
+
+
+def cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] | None:
     """The line that a hit without weights reaches. Procedures other than Bonferroni have no fixed one."""
     suffix = " without weights" * _is_weighted(summary)
     if summary.options.testing.procedure == "bonferroni":
@@ -44,18 +49,6 @@ def _cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] |
     if not whole or sweep.weakest_unweighted == math.inf:
         return None
     return sweep.weakest_unweighted, f"weakest hit{suffix}"
-
-
-def p_panel(ax: Axes, summary: Summary, sweep: Sweep, track: Track, *, whole: bool) -> list[Line2D]:
-    cloud, cut_off = sweep.p_values(), _cut_off(summary, sweep, whole)
-    level = -math.log10(summary.tested.weights.q)
-    Scale.fitting(highest(cloud), level).apply(ax, "−log₁₀ p")
-    hits = marks.variants(ax, cloud, track, size=2.2 if whole else 2.8)
-    names = _KINDS if _is_weighted(summary) else {Kind.BOTH: "significant"}
-    for kind, name in names.items():
-        hits[kind].set_label(f"{name} ({sweep.kinds[kind]:,})")
-    handles = [hits[kind] for kind in names]
-    return [*handles, marks.threshold(ax, *cut_off)] if cut_off else handles
 
 
 def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars]) -> list[Line2D]:
@@ -72,10 +65,21 @@ def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars])
     ]
 
 
-def manhattan(summary: Summary, sweep: Sweep, track: Track) -> Figure:
-    figure, (ax,) = style.panels(style.WIDE, [2.9], top=0.32)
+def manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label]) -> Figure:
+    height, band = 2.9, LABEL_BAND * bool(labels)
+    figure, (ax,) = style.panels(style.WIDE, [height], top=0.32 + band)
     style.genome_axis(ax, track)
-    marks.legend_above(ax, p_panel(ax, summary, sweep, track, whole=True), 4)
+    cloud, line = sweep.p_values(), cut_off(summary, sweep, whole=True)
+    Scale.fitting(highest(cloud), -math.log10(summary.tested.weights.q)).apply(ax, "−log₁₀ p")
+    hits, handles = marks.variants(ax, cloud, track), []
+    for kind, name in kind_names(summary).items():
+        hits[kind].set_label(f"{name} ({sweep.kinds[kind]:,})")
+        handles.append(hits[kind])
+    if line:
+        handles.append(marks.threshold(ax, *line))
+    if labels:
+        draw_labels(ax, labels, track)
+    marks.legend_above(ax, handles, 4, height=1.01 + band / height)
     return figure
 
 

@@ -133,18 +133,19 @@ class Scale:
         value: Floats = np.minimum(y, self.knee) * np.exp(np.clip((y - self.knee) / self._stretch, 0, 200))
         return value
 
-    def apply(self, ax: Axes, label: str, *, vertical: bool = True) -> None:
+    def apply(self, ax: Axes, label: str, *, vertical: bool = True, brief: bool = False) -> None:
+        """A `brief` axis is for a low panel: it has fewer ticks, and only its shading tells of the knee."""
         length = float(self.forward(self.top))
         low, high = self.inverse([-0.012 * length, 1.04 * length]).tolist()
-        ticks = round_ticks(0, min(high, self.knee), 4 if self.knee < high else 7)
+        ticks = round_ticks(0, min(high, self.knee), (4 if self.knee < high else 7) // (1 + brief) + brief)
         if self.knee < self.top:
             (ax.set_yscale if vertical else ax.set_xscale)("function", functions=(self.forward, self.inverse))
-            spacing = math.log10(self.top / self.knee) / 4
+            spacing = math.log10(self.top / self.knee) / (2 if brief else 4)
             ticks += _round_numbers(math.log10(self.knee) + 0.7 * spacing, math.log10(high), spacing)
             start = (self.knee / length + 0.012) / 1.052
             corner, size = ((0, start), (1, 1 - start)) if vertical else ((start, 0), (1 - start, 1))
             ax.add_artist(Rectangle(corner, *size, transform=ax.transAxes, fc="#eef1f5", lw=0, zorder=0))
-            label += f" (log scale {'above' if vertical else 'beyond'} {self.knee:g})"
+            label += f" (log scale {'above' if vertical else 'beyond'} {self.knee:g})" * (not brief)
         axis = ax.yaxis if vertical else ax.xaxis
         axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
         axis.set_label_text(label)

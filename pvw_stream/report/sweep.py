@@ -1,22 +1,25 @@
 """One sweep over the variants, which keeps only what the figures can show."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.special import log_ndtr
 
 from pvw_stream import genome
+from pvw_stream.quantities import LN_2, LN_10
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.variants_view import read_prior_z
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
 STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469023}
 NO_PRIOR = len(STRATA) + 1
+R2_EDGES = (0.0, 0.2, 0.4, 0.6, 0.8)  # where each shade begins. Shade 0 is for an unknown r²
 LOG10_WEIGHT_FLOOR = -6.0
 _WEIGHT_ROWS = 400
 _QUANTILES = 500
@@ -39,6 +42,21 @@ class WeightRows:
         return self.low + row.astype(np.float64) * self._step
 
 
+@dataclass(frozen=True)
+class Detail:
+    """What the plot of one range adds: a prior, and the r² of some rows to a lead."""
+
+    prior: int | None
+    rows: range = range(0)
+    r2: Floats = field(default_factory=lambda: np.zeros(0))
+
+    def shades(self, rows: Ints) -> Ints:
+        at = rows - self.rows.start
+        r2 = np.append(self.r2, np.nan)[np.where((at >= 0) & (at < len(self.r2)), at, -1)]
+        shade: Ints = np.digitize(np.nan_to_num(r2, nan=-1), R2_EDGES)
+        return shade
+
+
 @dataclass
 class _Part:
     keys: dict[str, Ints] = field(default_factory=dict)
@@ -50,13 +68,22 @@ class _Part:
 class Sweep:
     """The variants on `track` as clouds of points, and with `everything` the QQ and weight plots of all.
 
-    Without `everything`, the weights are laid along the track.
+    With `detail`, the weights and a prior's p-values are laid along the track.
     """
 
-    def __init__(self, stored: Stored, track: Track | None, threads: int, *, everything: bool) -> None:
+    def __init__(
+        self,
+        stored: Stored,
+        track: Track | None,
+        threads: int,
+        *,
+        everything: bool = False,
+        detail: Detail | None = None,
+    ) -> None:
+        self._detail = detail
         self._stored, self._track, self._everything = stored, track, everything
         self.weight_rows = WeightRows(stored)
-        self._sets = {name: KeySet() for name in ("p", "adjusted", "weight")}
+        self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
         self._counts = _Part().counts  # by cell of -log10 p, and by stratum
         self.kinds = _Part().kinds  # how many variants of each kind are on the track
         self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
@@ -84,7 +111,7 @@ class Sweep:
             ["significant", "significant_unweighted", "log10_weight", *["neg_log10_p_test"] * bool(track)],
         )
         plain = numbers(tested["significant_unweighted"])
-        kind = numbers(tested["significant"]).view(np.int8) + 2 * plain.view(np.int8)
+        kind: Ints = numbers(tested["significant"]).view(np.int8) + 2 * plain.view(np.int8)
         neg_log10_p = numbers(stored.read("joined", index, ["neg_log10_p"])["neg_log10_p"])
         p_cell, log10_weight = cell_of(neg_log10_p), numbers(tested["log10_weight"])
         if self._everything:
@@ -94,6 +121,9 @@ class Sweep:
             column = track.column(genome.chromosome_of(place), genome.position_of(place))
             part.kinds = np.array([np.count_nonzero(kind == each.value) for each in Kind])
             part.weakest = float(neg_log10_p[rows][plain[rows]].min(initial=math.inf))
+            if self._detail:
+                kind = self._in_detail(index, part, self._detail, np.flatnonzero(inside), kind, column)
+                part.keys["weight"] = occupied(kind, column, self.weight_rows.row(log10_weight))
             part.keys["p"] = occupied(kind, column, p_cell[rows])
             weighted = numbers(tested["neg_log10_p_test"])[rows] + log10_weight
             log10_tests = math.log10(stored.summary.tested.weights.total_tests)
@@ -101,9 +131,18 @@ class Sweep:
             part.keys["adjusted"] = occupied(
                 np.zeros_like(up), column[up], cell_of(weighted[up] - log10_tests)
             )
-            if not self._everything:
-                part.keys["weight"] = occupied(kind, column, self.weight_rows.row(log10_weight))
         return part
+
+    def _in_detail(
+        self, index: int, part: _Part, detail: Detail, rows: Ints, kind: Ints, column: Ints
+    ) -> Ints:
+        """Adds the prior's points, and gives the kinds with a separate set for each shade."""
+        kind = kind + len(Kind) * detail.shades(rows + self._stored.span(index)[0])
+        if detail.prior is not None:
+            size = np.abs(self._stored.column(prior_table(detail.prior), index, "prior_z")[rows])
+            neg_log10_p = -(log_ndtr(-size) + LN_2) / LN_10
+            part.keys["prior"] = occupied(np.where(np.isnan(size), -1, kind), column, cell_of(neg_log10_p))
+        return kind
 
     def _by_prior(self, index: int, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
@@ -123,24 +162,27 @@ class Sweep:
         """Less what shared samples explain, which would make any prior look helpful."""
         return read_prior_z(self._stored, index, self._stored.summary.options.overlap)
 
-    def _cloud(self, name: str, x: Callable[[Ints], Floats], y: Callable[[Ints], Floats]) -> Cloud:
-        cells = {kind: self._sets[name].cells(kind) for kind in Kind}
+    def cloud(self, name: str, shade: int = 0) -> Cloud:
+        """The points of "p", "prior" or "adjusted" as -log10 p, or of "weight" as log10, along the track.
+
+        With `everything`, the weights are against |prior z| instead.
+        """
+        by_prior = name == "weight" and self._everything
+        x = self._track.middle if self._track and not by_prior else value_of
+        y = self.weight_rows.log10_weight if name == "weight" else value_of
+        cells = {kind: self._sets[name].cells(kind + len(Kind) * shade) for kind in Kind}
         return {kind: Points(x(column), y(row)) for kind, (column, row) in cells.items()}
 
     def p_values(self) -> Cloud:
         """-log10 of the current study's two-sided p along the track."""
-        assert self._track
-        return self._cloud("p", self._track.middle, value_of)
+        return self.cloud("p")
 
     def adjusted(self) -> Points:
         """-log10 of the weighted Bonferroni adjusted p along the track, where that p is below 1."""
-        assert self._track
-        return self._cloud("adjusted", self._track.middle, value_of)[Kind.NULL]
+        return self.cloud("adjusted")[Kind.NULL]
 
     def weights(self) -> Cloud:
-        """log10 of the weight, against |prior z| or along the track."""
-        x = self._track.middle if self._track and not self._everything else value_of
-        return self._cloud("weight", x, self.weight_rows.log10_weight)
+        return self.cloud("weight")
 
     def stratum_size(self, stratum: int) -> int:
         return int(self._counts[:, stratum].sum())

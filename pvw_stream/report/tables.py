@@ -14,13 +14,14 @@ from pvw_stream.report.wording import COMBINATIONS
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.text import p_text
 
 Row = Mapping[str, Any]  # of an Arrow table
 Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells
 
 MOST_ROWS = 200
-_MISSING = "–"
+MISSING = "–"
 
 
 @dataclass(frozen=True)
@@ -47,72 +48,39 @@ def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[Row], 
 
 
 def _cells(rows: Sequence[Row], name: str, show: Callable[[Any], str]) -> list[str]:
-    return [_MISSING if row[name] is None else show(row[name]) for row in rows]
+    return [MISSING if row[name] is None else show(row[name]) for row in rows]
 
 
-def _text(heading: str, rows: Sequence[Row], name: str) -> Column:
+def text_column(heading: str, rows: Sequence[Row], name: str) -> Column:
     return heading, False, _cells(rows, name, shortened)
 
 
-def _count(heading: str, rows: Sequence[Row], name: str) -> Column:
+def count_column(heading: str, rows: Sequence[Row], name: str) -> Column:
     return heading, True, _cells(rows, name, "{:,}".format)
 
 
-def _real(heading: str, rows: Sequence[Row], name: str) -> Column:
+def real_column(heading: str, rows: Sequence[Row], name: str) -> Column:
     return heading, True, _cells(rows, name, lambda x: f"{x:,.0f}" if 999 <= x < 1e12 else f"{x:.3g}")
 
 
-def _p(heading: str, rows: Sequence[Row], name: str) -> Column:
+def p_column(heading: str, rows: Sequence[Row], name: str) -> Column:
     texts = p_text(np.array([row[name] for row in rows], float)).to_pylist()
-    return heading, True, [text or _MISSING for text in texts]
+    return heading, True, [text or MISSING for text in texts]
 
 
-def _extent(rows: Sequence[Row]) -> Column:
+def range_column(rows: Sequence[Row]) -> Column:
     def show(row: Row) -> str:
         if row["start_pos"] is None:
-            return shortened(row["chrom"] or _MISSING, 30)
+            return shortened(row["chrom"] or MISSING, 30)
         end = f"-{row['end_pos']:,}" * (row["end_pos"] != row["start_pos"])
         return f"{shortened(row['chrom'], 30)}:{row['start_pos']:,}{end}"
 
     return "Range", False, [show(row) for row in rows]
 
 
-def _evidence(rows: Sequence[Row], weighted: bool) -> list[Column]:
-    more = [_real("Weight", rows, "weight"), _p("Weighted p", rows, "neg_log10_p_weighted")]
-    return [_p("p", rows, "neg_log10_p"), *(more if weighted else [])]
-
-
-def loci(stored: Stored, weighted: bool) -> list[Table]:
-    """Gained loci have a table of their own: they are the weakest, and would be the first to be cut."""
-
-    def table(title: str, note: str, pieces: Iterable[pa.Table], by: str, rest: str) -> Table:
-        rows, total = largest(pieces, by, MOST_ROWS)
-        columns = [
-            _text("Lead variant", rows, "lead_id"),
-            _extent(rows),
-            _count("Lead position", rows, "lead_pos"),
-            _count("Hits", rows, "num_hits"),
-            *_evidence(rows, weighted),
-        ]
-        return Table(title, note, columns, total, rest)
-
-    def found(title: str, note: str, also_unweighted: bool) -> Table:
-        pieces = (t.filter(pc.equal(t["found_unweighted"], also_unweighted)) for t in stored.pieces("loci"))
-        return table(title, note, pieces, "neg_log10_p_weighted", "loci.tsv")
-
-    if not weighted:
-        return [found("Loci", "The lead variant has the smallest p.", True)]
-    return [
-        found("Gained loci", "Found only with weights. The lead variant has the smallest weighted p.", False),
-        table(
-            "Lost loci",
-            "Found only without weights. The hits and the lead variant are those of the unweighted test.",
-            stored.pieces("lost_loci"),
-            "neg_log10_p",
-            "the output of pvw export OUT lost_loci",
-        ),
-        found("Loci found either way", "", True),
-    ]
+def evidence_columns(rows: Sequence[Row], weighted: bool) -> list[Column]:
+    more = [real_column("Weight", rows, "weight"), p_column("Weighted p", rows, "neg_log10_p_weighted")]
+    return [p_column("p", rows, "neg_log10_p"), *(more if weighted else [])]
 
 
 def unplaced_hits(stored: Stored, weighted: bool, threads: int) -> list[Table]:
@@ -147,8 +115,8 @@ def unplaced_hits(stored: Stored, weighted: bool, threads: int) -> list[Table]:
     some_placed, tables = bool(summary.joined.variants_with_position), []
     for number in range(0 if weighted else 2, 3):
         rows, _ = largest((parts[number][0] for parts in found), orders[number], MOST_ROWS)
-        prior = [_real("Prior z", rows, "prior_z")] if summary.joined.matching else []
-        columns = [_text("Variant", rows, "id"), *prior, *_evidence(rows, weighted)]
+        prior = [real_column("Prior z", rows, "prior_z")] if summary.joined.matching else []
+        columns = [text_column("Variant", rows, "id"), *prior, *evidence_columns(rows, weighted)]
         total = sum(parts[number][1] for parts in found)
         if total or not some_placed:
             tables.append(
@@ -161,10 +129,10 @@ def levels(stored: Stored) -> Table:
     scans = stored.summary.scanned.tested
     rows = [asdict(scan) for scan in scans[:MOST_ROWS]]
     columns = [
-        _text("Level", rows, "level"),
+        text_column("Level", rows, "level"),
         ("Test", False, _cells(rows, "combine", COMBINATIONS.__getitem__)),
-        _count("Regions tested", rows, "regions"),
-        _count("Significant", rows, "significant"),
+        count_column("Regions tested", rows, "regions"),
+        count_column("Significant", rows, "significant"),
     ]
     return Table(
         "Levels",
@@ -175,20 +143,20 @@ def levels(stored: Stored) -> Table:
     )
 
 
-def smallest_regions(stored: Stored) -> list[Table]:
+def smallest_regions(stored: Tables) -> list[Table]:
     def table(title: str, note: str, alone: bool) -> Table:
         pieces = (
             t.filter(pc.equal(t["no_significant_variant"], alone)) for t in stored.pieces("smallest_regions")
         )
         rows, total = largest(pieces, "neg_log10_p_adjusted", MOST_ROWS)
         columns = [
-            _text("Level", rows, "level"),
-            *([_text("Name", rows, "name")] if any(row["name"] for row in rows) else []),
-            _extent(rows),
-            _text("Lead variant", rows, "lead_id"),
-            _count("Variants", rows, "num_variants"),
-            _p("Adjusted p", rows, "neg_log10_p_adjusted"),
-            _count("Size of 95% set", rows, "credible_set_size"),
+            text_column("Level", rows, "level"),
+            *([text_column("Name", rows, "name")] if any(row["name"] for row in rows) else []),
+            range_column(rows),
+            text_column("Lead variant", rows, "lead_id"),
+            count_column("Variants", rows, "num_variants"),
+            p_column("Adjusted p", rows, "neg_log10_p_adjusted"),
+            count_column("Size of 95% set", rows, "credible_set_size"),
         ]
         return Table(title, note, columns, total, "regions.tsv")
 
@@ -207,10 +175,10 @@ def groups(stored: Stored) -> list[Table]:
         return []
     rows, total = largest(stored.pieces("groups"), "weight", MOST_ROWS)
     columns = [("Group", False, [shortened(row["name"] or "(in no group)") for row in rows])]
-    columns.append(_count("Variants", rows, "size"))
+    columns.append(count_column("Variants", rows, "size"))
     for heading, name in (("Share of signals π", "pi"), ("Signal size ξ", "xi"), ("Weight", "weight")):
         if any(row[name] is not None for row in rows):
-            columns.append(_real(heading, rows, name))
+            columns.append(real_column(heading, rows, name))
     crossed = "Weights were cross-fitted, so a variant's own weight differs from its group's."
     return [
         Table("Groups", crossed * bool(stored.summary.tested.weights.folds), columns, total, "groups.tsv")

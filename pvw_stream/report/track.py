@@ -8,6 +8,7 @@ import pyarrow as pa
 from pvw_stream import genome
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
+from pvw_stream.steps.showcase import rows_within
 from pvw_stream.store.stored import Stored
 
 COLUMNS = 1200
@@ -50,10 +51,12 @@ class Track:
         return np.flatnonzero(self.end >= self.start)
 
     def chunks(self, stored: Stored) -> range:
-        """The chunks that hold the chromosomes shown."""
-        first = numbers(stored.chromosomes["first_row"])[self.shown]
-        last = first + numbers(stored.chromosomes["num_variants"])[self.shown] - 1
-        return range(first[0] // stored.chunk_rows, last[-1] // stored.chunk_rows + 1)
+        """The chunks that hold the variants shown."""
+        first, last = (
+            rows_within(stored, self.names[number].as_py(), int(self.start[number]), int(self.end[number]))
+            for number in self.shown[[0, -1]]
+        )
+        return range(first.start // stored.chunk_rows, (last.stop - 1) // stored.chunk_rows + 1)
 
     def holds(self, place: Ints) -> Bools:
         first, last = self.shown[[0, -1]]

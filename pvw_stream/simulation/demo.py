@@ -7,14 +7,25 @@ from typing import Any
 
 from pvw_stream.pipeline import run
 from pvw_stream.results import Results
+from pvw_stream.simulation.genes import write_genes
 from pvw_stream.simulation.studies import FILES, simulate
+from pvw_stream.store.files import refuse_existing
+
+_GENES = "simulated_genes.tsv"
 
 
 def run_demo(out: str, *, force: bool = False, **resources: Any) -> Results:
     """A folder that holds the very files of the demo is an earlier demo, and needs no `force`."""
+    genes = Path(out, _GENES)
     if not force and Path(out, FILES["truth"]).exists():
         with tempfile.TemporaryDirectory(prefix="pvw-") as fresh:
             simulate(fresh, **resources)
-            force = len(filecmp.cmpfiles(fresh, out, FILES.values(), shallow=False)[0]) == len(FILES)
+            write_genes(Path(fresh, _GENES), force=False)
+            names = [*FILES.values(), *[_GENES] * genes.exists()]
+            force = len(filecmp.cmpfiles(fresh, out, names, shallow=False)[0]) == len(names)
+    refuse_existing(genes, force)
     paths = simulate(out, force=force, **resources)
-    return run(paths["current"], paths["prior"], out=Path(out, "result"), force=force, **resources)
+    write_genes(genes, force)
+    return run(
+        paths["current"], paths["prior"], genes=genes, out=Path(out, "result"), force=force, **resources
+    )

@@ -24,7 +24,7 @@ FILES = {"current": "current.tsv.gz", "prior": "prior.tsv.gz", "truth": "truth.t
 _COLUMNS = ["SNP", "CHR", "BP", "A1", "A2", "FRQ", "BETA", "SE", "P", "N"]
 _TRUTH = ["SNP", "CHR", "BP", "CAUSAL", "MEAN_CURRENT", "MEAN_PRIOR"]
 # Approximate lengths of the human autosomes.
-_MEGABASES = np.array(
+MEGABASES = np.array(
     [249, 243, 198, 191, 181, 171, 159, 146, 141, 136, 135, 134, 115, 107, 103, 90, 81, 78, 59, 63, 48, 51]
 )
 _BLOCK = 20  # variants that share one source of noise and at most one signal
@@ -46,8 +46,8 @@ class _Design:
 
 def _pieces(variants: int) -> Iterator[tuple[int, int, int, int, float]]:
     """Chromosome, number of the first variant, its index on the chromosome, count, and bases per variant."""
-    edges = np.round(np.append(0, np.cumsum(_MEGABASES)) / _MEGABASES.sum() * variants).astype(int).tolist()
-    for chromosome, length in enumerate(_MEGABASES.tolist(), start=1):
+    edges = np.round(np.append(0, np.cumsum(MEGABASES)) / MEGABASES.sum() * variants).astype(int).tolist()
+    for chromosome, length in enumerate(MEGABASES.tolist(), start=1):
         first, size = edges[chromosome - 1], edges[chromosome] - edges[chromosome - 1]
         for offset in range(0, size, _PIECE):
             yield chromosome, first + offset, offset, min(_PIECE, size - offset), max(1, length * 1e6 / size)

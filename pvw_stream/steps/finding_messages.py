@@ -17,7 +17,8 @@ def _stated_builds(summary: Summary) -> Iterator[tuple[str, str]]:
     return ((file_name(path), build) for path, build in files if path and build)
 
 
-def _study_build(summary: Summary) -> str | None:
+def study_build(summary: Summary) -> str | None:
+    """That of the result's positions, if a study states it."""
     joined = summary.joined
     borrowed = joined.matching and joined.matching.positions_from_prior
     return joined.priors[0].study.build if borrowed else joined.current.build
@@ -49,7 +50,7 @@ def _panel_warnings(panel: PanelRecord, name: str) -> Iterator[str]:
 
 
 def finding_warnings(summary: Summary) -> Iterator[str]:
-    options, findings, ours = summary.options.loci, summary.findings, _study_build(summary)
+    options, findings, ours = summary.options.loci, summary.findings, study_build(summary)
     for name, build in _stated_builds(summary):
         if ours and build != ours:
             yield f"{name} is on the build {build}, and the study on {ours}. Its positions do not fit."
@@ -63,7 +64,7 @@ def finding_warnings(summary: Summary) -> Iterator[str]:
 
 
 def finding_notices(summary: Summary) -> Iterator[str]:
-    if not _study_build(summary):
+    if not study_build(summary):
         for name, build in _stated_builds(summary):
             yield f"{name} is on the build {build}. The study states none, so check that it is the same."
     if (panel := summary.findings.panel) and panel.leads_lacking:

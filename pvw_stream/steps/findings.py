@@ -16,7 +16,7 @@ from pvw_stream.join.records import Joined
 from pvw_stream.options import Options
 from pvw_stream.reference.genes import Genes
 from pvw_stream.reference.panel import Panel
-from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.hits import FoundHits, HitRows, odds_ratios
 from pvw_stream.steps.leads import LeadDescriber, table_of
@@ -72,13 +72,15 @@ def _write_loci(found: FoundHits, rule: LocusRule, describer: LeadDescriber, fol
         parts = []
         for piece in found.pieces():
             hits = piece.take(np.flatnonzero(piece.flag(flag)))
-            lead = pa.table({"lead": hits.to_table().to_struct_array()})
+            lead = pa.table({"lead": whole(hits.to_table().to_struct_array())})
             parts.append(rule.of_hits(hits.place, numbers(hits.variants[score]), lead))
         return rule.merge(parts)
 
     def described(loci: pa.Table, others: pa.Table) -> pa.Table:
         also = rule.also_in(loci, others)
-        columns = describer.columns(HitRows.of_table(pa.Table.from_struct_array(loci["lead"])), ~also) | {
+        columns = describer.columns(
+            HitRows.of_table(pa.Table.from_struct_array(whole(loci["lead"]))), ~also
+        ) | {
             "start_pos": genome.pos_column(numbers(loci["first"])),
             "end_pos": genome.pos_column(numbers(loci["last"])),
             "num_hits": loci["num_hits"],

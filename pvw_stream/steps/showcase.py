@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,8 @@ from pvw_stream.store.schemas import LEAD_LD
 from pvw_stream.store.tables import Tables
 
 FLANK = 400_000  # bases on each side of the lead
-MOST_GAINED, MOST_LOST, MOST_OTHERS = 4, 2, 2
+MOST_GAINED, MOST_LOST = 4, 2
+LEAST = 2
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class Lead:
     effect_allele: str | None
     other_allele: str | None
     nearest_gene: str | None
+    neg_log10_p: float
+    earned_by: str | None = None
 
     @property
     def surroundings(self) -> tuple[str, int, int]:
@@ -42,7 +45,8 @@ class Lead:
 
 
 def leads_of(signals: pa.Table, kind: str) -> list[Lead]:
-    columns = ["chrom", "lead_pos", "lead_id", "effect_allele", "other_allele", "nearest_gene"]
+    columns = ["chrom", "lead_pos", "lead_id", "effect_allele", "other_allele", "nearest_gene", "neg_log10_p"]
+    columns += ["earned_by"] * ("earned_by" in signals.column_names)
     return [Lead(kind, *row.values()) for row in signals.select(columns).to_pylist()]
 
 
@@ -53,7 +57,7 @@ def lead_places(table: pa.Table, chromosome_names: pa.Array) -> Ints:
 
 
 def showcased(tables: Tables) -> list[Lead]:
-    """The strongest gained and lost signals, whole loci first. If there are none, the strongest of all."""
+    """The strongest gained and lost signals, whole loci first. If they are few, the strongest others."""
     names = tables.chromosome_names
 
     def strongest(signals: pa.Table, loci: pa.Table, by: str, most: int) -> pa.Table:
@@ -68,7 +72,8 @@ def showcased(tables: Tables) -> list[Lead]:
         *leads_of(strongest(gained, gained_loci, "neg_log10_p_weighted", MOST_GAINED), "gained"),
         *leads_of(strongest(lost_signals, lost_loci, "neg_log10_p", MOST_LOST), "lost"),
     ]
-    return changed or leads_of(strongest(signals, loci, "neg_log10_p_weighted", MOST_OTHERS), "found")
+    others, wanted = signals.filter(signals["found_unweighted"]), max(0, LEAST - len(changed))
+    return changed + leads_of(strongest(others, loci, "neg_log10_p_weighted", wanted), "found")
 
 
 def rows_within(tables: Tables, chrom: str, start: int, end: int) -> range:
@@ -78,12 +83,12 @@ def rows_within(tables: Tables, chrom: str, start: int, end: int) -> range:
         return range(0)
     first, size = (tables.chromosomes[name][number].as_py() for name in ("first_row", "num_variants"))
     chunks = range(first // tables.chunk_rows, (first + size - 1) // tables.chunk_rows + 1)
-    places = lru_cache(2)(tables.places)
+    last_place = cache(tables.last_place)
 
     def row_of(position: int) -> int:
         place = (number << genome.POSITION_BITS) + position
-        index = chunks[bisect_left(chunks[:-1], place, key=lambda index: places(index)[-1])]
-        return tables.span(index)[0] + int(np.searchsorted(places(index), place))
+        index = chunks[bisect_left(chunks[:-1], place, key=last_place)]
+        return tables.span(index)[0] + int(np.searchsorted(tables.places(index), place))
 
     return range(row_of(start), row_of(end + 1))
 
@@ -94,7 +99,7 @@ def read_rows(tables: Tables, table: str, rows: range, columns: Sequence[str]) -
     for index in range(rows[0] // tables.chunk_rows, rows[-1] // tables.chunk_rows + 1):
         start, stop = tables.span(index)
         wanted = np.arange(max(rows.start, start), min(rows.stop, stop)) - start
-        parts.append(tables.read(table, index, columns).take(wanted))
+        parts.append(tables.read(table, index, columns, rows=wanted))
     return pa.concat_tables(parts)
 
 

@@ -19,16 +19,16 @@ _ALIGNED_ROWS = 1000
 _FORMULA = r"^(\s*[=@]|\s*[+\-][\s\S]|[\t\r])"
 
 
-def p_text(neg_log10_p: Floats) -> pa.Array:
-    """p-values to four digits, also below the smallest double: 3.1e-2134."""
+def p_text(neg_log10_p: Floats, digits: int = 4) -> pa.Array:
+    """p-values to so many digits, also below the smallest double: 3.1e-2134."""
     finite = np.isfinite(neg_log10_p)
     value = np.where(finite, -neg_log10_p, 0.0)
     exponent = np.floor(value)
-    mantissa = np.round(10 ** (value - exponent), 3)
+    mantissa = np.round(10 ** (value - exponent), digits - 1)
     carry = mantissa >= 10
     mantissa[carry], exponent[carry] = 1, exponent[carry] + 1
     ordinary = (exponent > -4) & (exponent < 4)
-    decimal = np.round(mantissa * 1000) / 10 ** np.where(ordinary, 3 - exponent, 0)
+    decimal = np.round(mantissa * 10 ** (digits - 1)) / 10 ** np.where(ordinary, digits - 1 - exponent, 0)
     powers = pa.array(np.clip(exponent, -9e18, 9e18).astype(np.int64)).cast(pa.string())
     scientific = pc.binary_join_element_wise(pa.array(mantissa).cast(pa.string()), powers, "e")
     text = pc.if_else(ordinary, pa.array(decimal).cast(pa.string()), scientific)
@@ -48,7 +48,9 @@ def for_people(table: pa.Table) -> pa.Table:
     """Each `neg_log10_x` column becomes the p-value `x` as text, and other numbers get shorter."""
     columns = {}
     for name, column in zip(table.column_names, map(whole, table.columns), strict=True):
-        if name.startswith("neg_log10_"):
+        while name in columns:  # a kept column that is called p, say
+            name = f"input_{name}"
+        if name.startswith("neg_log10_") and column.type == pa.float64():
             columns[name.removeprefix("neg_log10_")] = p_text(numbers(column)).cast(pa.large_string())
         else:  # large strings mark numbers, which need no guard against formulas
             columns[name] = (
@@ -65,10 +67,10 @@ def _strings(column: pa.Array) -> pa.Array:
         return pa.array([None if x is None else json.dumps(x, default=str) for x in values], pa.string())
 
 
-def _cells(column: pa.Array, separator: str, spreadsheet: bool) -> pa.Array:
+def _cells(column: pa.Array, separator: str, spreadsheet: bool, missing: str = "NA") -> pa.Array:
     text, kind = _strings(column), column.type
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or kind in (pa.bool_(), pa.large_string()):
-        return text.fill_null("NA")
+        return text.fill_null(missing)
     if spreadsheet:
         risky = pc.match_substring_regex(text, _FORMULA)
         if pc.any(risky).as_py():
@@ -77,14 +79,16 @@ def _cells(column: pa.Array, separator: str, spreadsheet: bool) -> pa.Array:
     if pc.any(special).as_py():
         quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
         text = pc.if_else(special, quoted, text)
-    return text.fill_null("NA")
+    return text.fill_null(missing)
 
 
-def delimited(table: pa.Table, separator: str = "\t", spreadsheet: bool = False) -> Iterator[pa.Buffer]:
+def delimited(
+    table: pa.Table, separator: str = "\t", spreadsheet: bool = False, missing: str = "NA"
+) -> Iterator[pa.Buffer]:
     """The rows of `table` as lines. With `spreadsheet`, text that would run as a formula gets a leading '."""
     for batch in table.to_batches(_BATCH_ROWS):
         if len(batch):
-            cells = [_cells(column, separator, spreadsheet) for column in batch.columns]
+            cells = [_cells(column, separator, spreadsheet, missing) for column in batch.columns]
             lines = pc.binary_join_element_wise(pc.binary_join_element_wise(*cells, separator), "", "\n")
             _, offsets, data = lines.buffers()
             yield data.slice(0, int(np.frombuffer(offsets, np.int32)[len(lines)]))

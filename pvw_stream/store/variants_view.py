@@ -133,21 +133,19 @@ class VariantsView:
         ]
         return pa.schema([*VARIANTS, *kept, *added])
 
-    def read(self, index: int, rows: Ints | None = None, ids: pa.Array | None = None) -> pa.Table:
-        """A chunk of the view, or some `rows` of it. Pass the chunk's `ids` if they are at hand."""
+    def read(self, index: int, rows: Ints | None = None) -> pa.Table:
+        """A chunk of the view, or some `rows` of it."""
         columns: dict[str, pa.Array] = {}
 
-        def part_of(table: str, wanted: list[str] | None = None) -> pa.Table:
+        def part_of(table: str) -> pa.Table:
             names = self._tables.schema(table).names
-            part = self._tables.read(table, index, wanted, coded=[name for name in _CODED if name in names])
-            return part if rows is None else part.take(rows)
+            return self._tables.read(
+                table, index, coded=[name for name in _CODED if name in names], rows=rows
+            )
 
-        wanted = [name for name in self._tables.schema("joined").names if name != "id" or ids is None]
-        joined, tested = part_of("joined", wanted), part_of("tested")
+        joined, tested = part_of("joined"), part_of("tested")
         for table in (joined, tested):
             columns.update(zip(table.column_names, table.columns, strict=True))
-        if ids is not None:
-            columns["id"] = ids if rows is None else ids.take(rows)
         for number in self.further_priors:
             prior = part_of(prior_table(number))
             columns.update({name: prior[stored] for stored, name in further_prior_columns(number).items()})

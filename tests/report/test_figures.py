@@ -162,4 +162,4 @@ def test_a_report_can_be_added_later(tmp_path):
     with pv.Results(tmp_path) as results:
         results.verify()
         assert set(results.summary["files"]) == {*before["files"], "report.html"}
-    assert set(Page.of(tmp_path).pictures) == {"manhattan", "hmp", "qq"}
+    assert set(Page.of(tmp_path).pictures) == {"manhattan", "hmp", "qq", "locus-1", "locus-2"}

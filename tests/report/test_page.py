@@ -18,10 +18,16 @@ from tests.report.studies import Page, pair, run, without
 ALL_PICTURES = {"manhattan", "hmp", "qq", "weights"}
 
 
+def overviews(page):
+    return {name for name in page.pictures if not name.startswith("locus-")}
+
+
 def test_the_page_leads_with_the_answer_and_lists_the_findings(result):
     page = Page.of(result)
     with pv.Results(result) as results:
-        answer = "{weighted} loci found: {gained} gained and {lost} lost".format(**results.summary["loci"])
+        answer = "{weighted} signals found: {gained} gained and {lost} lost".format(
+            **results.summary["signals"]
+        )
         for title, source in (
             ("Gained loci", "loci WHERE NOT found_unweighted ORDER BY neg_log10_p_weighted"),
             ("Loci found either way", "loci WHERE found_unweighted ORDER BY neg_log10_p_weighted"),
@@ -32,7 +38,7 @@ def test_the_page_leads_with_the_answer_and_lists_the_findings(result):
             shown = [float(text) for text in page.column(title, "Weighted p")]
             assert shown == pytest.approx(10 ** -loci["neg_log10_p_weighted"].to_numpy(), rel=1e-3, abs=0)
     assert 0 < page.text.index(answer) < 200
-    assert set(page.pictures) == ALL_PICTURES
+    assert overviews(page) == ALL_PICTURES
     for caveat in ("does not say which variant", "approximate when variants are in LD", "assumes one signal"):
         assert caveat in page.text
 
@@ -73,7 +79,7 @@ def test_every_method_is_drawn_and_described(tmp_path, options, phrases, cited):
     for reference, start in zip(references, [*cited, "Wilson"], strict=True):
         assert reference.startswith(start)
     method = summary["options"]["method"]
-    assert set(page.pictures) == ALL_PICTURES - ({"weights"} if method == "unweighted" else set())
+    assert overviews(page) == ALL_PICTURES - ({"weights"} if method == "unweighted" else set())
     assert ("Groups" in page.tables) == (method in ("stratified", "grouped"))
     assert ("including 0" in page.text) == (summary["weights"]["smallest"] < 1e-6)
     assert ("gained" in page.text) == (method != "unweighted")
@@ -86,7 +92,7 @@ def test_without_positions_hits_take_the_place_of_loci(tmp_path, monkeypatch):
     hits = run(tmp_path, *(without(study, "CHR", "BP") for study in pair()))["hits"]
     page = Page.of(tmp_path)
     assert "{weighted} hits found: {gained} gained and {lost} lost".format(**hits) in page.text
-    assert set(page.pictures) == {"qq", "weights"}
+    assert overviews(page) == {"qq", "weights"}
     assert f"The first 3 of {hits['gained']} are shown; all are in hits.tsv" in page.text
     with pv.Results(tmp_path) as results:
         for title, rest in (
@@ -112,16 +118,16 @@ def test_one_variant_without_an_id(tmp_path):
     current["P"], current["Z"] = ["1e-9"], [6.11]
     run(tmp_path, current, prior)
     page = Page.of(tmp_path)
-    assert "1 locus found" in page.text
+    assert "1 signal found" in page.text
     assert page.column("Loci found either way", "Range") == ["1:20,000"]
-    assert set(page.pictures) == ALL_PICTURES
+    assert overviews(page) == ALL_PICTURES
 
 
 def test_no_hits_and_no_windows(tmp_path):
     run(tmp_path, *pair(200, signals=0), alpha=1e-9, procedure="holm", windows="none")
     page = Page.of(tmp_path)
-    assert "0 loci found: 0 gained and 0 lost" in page.text
-    assert set(page.pictures) == ALL_PICTURES
+    assert "0 signals found: 0 gained and 0 lost" in page.text
+    assert overviews(page) == ALL_PICTURES
 
 
 def test_thousands_of_scaffolds_loci_and_long_ids_make_a_small_page(tmp_path):
@@ -146,10 +152,10 @@ def test_names_are_escaped_and_every_row_has_a_fate(tmp_path):
     run(tmp_path / "out", study, method="custom", weights=weights)
     page = Page.of(tmp_path / "out")
     assert not {"i", "u", "s", "q"} & {tag for tag, _ in page.tags}
-    assert str(study) in page.text
+    assert study.name in page.text
     assert re.fullmatch(r"<i>rs\d+&amp;", page.column("Loci found either way", "Lead variant")[0])
     assert page.text.index("<q>.csv lacks 100 variants") < page.text.index("Manhattan plot")
-    assert str(weights) not in page.text
+    assert str(tmp_path) not in page.text
     assert [row[:2] for row in page.tables["Current study"][:4]] == [
         ["Rows read", "302"],
         ["tested", "299"],

@@ -1,0 +1,148 @@
+"""The locus plot: both studies' p-values, the weights and the genes in a range, coloured by r² to a lead."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from pvw_stream.quantities import counted
+from pvw_stream.report import marks, plots, style
+from pvw_stream.report.grid import Kind, Points, highest
+from pvw_stream.report.names import MOST_NAMES, Lanes, Named
+from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep
+from pvw_stream.report.track import Track
+from pvw_stream.runtime.chunks import Floats
+from pvw_stream.steps.showcase import Lead
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.upgrade import genes_of
+
+_GENOME_WIDE = -math.log10(5e-8)
+_GENE_COLOUR = "#39506b"
+
+
+@dataclass(frozen=True)
+class Linked:
+    """The r² of some consecutive rows to the lead."""
+
+    rows: range
+    r2: Floats
+
+
+def _gene_lanes(stored: Stored, chrom: str, track: Track, lead: Lead | None, width: float) -> Lanes:
+    """Only protein-coding genes if there are any. Those nearest the lead come first, or else the longest."""
+    number = track.shown[0]
+    genes = genes_of(stored).within(chrom, int(track.start[number]), int(track.end[number]))
+    if pc.any(genes["protein_coding"]).as_py():
+        genes = genes.filter(genes["protein_coding"])
+    start, end = genes["start_pos"].to_numpy(), genes["end_pos"].to_numpy()
+    rank = np.maximum(start - lead.pos, lead.pos - end) if lead else start - end
+    nearest = lead.nearest_gene if lead else None
+    items = [
+        Named(
+            row["name"], row["start_pos"] / 1e6, row["end_pos"] / 1e6, row["strand"], row["name"] == nearest
+        )
+        for row in genes.take(np.argsort(rank, kind="stable")[:MOST_NAMES]).to_pylist()
+    ]
+    return Lanes(items, len(genes), track, width, most_lanes=5)
+
+
+class LocusPanels:
+    """What a locus plot and the figure of a region share."""
+
+    def __init__(
+        self,
+        stored: Stored,
+        track: Track,
+        lead: Lead | None,
+        linked: Linked | None,
+        width: float,
+        threads: int,
+    ) -> None:
+        self._summary, self._track, self._lead = stored.summary, track, lead
+        priors = [prior.name for prior in self._summary.options.priors]
+        self._prior = priors.index(lead.earned_by) if lead and lead.earned_by else 0 if priors else None
+        self._shaded = linked is not None and not np.isnan(linked.r2).all()
+        detail = Detail(self._prior, linked.rows, linked.r2) if linked else Detail(self._prior)
+        self.sweep = Sweep(stored, track, threads, detail=detail)
+        self.genes = _gene_lanes(stored, track.names[track.shown[0]].as_py(), track, lead, width)
+        self.has_prior = self._prior is not None
+
+    def _points(self, ax: Axes, name: str) -> None:
+        if self._shaded:
+            marks.shaded(ax, [self.sweep.cloud(name, shade) for shade in range(len(R2_EDGES) + 1)])
+        else:
+            marks.variants(ax, self.sweep.cloud(name), size=3.0, larger=1.25)
+        if self._lead:
+            x = [self._lead.pos / 1e6] * 2
+            along = ax.get_xaxis_transform()
+            ax.add_artist(Line2D(x, [0, 1], transform=along, color=style.LIGHT_GREY, lw=0.6, zorder=0.5))
+
+    def _highest(self, name: str) -> float:
+        return max(highest(self.sweep.cloud(name, shade)) for shade in range(len(R2_EDGES) + 1))
+
+    def draw_current(self, ax: Axes) -> list[Line2D]:
+        """Gives the entries of the legend."""
+        summary, level = self._summary, -math.log10(self._summary.tested.weights.q)
+        style.Scale.fitting(1.06 * self._highest("p"), level).apply(ax, "−log₁₀ p")
+        self._points(ax, "p")
+        names = plots.kind_names(summary)
+        handles = [
+            marks.key(kind, names[kind], plain=self._shaded) for kind in names if self.sweep.kinds[kind]
+        ]
+        if self._shaded:  # colours are taken, and a hit either way is told by the line
+            handles = [handle for handle in handles if handle.get_label() != names[Kind.BOTH]]
+        if cut_off := plots.cut_off(summary, self.sweep, whole=False):
+            handles.append(marks.threshold(ax, *cut_off))
+        if lead := self._lead:
+            point = Points(np.array([lead.pos / 1e6]), np.array([lead.neg_log10_p]))
+            label = f"lead {style.drawable(lead.id or 'variant', 16)}"
+            handles.insert(0, marks.dots(ax, point, label=label, **marks.RING))
+        return handles
+
+    def draw_r2_key(self, ax: Axes) -> None:
+        if self._shaded:
+            marks.r2_key(ax, R2_EDGES)
+
+    def draw_prior(self, ax: Axes) -> None:
+        priors, top = self._summary.options.priors, self._highest("prior")
+        style.Scale.fitting(1.06 * top, _GENOME_WIDE).apply(ax, "Prior −log₁₀ p", brief=True)
+        self._points(ax, "prior")
+        marks.threshold(ax, _GENOME_WIDE, "")
+        note = style.drawable(priors[self._prior or 0].name, 40) * (len(priors) > 1)
+        if not top:
+            note = f"{note or 'The prior'} has no variant here"
+        if note:
+            ax.text(0.01, 0.84, note, transform=ax.transAxes, va="top", fontsize=7)
+
+    def draw_weights(self, ax: Axes) -> None:
+        style.weight_axis(ax, self.sweep.weight_rows, most_ticks=4)
+        self._points(ax, "weight")
+
+    def draw_genes(self, ax: Axes) -> None:
+        self.genes.draw(ax, _GENE_COLOUR, italic=True)
+        if self.genes.left_out:
+            ax.figure.text(0.01, 0.012, f"{counted(self.genes.left_out, 'gene')} omitted", fontsize=6.5)
+
+
+def locus_plot(stored: Stored, lead: Lead, linked: Linked | None, width: float, threads: int) -> Figure:
+    chrom, start, end = lead.surroundings
+    track = Track.part(stored, pc.index(stored.chromosome_names, chrom).as_py(), start, end)
+    locus = LocusPanels(stored, track, lead, linked, width, threads)
+    below = [
+        (locus.has_prior, 1.1, locus.draw_prior),
+        (stored.summary.options.weighting.scheme.changes_weights, 0.7, locus.draw_weights),
+        (locus.genes.count > 0, locus.genes.height, locus.draw_genes),
+    ]
+    below = [panel for panel in below if panel[0]]
+    figure, axes = style.panels(width, [1.7, *(height for _, height, _ in below)], top=0.5)
+    for ax in axes:
+        style.genome_axis(ax, track, labelled=ax is axes[-1])
+    marks.legend_above(axes[0], locus.draw_current(axes[0]), 2, fontsize=7)
+    locus.draw_r2_key(axes[0])
+    for ax, (_, _, draw) in zip(axes[1:], below, strict=True):
+        draw(ax)
+    return figure

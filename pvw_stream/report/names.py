@@ -1,0 +1,140 @@
+"""Names on figures: a track of genes or regions, and the genes over the Manhattan plot."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+
+from pvw_stream import genome
+from pvw_stream.report import style
+from pvw_stream.report.style import BLUE, INK, LIGHT_GREY, VERMILION
+from pvw_stream.report.track import Track
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.steps.showcase import lead_places
+from pvw_stream.store.tables import Tables
+
+MOST_NAMES = 60
+LABEL_BAND = 0.85  # inches above the Manhattan plot
+
+_LANE_HEIGHT = 0.21
+_LETTER = 0.062  # the width of one, in inches
+_MOST_LABELS = {"gained": 20, "lost": 5, "all": 45}
+_LABEL_COLOURS = {"gained": BLUE, "lost": VERMILION, "both": INK}
+
+
+@dataclass(frozen=True)
+class Named:
+    """Positions are in megabases."""
+
+    name: str
+    left: float
+    right: float
+    strand: str | None = None
+    stressed: bool = False
+
+
+class Lanes:
+    """Named ranges in rows, in the order given, as far as they fit side by side."""
+
+    def __init__(
+        self, items: Sequence[Named], total: int, track: Track, width: float, most_lanes: int
+    ) -> None:
+        per_inch = (track.right - track.left) / (width - 0.8)
+        taken: list[list[tuple[float, float]]] = [[] for _ in range(most_lanes)]
+        self._placed: list[tuple[int, float, float, float, str, bool]] = []
+        for item in items:
+            text = style.drawable(item.name)
+            text = {"+": f"{text}→", "-": f"←{text}"}.get(item.strand or "", text)
+            left, right = max(item.left, track.left), min(item.right, track.right)
+            half, room = len(text) * _LETTER * per_inch / 2, 0.03 * per_inch
+            middle = min(max((left + right) / 2, track.left + half), track.right - half)
+            low, high = min(left, middle - half) - room, max(right, middle + half) + room
+            for lane, others in enumerate(taken):
+                if all(high < a or low > b for a, b in others):
+                    others.append((low, high))
+                    self._placed.append((lane, left, right, middle, text, item.stressed))
+                    break
+        self.count, self.left_out = sum(map(bool, taken)), total - len(self._placed)
+        self.height = _LANE_HEIGHT * (self.count + 0.1)
+
+    def draw(self, ax: Axes, colour: str, *, italic: bool = False) -> None:
+        ax.set_ylim(self.count - 0.6, -0.7)
+        ax.set_yticks([])
+        ax.spines["left"].set_visible(False)
+        x = [end for _, left, right, *_ in self._placed for end in (left, right, np.nan)]
+        y = np.repeat([lane for lane, *_ in self._placed], 3)
+        ax.add_artist(Line2D(x, y, color=colour, lw=2.2, solid_capstyle="projecting", snap=False))
+        for lane, _, _, middle, text, stressed in self._placed:
+            ax.text(
+                middle,
+                lane - 0.14,
+                text,
+                ha="center",
+                va="baseline",
+                fontsize=6.5,
+                fontstyle="italic" if italic else "normal",
+                fontweight="bold" if stressed else "normal",
+            )
+
+
+@dataclass(frozen=True)
+class Label:
+    gene: str
+    kind: str  # "gained", "lost" or "both"
+    x: float
+    y: float
+
+
+def gene_labels(tables: Tables, track: Track) -> list[Label]:
+    """The genes nearest the strongest gained, lost and other loci, and then other signals, each once."""
+    loci, signals, lost = map(tables.small_table, ("loci", "signals", "lost_loci"))
+    labels: dict[str, Label] = {}
+
+    def add(table: pa.Table, kind: str, most: int) -> None:
+        table = table.filter(pc.is_valid(table["nearest_gene"]))
+        by = "neg_log10_p" if kind == "lost" else "neg_log10_p_weighted"
+        table = table.take(np.argsort(-numbers(table[by]), kind="stable")[: max(most, 0)])
+        place = lead_places(table, track.names)
+        xs = track.x(genome.chromosome_of(place), genome.position_of(place)).tolist()
+        for row, x in zip(table.to_pylist(), xs, strict=True):
+            labels.setdefault(row["nearest_gene"], Label(row["nearest_gene"], kind, x, row["neg_log10_p"]))
+
+    add(loci.filter(pc.invert(loci["found_unweighted"])), "gained", _MOST_LABELS["gained"])
+    add(lost, "lost", _MOST_LABELS["lost"])
+    for table in (loci, signals):
+        add(table.filter(table["found_unweighted"]), "both", _MOST_LABELS["all"] - len(labels))
+    add(signals.filter(pc.invert(signals["found_unweighted"])), "gained", _MOST_LABELS["all"] - len(labels))
+    return sorted(labels.values(), key=lambda label: label.x)
+
+
+def draw_labels(ax: Axes, labels: list[Label], track: Track) -> None:
+    """Upright in the band above the axes, pushed apart as needed, each with a line to its lead variant."""
+    x = np.array([label.x for label in labels])
+    steps = np.arange(len(x)) * (track.right - track.left) / 72
+    wanted = np.clip(x - steps, track.left, track.right - steps[-1])
+    spread = (np.maximum.accumulate(wanted) + np.minimum.accumulate(wanted[::-1])[::-1]) / 2 + steps
+    points = [(label.x, label.y) for label in labels]
+    heights = (ax.transData + ax.transAxes.inverted()).transform(points)[:, 1]
+    ones, along = np.ones(len(x)), ax.get_xaxis_transform()
+    path_x = np.column_stack([x, x, spread, ones * np.nan]).ravel()
+    path_y = np.column_stack([heights + 0.015, ones, ones * 1.05, ones]).ravel()
+    ax.add_artist(
+        Line2D(path_x, path_y, transform=along, color=LIGHT_GREY, lw=0.5, zorder=0.5, clip_on=False)
+    )
+    for label, at in zip(labels, spread.tolist(), strict=True):
+        ax.text(
+            at,
+            1.06,
+            style.drawable(label.gene, 12),
+            transform=along,
+            rotation=90,
+            ha="center",
+            va="bottom",
+            fontsize=7,
+            fontstyle="italic",
+            color=_LABEL_COLOURS[label.kind],
+        )
