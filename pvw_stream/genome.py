@@ -17,7 +17,7 @@ NOWHERE = NO_CHROMOSOME << POSITION_BITS
 
 
 def place_of(chromosome: Ints, position: Ints) -> Ints:
-    return (chromosome.astype(np.int64) << POSITION_BITS) | position
+    return (chromosome.astype(np.int64, copy=False) << POSITION_BITS) | position
 
 
 def chromosome_of(place: Ints) -> Ints:
@@ -26,6 +26,11 @@ def chromosome_of(place: Ints) -> Ints:
 
 def position_of(place: Ints) -> Ints:
     return place & MAX_POSITION
+
+
+def renumbered(place: Ints, numbers: Ints) -> Ints:
+    """With `numbers[k]` for chromosome k. The last of them is for places without a chromosome."""
+    return place_of(numbers.take(chromosome_of(place), mode="clip"), position_of(place))
 
 
 def chrom_column(place: Ints, names: pa.Array) -> pa.Array:

@@ -1,9 +1,12 @@
 -- The one prior row for each current row, where a key names several rows (`pairs` is pair.sql).
--- The closest relation wins, then the row with the same id and position. A tie between prior rows that
--- say different things is ambiguous. Nothing here can see the current study's statistics.
+-- Of the rows whose alleles fit, one with the same id wins, then the closest relation, then the row that is
+-- written alike. A tie between prior rows that say different things is ambiguous. Nothing here can see the
+-- current study's statistics.
 WITH ranked AS (
     SELECT pairs.*, p.a AS prior_a, p.variant AS prior_variant, (p.z, p.n, p.signed) AS says,
-        2 * relation + (c.variant <> p.variant)::INTEGER AS distance
+        c.id = p.id AND p.id <> 0 AS same_id,
+        c.b = $UNKNOWN OR p.b = $UNKNOWN AS lacks_allele,
+        (relation = $ALLELE_MISMATCH, NOT same_id, relation, c.variant <> p.variant) AS distance
     FROM pairs
     JOIN current_study AS c ON c."index" = pairs."index"
     JOIN prior_study AS p ON p."index" = pairs.prior_index
@@ -12,10 +15,12 @@ best AS (
     SELECT
         "index",
         min(relation) AS relation,
-        arg_min(prior_index, (distance, prior_variant)) AS prior_index,
-        arg_min(prior_a, (distance, prior_variant)) & $INDEL <> 0 AS indel,
-        arg_min(says, (distance, says)) IS DISTINCT FROM arg_max(says, (-distance, says)) AS tied
-    FROM ranked
+        bool_or(same_id) AS same_id,
+        arg_min(lacks_allele, prior_variant) AS lacks_allele,
+        arg_min(prior_index, prior_variant) AS prior_index,
+        arg_min(prior_a, prior_variant) & $INDEL <> 0 AS indel,
+        min(says) IS DISTINCT FROM max(says) AS tied
+    FROM (FROM ranked QUALIFY distance = min(distance) OVER (PARTITION BY "index"))
     GROUP BY "index"
 )
 SELECT
@@ -27,6 +32,8 @@ SELECT
         -- The insertion A/AT is not the deletion AT/A when the current study lists both.
         WHEN indel AND relation = $SWAPPED AND min(relation) OVER (PARTITION BY prior_index) = $SAME
             THEN $ALLELE_MISMATCH
+        -- Without alleles to compare, a prior row belongs to the variant at its position that has its id.
+        WHEN lacks_allele AND NOT same_id AND bool_or(same_id) OVER (PARTITION BY prior_index) THEN $ABSENT
         ELSE relation
     END::TINYINT AS relation
 FROM best

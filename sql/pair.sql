@@ -3,7 +3,8 @@
 --   STRANDED  the text differs from its reverse complement, which has the same code but for REVERSED
 --   INDEL     two bits, for the longer and for the shorter allele of an indel
 --   SYMBOLIC  an indel of which only the lengths are known, such as I/D
--- The constants are those of pvw_stream/join/keys.py, and the members of Relation in match.py.
+-- ref is +1 where the file calls a REF, -1 where it calls b so, and else 0. freq is that of a, or null.
+-- The constants are those of pvw_stream/join/alleles.py, and the members of Relation in pairing.py.
 WITH c AS (
     SELECT *, CASE WHEN a & $STRANDED <> 0 THEN xor(a, $REVERSED) ELSE a END AS a_flipped
     FROM current_study
@@ -13,10 +14,14 @@ p AS (
         CASE WHEN a & $STRANDED <> 0 THEN xor(a, $REVERSED) ELSE a END AS a_flipped,
         CASE WHEN b & $STRANDED <> 0 THEN xor(b, $REVERSED) ELSE b END AS b_flipped
     FROM prior_study
-)
-SELECT
+),
+by_alleles AS (SELECT
     c."index",
     p."index" AS prior_index,
+    c.a & $INDEL <> 0 AND p.a & $INDEL <> 0 AS indels,
+    c.ref * p.ref AS refs,
+    c.freq,
+    p.freq AS prior_freq,
     CASE
         WHEN c.a = $UNKNOWN OR p.a = $UNKNOWN THEN $UNSIGNED
         -- A/T and C/G look the same on both strands.
@@ -40,5 +45,18 @@ SELECT
         WHEN (c.a | p.a) & $SYMBOLIC <> 0 AND c.a & $INDEL <> 0 AND p.a & $INDEL <> 0
             THEN CASE WHEN c.a & $INDEL = p.a & $INDEL THEN $SAME ELSE $SWAPPED END
         ELSE $ALLELE_MISMATCH
+    END AS relation
+FROM c JOIN p USING (key))
+-- The insertion A>AT and the deletion AT>A have the same alleles. REF or the frequencies tell them apart.
+SELECT
+    "index",
+    prior_index,
+    CASE
+        WHEN NOT indels THEN relation
+        WHEN relation IN ($SAME, $FLIPPED) AND (refs < 0 OR abs(freq - prior_freq) > 0.5)
+            THEN $ALLELE_MISMATCH
+        WHEN relation IN ($SWAPPED, $FLIPPED_SWAPPED) AND (refs > 0 OR abs(freq - (1 - prior_freq)) > 0.3)
+            THEN $ALLELE_MISMATCH
+        ELSE relation
     END::TINYINT AS relation
-FROM c JOIN p USING (key)
+FROM by_alleles

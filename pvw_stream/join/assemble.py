@@ -1,212 +1,163 @@
 """Bring the current study's rows and their matches together as the joined table, in genome order."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
-from pvw_stream.inference.normal import size_from_log_p
-from pvw_stream.join import overlap
-from pvw_stream.join.match import Matches, Relation, is_palindromic
+from pvw_stream.join.align import Aligner, Tally
 from pvw_stream.join.order import settle_ties, sort_on_disk
-from pvw_stream.join.stage import Staged
+from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk
-from pvw_stream.runtime.chunks import Chunks, Floats, Ints, ordered_map
+from pvw_stream.runtime.chunks import Chunks, Ints, ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.runtime.scratch import Records
-from pvw_stream.store.schemas import CHROMOSOMES, EFFECTS, KEPT, MATCHES
+from pvw_stream.runtime.scratch import BlockFile, Spill
+from pvw_stream.store.schemas import CHROMOSOMES, EFFECTS, KEPT
 from pvw_stream.sumstats.chromosomes import chrom_sort_key
 
-_MATCH_OF = np.array([MATCHES.index(r.name.lower().removeprefix("palindromic_")) for r in Relation], np.int8)
-_SAME, _SWAPPED, _FLIPPED, _FLIPPED_SWAPPED, _UNSIGNED = range(5)
-_SIGN = np.array([1, -1, 1, -1, 1, np.nan, np.nan, np.nan])
-
-
-def strands_agree(relations: Ints) -> bool:
-    """Whether the variants that can show a strand flip (at least five) show next to none (1%)."""
-    flipped = relations[Relation.FLIPPED] + relations[Relation.FLIPPED_SWAPPED]
-    telling = flipped + relations[Relation.SAME] + relations[Relation.SWAPPED]
-    return bool(telling >= 5 and flipped <= telling / 100)
-
-
-def _typical_n(staged: Staged | None) -> float:
-    n = staged.sample()["n"] if staged else np.empty(0)
-    known = n[~np.isnan(n)]
-    return float(np.median(known)) if len(known) else np.nan
-
-
-@dataclass(frozen=True)
-class Tally:
-    """Counts over the rows of the joined table, and over those left out of it. Those of chunks add up."""
-
-    excluded: int = 0
-    unmatched: int = 0  # and dropped for it
-    placed: int = 0
-    no_n: int = 0
-    no_prior_n: int = 0
-    equal_z: int = 0
-    equal_n: int = 0
-    matches: Ints = field(default_factory=lambda: np.zeros(len(MATCHES), np.int64))
-    moments: Floats = field(default_factory=lambda: np.zeros((2, 6)))  # of signed z, and of |z| without signs
-
-    def __add__(self, other: "Tally") -> "Tally":
-        return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+_MOVE = np.dtype([("row", "u4"), ("to", "u4")])  # from the current study's file to the joined table
 
 
 class Assembly:
+    """`aligners` has one for each prior, or one that matches nothing. The joined table holds the first.
+
+    `lender` is the number and the chromosomes of the prior that gives a study without positions its own.
+    """
+
     def __init__(
         self,
         current: Staged,
-        prior: Staged | None,
-        matches: Matches,
+        aligners: Sequence[Aligner],
+        job: Job,
         *,
+        typical_n: float,
+        lender: tuple[int, Chromosomes] | None,
         drop_unmatched: bool,
         exclude: pa.Table,
+        autosomes: int,
     ) -> None:
-        assert current.rows is not None
-        self._rows, self._outcomes, self._drop_unmatched = current.rows, matches.outcomes, drop_unmatched
-        self._borrows = "place" in (matches.outcomes.dtype.names or ())
-        sources = [current, prior] if prior and self._borrows else [current]
-        names = sorted(
-            {name for staged in sources for name in staged.chromosomes.numbers}, key=chrom_sort_key
-        )
+        self._current, self._aligners, self._job = current, aligners, job
+        self._typical_n, self._drop_unmatched = typical_n, drop_unmatched
+        found = {*current.chromosomes.numbers, *(lender[1].numbers if lender else ())}
+        names = sorted(found, key=lambda name: chrom_sort_key(name, autosomes))
         rank = {name: number for number, name in enumerate(names)}
-        self._names = pa.array(names, pa.string())
-        self._ranks = [
-            np.array([*(rank[x] for x in s.chromosomes.numbers), genome.NO_CHROMOSOME]) for s in sources
-        ]
-        runs = current.chromosome_runs
+        self._names, self._ranks = pa.array(names, pa.string()), current.chromosomes.numbers_in(rank)
+        self._lender = lender and (lender[0], lender[1].numbers_in(rank))
+        runs = current.order.runs
         self._in_order = (
-            not self._borrows
-            and runs is not None
-            and (np.diff(self._ranks[0].take(runs, mode="clip")) > 0).all()
+            not lender and runs is not None and (np.diff(self._ranks.take(runs, mode="clip")) > 0).all()
         )
         self._excluded = genome.Cover(*genome.region_places(exclude, self._names)) if len(exclude) else None
-        self.strands_agree = strands_agree(matches.relations)
-        self.typical_n = _typical_n(current), _typical_n(prior)
-        self._left_out: dict[int, Tally] = {}  # by chunk, since a sort reads each chunk twice
+        self._counted: dict[int, tuple[Counter[str], Tally]] = {}  # by chunk, since a sort reads each twice
         self._sizes = np.zeros(len(names), np.int64)
         self._extent = np.zeros((2, len(names)), np.int64)
-        self.tally = Tally()
-
-    def _renumber(self, place: Ints, source: int) -> Ints:
-        number = self._ranks[source].take(genome.chromosome_of(place), mode="clip")
-        return genome.place_of(number, genome.position_of(place))
-
-    def _align(self, outcome: Records, z: Floats) -> tuple[Ints, Floats]:
-        relation = outcome["relation"]
-        match = _MATCH_OF[relation]
-        if not self.strands_agree:
-            rows = np.flatnonzero(is_palindromic(relation))
-            verdicts = np.array([[_UNSIGNED, _SAME, _FLIPPED_SWAPPED], [_UNSIGNED, _FLIPPED, _SWAPPED]])
-            match[rows] = verdicts[match[rows], outcome["by_frequency"][rows]]
-        match[(match < _UNSIGNED) & ((outcome["signed"] == 0) | np.isnan(z))] = _UNSIGNED
-        prior_z = outcome["z"] * _SIGN[match]
-        np.abs(prior_z, out=prior_z, where=match == _UNSIGNED)
-        return match, prior_z
+        self.moves = Spill(BlockFile(job.scratch), _MOVE, current.chunk_count)  # if there are further priors
+        self.fates = Counter[str]()
+        self.placed = self.without_n = 0
 
     def _chunk(self, index: int) -> pa.Table:
-        table = self._rows.read(index)
-        found = self._outcomes.read(index, index + 1)
-        slot = np.full(len(table), -1)
-        slot[found["row"] - index * chunks.CHUNK_ROWS] = np.arange(len(found))
-        if len(found) < len(table):
-            table, slot = table.filter(slot >= 0), slot[slot >= 0]
-        outcome = found.take(slot)
-        match, prior_z = self._align(outcome, numbers(table["z"]))
-        matched = match <= _UNSIGNED
-        place = self._renumber(numbers(table["place"]), 0)
-        if self._borrows:
-            lent = self._renumber(outcome["place"], 1)
+        """The rows of a chunk of the file that go into the joined table."""
+        assert self._current.text is not None
+        names = ("place", "variant", "z", "log_p", "n", "beta", "se", "freq")
+        columns = {name: self._current.columns.read(index, name) for name in names}
+        columns["z"][~self._current.columns.read(index, "signed")] = 0
+        columns["z"][self._current.columns.read(index, "no_sign")] = np.nan
+        first = self._aligners[0].chunk(index)
+        place = genome.renumbered(columns["place"], self._ranks)
+        if self._lender:
+            number, ranks = self._lender
+            lender = self._aligners[number].chunk(index) if number else first
+            lent = genome.renumbered(lender.found.values["place"], ranks)
             place = np.where(genome.position_of(lent) > 0, lent, place)
-        table = table.set_column(table.column_names.index("place"), "place", [place])
-        for name, values in (
-            ("match", match),
-            ("prior_z", prior_z),
-            ("prior_n", np.where(matched, outcome["n"], np.nan)),
-            ("prior_beta", np.where(match < _UNSIGNED, outcome["beta"] * _SIGN[match], np.nan).astype("f4")),
-            ("prior_se", np.where(matched, outcome["se"], np.nan)),
-        ):
-            table = table.append_column(name, [values])
-        excluded = self._excluded.holds(place) if self._excluded else np.zeros(len(table), bool)
-        unmatched = ~matched & ~excluded & self._drop_unmatched
-        self._left_out[index] = Tally(excluded=int(excluded.sum()), unmatched=int(unmatched.sum()))
-        left_out = excluded | unmatched
-        return table.filter(~left_out) if left_out.any() else table
+        columns |= {"place": place, **first.columns()}
+        if len(self._aligners) > 1:
+            columns["row"] = np.arange(len(place), dtype=np.uint32) + index * chunks.CHUNK_ROWS
 
-    def _finish(self, pieces: pa.Table) -> tuple[pa.Table, Ints, Tally]:
-        table = pieces.combine_chunks()
-        place, z, log_p, n, prior_z, prior_n, match = (
-            numbers(table[name]) for name in ("place", "z", "log_p", "n", "prior_z", "prior_n", "match")
-        )
-        matched, signed = match <= _UNSIGNED, match < _UNSIGNED
-        no_n, no_prior_n = np.isnan(n), np.isnan(prior_n) & matched
-        size = np.abs(z)
-        size[np.isnan(z)] = size_from_log_p(log_p[np.isnan(z)])
-        unsigned = match == _UNSIGNED
-        moments = [
-            overlap.moments(z[signed], prior_z[signed]),
-            overlap.moments(size[unsigned], prior_z[unsigned]),
-        ]
-        tally = Tally(
-            placed=int(np.count_nonzero(genome.position_of(place))),
-            no_n=int(no_n.sum()),
-            no_prior_n=int(no_prior_n.sum()),
-            equal_z=int((np.abs(size - np.abs(prior_z)) <= 1e-5 * size).sum()),
-            equal_n=int((matched & ((n == prior_n) | no_n | no_prior_n)).sum()),
-            matches=np.bincount(match, minlength=len(MATCHES)),
-            moments=np.array(moments),
-        )
+        kept, fates = first.found.exists.copy(), Counter[str]()
+        if self._excluded:
+            excluded = kept & self._excluded.holds(place)
+            fates["excluded"], kept = int(excluded.sum()), kept & ~excluded
+        if self._drop_unmatched:
+            unmatched = kept & ~first.matched
+            for aligner in self._aligners[1:]:
+                unmatched &= ~aligner.chunk(index).matched
+            fates["unmatched"], kept = int(unmatched.sum()), kept & ~unmatched
+        self._counted[index] = fates, first.tally(kept)
+        text = self._current.text.read(index)
+        table = pa.table(dict(zip(text.column_names, text.columns, strict=True)) | columns)
+        return table if kept.all() else table.filter(kept)
+
+    def _finish(self, numbered: tuple[int, pa.Table]) -> tuple[pa.Table, Ints, int, Tally]:
+        index, table = numbered[0], numbered[1].combine_chunks()
+        place, z, log_p, n = (numbers(table[name]) for name in ("place", "z", "log_p", "n"))
+        of_prior = (numbers(table[name]) for name in ("prior_z", "prior_n", "match"))
+        prior_columns, tally = self._aligners[0].finish(z, log_p, n, *of_prior)
+        if len(self._aligners) > 1:
+            moves = np.empty(len(table), _MOVE)
+            moves["row"], moves["to"] = (
+                numbers(table["row"]),
+                np.arange(len(table)) + index * chunks.CHUNK_ROWS,
+            )
+            self.moves.add(moves, moves["row"] // chunks.CHUNK_ROWS)
+        no_n = np.isnan(n)
         number = genome.chromosome_of(place)
-        known = number != genome.NO_CHROMOSOME
-        first = int(number[0])
-        names = self._names[first : int(number[known][-1]) + 1] if known.any() else self._names[:0]
+        known = int(np.searchsorted(number, genome.NO_CHROMOSOME))
+        names = self._names[int(number[0]) : int(number[known - 1]) + 1] if known else self._names[:0]
+        indices = masked((number - number[0]).astype(np.int32), number != genome.NO_CHROMOSOME)
         columns = {
             "id": table["id"],
-            "chrom": pa.DictionaryArray.from_arrays(masked((number - first).astype(np.int32), known), names),
+            "chrom": pa.DictionaryArray.from_arrays(indices, names, safe=False),
             "pos": genome.pos_column(place),
             # Coded here, on a worker, to spare the one thread that writes.
             "effect_allele": table["effect_allele"].dictionary_encode(),
             "other_allele": table["other_allele"].dictionary_encode(),
             "z": nullable(z),
-            "n": nullable(np.where(no_n, self.typical_n[0], n)),
+            "n": nullable(np.where(no_n, self._typical_n, n) if no_n.any() else n),
             "neg_log10_p": log_p / -LN_10 + 0.0,
-            "prior_z": nullable(prior_z),
-            "prior_n": nullable(np.where(no_prior_n, self.typical_n[1], prior_n)),
-            "match": pa.DictionaryArray.from_arrays(match, pa.array(MATCHES)),
+            **prior_columns,
             **{name: table[name] for name in table.column_names if name.startswith(KEPT)},
             **{name: nullable(numbers(table[name])) for name in EFFECTS},
         }
-        return pa.table(columns), place[known], tally
+        return pa.table(columns), place[:known], int(np.count_nonzero(no_n)), tally
 
     def _note_chromosomes(self, place: Ints) -> None:
-        number = genome.chromosome_of(place)
-        present = number[np.flatnonzero(np.diff(number, prepend=-1))]
+        if not len(place):
+            return
+        lowest, highest = genome.chromosome_of(place[[0, -1]])
+        present = np.arange(lowest, highest + 1)
         first, placed, stop = (
             np.searchsorted(place, (present << genome.POSITION_BITS) + x)
             for x in (0, 1, 1 << genome.POSITION_BITS)
         )
         self._sizes[present] += stop - first
+        self.placed += int((stop - placed).sum())
         fresh = (placed < stop) & (self._extent[0, present] == 0)
         self._extent[0, present[fresh]] = genome.position_of(place[placed[fresh]])
-        self._extent[1, present] = genome.position_of(place[stop - 1])
+        self._extent[1, present[first < stop]] = genome.position_of(place[stop[first < stop] - 1])
 
-    def tables(self, job: Job) -> Iterator[pa.Table]:
-        """The joined table, chunk by chunk. `tally` and `chromosomes` are complete when it ends."""
-        source = Chunks(len(self._rows), self._chunk, job.threads)
+    def tables(self) -> Iterator[pa.Table]:
+        """The joined table, chunk by chunk. The counts and `chromosomes` are complete when it ends."""
+        job, first = self._job, self._aligners[0]
+        source = Chunks(self._current.chunk_count, self._chunk, job.threads)
         ordered = (
             settle_ties(source.map(lambda table: table)) if self._in_order else sort_on_disk(source, job)
         )
-        finished = ordered_map(self._finish, rechunk(ordered, chunks.CHUNK_ROWS), min(job.threads, 2))
-        for table, place, tally in job.track(finished, source.count):
+        numbered = enumerate(rechunk(ordered, chunks.CHUNK_ROWS))
+        finished = ordered_map(self._finish, numbered, min(job.threads, 2))
+        for table, place, without_n, tally in job.track(finished, source.count):
             self._note_chromosomes(place)
-            self.tally += tally
+            self.fates["used"] += len(table)
+            self.without_n += without_n
+            first.tally += tally
             yield table
-        self.tally = sum(self._left_out.values(), self.tally)
+        for fates, tally in self._counted.values():
+            self.fates += fates
+            first.tally += tally
+        self.moves.seal()
 
     def chromosomes(self) -> pa.Table:
         start, end = (masked(row, row > 0) for row in self._extent)

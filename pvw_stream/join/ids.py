@@ -19,6 +19,9 @@ from pvw_stream.runtime.chunks import Bools, Ints
 
 Bytes = NDArray[np.uint8]
 
+OTHER, POSITIONAL, RSID = np.arange(1, 4, dtype=np.uint64)
+_KIND = np.uint64(3)
+
 _ONE_SPELLING = np.frombuffer(bytes(range(256)).upper().translate(bytes.maketrans(b"_/-", b":::")), np.uint8)
 _STARTS_CHROMOSOME = np.isin(np.arange(256), list(b"0123456789XYM"))
 _BUILD_SUFFIXES = [int.from_bytes(suffix, "little") for suffix in (b":B36", b":B37", b":B38")]
@@ -60,8 +63,15 @@ class Ids:
     def __init__(self, ids: pa.Array | pa.ChunkedArray) -> None:
         self._data, self._starts, self._lengths = layout(whole(ids))
         self.own = hash_spans(self._data, self._starts, self._lengths, ids=True)
-        text = self._data[:-8]
-        self._is_plain = bool((_is_digit(text) | _is_letter(text)).all())
+        self._marks = ~(_is_digit(self._data) | _is_letter(self._data))
+        self._marks[-8:] = False  # the room past the end
+        self._is_plain = not self._marks.any()
+
+    def composite_rows(self) -> Ints:
+        """The ids that hold more than letters and digits."""
+        if self._is_plain:
+            return np.empty(0, np.int64)
+        return np.flatnonzero(np.logical_or.reduceat(self._marks, self._starts) & (self._lengths > 0))
 
     def _rows_at(self, offsets: Ints) -> tuple[Ints, Ints]:
         """The row that holds each byte, and where that row ends."""
@@ -110,11 +120,17 @@ class Ids:
         found = (count > 0) & (count < ends - starts)
         return rows[found], starts[found], (ends - starts)[found]
 
-    def parts(self) -> Names:
-        """The parts of each id, in their order, with positions in one spelling."""
+    def parts(self, unless_alone: Bools | None = None) -> tuple[Names, Bools]:
+        """The parts of each id in their order, and which are positions. Those get one spelling.
+
+        The rows `unless_alone` give none if they have just one.
+        """
         if self._is_plain:
-            return _NO_NAMES
+            return _NO_NAMES, np.empty(0, bool)
         rows, starts, lengths = self._parts()
+        if unless_alone is not None:
+            wanted = ~unless_alone[rows] | (lengths < self._lengths[rows])
+            rows, starts, lengths = rows[wanted], starts[wanted], lengths[wanted]
         spelled = np.append(_ONE_SPELLING.take(self._data), np.zeros(8, np.uint8))
         prefix = 3 * (_four_bytes(spelled, starts) & 0xFFFFFF == int.from_bytes(b"CHR", "little"))
         first = starts + prefix
@@ -125,16 +141,48 @@ class Ids:
         keys = np.empty(len(rows), np.uint64)
         keys[placed] = hash_spans(spelled, first[placed], (lengths - prefix - suffix)[placed])
         keys[~placed] = hash_spans(self._data, starts[~placed], lengths[~placed], ids=True)
-        return Names(rows, keys)
+        return Names(rows, keys), placed
 
     def further(self) -> Names:
         """The keys besides `own`, once for each row."""
-        names = self.rsids() + self.parts()
+        names = self.rsids() + self.parts()[0]
         names = names.take(names.keys != self.own[names.rows])
         if (np.diff(names.rows) > 0).all():
             return names
         names = names.take(np.lexsort((names.keys, names.rows)))
         return names.take(np.append(True, (np.diff(names.rows) != 0) | (np.diff(names.keys) != 0)))
+
+
+def kind_of(keys: Hashes) -> Hashes:
+    """RSID, POSITIONAL or OTHER for each of the `matching_keys`, and 0 where there is no id."""
+    return keys & _KIND
+
+
+def _of_kind(keys: Hashes, kind: Hashes | np.uint64) -> Hashes:
+    return keys & ~_KIND | kind
+
+
+def matching_keys(ids: pa.Array) -> tuple[Hashes, Hashes, Names]:
+    """The key of each id as written, the key that it is matched by, and further ones for a cell of several.
+
+    An rsID comes before any other name. The last two keys tell their `kind_of`.
+    """
+    column = Ids(ids)
+    keys = _of_kind(column.own, np.where(column.begin_as_rsids(), RSID, OTHER))
+    keys[column.own == 0] = 0
+    rows = column.composite_rows()
+    if not len(rows):
+        return column.own, keys, _NO_NAMES
+    composite = column if len(rows) == len(ids) else Ids(ids.take(rows))
+    rsids = composite.rsids()
+    has_rsid = np.zeros(len(rows), bool)
+    has_rsid[rsids.rows] = True
+    parts, positional = composite.parts(unless_alone=has_rsid)
+    parts = Names(parts.rows, _of_kind(parts.keys, np.where(positional, POSITIONAL, OTHER)))
+    names = Names(rsids.rows, _of_kind(rsids.keys, RSID)) + parts
+    keys[rows[names.rows[::-1]]] = names.keys[::-1]  # of several, the first is written last
+    names = Names(rows[names.rows], names.keys)
+    return column.own, keys, names.take(names.keys | _KIND != keys[names.rows] | _KIND)
 
 
 def id_keys(ids: pa.Array | pa.ChunkedArray) -> Names:

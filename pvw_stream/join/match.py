@@ -1,235 +1,268 @@
-"""Collapse duplicates and pair the studies' records in DuckDB, one partition of the keys at a time."""
+"""Match by position, and then the rest by id, one partition of the keys at a time.
 
-from collections import Counter
-from collections.abc import Iterator
+Where the builds allow both keys, a pair at one position stands unless its rsIDs differ and one of them
+belongs to a row elsewhere. A pair of one id stands unless its positions are far apart.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from queue import SimpleQueue
 from typing import TYPE_CHECKING
 
 import numpy as np
-import pyarrow as pa
 
-from pvw_stream.join.keys import ALLELE_CONSTANTS, Hashes, among
-from pvw_stream.join.stage import BUCKETS, RECORD, Mode, Staged, bucket_of
+from pvw_stream import genome
+from pvw_stream.join.alleles import NO_SNP
+from pvw_stream.join.ids import POSITIONAL, RSID, kind_of
+from pvw_stream.join.keys import among
+from pvw_stream.join.merge import Merge
+from pvw_stream.join.outcomes import Counts, Outcomes
+from pvw_stream.join.pairing import Relation, distinct, fits, pair, rsids_differ
+from pvw_stream.join.partitions import Partitions, partition_rows
+from pvw_stream.join.staged import ALIAS, BUCKETS, IN_DOUBT, UNLIFTED, Key, Staged, bucket_of
+from pvw_stream.join.survey import Choice
 from pvw_stream.runtime import chunks
-from pvw_stream.runtime.arrow_tables import masked, numbers
 from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
-from pvw_stream.runtime.database import connect, select, statement
+from pvw_stream.runtime.database import connect
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
 
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection as Connection
 
-# A key that names more variants than this is a placeholder, and matches nothing. The current study's limit
-# is the higher one because it may test each variant many times (--by).
-MAX_PRIOR_PER_KEY = 100
-MAX_CURRENT_PER_KEY = 10_000
+NEAR = 100  # bases. Files place one indel at either end of a repeat
+_FEW_ROWS = 20_000  # are not worth a second thread
+_CLAIM = np.dtype([("id", "u8"), ("row", "u8")])  # a row in doubt, and the id of its partner
 
 
-class Relation(IntEnum):
-    """How a current row's alleles relate to the prior's, closest first. sql/ knows them by name."""
+@dataclass(frozen=True)
+class _Pairs:
+    """One partition: the distinct records of both studies, and the pairs among them."""
 
-    SAME = 0
-    PALINDROMIC_SAME = 1
-    SWAPPED = 2
-    PALINDROMIC_SWAPPED = 3
-    FLIPPED = 4
-    FLIPPED_SWAPPED = 5
-    UNSIGNED = 6
-    ALLELE_MISMATCH = 7
-    AMBIGUOUS = 8
-    ABSENT = 9
+    current: Records
+    prior: Records
+    rows: Ints
+    partners: Ints
+    relation: Ints
 
+    def ours(self, name: str) -> Records:
+        return self.current[name][self.rows]
 
-def _sql(name: str) -> str:
-    return statement(name, **Relation.__members__, **ALLELE_CONSTANTS)
+    def theirs(self, name: str) -> Records:
+        return self.prior[name][self.partners]
 
-
-def is_palindromic(relation: Ints) -> Bools:
-    found: Bools = (relation == Relation.PALINDROMIC_SAME.value) | (
-        relation == Relation.PALINDROMIC_SWAPPED.value
-    )
-    return found
+    def prior_rows_in(self, which: Bools) -> Bools:
+        found = np.zeros(len(self.prior), bool)
+        found[self.partners[which]] = True
+        return found
 
 
-_OUTCOME = [
-    ("row", "u4"),
-    ("relation", "u1"),
-    ("by_frequency", "i1"),  # +1 or -1 if the frequencies tell whether the effect alleles are the same
-    ("signed", "u2"),
-    ("z", "f8"),
-    ("n", "f8"),
-    ("beta", "f4"),
-    ("se", "f4"),
-]
+class _Matcher:
+    def __init__(self, current: Staged, prior: Staged, choice: Choice, outcomes: Outcomes, job: Job) -> None:
+        self._current, self._prior, self._choice, self._outcomes = current, prior, choice, outcomes
+        self._job, self._both_keys = job, len(choice.keys) == 2
+        self._ours = {key: Partitions(current, key, job, is_prior=False) for key in choice.keys}
+        self._theirs = {key: Partitions(prior, key, job, is_prior=True) for key in choice.keys}
+        self._claims = Spill(BlockFile(job.scratch), _CLAIM, BUCKETS)
+        self._shared_kinds = np.isin(np.arange(4), list(current.id_kinds & prior.id_kinds))
 
+    def run(self) -> None:
+        self._deal()
+        for key in self._choice.keys:
+            self._pair_by(key)
 
-@dataclass
-class Matches:
-    outcomes: Spill  # a record for each current row that is no duplicate, bucketed by its chunk
-    relations: Ints  # rows by Relation
-    current_fates: Counter[str]
-    prior_fates: Counter[str]
+    def _deal(self) -> None:
+        """Settle what the order of the files allows, and partition the rest."""
+        current, prior, key = self._current, self._prior, self._choice.keys[0]
+        in_order = current.order.last_places is not None and prior.order.last_places is not None
+        merge = Merge(current, prior, with_ids=self._both_keys) if in_order and key == "position" else None
 
+        def deal_current(index: int) -> Counts:
+            counts, left = Counts(), np.ones(current.columns.sizes[index], bool)
+            for pairs in merge.settle(index) if merge else ():
+                self._outcomes.settle(index, pairs)
+                left[pairs.rows] = False
+                counts.relations += np.bincount(pairs.relation, minlength=len(Relation))
+                counts.prior_fates.update(distinct=len(pairs.rows), used=len(pairs.rows))
+            self._ours[key].add(current.records(index, np.flatnonzero(left)))
+            if "id" in self._ours:
+                self._ours["id"].add(current.alias_records(index))
+            return counts
 
-def _repeats(ordered: Hashes, more_than: int) -> Hashes:
-    """The keys that occur more than so many times among these, which ascend."""
-    return np.unique(ordered[more_than:][ordered[more_than:] == ordered[:-more_than]])
+        def deal_prior(index: int) -> Counts:
+            self._theirs[key].add(prior.records(index, self._outcomes.unsettled_prior_rows(index)))
+            if "id" in self._theirs:
+                self._theirs["id"].add(prior.alias_records(index))
+            return Counts()
 
+        _sweep(deal_current, current.chunk_count, self._outcomes, self._job)
+        _sweep(deal_prior, prior.chunk_count, self._outcomes, self._job)
 
-def _table(records: Records, *fields: str, **more: Records | pa.Array) -> pa.Table:
-    columns = {name: np.ascontiguousarray(records[name]) for name in fields}
-    return pa.table({"index": np.arange(len(records), dtype=np.int32), **columns, **more})
+    def _pair_by(self, key: Key) -> None:
+        ours, theirs = self._ours.pop(key).seal(), self._theirs.pop(key).seal()
+        if key == "id":
+            self._claims.seal()
+        is_first = key == self._choice.keys[0]
 
+        def work(connection: "Connection", span: tuple[int, int]) -> Counts:
+            counts = Counts()
+            current = distinct(connection, ours.pieces(span), counts.current_fates)
+            prior = distinct(connection, theirs.pieces(span), counts.prior_fates)
+            trust = self._choice.trust_frequencies
+            found = pair(
+                connection, current, ours.keys(current), prior, theirs.keys(prior), trust_frequencies=trust
+            )
+            pairs = _Pairs(current, prior, *found)
+            if key == "position":
+                by_id = self._judge_by_position(pairs)
+            else:
+                self._judge_by_id(pairs, span)
+                by_id = np.ones(len(pairs.rows), bool)
+            self._store(pairs, by_id, counts, is_first=is_first)
+            return counts
 
-def distinct(connection: "Connection", pieces: Iterator[Records], fates: Counter[str]) -> Records:
-    """One record per variant, without those whose copies disagree. Memory follows the distinct variants."""
-    records, copies, conflicting = np.empty(0, RECORD), np.empty(0, np.int64), np.empty(0, bool)
-    for piece in pieces:
-        records = np.concatenate([records, piece]) if len(records) else piece
-        copies = np.append(copies, np.ones(len(piece), np.int64))
-        conflicting = np.append(conflicting, np.zeros(len(piece), bool))
-        repeated = _repeats(np.sort(records["variant"]), 1)
-        if not len(repeated):
-            continue
-        suspect = among(records["variant"], repeated)
-        rows = np.flatnonzero(suspect)
-        some = records[rows]
-        table = _table(
-            some,
-            *("variant", "a", "b", "z", "n"),
-            signed=some["signed"] > 0,
-            freq=some["freq"].astype(np.float32),
-            copies=copies[rows],
-            conflicting=conflicting[rows],
+        _each_partition(work, ours.sizes + theirs.sizes, self._outcomes, self._job)
+
+    def _judge_by_position(self, pairs: _Pairs) -> Bools:
+        """Hand on what the ids may still decide. Gives the pairs that have the same id as well."""
+        if not self._both_keys:
+            return np.zeros(len(pairs.rows), bool)
+        ids, prior_ids, fit = pairs.ours("id"), pairs.theirs("id"), fits(pairs.relation)
+        differ = rsids_differ(ids, prior_ids)
+        pairs.relation[differ & (pairs.relation == Relation.ALLELE_MISMATCH)] = Relation.ABSENT
+        doubt, sure = fit & differ, fit & ~differ
+        claims = np.empty(np.count_nonzero(doubt), _CLAIM)
+        claims["id"], claims["row"] = prior_ids[doubt], pairs.ours("row")[doubt]
+        self._claims.add(claims, bucket_of(claims["id"]))
+        for records, rows, rest in (
+            (pairs.current, pairs.rows, self._ours["id"]),
+            (pairs.prior, pairs.partners, self._theirs["id"]),
+        ):
+            left = self._shared_kinds.take(kind_of(records["id"]).view(np.int64))
+            left[rows[sure]] = False
+            records["state"][rows[doubt]], records["keyless"] = IN_DOUBT, 0
+            rest.add(records.compress(left))
+        same: Bools = (ids == prior_ids) & (ids != 0)
+        return same
+
+    def _judge_by_id(self, pairs: _Pairs, span: tuple[int, int]) -> None:
+        """Change the relation of the pairs that the positions speak against."""
+        if not (self._both_keys or self._choice.distrust_positions):
+            return
+        here, there = pairs.ours("place"), pairs.theirs("place")
+        there = genome.renumbered(
+            there, self._prior.chromosomes.numbers_in(self._current.chromosomes.numbers)
         )
-        kept = select(connection, statement("deduplicate"), records=table)
-        rows = rows[numbers(kept["index"])]
-        copies[rows], conflicting[rows], suspect[rows] = (
-            numbers(kept["copies"]),
-            numbers(kept["conflicting"]),
-            False,
+        kind, fit = kind_of(pairs.ours("id")), fits(pairs.relation)
+        if not self._both_keys:  # in two builds, 1:1000 is the id of two variants
+            pairs.relation[(kind == POSITIONAL) & (here == there)] = Relation.ABSENT
+            return
+        placed = (genome.position_of(here) > 0) & (genome.position_of(there) > 0)
+        state = pairs.ours("state")
+        allowed = np.where(pairs.theirs("state") == IN_DOUBT, 0, NEAR)
+        against = np.where(state == IN_DOUBT, here != there, placed & (np.abs(here - there) > allowed))
+        contradicted = fit & against & (kind == RSID) & (state != ALIAS)
+        pairs.relation[(fit & against) | (state == IN_DOUBT)] = Relation.ABSENT
+        pairs.relation[contradicted] = Relation.CONTRADICTED
+        disputed = pairs.ours("id")[contradicted]
+        for claims in self._claims.pieces(*span, partition_rows()) if len(disputed) else ():
+            rows = claims["row"][among(claims["id"], disputed)]
+            revoked = np.zeros(len(rows), self._outcomes.dtype)
+            revoked["row"], revoked["relation"] = rows, Relation.CONTRADICTED
+            _add(self._outcomes.later, revoked)
+
+    def _store(self, pairs: _Pairs, by_id: Bools, counts: Counts, *, is_first: bool) -> None:
+        result = _unmatched(pairs.current, self._outcomes)
+        result["relation"][pairs.rows], result["by_id"][pairs.rows] = pairs.relation, by_id
+        partners = pairs.prior.take(pairs.partners)
+        for name in self._outcomes.value_names:
+            result[name][pairs.rows] = partners[name]
+        result["by_alias"], result["id"] = (
+            pairs.current["state"] == ALIAS,
+            pairs.current["id"] >> np.uint64(32),
         )
-        records, copies, conflicting = records[~suspect], copies[~suspect], conflicting[~suspect]
-    fates["conflicting_duplicate"] += int(copies[conflicting].sum())
-    fates["duplicate"] += int(copies[~conflicting].sum() - (~conflicting).sum())
-    return records[~conflicting] if conflicting.any() else records
+        later = result["by_alias"] | (not is_first)
+        _add(self._outcomes.first, result.compress(~later) if later.any() else result)
+        _add(self._outcomes.later, result.compress(later & (result["relation"] != Relation.ABSENT)))
+        counted = result["relation"][~later | fits(result["relation"])]
+        counts.relations += np.bincount(counted, minlength=len(Relation))
+
+        state, used = pairs.prior["state"], pairs.prior_rows_in(fits(pairs.relation))
+        if is_first:
+            counts.prior_fates["distinct"] += int(np.count_nonzero(state != ALIAS))
+        else:
+            used &= state != IN_DOUBT  # counted already
+        counts.prior_fates["used"] += int(np.count_nonzero(used))
+        for unlifted, fate in UNLIFTED.items():
+            seen = np.count_nonzero(state == unlifted) if is_first else 0
+            counts.prior_fates[fate] += int(seen - np.count_nonzero(state[used] == unlifted))
 
 
-def pair(
-    connection: "Connection", current: Records, keys: Hashes, prior: Records, prior_keys: Hashes
-) -> tuple[Ints, Ints, Ints]:
-    """The current records that share a key with the prior, the prior record of each, and their Relation."""
-
-    def run(text: str, ours: pa.Table, theirs: pa.Table) -> list[Ints]:
-        found = select(connection, text, current_study=ours, prior_study=theirs)
-        return [numbers(found[name]) for name in ("index", "prior_index", "relation")]
-
-    def table(records: Records, keys: Hashes, rows: Ints, *fields: str) -> pa.Table:
-        return _table(
-            records[rows], "variant", "a", "b", *fields, key=keys[rows], index=rows.astype(np.int32)
-        )
-
-    ordered, prior_ordered = np.sort(keys), np.sort(prior_keys)
-    repeated = np.union1d(_repeats(ordered, 1), _repeats(prior_ordered, 1))
-    contested = among(prior_keys, repeated)
-    # Most keys name one row on each side. They need no choosing, and their pairs cannot multiply.
-    lone = _table(prior, "a", "b", key=masked(prior_keys, ~contested))
-    parts = [run(_sql("pair"), _table(current, "a", "b", key=keys), lone)]
-    if contested.any():
-        crowded = np.union1d(
-            _repeats(ordered, MAX_CURRENT_PER_KEY), _repeats(prior_ordered, MAX_PRIOR_PER_KEY)
-        )
-        ours = table(current, keys, np.flatnonzero(among(keys, repeated)))
-        theirs = table(
-            prior, prior_keys, np.flatnonzero(contested & ~among(prior_keys, crowded)), "z", "n", "signed"
-        )
-        parts.append(run(f"WITH pairs AS ({_sql('pair')}) SELECT * FROM ({_sql('choose')})", ours, theirs))
-    rows, prior_rows, relation = (np.concatenate(column) for column in zip(*parts, strict=True))
-    return rows, prior_rows, relation
+def _unmatched(records: Records, outcomes: Outcomes) -> Records:
+    result = np.zeros(len(records), outcomes.dtype)
+    result["row"], result["relation"] = records["row"], Relation.ABSENT
+    return result
 
 
-def _by_frequency(ours: Records, theirs: Records) -> Ints:
-    """+1 where both effect alleles are clearly the minor or clearly the major one, -1 where they differ."""
-    x, y = ours.astype(np.float32) - 0.5, theirs.astype(np.float32) - 0.5
-    clear: Bools = (np.abs(x) > 0.1) & (np.abs(y) > 0.1)
-    return np.where(clear, np.where(x * y > 0, 1, -1), 0)
+def _add(spill: Spill, outcomes: Records) -> None:
+    spill.add(outcomes, outcomes["row"] // chunks.CHUNK_ROWS)
 
 
-def _partition_rows() -> int:
-    return 2 * chunks.CHUNK_ROWS
+def _sweep(work: Callable[[int], Counts], count: int, outcomes: Outcomes, job: Job) -> None:
+    for counts in job.track(ordered_map(work, range(count), job.threads), count):
+        outcomes.counts.add(counts)
 
 
-def _rebucket(staged: Staged, source: Spill, mode: Mode, job: Job, crowded: Hashes, salt: int = 0) -> Spill:
-    """Rows with a `crowded` key get keys of their own, which `salt` sets apart from the other study's."""
-    spill = Spill(BlockFile(job.scratch), RECORD, BUCKETS)
-    for piece in source.pieces(0, BUCKETS, chunks.CHUNK_ROWS):
-        keys = staged.keys(piece, mode)
-        if len(crowded):
-            nameless = among(keys, crowded)
-            piece["id"][nameless], piece["place"][nameless] = 0, 0
-            piece["variant"][nameless] ^= np.uint64(salt)
-            keys = staged.keys(piece, mode)
-        spill.add(piece, bucket_of(keys))
-    return spill.seal()
-
-
-def _bucketed(staged: Staged, mode: Mode, limit: int, job: Job) -> Spill:
-    """The study's records by the key of `mode`, with no bucket swollen by a placeholder key."""
-    crowded = np.empty(0, np.uint64)
-    spill = staged.records if staged.mode == mode else _rebucket(staged, staged.records, mode, job, crowded)
-    sizes = spill.sizes
-    for bucket in np.flatnonzero(sizes > max(chunks.CHUNK_ROWS, 2 * np.median(sizes))).tolist():
-        for piece in spill.pieces(bucket, bucket + 1, chunks.CHUNK_ROWS):
-            variants = piece[np.unique(piece["variant"], return_index=True)[1]]
-            crowded = np.union1d(crowded, _repeats(np.sort(staged.keys(variants, mode)), limit))
-    return _rebucket(staged, spill, mode, job, crowded, limit) if len(crowded) else spill
-
-
-def match(current: Staged, prior: Staged | None, mode: Mode, borrow_places: bool, job: Job) -> Matches:
-    """Give each current row its fate and, where there is one, its prior."""
-    assert current.rows is not None
-    ours = _bucketed(current, mode, MAX_CURRENT_PER_KEY, job)
-    theirs = _bucketed(prior, mode, MAX_PRIOR_PER_KEY, job) if prior else None
-    dtype = np.dtype([*_OUTCOME, *([("place", "i8")] if borrow_places else [])])
-    outcomes = Spill(BlockFile(job.scratch), dtype, len(current.rows))
+def _each_partition(
+    work: Callable[["Connection", tuple[int, int]], Counts], sizes: Ints, outcomes: Outcomes, job: Job
+) -> None:
+    if not sizes.any():
+        return
+    parts = spans(sizes, min(partition_rows(), int(sizes.sum()) // job.threads + _FEW_ROWS))
     connections: SimpleQueue[Connection] = SimpleQueue()
-    for _ in range(job.threads):
+    for _ in range(min(job.threads, len(parts))):
         connections.put(connect())
 
-    def work(span: tuple[int, int]) -> tuple[Ints, Counter[str], Counter[str]]:
+    def connected(number: int) -> Counts:
         connection = connections.get()
         try:
-            fates, prior_fates = Counter[str](), Counter[str]()
-            records = distinct(connection, ours.pieces(*span, 2 * _partition_rows()), fates)
-            result = np.zeros(len(records), dtype)
-            result["row"], result["relation"] = records["row"], Relation.ABSENT
-            if prior and theirs:
-                others = distinct(connection, theirs.pieces(*span, 2 * _partition_rows()), prior_fates)
-                keys = current.keys(records, mode), prior.keys(others, mode)
-                rows, partners, relation = pair(connection, records, keys[0], others, keys[1])
-                result["relation"][rows] = relation
-                found = others.take(partners)
-                for field in ("z", "n", "beta", "se", "signed", "place")[: 5 + borrow_places]:
-                    result[field][rows] = found[field]
-                unsure = np.flatnonzero(is_palindromic(relation))
-                result["by_frequency"][rows[unsure]] = _by_frequency(
-                    records["freq"][rows[unsure]], found["freq"][unsure]
-                )
-                used = int(np.count_nonzero(np.bincount(partners[relation <= Relation.UNSIGNED])))
-                prior_fates.update(used=used, not_matched=len(others) - used)
+            return work(connection, parts[number])
         finally:
             connections.put(connection)
-        outcomes.add(result, result["row"] // chunks.CHUNK_ROWS)
-        return np.bincount(result["relation"], minlength=len(Relation)), fates, prior_fates
 
-    parts = spans(ours.sizes + (theirs.sizes if theirs else 0), _partition_rows())
-    matches = Matches(outcomes, np.zeros(len(Relation), np.int64), Counter(), Counter())
-    for relations, fates, prior_fates in job.track(ordered_map(work, parts, job.threads), len(parts)):
-        matches.relations += relations
-        matches.current_fates += fates
-        matches.prior_fates += prior_fates
-    outcomes.seal()
-    return matches
+    _sweep(connected, len(parts), outcomes, job)
+
+
+def _only_deduplicate(current: Staged, outcomes: Outcomes, job: Job) -> None:
+    rest = Partitions(current, "position" if current.placed else "id", job, is_prior=False)
+
+    def deal(index: int) -> Counts:
+        left = (current.columns.read(index, "lone") == NO_SNP) | (not outcomes.lone_snps_stay)
+        rest.add(current.records(index, np.flatnonzero(left)))
+        counts = Counts()
+        counts.relations[Relation.ABSENT] = np.count_nonzero(~left)
+        return counts
+
+    def work(connection: "Connection", span: tuple[int, int]) -> Counts:
+        counts = Counts()
+        records = distinct(connection, rest.pieces(span), counts.current_fates)
+        _add(outcomes.first, _unmatched(records, outcomes))
+        counts.relations[Relation.ABSENT] = len(records)
+        return counts
+
+    _sweep(deal, current.chunk_count, outcomes, job)
+    _each_partition(work, rest.seal().sizes, outcomes, job)
+
+
+def match(
+    current: Staged, prior: Staged | None, choice: Choice | None, job: Job, *, borrow_places: bool = False
+) -> Outcomes:
+    """Give each current row its fate and, where there is one, its prior."""
+    outcomes = Outcomes(current, prior, BlockFile(job.scratch), borrow_places=borrow_places)
+    if prior and choice:
+        _Matcher(current, prior, choice, outcomes, job).run()
+    else:
+        _only_deduplicate(current, outcomes, job)
+    outcomes.first.seal()
+    outcomes.later.seal()
+    return outcomes

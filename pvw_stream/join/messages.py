@@ -1,68 +1,238 @@
 """What a user should be told about how a prior met the current study."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from pvw_stream.join import overlap
 from pvw_stream.join.options import PriorOptions
-from pvw_stream.join.records import Joined, Matching, Prior
+from pvw_stream.join.records import Joined, Matching, Prior, Votes
 from pvw_stream.quantities import counted
+from pvw_stream.sumstats.messages import about, lacks_direction
+from pvw_stream.sumstats.records import StudyRecord
 
-_NOTABLE_OVERLAP, _NOTABLE_SIZE_CORRELATION = 0.05, 0.01
+_NOTABLE_ERROR_RATE = 0.055  # at a nominal 0.05
+_NOTABLE_SIZE_CORRELATION = 0.01
 _ATTENUATION = 0.76  # of a small correlation, by keeping only the null-looking pairs
 # Variants in LD repeat each other, so the correlation is as noisy as that of fewer independent pairs.
 _PAIRS_PER_INDEPENDENT_PAIR = 4
+_NOISE_THAT_HIDES_OVERLAP = 0.1
+_FEWEST_SIGNS, _FEWEST_FREQUENCIES, _CLEAR_MAJORITY = 5, 10, 0.8
 
 
-def _overlap_warnings(matching: Matching, given: float) -> Iterator[str]:
-    implied, observed = matching.implied_overlap, matching.null_correlation
+def _noise(matching: Matching) -> float:
+    """Three standard errors of the null correlation."""
+    return min(0.7, 3 * math.sqrt(_PAIRS_PER_INDEPENDENT_PAIR / matching.null_pairs))
+
+
+def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterator[str]:
+    implied, observed, signed = (
+        matching.implied_overlap,
+        matching.null_correlation,
+        matching.null_pairs_signed,
+    )
     if implied is None or observed is None:
         return
-    noise = min(0.7, 3 * math.sqrt(_PAIRS_PER_INDEPENDENT_PAIR / matching.null_pairs))  # 3 standard errors
-    if matching.null_pairs_signed:
-        notable = abs(implied - given) > max(_NOTABLE_OVERLAP, noise / _ATTENUATION)
+    if signed:
+        beyond_noise = abs(implied - given) > _noise(matching) / _ATTENUATION
     else:
-        notable = observed > max(_NOTABLE_SIZE_CORRELATION, noise)
-    if notable:
-        yield (
-            f"Null-looking {'z-scores' if matching.null_pairs_signed else 'sizes |z|'} have correlation "
-            f"{observed:.3f} between the studies, as shared samples with an overlap of {implied:.2f} would "
-            "give"
-            + (f", not --overlap {given:g}. " if given else ". ")
-            + "Shared samples void the error rate unless --overlap RHO corrects for them, which takes signs. "
-            "Shared polygenic signal looks the same, so take RHO from the study design or a cross-trait LD "
-            "score intercept."
+        beyond_noise = observed > max(_NOTABLE_SIZE_CORRELATION, _noise(matching))
+    left = (implied - given) / math.sqrt(1 + given * given - 2 * given * implied)  # after the correction
+    if not beyond_noise or (cost := overlap.error_rate(left, variants, signed=signed)) < _NOTABLE_ERROR_RATE:
+        return
+    most = matching.overlap_from_signal
+    if most is None or most >= abs(implied - given) / 2:
+        verdict = "Both studies are rich enough in signal that shared signal alone may explain it"
+    else:
+        verdict = "The studies hold too little signal to explain it"
+    yield (
+        f"Null-looking {'z-scores' if signed else 'sizes |z|'} have correlation {observed:.3f} between the "
+        f"studies, as shared samples with an overlap of {implied:.2f} would give"
+        + (f", not --overlap {given:g}. " if given else ". ")
+        + f"{verdict}. Shared samples to that extent would lift an error rate of 5% to about {cost:.1%} "
+        "under the default weights. If there are any, correct with --overlap RHO, which takes signs; take "
+        "RHO from the study design or a cross-trait LD score intercept."
+    )
+
+
+def _cut_prior_warning(joined: Joined, shapes_weights: bool, given: float | None) -> Iterator[str]:
+    if joined.current.fates.get("unmatched"):
+        cost = "With --unmatched drop, any shared samples void the error rate"
+    elif shapes_weights and given:
+        cost = "--overlap is not exact for such a prior"
+    elif shapes_weights:
+        cost = "Any shared samples void the error rate"
+    else:
+        return
+    yield (
+        f"The prior seems cut to its top hits, so sample overlap could not be checked. {cost}: use the whole "
+        "prior, unless the studies share no one."
+    )
+
+
+def _is_clear(count: int, votes: Votes, fewest: int) -> bool:
+    return count >= max(fewest, _CLEAR_MAJORITY * (votes.agree + votes.disagree))
+
+
+def _signs_agree(matching: Matching) -> bool:
+    return _is_clear(matching.strong_signs.agree, matching.strong_signs, _FEWEST_SIGNS)
+
+
+def _conventions(studies: Sequence[StudyRecord]) -> str:
+    return "; ".join(
+        f"{found.taken} in {study.name} ({found.remedy} takes the other)"
+        for study in studies
+        if (found := study.reading.convention)
+    )
+
+
+def _sign_warning(joined: Joined, prior: Prior) -> str | None:
+    signs, frequencies = prior.matching.strong_signs, prior.matching.frequencies
+    opposite = _is_clear(signs.disagree, signs, _FEWEST_SIGNS)
+    mirrored = _is_clear(frequencies.disagree, frequencies, _FEWEST_FREQUENCIES)
+    of_signs = (
+        f"{signs.disagree:,} of {signs.agree + signs.disagree:,} variants that are strong in both studies "
+        "have opposite signs"
+    )
+    of_frequencies = (
+        f"{frequencies.disagree:,} of {frequencies.agree + frequencies.disagree:,} effect alleles are the "
+        "minor allele in one study and the major in the other"
+    )
+    if opposite and mirrored:
+        found = f"{of_signs}, and {of_frequencies}. One study's allele columns are probably swapped."
+    elif opposite:
+        found = f"{of_signs}. The traits are inversely related, or one study's allele columns are swapped."
+    elif mirrored and _signs_agree(prior.matching):
+        return (
+            f"{of_frequencies}, though the signs agree. One study's frequency column is probably that of its "
+            "other allele. Nothing was changed; --column freq=none or --prior-column freq=none leaves it out."
         )
+    elif mirrored:
+        found = (
+            f"{of_frequencies}. One study's allele columns are swapped, or its frequency is the other "
+            "allele's."
+        )
+    else:
+        return None
+    if doubtful := _conventions([joined.current, prior.study]):
+        check = f"Only convention says that the effect allele is {doubtful}."
+    else:
+        check = (
+            "Check the effect alleles with `pvw inspect`; --column or --prior-column effect_allele=NAME "
+            "sets them."
+        )
+    return f"{found} Nothing was changed. {check}"
+
+
+def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weights: bool) -> Iterator[str]:
+    matching = prior.matching
+    if matching.builds_differ:
+        remedy = (
+            "Check that --chain is for these builds."
+            if matching.lift
+            else "--chain FILE adds matches by position."
+        )
+        yield (
+            f"The studies seem to be on different genome builds ({matching.builds_differ}). They were "
+            f"matched by id, and positions are the current study's. {remedy}"
+        )
+    if (lift := matching.lift) and lift.unmapped + lift.ambiguous > lift.lifted / 10:
+        yield (
+            f"--chain maps only {lift.lifted:,} of {lift.lifted + lift.unmapped + lift.ambiguous:,} rows. "
+            "Check that it is for these genome builds."
+        )
+    misfits = matching.matches["allele_mismatch"]
+    if misfits > 0.1 * (misfits + matching.matched):
+        yield f"{misfits:,} variants have other alleles in the prior and get weight 1. See `pvw inspect`."
+    if little_matched(matching.matched, joined.variants, prior.study):
+        advice = matching.diagnosis or "Check the ids and the genome builds."
+        yield f"Only {counted(matching.matched, 'variant')} matched. {advice}"
+    if matching.repeats_prior:
+        yield (
+            f"It holds the same z-scores as the prior {matching.repeats_prior}, so one study is given twice. "
+            "Leave one of them out."
+        )
+    if about_signs := _sign_warning(joined, prior):
+        yield about_signs
+    if prior.study.cut_to_top_hits:
+        yield from _cut_prior_warning(joined, shapes_weights, options.overlap)
+    elif shapes_weights:
+        yield from _overlap_warnings(matching, joined.variants, options.overlap or 0)
+
+
+def little_matched(matched: int, variants: int, prior: StudyRecord) -> bool:
+    return matched < 0.1 * min(variants, prior.fates.get("used", 0) + _unused(prior))
+
+
+def _unused(prior: StudyRecord) -> int:
+    """Its rows that came to the join and matched nothing."""
+    fates = ("not_matched", "unmapped", "ambiguously_mapped", "conflicting_duplicate")
+    return sum(prior.fates.get(fate, 0) for fate in fates)
+
+
+def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[str]:
+    matching = prior.matching
+    if (lift := matching.lift) and lift.direction == "unused":
+        yield "The studies are on the same genome build already, so --chain was not used."
+    elif lift:
+        way = "backwards" if lift.direction == "inverted" else "forwards"
+        yield (
+            f"--chain, read {way}, lifted {counted(lift.lifted, 'row')} of the prior; {lift.unmapped:,} are "
+            f"unmapped and {lift.ambiguous:,} ambiguous."
+        )
+    if matching.contradicted:
+        yield (
+            f"For {counted(matching.contradicted, 'variant')} the id and the position contradict each other, "
+            "so no prior was taken (match = 'ambiguous')."
+        )
+    if prior.study.cut_to_top_hits:
+        pass  # a warning says what that means for the overlap
+    elif matching.null_correlation is None or _noise(matching) > _NOISE_THAT_HIDES_OVERLAP:
+        some = "" if matching.null_correlation is None else ", except for a large one"
+        yield (
+            f"Sample overlap could not be checked{some}: too few variants look null in both studies "
+            f"({matching.null_pairs:,})."
+        )
+    elif not matching.null_pairs_signed:
+        yield "Without signs, only a large overlap of samples can be noticed, and none corrected."
+    if matching.positions_from_prior:
+        yield "The current study has no positions, so the prior's are used."
+    lacking = [lacks_direction(joined.current, "--column"), lacks_direction(prior.study, "--prior-column")]
+    if wants_direction and any(lacking):
+        yield f"{' '.join(filter(None, lacking))} So the direction is ignored (--direction ignore)."
+    elif matching.palindromic and not matching.strands_agree:
+        yield (
+            f"The studies do not clearly use the same strand, so {matching.palindromic:,} A/T and C/G "
+            "variants were aligned by frequency where that is clear, and otherwise left without a sign."
+        )
+
+
+def _named(joined: Joined, prior: Prior, messages: Iterator[str]) -> Iterator[str]:
+    return (about(prior.study, message) if len(joined.priors) > 1 else message for message in messages)
 
 
 def prior_warnings(
     joined: Joined, prior: Prior, options: PriorOptions, *, shapes_weights: bool
 ) -> Iterator[str]:
-    matching = prior.matching
-    if matching.builds_differ:
-        yield (
-            f"The studies seem to be on different genome builds ({matching.builds_differ}). They were "
-            "matched by id, and positions are the current study's."
-        )
-    misfits = matching.matches["allele_mismatch"]
-    if misfits > 0.1 * (misfits + matching.matched):
-        yield f"{misfits:,} variants have other alleles in the prior and get weight 1. See `pvw inspect`."
-    if matching.matched < 0.1 * min(joined.variants, prior.study.rows_read):
-        yield f"Only {counted(matching.matched, 'variant')} matched. Check the ids and the genome builds."
-    if shapes_weights:
-        yield from _overlap_warnings(matching, options.overlap or 0)
+    return _named(joined, prior, _warnings(joined, prior, options, shapes_weights))
 
 
 def prior_notices(joined: Joined, prior: Prior, *, wants_direction: bool) -> Iterator[str]:
     """`wants_direction` says whether the method would use the prior's signs if it could."""
-    matching = prior.matching
-    if not matching.null_pairs_signed:
-        yield "Without signs, only a large overlap of samples can be noticed, and none corrected."
-    if matching.positions_from_prior:
-        yield "The current study has no positions, so the prior's are used."
-    if wants_direction and not (joined.current.has.directions and prior.study.has.directions):
-        yield "A study lacks signs or effect alleles, so the direction is ignored (--direction ignore)."
-    elif matching.palindromic and not matching.strands_agree:
+    yield from _named(joined, prior, _notices(joined, prior, wants_direction))
+    if wants_direction and prior is joined.priors[-1]:
+        yield from _convention_notice(joined)
+
+
+def _convention_notice(joined: Joined) -> Iterator[str]:
+    """Once for all the studies whose signs are used, and are neither confirmed nor warned of."""
+    untested = [
+        prior.study
+        for prior in joined.priors
+        if prior.matching.matched > prior.matching.matches["unsigned"]
+        and not (_signs_agree(prior.matching) or _sign_warning(joined, prior))
+    ]
+    if untested and (doubtful := _conventions([joined.current, *untested])):
         yield (
-            f"The studies do not clearly use the same strand, so {matching.palindromic:,} A/T and C/G "
-            "variants were aligned by frequency where that is clear, and otherwise left without a sign."
+            f"The effect allele is taken by convention alone to be {doubtful}. Too few strong signals are "
+            "shared to confirm it, and a wrong one costs power."
         )

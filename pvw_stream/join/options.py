@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from pvw_stream.errors import OptionError
-from pvw_stream.option_fields import CORRELATION, each, option
+from pvw_stream.option_fields import CORRELATION, each, file_or_none, option
 from pvw_stream.sumstats.chromosomes import parse_range
 from pvw_stream.sumstats.options import ReadOptions
 
@@ -30,12 +30,15 @@ class PriorOptions:
         "Null correlation of the studies' z-scores, due to shared samples.",
         group="Weights",
     )
+    chain: str | None = option(
+        "FILE", file_or_none, "Lift the prior to the current study's genome build with this chain file."
+    )
 
 
 @dataclass(frozen=True)
 class MatchOptions:
     match: Literal["id", "position"] | None = option(
-        "id|position", None, "Match by this key instead of the one that matches most."
+        "id|position", None, "Match by this key alone instead of by both."
     )
     unmatched: str = option(
         "keep|drop", None, "Keep variants without a prior at weight 1, or drop them.", "keep"

@@ -35,15 +35,12 @@ def settle_ties(tables: Iterable[pa.Table]) -> Iterator[pa.Table]:
             continue
         place = numbers(table["place"])
         if held is not None:
-            continued = int(np.searchsorted(place, held["place"][0].as_py(), side="right"))
-            held = pa.concat_tables([held, table.slice(0, continued)])
-            table, place = table.slice(continued), place[continued:]
+            if continued := int(np.searchsorted(place, held["place"][-1].as_py(), side="right")):
+                held, table = pa.concat_tables([held, table.slice(0, continued)]), table.slice(continued)
             if not len(table):
                 continue
             yield _sorted(held)
-        last = int(np.searchsorted(place, place[-1]))
-        yield _sorted(table.slice(0, last))
-        held = table.slice(last)
+        held = table
     if held is not None:
         yield _sorted(held)
 

@@ -1,17 +1,15 @@
 """What the two studies' z-scores say about shared samples."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from pvw_stream.runtime.chunks import Floats
 
 NULL_LIMIT = 1.96
 
 
-def moments(z: Floats, prior_z: Floats) -> Floats:
-    """Sums over the pairs that look null in both studies. Those of several chunks add up."""
-    null = (np.abs(z) < NULL_LIMIT) & (np.abs(prior_z) < NULL_LIMIT)
-    x, y = z[null], prior_z[null]
+def sums(x: Floats, y: Floats) -> Floats:
+    """Sums over pairs that look null in both studies, by NULL_LIMIT. Those of several chunks add up."""
     return np.array([len(x), x.sum(), y.sum(), (x * x).sum(), (y * y).sum(), (x * y).sum()])
 
 
@@ -51,3 +49,38 @@ def from_sizes(observed: float) -> float:
         mean, square, product = (np.average(values, weights=density) for values in (x, x * x, x * y))
         expected.append((product - mean**2) / (square - mean**2))
     return float(np.interp(observed, expected, rho))
+
+
+def most_from_signal(null_share: float, prior_null_share: float) -> float:
+    """The largest correlation that shared signal could give two studies with so many null-looking z-scores.
+
+    Signal adds v - 1 to the variance v of each study's z, and so at most the geometric mean of the two
+    excesses to their covariance.
+    """
+    shares = np.clip([null_share, prior_null_share], 1e-6, 1 - 1e-6)
+    variance = np.maximum((NULL_LIMIT / ndtri((1 + shares) / 2)) ** 2, 1)
+    return float(np.sqrt(np.prod(1 - 1 / variance)))
+
+
+def error_rate(rho: float, variants: int, *, signed: bool = True) -> float:
+    """The family-wise error rate at a nominal 0.05 if an overlap of `rho` goes uncorrected.
+
+    It is that of the default Bayes weights, for null variants and two studies of one size.
+    """
+    prior_z = np.linspace(-9, 9, 721)
+    mass = np.exp(-(prior_z**2) / 2)
+    mass /= mass.sum()
+    eta, level = prior_z if signed else -np.abs(prior_z), 0.05 / (2 * variants)
+
+    def levels(log_lambda: float) -> Floats:
+        critical = -eta - np.sqrt(2 * np.maximum(eta**2 + np.log(2) + 2 * log_lambda, 0))
+        found: Floats = np.maximum(ndtr(critical), level / 2)
+        return found
+
+    low, high = -50.0, 100.0
+    for _ in range(50):
+        middle = (low + high) / 2
+        low, high = (middle, high) if mass @ levels(middle) > level else (low, middle)
+    rho = min(abs(rho), 0.999)
+    chance = mass @ ndtr((ndtri(levels(high)) - rho * prior_z) / np.sqrt(1 - rho * rho))
+    return float(-np.expm1(-2 * variants * chance))

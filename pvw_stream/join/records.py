@@ -1,16 +1,35 @@
 """What the join found."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pvw_stream.sumstats.records import StudyRecord
+
+
+@dataclass(frozen=True)
+class Lift:
+    """What a chain did with the prior's rows."""
+
+    direction: str  # "forward", "inverted", or "unused" if the studies are on one build already
+    lifted: int = 0
+    reverse_strand: int = 0  # of the lifted
+    unmapped: int = 0
+    ambiguous: int = 0
+
+
+@dataclass(frozen=True)
+class Votes:
+    """Matched variants that speak for and against the way in which the alleles were aligned."""
+
+    agree: int = 0
+    disagree: int = 0
 
 
 @dataclass(frozen=True)
 class Matching:
     """How one prior met the current study."""
 
-    by: str
+    by: str  # the key that matched more
     reason: str
     builds_differ: str | None  # the evidence
     positions_from_prior: bool
@@ -22,6 +41,14 @@ class Matching:
     null_pairs_signed: bool
     null_correlation: float | None
     implied_overlap: float | None
+    matched_by: Mapping[str, int] = field(default_factory=dict)  # "position" counts those without a shared id
+    contradicted: int = 0  # the id and the position lead to different rows. Their `match` is ambiguous
+    lift: Lift | None = None
+    frequencies: Votes = Votes()
+    strong_signs: Votes = Votes()
+    overlap_from_signal: float | None = None  # the most that shared signal could feign
+    diagnosis: str = ""  # where little matched: examples from both files, and the likely cause
+    repeats_prior: str | None = None  # the name of an earlier prior with the same z-scores
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,10 @@
-"""Read a study once into scratch files: narrow records for the join, and its rows for the result."""
+"""Read a study once into scratch files: columns of numbers for the join, and its text for the result."""
 
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,140 +12,164 @@ import pyarrow as pa
 from pvw_stream import genome
 from pvw_stream.errors import InputError
 from pvw_stream.inference.normal import size_from_log_p
-from pvw_stream.join.keys import Hashes, allele_codes, hash_ids, hash_text, mix, variant_hash
+from pvw_stream.join.alleles import INDEL, NO_SNP, Alleles, encode_alleles, variant_hash
+from pvw_stream.join.ids import OTHER, POSITIONAL, RSID, kind_of, matching_keys
+from pvw_stream.join.keys import mix
+from pvw_stream.join.staged import BUCKETS, Chromosomes, Key, Order, Staged, bucket_of
 from pvw_stream.runtime import chunks
-from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk, whole
 from pvw_stream.runtime.chunks import Ints
-from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
+from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records
 from pvw_stream.store.schemas import KEPT
-from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import Study
 
-Mode = Literal["id", "position"]
+__all__ = ["BUCKETS", "Staged", "Stopped", "bucket_of", "stage"]
 
-RECORD = np.dtype(
-    [
-        ("id", "u8"),
-        ("variant", "u8"),
-        ("place", "i8"),  # with this study's own chromosome numbers
-        ("z", "f8"),  # |z| where the sign is unknown
-        ("n", "f8"),
-        ("row", "u4"),
-        ("a", "i4"),  # the effect allele
-        ("b", "i4"),
-        ("beta", "f4"),
-        ("se", "f4"),
-        ("freq", "f2"),
-        ("signed", "u2"),
-    ]
-)
-BUCKET_BITS = 11
-BUCKETS = 1 << BUCKET_BITS
-_SAMPLE_ROWS = 20_000
 _MAX_ROWS = 2**32 - 1
-
-
-def bucket_of(keys: Hashes) -> Ints:
-    return (keys >> np.uint64(64 - BUCKET_BITS)).astype(np.uint16)
-
-
-class Chromosomes:
-    """A study's chromosome names, numbered as they appear."""
-
-    def __init__(self) -> None:
-        self.numbers: dict[str, int] = {}
-        self._hashes = np.zeros(0, np.uint64)
-
-    def encode(self, chrom: pa.DictionaryArray, source: str) -> Ints:
-        known = len(self.numbers)
-        names = chrom.dictionary.to_pylist()
-        table = [
-            genome.NO_CHROMOSOME if x is None else self.numbers.setdefault(x, len(self.numbers))
-            for x in names
-        ]
-        if len(self.numbers) > genome.MAX_CHROMOSOMES:
-            raise InputError(
-                f"{source}: more than the limit of {genome.MAX_CHROMOSOMES:,} chromosome names. "
-                "Is the right column taken for the chromosome? See `pvw inspect`."
-            )
-        if len(self.numbers) > known:
-            self._hashes = np.append(self._hashes, hash_text(pa.array(list(self.numbers)[known:])))
-        return np.take([*table, genome.NO_CHROMOSOME], numbers(chrom.indices, missing=len(table)))
-
-    def site(self, place: Ints) -> Hashes:
-        """A key for chromosome and position that is the same in every study; 0 without a position."""
-        position = genome.position_of(place).astype(np.uint64)
-        if not len(self._hashes):
-            return position
-        keys = mix(self._hashes.take(genome.chromosome_of(place), mode="clip") + position)
-        keys[position == 0] = 0
-        return keys
-
-
-def _keys(records: Records, mode: Mode, chromosomes: Chromosomes) -> Hashes:
-    keys = records["id"].copy() if mode == "id" else chromosomes.site(records["place"])
-    missing = np.flatnonzero(keys == 0)
-    keys[missing] = ~records["variant"][missing]
-    return keys
-
-
-@dataclass(frozen=True)
-class Staged:
-    study: StudyRecord
-    chromosomes: Chromosomes
-    records: Spill  # bucketed by the key of `mode`
-    mode: Mode
-    rows: TableSpill | None  # one bucket per chunk of the input
-    chromosome_runs: list[int] | None  # chromosomes in file order, if positions ascend within each
-
-    def keys(self, records: Records, mode: Mode) -> Hashes:
-        """The join key. A row without one gets a key that only its own duplicates share."""
-        return _keys(records, mode, self.chromosomes)
-
-    def sample(self) -> Records:
-        """About 20,000 records, chosen by their keys and so whatever the order of the rows."""
-        first, stop = spans(self.records.sizes, _SAMPLE_ROWS)[0]
-        return next(self.records.pieces(first, stop, chunks.CHUNK_ROWS))
-
-
-def _records(table: pa.Table, chromosomes: Chromosomes, first_row: int) -> Records:
-    records = np.empty(len(table), RECORD)
-    records["row"] = rows = np.arange(first_row, first_row + len(table), dtype=np.uint64)
-    records["place"] = place = numbers(table["place"])
-    records["id"] = ids = hash_ids(table["id"])
-    records["a"], records["b"] = a, b = allele_codes(table["effect_allele"], table["other_allele"])
-    site = chromosomes.site(place)
-    z, log_p = numbers(table["z"]), numbers(table["log_p"])
-    # Rows with neither id nor position are no duplicates of each other, nor of any row of the other study.
-    nameless = np.flatnonzero((ids | site) == 0)
-    site[nameless] = mix(rows[nameless]) ^ log_p[nameless].view(np.uint64)
-    labels = [table[name] for name in table.column_names if name.startswith(KEPT)]
-    records["variant"] = variant_hash(ids, site, a, b, labels)
-    unsigned = np.flatnonzero(np.isnan(z) | ((z == 0) & (log_p < 0)))
-    records["z"], records["signed"] = z, 1
-    records["z"][unsigned], records["signed"][unsigned] = size_from_log_p(log_p[unsigned]), 0
-    records["n"], records["freq"] = numbers(table["n"]), numbers(table["freq"])
-    records["beta"], records["se"] = numbers(table["beta"]), numbers(table["se"])
-    return records
+_EXAMPLES = 2
 
 
 class _OrderCheck:
-    """Follows whether each chromosome comes in one ascending run, with no chunk all at one place."""
+    """Follows whether the rows come in the order of the genome."""
 
     def __init__(self) -> None:
-        self.runs: list[int] | None = []
-        self._last = -1
+        self._runs: list[int] | None = []
+        self._last_places: list[int] | None = []
+        self._last = self._reach = -1
 
     def add(self, place: Ints) -> None:
-        if self.runs is None:
+        """Each chromosome must come in one ascending run, with no chunk all at one place."""
+        if self._runs is None:
             return
         joined = np.append(self._last, place)
-        begins = np.diff(genome.chromosome_of(joined)) != 0
-        self.runs += genome.chromosome_of(place[begins]).tolist()
+        chromosome = genome.chromosome_of(joined)
+        begins = chromosome[1:] != chromosome[:-1]
+        self._runs += chromosome[1:][begins].tolist()
         self._last = int(place[-1])
         stuck = len(place) == chunks.CHUNK_ROWS and place[0] == place[-1]
-        if stuck or ((np.diff(joined) < 0) & ~begins).any() or len(set(self.runs)) < len(self.runs):
-            self.runs = None
+        if stuck or ((place < joined[:-1]) & ~begins).any() or len(set(self._runs)) < len(self._runs):
+            self._runs = None
+
+    def lone_snps(self, place: Ints, alleles: Alleles) -> Records:
+        """The `lone` column of a chunk. It means nothing once a row has been out of order."""
+        lone = np.full(len(place), NO_SNP, np.uint8)
+        if self._last_places is None:
+            return lone
+        has_position = genome.position_of(place) > 0
+        rows = slice(None) if has_position.all() else np.flatnonzero(has_position)
+        places = np.append(self._last_places[-1] if self._last_places else -1, place[rows])
+        if (places[1:] < places[:-1]).any():
+            self._last_places = None
+            return lone
+        self._last_places.append(int(places[-1]))
+        # Trimming moves a variant forward, perhaps to the place of a later row.
+        reach = np.append(self._reach, places[1:] + alleles.shift[rows])
+        if alleles.shift.any() or self._reach > places[0]:
+            np.maximum.accumulate(reach, out=reach)
+        self._reach = int(reach[-1])
+        alone = places[1:] > reach[:-1]
+        alone[:-1] &= places[1:-1] < places[2:]
+        alone[-1:] = False  # the next chunk may go on at this place
+        lone[rows] = np.where(alone, alleles.snp[rows], NO_SNP)
+        return lone
+
+    def result(self) -> Order:
+        return Order(self._runs, None if self._last_places is None else np.array(self._last_places))
+
+
+class _Stager:
+    def __init__(self, study: Study, scratch: Path | None, keep_rows: bool, shared: bool) -> None:
+        self._study, self._ids_are_names = study, not study.opened().has.row_numbers
+        file = BlockFile(scratch, shared=shared)
+        self._columns, self._aliases = ColumnSpill(file), ColumnSpill(file)
+        self._text = TableSpill(file) if keep_rows else None
+        self._chromosomes, self._order = Chromosomes(), _OrderCheck()
+        self._rows = self._placed = 0
+        self._lacks_n = self._has_indels = False
+        self._id_kinds: set[int] = set()
+        self._examples: dict[Key, list[str]] = {"id": [], "position": []}
+
+    def with_places(self, batch: pa.RecordBatch) -> pa.Table:
+        number = self._chromosomes.encode(batch["chrom"], self._study.name)
+        place = genome.place_of(number, numbers(batch["pos"], 0))
+        return pa.Table.from_batches([batch.drop_columns(["chrom", "pos"])]).append_column("place", [place])
+
+    def _identities(self, index: int, table: pa.Table, kept: list[str]) -> dict[str, Records]:
+        """The columns that say which variant each row is about."""
+        place = numbers(table["place"])
+        own, ids, aliases = matching_keys(whole(table["id"]))
+        if not self._ids_are_names:
+            ids[:] = 0
+        elif len(aliases.rows):
+            self._aliases.put(index, {"row": aliases.rows, "id": aliases.keys})
+        kinds = kind_of(np.append(ids, aliases.keys)).astype(np.uint8)
+        self._id_kinds |= {int(kind) for kind in (OTHER, POSITIONAL, RSID) if (kinds == int(kind)).any()}
+        alleles = encode_alleles(whole(table["effect_allele"]), whole(table["other_allele"]))
+        self._has_indels = self._has_indels or bool((alleles.a & INDEL).any())
+        site = self._chromosomes.site(place)
+        self._placed += int(np.count_nonzero(site))
+        # Rows with neither id nor position are no duplicates of each other.
+        nameless = np.flatnonzero((own | site) == 0)
+        row_hashes = mix((nameless + self._rows).view(np.uint64))
+        site[nameless] = row_hashes ^ numbers(table["log_p"])[nameless].view(np.uint64)
+        alleles.shift[genome.position_of(place) == 0] = 0
+        return {
+            "id": ids,
+            "variant": variant_hash(own, site, alleles, [table[name] for name in kept]),
+            "place": place,
+            "shift": alleles.shift,
+            "a": alleles.a,
+            "b": alleles.b,
+            "lone": self._order.lone_snps(place, alleles),
+        }
+
+    def _statistics(self, table: pa.Table) -> dict[str, Records]:
+        columns = {name: numbers(table[name]) for name in ("z", "n", "freq", "beta", "se", "ref")}
+        z, log_p = columns["z"], numbers(table["log_p"])
+        self._lacks_n |= bool(np.isnan(columns["n"]).any())
+        columns["signed"] = signed = ~(np.isnan(z) | ((z == 0) & (log_p < 0)))
+        if not signed.all():
+            columns["z"] = z.copy()
+            columns["z"][~signed] = size_from_log_p(log_p[~signed])
+        if self._text is not None:
+            columns |= {"log_p": log_p, "no_sign": np.isnan(z)}
+        return columns
+
+    def _note_examples(self, table: pa.Table) -> None:
+        if not self._examples["id"]:
+            self._examples["id"] = [x[:40] for x in table["id"].drop_null()[:_EXAMPLES].to_pylist()]
+        if not self._examples["position"] and self._placed:
+            place, names = numbers(table["place"]), list(self._chromosomes.numbers)
+            place = place[genome.position_of(place) > 0][:_EXAMPLES]
+            pairs = zip(genome.chromosome_of(place), genome.position_of(place), strict=True)
+            self._examples["position"] = [f"{names[number]}:{position}" for number, position in pairs]
+
+    def add(self, index: int, table: pa.Table) -> None:
+        if self._rows + chunks.CHUNK_ROWS > _MAX_ROWS:
+            raise InputError(f"{self._study.name}: more than the limit of {_MAX_ROWS:,} rows.")
+        kept = [name for name in table.column_names if name.startswith(KEPT)]
+        self._columns.put(index, self._identities(index, table, kept) | self._statistics(table))
+        self._note_examples(table)
+        if self._text is not None:
+            self._order.add(numbers(table["place"]))
+            self._text.put(index, table.select(["id", "effect_allele", "other_allele", *kept]))
+        self._rows += len(table)
+
+    def result(self) -> Staged:
+        return Staged(
+            study=self._study.record(),
+            chromosomes=self._chromosomes,
+            columns=self._columns,
+            text=self._text,
+            aliases=self._aliases,
+            order=self._order.result(),
+            rows=self._rows,
+            placed=self._placed,
+            id_kinds=frozenset(self._id_kinds),
+            has_indels=self._has_indels,
+            lacks_n=self._lacks_n,
+            examples=self._examples,
+        )
 
 
 class Stopped(Exception):
@@ -165,33 +187,15 @@ def stage(
     stop: threading.Event | None = None,
 ) -> Staged:
     """Read all of `study`. The prior needs no `keep_rows`; other processes can use a `shared` result."""
-    chromosomes, order = Chromosomes(), _OrderCheck()
-    records = Spill(BlockFile(scratch, shared=shared), RECORD, BUCKETS)
-    rows = TableSpill(BlockFile(scratch, shared=shared)) if keep_rows else None
-    mode: Mode = "id" if study.has_ids else "position"
+    stager = _Stager(study, scratch, keep_rows, shared)
 
     def placed(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
         for batch in batches:
             if stop is not None and stop.is_set():
                 raise Stopped
-            place = genome.place_of(chromosomes.encode(batch["chrom"], study.name), numbers(batch["pos"], 0))
-            yield pa.Table.from_batches([batch.drop_columns(["chrom", "pos"])]).append_column(
-                "place", [place]
-            )
+            yield stager.with_places(batch)
 
-    # Writing the rows aside lets the current study keep pace with the prior.
-    with closing(study.batches(threads, progress)) as batches, ThreadPoolExecutor(1) as writer:
-        written = writer.submit(lambda: None)
+    with closing(study.batches(threads, progress)) as batches:
         for index, pieces in enumerate(rechunk(placed(batches), chunks.CHUNK_ROWS)):
-            if (index + 1) * chunks.CHUNK_ROWS > _MAX_ROWS:
-                raise InputError(f"{study.name}: more than the limit of {_MAX_ROWS:,} rows.")
-            table = pieces.combine_chunks()
-            narrow = _records(table, chromosomes, index * chunks.CHUNK_ROWS)
-            records.add(narrow, bucket_of(_keys(narrow, mode, chromosomes)))
-            if rows is not None:
-                order.add(numbers(table["place"]))
-                written.result()
-                table = table.drop_columns("ref").append_column("variant", [narrow["variant"].copy()])
-                written = writer.submit(rows.put, index, table)
-        written.result()
-    return Staged(study.record(), chromosomes, records.seal(), mode, rows, order.runs)
+            stager.add(index, pieces.combine_chunks())
+    return stager.result()

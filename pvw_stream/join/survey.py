@@ -1,115 +1,210 @@
-"""Choose between matching by id and by position, from a sample of the smaller study."""
+"""Decide which keys can be trusted, from a sample of the smaller study."""
 
-from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from pvw_stream import genome
 from pvw_stream.errors import InputError
-from pvw_stream.join.keys import among
-from pvw_stream.join.match import Relation, distinct, pair
-from pvw_stream.join.stage import BUCKETS, Mode, Staged, bucket_of
-from pvw_stream.runtime import chunks
+from pvw_stream.join.alleles import INDEL
+from pvw_stream.join.diagnosis import GET_A_CHAIN, examples
+from pvw_stream.join.ids import POSITIONAL, RSID, kind_of
+from pvw_stream.join.pairing import Relation, by_frequency, fits, pair
+from pvw_stream.join.sampling import rows_under, sample
+from pvw_stream.join.staged import Key, Staged
+from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.runtime.database import connect
+from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
 
-_MOST_CANDIDATES = 200_000
 _FEWEST_TO_JUDGE = 20
 
 
 @dataclass(frozen=True)
 class Choice:
-    mode: Mode
+    keys: tuple[Key, ...]  # in the order in which they are tried
     reason: str
     builds_differ: str | None = None  # the evidence
+    distrust_positions: bool = False
+    trust_frequencies: bool = False  # to tell an insertion from a deletion
 
 
 @dataclass(frozen=True)
 class _Trial:
-    shared_keys: int
-    matched: int  # of those, with alleles that fit
-    placed: int  # of those, with a position in both studies
-    same_place: int
+    """A sample of distinct variants, and its pairs under one key."""
+
+    sample: Records
+    rows: Ints
+    partners: Records
+    relation: Ints
+
+    @property
+    def matched(self) -> int:
+        return int(np.count_nonzero(fits(self.relation)))
 
 
-def _trial(small: Staged, sample: Records, large: Staged, mode: Mode) -> _Trial:
-    keys = small.keys(sample, mode)
-    # Under its own key the sample lies in a few buckets, and so do its partners.
-    stop = int(bucket_of(keys).max()) + 1 if large.mode == mode else BUCKETS
-    found, count = [sample[:0]], 0
-    for piece in large.records.pieces(0, stop, chunks.CHUNK_ROWS):
-        found.append(piece[among(large.keys(piece, mode), keys)])
-        count += len(found[-1])
-        if count > _MOST_CANDIDATES:
-            break
-    with connect() as connection:
-        others = distinct(connection, iter([np.concatenate(found)]), Counter())
-        rows, partners, relation = pair(connection, sample, keys, others, large.keys(others, mode))
-    fit = relation <= Relation.UNSIGNED
-    here = small.chromosomes.site(sample["place"][rows[fit]])
-    there = large.chromosomes.site(others["place"][partners[fit]])
-    placed = (here != 0) & (there != 0)
-    return _Trial(len(rows), int(fit.sum()), int(placed.sum()), int((here == there)[placed].sum()))
+@dataclass(frozen=True)
+class _Ids:
+    """What the variants of one id say about the positions."""
+
+    named: int  # those whose id is more than a position that both studies agree on
+    placed: int  # those of the most telling kind of id that have a position in both studies
+    moved: int
+    renamed: int  # of the moved, those with the same position on a chromosome of another name
+    are_rsids: bool
 
 
-def _on_shared_chromosomes(small: Staged, sample: Records, large: Staged) -> int:
-    shared = [
-        number for name, number in small.chromosomes.numbers.items() if name in large.chromosomes.numbers
-    ]
-    return int(np.isin(genome.chromosome_of(sample["place"]), shared).sum())
+def _variants(records: Records) -> Records:
+    """Each once, though a study may test it for many genes."""
+    records = records.take(np.lexsort([records[name] for name in ("freq", "b", "a", "place", "id")]))
+    fresh = np.zeros(len(records), bool)
+    fresh[:1] = True
+    for name in ("id", "place", "a", "b"):
+        fresh[1:] |= records[name][1:] != records[name][:-1]
+    records = records.compress(fresh)
+    records["variant"] = np.arange(len(records))
+    return records
 
 
-def _build_evidence(current: Staged, prior: Staged, trials: dict[Mode, _Trial]) -> str | None:
-    by_id, by_position = trials.get("id"), trials.get("position")
-    if by_id and by_id.placed and by_id.same_place < by_id.placed / 2:
-        moved = by_id.placed - by_id.same_place
-        return f"{moved:,} of {by_id.placed:,} sampled variants with the same id have another position"
-    builds = current.study.build, prior.study.build
-    if all(builds) and builds[0] != builds[1]:
-        return f"the current study says {builds[0]} and the prior {builds[1]}"
-    if by_position and _FEWEST_TO_JUDGE <= by_position.shared_keys > by_position.matched / 0.7:
-        misfits = by_position.shared_keys - by_position.matched
-        return (
-            f"{misfits:,} of {by_position.shared_keys:,} sampled variants at one position have other alleles"
-        )
-    return None
+class _Survey:
+    """It sees ids, positions, alleles and frequencies, and no statistic."""
+
+    def __init__(self, current: Staged, prior: Staged, job: Job) -> None:
+        self._small, self._large = sorted((current, prior), key=lambda staged: staged.rows)
+        self._builds, self._job = (current.study.build, prior.study.build), job
+
+    def _trial(self, key: Key) -> _Trial:
+        small, large = self._small, self._large
+        ours = _variants(sample(small, key, self._job))
+        keys = small.keys(ours, key)
+        theirs = _variants(rows_under(large, key, keys, self._job))
+        with connect() as connection:
+            rows, partners, relation = pair(connection, ours, keys, theirs, large.keys(theirs, key))
+        return _Trial(ours, rows, theirs.take(partners), relation)
+
+    @cached_property
+    def by_position(self) -> _Trial:
+        return self._trial("position")
+
+    @cached_property
+    def by_id(self) -> _Trial:
+        return self._trial("id")
+
+    def frequencies_agree(self, keys: tuple[Key, ...]) -> bool:
+        """They do not if a column holds minor allele frequencies, or the populations are far apart."""
+        by_id = "position" not in keys or self.ids_confirm_the_build
+        trial = self.by_id if by_id else self.by_position
+        ours = trial.sample.take(trial.rows)
+        sign = 1 * (trial.relation == Relation.SAME) - (trial.relation == Relation.SWAPPED)
+        votes = sign * by_frequency(ours["freq"], trial.partners["freq"]) * (ours["a"] & INDEL == 0)
+        return bool(np.count_nonzero(votes < 0) <= np.count_nonzero(votes) / 10)
+
+    @cached_property
+    def ids(self) -> _Ids:
+        if not self._small.id_kinds & self._large.id_kinds:
+            return _Ids(0, 0, 0, 0, False)
+        trial = self.by_id
+        fit = fits(trial.relation)
+        ours, theirs = trial.sample.take(trial.rows[fit]), trial.partners[fit]
+        here, there = genome.position_of(ours["place"]), genome.position_of(theirs["place"])
+        moved = self._small.chromosomes.site(ours["place"]) != self._large.chromosomes.site(theirs["place"])
+        kind = kind_of(ours["id"])
+        named = (kind != POSITIONAL) | moved
+        placed = (here > 0) & (there > 0)
+        if are_rsids := bool((placed & (kind == RSID)).any()):
+            placed &= kind == RSID
+        elif 2 * np.count_nonzero(moved & placed) <= np.count_nonzero(placed):
+            placed &= named  # the same chr:pos id at the same position is no news
+        moved &= placed
+        renamed = moved & (here == there)
+        return _Ids(int(named.sum()), int(placed.sum()), int(moved.sum()), int(renamed.sum()), are_rsids)
+
+    @property
+    def ids_confirm_the_build(self) -> bool:
+        return self.ids.placed >= _FEWEST_TO_JUDGE and self.ids.moved <= self.ids.placed / 10
+
+    def _ids_have_moved(self) -> bool:
+        ids = self.ids
+        return ids.moved > ids.placed / 2 or ids.moved > max(_FEWEST_TO_JUDGE, ids.placed / 10)
+
+    def _most_positions_match(self) -> bool:
+        return self.by_position.matched >= max(2, len(self.by_position.sample) / 2)
+
+    def ids_are_local(self) -> bool:
+        """Whether each file numbers its own variants, as in snp1, snp2."""
+        return self._ids_have_moved() and not self.ids.are_rsids and self._most_positions_match()
+
+    def build_evidence(self, *, lifted: bool) -> str | None:
+        ids = self.ids
+        if self.ids_confirm_the_build:
+            return None
+        if self._ids_have_moved() and not self.ids_are_local():
+            outvoted = self._most_positions_match() and self.by_position.matched >= 10 * ids.placed
+            if not outvoted:
+                what = "a chromosome of another name" if ids.renamed > ids.moved / 2 else "another position"
+                return f"{ids.moved:,} of {ids.placed:,} sampled variants with the same id have {what}"
+        if all(self._builds) and self._builds[0] != self._builds[1] and not lifted:
+            return f"the current study says {self._builds[0]} and the prior {self._builds[1]}"
+        trial = self.by_position
+        places = trial.sample["place"][trial.rows]
+        shared = len(np.unique(places))
+        misfits = shared - len(np.unique(places[trial.relation != Relation.ALLELE_MISMATCH]))
+        if shared >= _FEWEST_TO_JUDGE and misfits > 0.3 * shared:
+            return f"{misfits:,} of {shared:,} sampled variants at one position have other alleles"
+        return None
+
+    def positions_match_by_chance(self) -> bool:
+        """Any two builds share a few positions: by chance, and where a chromosome begins alike in both."""
+        if self.ids_confirm_the_build or self.ids.placed > 2 * self.ids.moved + 2:
+            return False
+        trial = self.by_position
+        numbers = self._small.chromosomes.numbers_in(self._large.chromosomes.numbers)
+        chromosome = genome.chromosome_of(trial.sample["place"])
+        sampled = np.bincount(chromosome, minlength=len(numbers))
+        matched = np.bincount(chromosome[trial.rows[fits(trial.relation)]], minlength=len(numbers))
+        shared: Bools = (numbers != genome.NO_CHROMOSOME) & (sampled > 0)
+        total = int(sampled[shared].sum())
+        barren = int(sampled[shared & (matched < sampled / 100)].sum())
+        return trial.matched < total / 100 or (trial.matched < total / 10 and barren > max(1000, total / 2))
 
 
-def choose_mode(current: Staged, prior: Staged, asked: Mode | None) -> Choice:
-    """Take the key that matches more variants, and never positions from different builds."""
-    ours, theirs = current.study.has, prior.study.has
-    if not (ours.positions and theirs.positions):
-        return Choice("id", "as asked" if asked else "the only key in both files")
-    small, large = sorted((current, prior), key=lambda staged: int(staged.records.sizes.sum()))
-    sample = small.sample()
-    trials: dict[Mode, _Trial] = {"id": _trial(small, sample, large, "id")} if ours.ids and theirs.ids else {}
-    by_id = trials["id"].matched if trials else 0
-    if asked == "id" or (not asked and by_id >= 0.99 * len(sample)):
-        reason = "as asked" if asked else f"{by_id:,} of {len(sample):,} sampled variants match by id"
-        return Choice("id", reason, _build_evidence(current, prior, trials))
-    trials["position"] = _trial(small, sample, large, "position")
-    by_position, evidence = trials["position"].matched, _build_evidence(current, prior, trials)
-    # A few variants share a position by chance in any two builds.
-    by_chance = by_position < _on_shared_chromosomes(small, sample, large) / 100
-    if not asked and by_id and (evidence or by_chance or by_id >= 0.99 * by_position):
-        return Choice(
-            "id",
-            f"{by_id:,} of {len(sample):,} sampled variants match by id and {by_position:,} by position",
-            evidence,
-        )
-    names = f"{current.study.name} and {prior.study.name}"
+def choose_keys(current: Staged, prior: Staged, asked: Key | None, job: Job, *, lifted: bool) -> Choice:
+    """Take every key that both studies have, but never positions from different builds."""
+    survey = _Survey(current, prior, job)
+    choice = _choose(current, prior, asked, survey, lifted)
+    if current.has_indels and prior.has_indels:
+        return replace(choice, trust_frequencies=survey.frequencies_agree(choice.keys))
+    return choice
+
+
+def _choose(current: Staged, prior: Staged, asked: Key | None, survey: _Survey, lifted: bool) -> Choice:
+    has_ids = current.has("id") and prior.has("id")
+    if not (current.has("position") and prior.has("position")):
+        return Choice(("id",), "as asked" if asked else "the only key in both files")
+    evidence = survey.build_evidence(lifted=lifted)
+    if asked == "id":
+        return Choice(("id",), "as asked", evidence, distrust_positions=bool(evidence))
+    by_chance = not asked and not evidence and survey.positions_match_by_chance()
+    if not asked and (evidence or by_chance) and survey.ids.named:
+        reason = "the builds differ" if evidence else "hardly any positions are shared"
+        return Choice(("id",), reason, evidence, distrust_positions=True)
+    names, shown = f"{current.study.name} and {prior.study.name}", examples(current, prior)
+    lift = "Check that --chain is for these two builds." if lifted else GET_A_CHAIN
     if evidence:
         raise InputError(
             f"{names} seem to be on different genome builds ({evidence}), so they cannot be matched by "
-            "position. "
-            + ("Use --match id." if by_id else "Lift one of them over, or give both the same kind of ids.")
+            f"position. {lift}" + (" Or use --match id." if survey.ids.named else f" {shown}")
         )
-    if by_chance and by_position and not asked:
+    if by_chance and (survey.by_position.matched or len(survey.by_position.sample) > 1000):
         raise InputError(
-            f"{names} share no ids, and only {by_position:,} of {len(sample):,} sampled variants share a "
-            "position, as happens by chance between different genome builds. Lift one of them over or, if "
-            "the builds are the same, use --match position."
+            f"{names} share no ids, and only {survey.by_position.matched:,} of "
+            f"{len(survey.by_position.sample):,} sampled variants share a position, as happens by chance "
+            f"between different genome builds. {lift} If the builds are the same, use --match position. "
+            + shown
         )
-    counts = f"{by_position:,} of {len(sample):,} sampled variants match by position and {by_id:,} by id"
-    return Choice("position", "as asked" if asked else counts)
+    if asked or not has_ids:
+        return Choice(("position",), "as asked" if asked else "the only key in both files")
+    if survey.ids_are_local():
+        return Choice(("position",), "each file has ids of its own")
+    return Choice(("position", "id"), "both files have both keys")

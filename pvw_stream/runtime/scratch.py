@@ -4,10 +4,10 @@ import os
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -66,6 +66,46 @@ class BlockFile:
         return result
 
 
+class _Stretch(NamedTuple):
+    file: BlockFile
+    offset: int | None  # None if every value is the first
+    first: np.generic
+
+
+class ColumnSpill:
+    """Columns of numbers, written a chunk at a time and read back singly. A constant one takes no space."""
+
+    def __init__(self, file: BlockFile) -> None:
+        self._file = file
+        self._columns: dict[str, dict[int, _Stretch]] = {}
+        self.sizes: dict[int, int] = {}
+
+    def put(self, index: int, columns: Mapping[str, Records]) -> None:
+        for name, values in columns.items():
+            values = np.ascontiguousarray(values)
+            bits = values.view(f"u{values.itemsize}")
+            constant = (bits[:64] == bits[0]).all() and (bits == bits[0]).all()
+            offset = None if constant else self._file.append(values)
+            self._columns.setdefault(name, {})[index] = _Stretch(self._file, offset, values[0])
+            self.sizes[index] = len(values)
+
+    def amended(self, file: BlockFile, names: Collection[str]) -> "ColumnSpill":
+        """The same columns, but for these, which are to be put anew and go to `file`."""
+        amended = ColumnSpill(file)
+        amended._columns = {name: chunks for name, chunks in self._columns.items() if name not in names}
+        return amended
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._columns
+
+    def read(self, index: int, name: str, start: int = 0, stop: int | None = None) -> Records:
+        file, offset, first = self._columns[name][index]
+        count = (self.sizes[index] if stop is None else stop) - start
+        if offset is None:
+            return np.full(count, first)
+        return file.read([offset + start * first.itemsize], [count], first.dtype)
+
+
 def group_by_bucket(buckets: Ints, count: int) -> tuple[Ints, Ints]:
     """The stable order that brings each bucket's rows together, and where each bucket then starts."""
     order = np.argsort(buckets.astype(np.uint16 if count <= 1 << 16 else np.uint32), kind="stable")
@@ -84,8 +124,9 @@ class Spill:
         self._index: tuple[Ints, Ints] | None = None
 
     def add(self, records: Records, buckets: Ints) -> None:
-        order, edges = group_by_bucket(buckets, self.buckets)
-        self._runs.append((self._file.append(records.take(order)), edges))
+        if len(records):
+            order, edges = group_by_bucket(buckets, self.buckets)
+            self._runs.append((self._file.append(records.take(order)), edges))
 
     def seal(self) -> "Spill":
         """End the writing."""

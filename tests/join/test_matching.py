@@ -254,7 +254,10 @@ def test_shared_samples_are_noticed(tmp_path):
 @pytest.mark.parametrize("rho", [-0.8, 0, 0.4])
 def test_the_truncation_of_null_z_is_undone(rho):
     x, y = np.random.default_rng(0).multivariate_normal([0, 0], [[1, rho], [rho, 1]], 400_000).T
-    assert overlap.untruncated(overlap.correlation(overlap.moments(x, y))) == pytest.approx(rho, abs=0.006)
+    null = (abs(x) < overlap.NULL_LIMIT) & (abs(y) < overlap.NULL_LIMIT)
+    assert overlap.untruncated(overlap.correlation(overlap.sums(x[null], y[null]))) == pytest.approx(
+        rho, abs=0.006
+    )
 
 
 @given(

@@ -1,0 +1,144 @@
+"""Turn a prior's effects to the current effect allele, and count what the pairs say about both studies."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream.inference.normal import size_from_log_p
+from pvw_stream.join import overlap
+from pvw_stream.join.outcomes import Found, Outcomes
+from pvw_stream.join.pairing import Relation, by_frequency, is_palindromic
+from pvw_stream.join.staged import Staged
+from pvw_stream.runtime.arrow_tables import nullable
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
+from pvw_stream.runtime.scratch import Records
+from pvw_stream.store.schemas import MATCHES
+
+STRONG = 4.0  # |z|. Ten million null variants have one such in both studies in about one run in 25
+
+_SAME, _SWAPPED, _FLIPPED, _FLIPPED_SWAPPED, UNSIGNED = range(5)
+_NAMES = [r.name.lower().removeprefix("palindromic_").replace("contradicted", "ambiguous") for r in Relation]
+_MATCH_OF = np.array([MATCHES.index(name) for name in _NAMES], np.int8)
+_SIGN = np.array([1, -1, 1, -1, 1, np.nan, np.nan, np.nan], np.float32)
+
+
+def strands_agree(relations: Ints) -> bool:
+    """Whether the variants that can show a strand flip (at least five) show next to none (1%)."""
+    flipped = relations[Relation.FLIPPED] + relations[Relation.FLIPPED_SWAPPED]
+    telling = flipped + relations[Relation.SAME] + relations[Relation.SWAPPED]
+    return bool(telling >= 5 and flipped <= telling / 100)
+
+
+def _count(where: Bools) -> int:
+    return int(np.count_nonzero(where))
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts over the rows of the joined table, for one prior. Those of chunks add up."""
+
+    left_out: int = 0  # matches that are not in the table
+    by_id: int = 0
+    contradicted: int = 0
+    palindromic: int = 0
+    frequencies: Ints = field(default_factory=lambda: np.zeros(2, np.int64))  # that agree, and disagree
+    strong_signs: Ints = field(default_factory=lambda: np.zeros(2, np.int64))
+    no_prior_n: int = 0
+    equal_z: int = 0
+    equal_n: int = 0
+    null_looking: Ints = field(default_factory=lambda: np.zeros(2, np.int64))  # matched rows, in each study
+    matches: Ints = field(default_factory=lambda: np.zeros(len(MATCHES), np.int64))
+    moments: Floats = field(default_factory=lambda: np.zeros((2, 6)))  # of signed z, and of |z| without signs
+
+    def __add__(self, other: "Tally") -> "Tally":
+        return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
+
+
+@dataclass(frozen=True)
+class Aligned:
+    """One prior, for each row of a chunk of the current study's file."""
+
+    found: Found
+    match: Ints
+    vote: Ints  # +1 or -1 where the frequencies speak for or against the alignment
+
+    @property
+    def matched(self) -> Bools:
+        return self.match <= UNSIGNED
+
+    def columns(self) -> dict[str, Records]:
+        values, sign, unsigned = self.found.values, _SIGN.take(self.match), self.match == UNSIGNED
+        z, beta, one = values["z"] * sign, values["beta"] * sign, np.abs(sign)
+        if unsigned.any():
+            z[unsigned], beta[unsigned] = np.abs(z[unsigned]), np.nan
+        n, se = values["n"] * one, values["se"] * one
+        return {"match": self.match, "prior_z": z, "prior_n": n, "prior_beta": beta, "prior_se": se}
+
+    def tally(self, kept: Bools) -> Tally:
+        relation, matched = self.found.relation, self.matched
+        return Tally(
+            left_out=_count(matched & self.found.exists & ~kept),
+            by_id=_count(matched & self.found.by_id & kept),
+            contradicted=_count((relation == Relation.CONTRADICTED.value) & kept),
+            palindromic=_count(is_palindromic(relation) & kept),
+            frequencies=np.array([_count((self.vote > 0) & kept), _count((self.vote < 0) & kept)]),
+        )
+
+
+class Aligner:
+    def __init__(self, current: Staged, outcomes: Outcomes, typical_n: float) -> None:
+        self._current, self.outcomes, self.typical_n = current, outcomes, typical_n
+        self.strands_agree = strands_agree(outcomes.counts.relations)
+        self.tally = Tally()
+
+    def chunk(self, index: int) -> Aligned:
+        found = self.outcomes.chunk(index)
+        match, palindromic = _MATCH_OF.take(found.relation), is_palindromic(found.relation)
+        freq, prior_freq = self._current.columns.read(index, "freq"), found.values["freq"]
+        vote = by_frequency(freq, prior_freq) * ((match < UNSIGNED) & ~palindromic)
+        vote *= 1 - 2 * (match & 1)  # the odd ones are swapped
+        if not self.strands_agree:
+            rows = np.flatnonzero(palindromic)
+            verdicts = np.array([[UNSIGNED, _SAME, _FLIPPED_SWAPPED], [UNSIGNED, _FLIPPED, _SWAPPED]])
+            # Three digits, as files give them, so that 0.4 and 0.6 are equally unclear.
+            rounded = (x[rows].astype(np.float16).astype(np.float32) for x in (freq, prior_freq))
+            match[rows] = verdicts[match[rows], by_frequency(*rounded)]
+        no_sign = ~found.values["signed"] | self._current.columns.read(index, "no_sign")
+        match[(match < UNSIGNED) & no_sign] = UNSIGNED
+        return Aligned(found, match, vote)
+
+    def finish(
+        self, z: Floats, log_p: Floats, n: Floats, prior_z: Floats, prior_n: Floats, match: Ints
+    ) -> tuple[dict[str, pa.Array], Tally]:
+        """The prior's columns for a chunk of the joined table, and how they compare with the current z."""
+        matched, signed, unsigned = match <= UNSIGNED, match < UNSIGNED, match == UNSIGNED
+        no_prior_n, no_sign = np.isnan(prior_n) & matched, np.isnan(z)
+        size, prior_size = np.abs(z), np.abs(prior_z)
+        size[no_sign] = size_from_log_p(log_p[no_sign])
+        null, prior_null = (size < overlap.NULL_LIMIT) & matched, prior_size < overlap.NULL_LIMIT
+        of_signs, of_sizes = (np.flatnonzero(null & prior_null & which) for which in (signed, unsigned))
+        strong = np.flatnonzero((size > STRONG) & (prior_size > STRONG) & signed)
+        agree = _count(z[strong] * prior_z[strong] > 0)
+        tally = Tally(
+            strong_signs=np.array([agree, len(strong) - agree]),
+            no_prior_n=_count(no_prior_n),
+            equal_z=_count(np.abs(size - prior_size) <= 1e-5 * size),
+            equal_n=_count(matched & ((n == prior_n) | np.isnan(n) | no_prior_n)),
+            null_looking=np.array([_count(null), _count(prior_null)]),
+            matches=np.array([_count(match == number) for number in range(len(MATCHES))]),
+            moments=np.array(
+                [
+                    overlap.sums(z.take(of_signs), prior_z.take(of_signs)),
+                    overlap.sums(size.take(of_sizes), prior_z.take(of_sizes)),
+                ]
+            ),
+        )
+        columns = {
+            "prior_z": nullable(prior_z),
+            "prior_n": nullable(
+                np.where(no_prior_n, self.typical_n, prior_n) if tally.no_prior_n else prior_n
+            ),
+            "match": pa.DictionaryArray.from_arrays(match, pa.array(MATCHES), safe=False),
+        }
+        return columns, tally

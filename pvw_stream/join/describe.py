@@ -1,0 +1,89 @@
+"""From the counts of a join to its records, or to the refusal that they call for."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+
+from pvw_stream.errors import InputError
+from pvw_stream.join import overlap
+from pvw_stream.join.align import Aligner, Tally
+from pvw_stream.join.messages import little_matched
+from pvw_stream.join.records import Lift, Matching, Prior, Votes
+from pvw_stream.join.staged import UNLIFTED
+from pvw_stream.join.survey import Choice
+from pvw_stream.store.schemas import MATCHED, MATCHES
+from pvw_stream.sumstats.records import FilledSizes, StudyRecord
+
+_TOO_MANY_TO_COINCIDE = 20
+
+
+@dataclass(frozen=True)
+class MatchedPrior:
+    study: StudyRecord
+    choice: Choice
+    lift: Lift | None
+    lends_positions: bool
+    diagnosis: str
+    aligner: Aligner
+
+
+def after_join(study: StudyRecord, fates: Counter[str], without_n: int, typical_n: float) -> StudyRecord:
+    filled = FilledSizes(without_n, typical_n) if study.has.n and without_n else None
+    return replace(study, fates=dict(fates + Counter(study.fates)), filled_n=filled)
+
+
+def _prior_fates(counted: Counter[str], tally: Tally, matched: int) -> Counter[str]:
+    """Several variants may share one prior row, so `matched` only bounds the rows that were used."""
+    fates = +counted
+    distinct = fates.pop("distinct")
+    paired = min(fates["used"], distinct - sum(fates[fate] for fate in UNLIFTED.values()))
+    fates["used"] = min(paired, matched)
+    fates["excluded"] = min(paired - fates["used"], tally.left_out)
+    fates["not_matched"] = distinct - sum(fates[fate] for fate in ("used", "excluded", *UNLIFTED.values()))
+    return fates
+
+
+def describe_prior(current: StudyRecord, variants: int, prior: MatchedPrior, repeats: str | None) -> Prior:
+    """Once its table is written. The current study given as its own prior is refused."""
+    tally, names = prior.aligner.tally, f"{current.name} and {prior.study.name}"
+    matched = int(tally.matches[: len(MATCHED)].sum())
+    if not matched:
+        cause = " outside --exclude." if tally.left_out else f". {prior.diagnosis}"
+        raise InputError(f"{names} have no variant in common{cause}")
+    signed = bool(tally.moments[0, 0] >= tally.moments[1, 0])
+    moments = tally.moments[0 if signed else 1]
+    correlation = overlap.correlation(moments)
+    many = matched >= _TOO_MANY_TO_COINCIDE or tally.equal_n == matched > 2
+    rounded_copy = moments[0] >= _TOO_MANY_TO_COINCIDE and abs(correlation or 0) > 0.999
+    if rounded_copy or (many and tally.equal_z >= 0.99 * matched):
+        raise InputError(
+            f"{names} hold the same z-scores, so they are the same study. Weights must not depend on the "
+            "current p-values, so the prior has to be another study."
+        )
+    if prior.study.cut_to_top_hits:  # what is left of its null-looking z-scores says nothing
+        correlation = None
+    implied = overlap.untruncated if signed else overlap.from_sizes
+    fates = _prior_fates(prior.aligner.outcomes.counts.prior_fates, tally, matched)
+    study = after_join(prior.study, fates, tally.no_prior_n, prior.aligner.typical_n)
+    matching = Matching(
+        by="id" if 2 * tally.by_id >= matched else "position",
+        reason=prior.choice.reason,
+        builds_differ=prior.choice.builds_differ,
+        positions_from_prior=prior.lends_positions,
+        palindromic=tally.palindromic,
+        matched=matched,
+        matches=dict(zip(MATCHES, tally.matches.tolist(), strict=True)),
+        strands_agree=prior.aligner.strands_agree,
+        null_pairs=int(moments[0]),
+        null_pairs_signed=signed,
+        null_correlation=correlation,
+        implied_overlap=None if correlation is None else implied(correlation),
+        matched_by={"id": tally.by_id, "position": matched - tally.by_id},
+        contradicted=tally.contradicted,
+        lift=prior.lift,
+        frequencies=Votes(*tally.frequencies.tolist()),
+        strong_signs=Votes(*tally.strong_signs.tolist()),
+        overlap_from_signal=overlap.most_from_signal(*tally.null_looking / matched),
+        diagnosis=prior.diagnosis if little_matched(matched, variants, study) else "",
+        repeats_prior=repeats,
+    )
+    return Prior(study, matching)

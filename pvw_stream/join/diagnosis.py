@@ -1,0 +1,62 @@
+"""Why two studies have little in common."""
+
+from pvw_stream.join.ids import OTHER, POSITIONAL, RSID
+from pvw_stream.join.outcomes import Counts
+from pvw_stream.join.pairing import Relation
+from pvw_stream.join.staged import Key, Staged
+
+GET_A_CHAIN = (
+    "Lift the prior with --chain FILE. UCSC publishes chain files, such as hg19ToHg38.over.chain.gz in "
+    "https://hgdownload.soe.ucsc.edu/goldenPath/hg19/liftOver/, which serves in both directions."
+)
+_KINDS = {int(RSID): "rsIDs", int(POSITIONAL): "chr:pos ids", int(OTHER): "other names"}
+_KEYS: tuple[Key, Key] = ("id", "position")
+
+
+def examples(current: Staged, prior: Staged) -> str:
+    """The first ids and positions of both files, as sentences."""
+
+    def shown(study: Staged, key: Key) -> str:
+        found, name = study.examples[key], study.study.name
+        return f"look like {', '.join(found)} in {name}" if found else f"are missing in {name}"
+
+    return " ".join(
+        f"{key.capitalize()}s {shown(current, key)} and {shown(prior, key)}."
+        for key in _KEYS
+        if current.examples[key] or prior.examples[key]
+    )
+
+
+def _kinds(study: Staged) -> str:
+    return " and ".join(words for kind, words in _KINDS.items() if kind in study.id_kinds) or "no usable ids"
+
+
+def likely_cause(current: Staged, prior: Staged, counts: Counts, asked: Key | None, *, lifted: bool) -> str:
+    """The likely cause, and the option that mends it."""
+    ours, theirs = current.study.name, prior.study.name
+    matched = int(counts.relations[: Relation.UNSIGNED + 1].sum())
+    if (conflicts := counts.prior_fates["conflicting_duplicate"]) > prior.rows / 2:
+        return (
+            f"{conflicts:,} rows of {theirs} repeat a variant with other statistics. Choose one row for each "
+            "with --prior-where COLUMN=VALUE."
+        )
+    if (misfits := int(counts.relations[Relation.ALLELE_MISMATCH])) > max(matched, prior.rows / 100):
+        return f"{misfits:,} variants have other alleles. See which columns `pvw inspect` takes for them."
+    if asked and all(study.has(key) for study in (current, prior) for key in _KEYS):
+        return f"They were matched by {asked} alone. Without --match, both keys are tried."
+    unplaced = [study for study in (current, prior) if not study.has("position")]
+    if unplaced and not current.id_kinds & prior.id_kinds:
+        flag = "--column" if unplaced[0] is current else "--prior-column"
+        return (
+            f"{ours} has {_kinds(current)} and {theirs} has {_kinds(prior)}, and {unplaced[0].study.name} "
+            f"has no positions. Add them, or name their columns with {flag} chrom=NAME {flag} pos=NAME."
+        )
+    if unplaced:
+        return "The files seem to cover different variants, or to name them differently."
+    if not current.chromosomes.numbers.keys() & prior.chromosomes.numbers.keys():
+        return (
+            "No chromosome name is in both files: they cover different chromosomes, or name them differently."
+        )
+    if lifted:
+        return "Check that --chain is for the genome builds of these two studies."
+    return f"Unless they cover different variants, the likely cause is different genome builds. {GET_A_CHAIN}"

@@ -1,0 +1,159 @@
+"""Collapse duplicates and pair two studies' records in DuckDB, for one partition of their keys."""
+
+from collections import Counter
+from collections.abc import Iterator
+from enum import IntEnum
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream.join.alleles import ALLELE_CONSTANTS
+from pvw_stream.join.ids import RSID, kind_of
+from pvw_stream.join.keys import Hashes, among
+from pvw_stream.join.staged import ALIAS, RECORD
+from pvw_stream.runtime.arrow_tables import masked, nullable, numbers
+from pvw_stream.runtime.chunks import Bools, Ints
+from pvw_stream.runtime.database import select, statement
+from pvw_stream.runtime.scratch import Records
+
+if TYPE_CHECKING:
+    from duckdb import DuckDBPyConnection as Connection
+
+# A key that names more variants than this is a placeholder, and matches nothing. The current study's limit
+# is the higher one because it may test each variant many times (--by).
+MAX_PRIOR_PER_KEY = 100
+MAX_CURRENT_PER_KEY = 10_000
+
+
+class Relation(IntEnum):
+    """How a current row's alleles relate to the prior's, closest first. sql/ knows them by name."""
+
+    SAME = 0
+    PALINDROMIC_SAME = 1
+    SWAPPED = 2
+    PALINDROMIC_SWAPPED = 3
+    FLIPPED = 4
+    FLIPPED_SWAPPED = 5
+    UNSIGNED = 6
+    ALLELE_MISMATCH = 7
+    AMBIGUOUS = 8
+    ABSENT = 9
+    CONTRADICTED = 10  # the id and the position lead to different rows
+
+
+def _sql(name: str) -> str:
+    return statement(name, **Relation.__members__, **ALLELE_CONSTANTS)
+
+
+def fits(relation: Ints) -> Bools:
+    return relation <= Relation.UNSIGNED.value
+
+
+def by_frequency(ours: Records, theirs: Records) -> Ints:
+    """+1 where both effect alleles are clearly the minor or clearly the major one, -1 where they differ."""
+    x, y = ours - np.float32(0.5), theirs - np.float32(0.5)
+    clear: Bools = (np.abs(x) > 0.1) & (np.abs(y) > 0.1)
+    verdict: Ints = clear * (1 - 2 * ((x > 0) != (y > 0)).view(np.int8))
+    return verdict
+
+
+def rsids_differ(ours: Hashes, theirs: Hashes) -> Bools:
+    differ: Bools = ours != theirs
+    if differ.any():
+        differ &= (kind_of(ours) == RSID) & (kind_of(theirs) == RSID)
+    return differ
+
+
+def is_palindromic(relation: Ints) -> Bools:
+    found: Bools = (relation == Relation.PALINDROMIC_SAME.value) | (
+        relation == Relation.PALINDROMIC_SWAPPED.value
+    )
+    return found
+
+
+def repeats(ordered: Hashes, more_than: int) -> Hashes:
+    """The keys that occur more than so many times among these, which ascend."""
+    return np.unique(ordered[more_than:][ordered[more_than:] == ordered[:-more_than]])
+
+
+def _table(records: Records, *fields: str, **more: Records | pa.Array) -> pa.Table:
+    columns = {name: np.ascontiguousarray(records[name]) for name in ("a", "b", "ref", *fields)}
+    return pa.table({"index": np.arange(len(records), dtype=np.int32), **columns, **more})
+
+
+def distinct(connection: "Connection", pieces: Iterator[Records], fates: Counter[str]) -> Records:
+    """One record per variant, without those whose copies disagree. Memory follows the distinct variants."""
+    records, copies, conflicting = np.empty(0, RECORD), np.empty(0, np.int64), np.empty(0, bool)
+    for piece in pieces:
+        records = np.concatenate([records, piece]) if len(records) else piece
+        copies = np.append(copies, np.ones(len(piece), np.int64))
+        conflicting = np.append(conflicting, np.zeros(len(piece), bool))
+        repeated = repeats(np.sort(records["variant"]), 1)
+        if not len(repeated):
+            continue
+        suspect = among(records["variant"], repeated)
+        rows = np.flatnonzero(suspect)
+        some = records.take(rows)
+        table = _table(
+            some,
+            *("variant", "z", "n", "beta", "se", "row"),
+            signed=some["signed"] > 0,
+            freq=nullable(np.ascontiguousarray(some["freq"])),
+            copies=copies[rows],
+            conflicting=conflicting[rows],
+        )
+        kept = select(connection, statement("deduplicate"), records=table)
+        rows = rows[numbers(kept["index"])]
+        copies[rows], conflicting[rows], suspect[rows] = (
+            numbers(kept["copies"]),
+            numbers(kept["conflicting"]),
+            False,
+        )
+        records, copies, conflicting = records.compress(~suspect), copies[~suspect], conflicting[~suspect]
+    copies[records["state"] == ALIAS] = ~conflicting[
+        records["state"] == ALIAS
+    ]  # they are no rows of the file
+    fates["conflicting_duplicate"] += int(copies[conflicting].sum())
+    fates["duplicate"] += int(copies[~conflicting].sum() - (~conflicting).sum())
+    return records[~conflicting] if conflicting.any() else records
+
+
+def pair(
+    connection: "Connection",
+    current: Records,
+    keys: Hashes,
+    prior: Records,
+    prior_keys: Hashes,
+    *,
+    trust_frequencies: bool = False,
+) -> tuple[Ints, Ints, Ints]:
+    """The current records that share a key with the prior, the prior record of each, and their Relation."""
+
+    def run(text: str, ours: pa.Table, theirs: pa.Table) -> list[Ints]:
+        found = select(connection, text, current_study=ours, prior_study=theirs)
+        return [numbers(found[name]) for name in ("index", "prior_index", "relation")]
+
+    def alleles(records: Records, *fields: str, **more: Records | pa.Array) -> pa.Table:
+        freq = np.ascontiguousarray(records["freq"])
+        return _table(records, *fields, freq=masked(freq, ~np.isnan(freq) & trust_frequencies), **more)
+
+    def table(records: Records, keys: Hashes, rows: Ints, *fields: str) -> pa.Table:
+        index = rows.astype(np.int32)
+        return alleles(records.take(rows), "variant", "id", *fields, key=keys[rows], index=index)
+
+    ordered, prior_ordered = np.sort(keys), np.sort(prior_keys)
+    repeated = np.union1d(repeats(ordered, 1), repeats(prior_ordered, 1))
+    contested = among(prior_keys, repeated)
+    # Most keys name one row on each side. They need no choosing, and their pairs cannot multiply.
+    lone = alleles(prior, key=masked(prior_keys, ~contested))
+    parts = [run(_sql("pair"), alleles(current, key=keys), lone)]
+    if contested.any():
+        crowded = np.union1d(repeats(ordered, MAX_CURRENT_PER_KEY), repeats(prior_ordered, MAX_PRIOR_PER_KEY))
+        ours = table(current, keys, np.flatnonzero(among(keys, repeated)))
+        theirs = table(
+            prior, prior_keys, np.flatnonzero(contested & ~among(prior_keys, crowded)), "z", "n", "signed"
+        )
+        parts.append(run(f"WITH pairs AS ({_sql('pair')}) SELECT * FROM ({_sql('choose')})", ours, theirs))
+    rows, prior_rows, relation = (np.concatenate(column) for column in zip(*parts, strict=True))
+    return rows, prior_rows, relation

@@ -1,0 +1,76 @@
+"""Samples that are chosen by their keys, and so are the same whatever the order of the rows."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from pvw_stream.join.keys import Hashes, among
+from pvw_stream.join.staged import BUCKETS, RECORD, Key, Staged, bucket_of
+from pvw_stream.runtime.chunks import Bools, ordered_map
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import Records, spans
+
+SAMPLE_ROWS = 20_000
+_MOST_ROWS = 200_000  # however often a key is repeated
+_WITHOUT_STATISTICS = ("id", "place", "a", "b", "freq")
+
+
+def _keys(study: Staged, index: int, key: Key) -> Hashes:
+    """0 for a row without one."""
+    if key == "id":
+        return study.columns.read(index, "id")
+    return study.chromosomes.site(study.columns.read(index, "place"))
+
+
+def _collect(
+    study: Staged, wanted: Callable[[int], Bools], job: Job, fields: Sequence[str] = _WITHOUT_STATISTICS
+) -> Records:
+    def read(index: int) -> Records:
+        return study.records(index, np.flatnonzero(wanted(index)), fields)
+
+    found, count = [np.empty(0, RECORD)], 0
+    for records in ordered_map(read, range(study.chunk_count), job.threads):
+        found.append(records)
+        if (count := count + len(records)) > _MOST_ROWS:
+            break
+    return np.concatenate(found)
+
+
+def sample(study: Staged, key: Key, job: Job) -> Records:
+    """The ids, places, alleles and frequencies of about SAMPLE_ROWS of the rows that have this key."""
+    share = SAMPLE_ROWS / (study.placed if key == "position" else study.rows)
+    limit = np.uint64(min(int(share * 2**64), 2**64 - 1))
+    return _collect(study, lambda index: _keys(study, index, key) - np.uint64(1) < limit, job)
+
+
+def rows_under(study: Staged, key: Key, wanted: Hashes, job: Job) -> Records:
+    """The same of the rows that have one of these keys."""
+    wanted = np.unique(wanted[wanted != 0])
+    if not len(wanted):
+        return np.empty(0, RECORD)
+
+    def is_wanted(index: int) -> Bools:
+        keys = _keys(study, index, key)
+        found: Bools = keys <= wanted[-1]  # a sample holds the smallest keys
+        found[found] = among(keys[found], wanted)
+        return found
+
+    return _collect(study, is_wanted, job)
+
+
+def typical_n(study: Staged, job: Job) -> float:
+    """The median sample size of a sample, if some row needs it."""
+    if not (study.lacks_n and study.study.has.n):
+        return np.nan
+
+    def buckets(index: int) -> Records:
+        keys = _keys(study, index, "id" if study.has("id") else "position")
+        return bucket_of(np.where(keys == 0, ~study.columns.read(index, "variant"), keys))
+
+    sizes = np.zeros(BUCKETS, np.int64)
+    for index in range(study.chunk_count):
+        sizes += np.bincount(buckets(index), minlength=BUCKETS)
+    stop = spans(sizes, SAMPLE_ROWS)[0][1]
+    n = _collect(study, lambda index: buckets(index) < stop, job, ["n"])["n"]
+    known = n[~np.isnan(n)]
+    return float(np.median(known)) if len(known) else np.nan

@@ -1,0 +1,161 @@
+"""A study in scratch files, chunk by chunk in the order of its file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from pvw_stream import genome
+from pvw_stream.errors import InputError
+from pvw_stream.join.ids import kind_of
+from pvw_stream.join.keys import Hashes, hash_text, mix
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers
+from pvw_stream.runtime.chunks import Ints
+from pvw_stream.runtime.scratch import ColumnSpill, Records
+from pvw_stream.sumstats.records import StudyRecord
+
+Key = Literal["id", "position"]
+
+# What DuckDB pairs. All but `row`, `state` and `keyless` are also columns of a staged study.
+RECORD = np.dtype(
+    [
+        ("id", "u8"),  # one of the `matching_keys`
+        ("variant", "u8"),
+        ("place", "i8"),  # of the trimmed alleles, with this study's own chromosome numbers
+        ("z", "f8"),  # |z| where the sign is unknown
+        ("n", "f8"),
+        ("row", "u4"),
+        ("a", "i4"),  # the effect allele
+        ("b", "i4"),
+        ("freq", "f4"),
+        ("beta", "f4"),
+        ("se", "f4"),
+        ("signed", "i2"),
+        ("ref", "i2"),  # +1 if a is the file's REF, -1 if b is
+        ("state", "u2"),
+        ("keyless", "u2"),  # its key is a placeholder
+    ]
+)
+# The states of a record.
+FREE = 0
+IN_DOUBT = 1  # it is paired by position with a row of another rsID
+ALIAS = 2  # a copy, under a further id of its cell
+UNMAPPED, MAPPED_TWICE = 3, 4  # by a chain
+UNLIFTED = {UNMAPPED: "unmapped", MAPPED_TWICE: "ambiguously_mapped"}  # their fates
+
+BUCKET_BITS = 11
+BUCKETS = 1 << BUCKET_BITS
+
+
+def bucket_of(keys: Hashes) -> Ints:
+    return (keys >> np.uint64(64 - BUCKET_BITS)).astype(np.uint16)
+
+
+class Chromosomes:
+    """A study's chromosome names, numbered as they appear."""
+
+    def __init__(self, names: Sequence[str] = ()) -> None:
+        self.numbers = {name: number for number, name in enumerate(names)}
+        self._hashes = hash_text(pa.array(names, pa.string()))
+
+    def encode(self, chrom: pa.DictionaryArray, source: str) -> Ints:
+        known = len(self.numbers)
+        names = chrom.dictionary.to_pylist()
+        table = [
+            genome.NO_CHROMOSOME if x is None else self.numbers.setdefault(x, len(self.numbers))
+            for x in names
+        ]
+        if len(self.numbers) > genome.MAX_CHROMOSOMES:
+            raise InputError(
+                f"{source}: more than the limit of {genome.MAX_CHROMOSOMES:,} chromosome names. "
+                "Is the right column taken for the chromosome? See `pvw inspect`."
+            )
+        if len(self.numbers) > known:
+            self._hashes = np.append(self._hashes, hash_text(pa.array(list(self.numbers)[known:])))
+        return np.take([*table, genome.NO_CHROMOSOME], numbers(chrom.indices, missing=len(table)))
+
+    def site(self, place: Ints) -> Hashes:
+        """A key for chromosome and position that is the same in every study; 0 without a position."""
+        position = genome.position_of(place).view(np.uint64)
+        if not len(self._hashes):
+            return position
+        keys = mix(self._hashes.take(genome.chromosome_of(place), mode="clip") + position)
+        keys[position == 0] = 0
+        return keys
+
+    def numbers_in(self, others: Mapping[str, int]) -> Ints:
+        """For `genome.renumbered`: what these chromosomes are numbered elsewhere."""
+        return np.array([*(others.get(x, genome.NO_CHROMOSOME) for x in self.numbers), genome.NO_CHROMOSOME])
+
+
+@dataclass(frozen=True)
+class Order:
+    """How far the file follows the genome."""
+
+    runs: list[int] | None  # its chromosomes, if each comes in one ascending run
+    last_places: Ints | None  # up to the end of each chunk, if the rows with a position ascend
+
+
+@dataclass(frozen=True)
+class Staged:
+    """`columns` has the fields of RECORD, but with `place` as written and its `shift` apart, and also
+    - `lone`: for a SNP that is alone at its place its row of SNP_CODES, and otherwise NO_SNP;
+    - with `text`, `log_p`, and `no_sign` for the unsigned rows but those with an effect rounded to 0.
+    """
+
+    study: StudyRecord
+    chromosomes: Chromosomes
+    columns: ColumnSpill
+    text: TableSpill | None  # ids, alleles and kept columns, for a study that can be the current one
+    aliases: ColumnSpill  # the `row` within its chunk, and `id`
+    order: Order
+    rows: int
+    placed: int
+    id_kinds: frozenset[int]
+    has_indels: bool
+    lacks_n: bool  # in some row
+    examples: Mapping[Key, Sequence[str]]
+
+    @property
+    def chunk_count(self) -> int:
+        return len(self.columns.sizes)
+
+    def has(self, key: Key) -> bool:
+        return bool(self.id_kinds if key == "id" else self.placed)
+
+    def take(self, index: int, rows: Ints, names: Sequence[str]) -> Iterator[Records]:
+        """These columns, for some rows of a chunk."""
+        start, stop = (int(rows.min()), int(rows.max()) + 1) if len(rows) else (0, 0)
+        within = rows - start
+        if len(rows) == stop - start and (within[1:] > within[:-1]).all():
+            return (self.columns.read(index, name, start, stop) for name in names)
+        return (self.columns.read(index, name, start, stop).take(within) for name in names)
+
+    def records(self, index: int, rows: Ints, fields: Sequence[str] = RECORD.names or ()) -> Records:
+        """Some rows of a chunk. The other `fields` are 0."""
+        records = np.zeros(len(rows), RECORD)
+        records["row"] = rows + index * chunks.CHUNK_ROWS
+        stored = [name for name in fields if name in self.columns]
+        for name, values in zip(stored, self.take(index, rows, stored), strict=True):
+            records[name] = values
+        records["place"] += next(self.take(index, rows, ["shift"]))
+        return records
+
+    def alias_records(self, index: int) -> Records:
+        """A record for each further id in a chunk."""
+        if index not in self.aliases.sizes:
+            return np.empty(0, RECORD)
+        records = self.records(index, self.aliases.read(index, "row"))
+        records["id"], records["state"] = self.aliases.read(index, "id"), ALIAS
+        records["variant"] ^= records["id"]
+        return records.compress(np.isin(kind_of(records["id"]), list(self.id_kinds)))
+
+    def keys(self, records: Records, key: Key, *, is_prior: bool = False) -> Hashes:
+        """A row without such a key gets one that only its own duplicates share."""
+        keys = records["id"].copy() if key == "id" else self.chromosomes.site(records["place"])
+        missing = np.flatnonzero((keys == 0) | (records["keyless"] != 0))
+        keys[missing] = ~records["variant"][missing] ^ np.uint64(is_prior)
+        return keys
