@@ -58,6 +58,11 @@ def describe_prior(current: StudyRecord, variants: int, prior: MatchedPrior, rep
         raise InputError(
             f"{names} hold the same z-scores, so they are the same study. Weights must not depend on the "
             "current p-values, so the prior has to be another study."
+            + (
+                f" They are also on different genome builds ({why})."
+                if (why := prior.choice.builds_differ)
+                else ""
+            )
         )
     if prior.study.cut_to_top_hits:  # what is left of its null-looking z-scores says nothing
         correlation = None

@@ -1,5 +1,7 @@
 """Why two studies have little in common."""
 
+import re
+
 from pvw_stream.join.ids import OTHER, POSITIONAL, RSID
 from pvw_stream.join.outcomes import Counts
 from pvw_stream.join.pairing import Relation
@@ -31,6 +33,13 @@ def _kinds(study: Staged) -> str:
     return " and ".join(words for kind, words in _KINDS.items() if kind in study.id_kinds) or "no usable ids"
 
 
+def _ids_hold_other_positions(study: Staged) -> bool:
+    ids, positions = study.examples["id"], study.examples["position"]
+    if study.id_kinds != {int(POSITIONAL)} or not positions or "id" not in study.study.reading.columns:
+        return False
+    return positions[0].rpartition(":")[2] not in re.findall("[0-9]+", ids[0])
+
+
 def likely_cause(current: Staged, prior: Staged, counts: Counts, asked: Key | None, *, lifted: bool) -> str:
     """The likely cause, and the option that mends it."""
     ours, theirs = current.study.name, prior.study.name
@@ -57,6 +66,13 @@ def likely_cause(current: Staged, prior: Staged, counts: Counts, asked: Key | No
         return (
             "No chromosome name is in both files: they cover different chromosomes, or name them differently."
         )
+    for study, flag in ((current, "--column"), (prior, "--prior-column")):
+        if _ids_hold_other_positions(study):
+            return (
+                f"The ids of {study.study.name} hold other positions than its columns, perhaps those of "
+                f"another genome build. {flag} locus={study.study.reading.columns['id']} takes the positions "
+                "from them."
+            )
     if lifted:
         return "Check that --chain is for the genome builds of these two studies."
     return f"Unless they cover different variants, the likely cause is different genome builds. {GET_A_CHAIN}"

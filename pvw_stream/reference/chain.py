@@ -121,7 +121,9 @@ def _parse(lines: Iterable[str], path: str, autosomes: int) -> Chain:
             raise InputError(f"{path} has more than the limit of {MAX_BLOCKS:,} blocks.")
     if sides or not blocks:
         raise InputError(f"{path} {'ends within a chain' if sides else 'holds no chain'}. Download it again.")
-    source_places, target_places, sizes, reverse = np.frombuffer(blocks, np.int64).reshape(-1, 4).T
+    # Some files hold every chain twice, for 1 and for chr1.
+    distinct = np.unique(np.frombuffer(blocks, np.int64).reshape(-1, 4), axis=0)
+    source_places, target_places, sizes, reverse = distinct.T
     return Chain(names, source_places, target_places, sizes, reverse != 0)
 
 
