@@ -14,7 +14,7 @@ from pvw_stream.runtime.arrow_tables import nullable
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.levels import log_shares
-from pvw_stream.store.finder import Selection
+from pvw_stream.store.selection import Selection
 
 
 def selection_hmp(selection: Selection, threads: int) -> pa.Table:

@@ -2,7 +2,6 @@
 
 from bisect import bisect_left
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +10,12 @@ import pyarrow.compute as pc
 
 from pvw_stream import genome
 from pvw_stream.join.ids import term_keys
-from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.arrow_tables import whole
 from pvw_stream.runtime.chunks import Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.store.id_index import IdIndex
 from pvw_stream.store.schemas import KEPT
+from pvw_stream.store.selection import Selection, Spans
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.upgrade import genes_of
 from pvw_stream.sumstats.chromosomes import canonical_chrom, parse_range
@@ -24,73 +24,29 @@ GENOME = "genome"
 _EXTENT = ["chrom", "start_pos", "end_pos"]
 
 
-@dataclass(frozen=True)
-class Spans:
-    """Runs of rows from `first` to before `stop`, and the number of the term that names each."""
+class Extents:
+    """Ranges that are known by name, in any case."""
 
-    term: Ints
-    first: Ints
-    stop: Ints
-
-    @classmethod
-    def of_rows(cls, term: Ints, rows: Ints) -> "Spans":
-        return cls(term, rows, rows + 1)
-
-    @classmethod
-    def none(cls) -> "Spans":
-        return cls.of_rows(np.zeros(0, np.int64), np.zeros(0, np.int64))
-
-    def __add__(self, other: "Spans") -> "Spans":
-        return Spans(
-            np.append(self.term, other.term),
-            np.append(self.first, other.first),
-            np.append(self.stop, other.stop),
+    def __init__(self, table: pa.Table, name_columns: Sequence[str]) -> None:
+        self._table = pa.concat_tables(
+            table.select(_EXTENT).append_column("name", pc.utf8_lower(table[column]))
+            for column in name_columns
         )
 
-    def within(self, start: int, stop: int) -> "Spans":
-        """The parts that lie in these rows, counted from `start`."""
-        at = np.flatnonzero((self.first < stop) & (self.stop > start) & (self.stop > self.first))
-        return Spans(
-            self.term[at], np.maximum(self.first[at], start) - start, np.minimum(self.stop[at], stop) - start
-        )
-
-    def disjoint(self) -> "Spans":
-        """The same rows for each term, each of them once, by term and then by row."""
-        offset = self.term * (int(self.stop.max(initial=0)) + 1)
-        order = np.argsort(offset + self.first)
-        offset, first, stop = offset[order], self.first[order], self.stop[order]
-        covered = np.append(0, np.maximum.accumulate(offset + stop))[:-1] - offset
-        first = np.maximum(first, covered)
-        return Spans(self.term[order][first < stop], first[first < stop], stop[first < stop])
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The rows that some terms name. The members of a group are known only when a chunk is read."""
-
-    stored: Stored
-    terms: Sequence[str]
-    spans: Spans
-    group_columns: Sequence[str] = ()
-
-    @property
-    def chunks(self) -> list[int]:
-        """Those that may hold any of the rows."""
-        stored, spans = self.stored, self.spans.within(0, self.stored.rows)
-        if self.group_columns:
-            return list(range(stored.chunk_count))
-        begun = np.bincount(spans.first // stored.chunk_rows, minlength=stored.chunk_count + 1)
-        ended = np.bincount((spans.stop - 1) // stored.chunk_rows + 1, minlength=stored.chunk_count + 1)
-        chunks: list[int] = np.flatnonzero(np.cumsum(begun - ended)).tolist()
-        return chunks
-
-    def in_chunk(self, index: int) -> Spans:
-        spans = self.spans.within(*self.stored.span(index))
-        for name in self.group_columns:
-            labels = self.stored.read("joined", index, [name])[name]
-            term = numbers(pc.index_in(labels, pa.array(self.terms, pa.string())), missing=-1)
-            spans += Spans.of_rows(term[term >= 0], np.flatnonzero(term >= 0))
-        return spans
+    def named(self, names: Sequence[str]) -> tuple[Ints, pa.Table]:
+        """For each range that has one of these names: the name's number, and the range."""
+        if not len(self._table):
+            return np.zeros(0, np.int64), self._table.select(_EXTENT)
+        lowered = pc.utf8_lower(pa.array(names, pa.string()))
+        found = self._table.filter(pc.is_in(self._table["name"], lowered))
+        owners: dict[str, list[int]] = {}
+        for number, name in enumerate(lowered.to_pylist()):
+            owners.setdefault(name, []).append(number)
+        pairs = [
+            (number, row) for row, name in enumerate(found["name"].to_pylist()) for number in owners[name]
+        ]
+        which, rows = np.array(pairs, np.int64).reshape(-1, 2).T
+        return which, found.select(_EXTENT).take(rows)
 
 
 class Finder:
@@ -142,28 +98,17 @@ class Finder:
         return Spans(term, rows[: len(first)], rows[len(first) :])
 
     @cached_property
-    def _named_regions(self) -> pa.Table:
-        """The extents of everything that has a name, with that name in lower case."""
-        sets, genes = self.stored.small_table("region_sets"), genes_of(self.stored).table
-        return pa.concat_tables(
-            table.select(_EXTENT).append_column("name", pc.utf8_lower(table[column]))
-            for table, column in ((genes, "name"), (genes, "gene_id"), (sets, "name"))
-        )
+    def regions(self) -> Extents:
+        """Those that were scanned."""
+        return Extents(self.stored.small_table("region_sets"), ["name"])
 
-    def named(self, names: Sequence[str]) -> tuple[Ints, pa.Table]:
-        """For each gene or scanned region with one of these names: the name's number, and its extent."""
-        known = self._named_regions
-        if len(known):
-            lowered = pc.utf8_lower(pa.array(names, pa.string()))
-            known = known.filter(pc.is_in(known["name"], lowered))
-        if not len(known):
-            return np.zeros(0, np.int64), known.select(_EXTENT)
-        owners: dict[str, list[int]] = {}
-        for number, name in enumerate(lowered.to_pylist()):
-            owners.setdefault(name, []).append(number)
-        pairs = [(term, row) for row, name in enumerate(known["name"].to_pylist()) for term in owners[name]]
-        term, rows = np.array(pairs).T
-        return term, known.select(_EXTENT).take(rows)
+    @cached_property
+    def genes(self) -> Extents:
+        return Extents(genes_of(self.stored).table, ["name", "gene_id"])
+
+    def _by_extent(self, known: Extents, owners: Ints, names: Sequence[str]) -> Spans:
+        which, extents = known.named(names)
+        return self.spans_of(owners[which], extents) if len(which) else Spans.none()
 
     @cached_property
     def _group_names(self) -> dict[str, pa.Array]:
@@ -204,7 +149,7 @@ class Finder:
             if wholes and (rows := self.whole_rows(term)):
                 spans += Spans(*np.array([[number], [rows[0]], [rows[1]]]))
                 continue
-            if found := self.parse_range(term):
+            if found := ":" in term and self.parse_range(term):
                 ranges[number] = found
             if not found or found[1] == found[2]:  # a single position, such as 1:12345, is often an id too
                 names[number] = term
@@ -213,10 +158,10 @@ class Finder:
         if not names:
             return Selection(self.stored, distinct, spans)
         owners, texts = np.array(list(names)), list(names.values())
-        spans += self._by_id(owners, texts)
-        which, regions = self.named(texts)
-        if len(regions):
-            spans += self.spans_of(owners[which], regions)
+        by_id = self._by_id(owners, texts)
+        spans += by_id + self._by_extent(self.regions, owners, texts)
+        if others := sorted(names.keys() - set(by_id.term.tolist())):  # genes are many, and slow to load
+            spans += self._by_extent(self.genes, np.array(others), [names[number] for number in others])
         wanted = pa.array(texts, pa.string())
         groups = [
             name for name, known in self._group_names.items() if pc.any(pc.is_in(known, wanted)).as_py()

@@ -1,6 +1,6 @@
 """An index from the keys of ids to rows, which the first look-up builds.
 
-The file holds blocks of entries, each sorted by key, then a directory of the blocks, then a trailer. The
+The file holds blocks (sorted keys, then their rows), a directory of the blocks, and a trailer. The
 directory has the checksum of every block. The trailer has that of the directory, which also covers what the
 index was made from, so an index of other variants fails it just as a damaged one does.
 """
@@ -36,7 +36,7 @@ SAVED_FROM = 500_000  # variants; the index of fewer is made again in a twentiet
 
 _BLOCK = np.dtype([("first", "<u8"), ("last", "<u8"), ("offset", "<i8"), ("count", "<i8"), ("crc", "<i8")])
 _TRAILER = np.dtype([("blocks", "<i8"), ("crc", "<i8")])
-_BLOCK_ENTRIES = 1 << 12
+_BLOCK_ENTRIES = 1 << 14
 _SORTED_AT_ONCE = 1 << 19
 # If a later version gives any of these other keys, it will not take an earlier index for its own.
 _SAMPLE_IDS = ["rs1", "RS22:1000:A:G", "GSA-rs3;rs4", "chr1_1000_a_g_b38", "X:5-6,name/7"]
@@ -95,7 +95,7 @@ def _sorted_blocks(stored: Stored, job: Job) -> Iterator[Records]:
 def _write(file: BinaryIO, stored: Stored, job: Job) -> None:
     blocks = []
     for block in _sorted_blocks(stored, job):
-        data = block.tobytes()
+        data = block["key"].tobytes() + block["row"].tobytes()
         blocks.append((block["key"][0], block["key"][-1], file.tell(), len(block), crc32(data)))
         file.write(data)
     directory = np.array(blocks, _BLOCK).tobytes()
@@ -123,12 +123,13 @@ class _IndexFile:
             raise _Damaged
         return records
 
-    def block(self, number: int) -> Records:
+    def block(self, number: int) -> Names:
         _, _, offset, count, crc = self.blocks[number].tolist()
-        entries = self._read(offset, count, self._entry)
-        if crc32(entries.view(np.uint8).data) != crc:
+        data = self._read(offset, count, self._entry).view(np.uint8)
+        if crc32(data.data) != crc:
             raise _Damaged
-        return entries
+        keys, rows = np.split(data, [count * self._entry["key"].itemsize])
+        return Names(rows.view(self._entry["row"]), keys.view(self._entry["key"]))
 
     def find(self, wanted: Hashes) -> Iterator[tuple[Ints, Ints]]:
         """Places in the sorted `wanted`, and the rows that have those keys."""
@@ -136,8 +137,8 @@ class _IndexFile:
         stop = np.searchsorted(wanted, self.blocks["last"], side="right")
         for number in np.flatnonzero(stop > first).tolist():
             entries = self.block(number)
-            which, at = _matches(entries["key"], wanted[first[number] : stop[number]])
-            yield which + first[number], entries["row"][at]
+            which, at = _matches(entries.keys, wanted[first[number] : stop[number]])
+            yield which + first[number], entries.rows[at]
 
 
 def _open_saved(stored: Stored) -> _IndexFile:

@@ -7,8 +7,9 @@ import pyarrow as pa
 
 from pvw_stream.inference.region_sums import ranges
 from pvw_stream.runtime.chunks import Ints, ordered_map
-from pvw_stream.store.finder import Finder, Selection, Spans
+from pvw_stream.store.finder import Finder
 from pvw_stream.store.schemas import REGIONS
+from pvw_stream.store.selection import Selection, Spans
 from pvw_stream.store.stored import Stored
 
 

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
@@ -59,6 +60,15 @@ class Stored(Tables):
         return [path for path in self.files if "/" in path]
 
 
+def _size_of(stored: Stored, path: str) -> int:
+    """The arrays can have thousands of files, so each is first sought the cheap way, in its usual place."""
+    with suppress(OSError):
+        size = os.stat(f"{stored.folder}/{path}").st_size
+        if size == stored.files[path].size:
+            return size
+    return protocol.visit(stored.folder, path, os.stat).st_size
+
+
 def _check(stored: Stored) -> None:
     if stored.document.get("crc32") != checksums.summary_crc(stored.document):
         raise stored.damaged(SUMMARY, "fails its checksum")
@@ -66,7 +76,7 @@ def _check(stored: Stored) -> None:
     for path in stored.data_files:
         table = path.endswith(".parquet")
         try:
-            size = stored.file(path).size() if table else protocol.visit(stored.folder, path, os.stat).st_size
+            size = stored.file(path).size() if table else _size_of(stored, path)
         except FileNotFoundError:
             raise stored.damaged(path, "is missing") from None
         except OSError as error:

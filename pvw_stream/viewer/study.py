@@ -16,8 +16,9 @@ from pvw_stream.errors import OptionError
 from pvw_stream.notebook import key_facts
 from pvw_stream.quantities import printable, shortened
 from pvw_stream.runtime.job import Job
-from pvw_stream.store.finder import GENOME, Finder, Selection
+from pvw_stream.store.finder import GENOME, Finder
 from pvw_stream.store.lookup import Hmp, Lookup
+from pvw_stream.store.selection import Selection
 from pvw_stream.store.stored import open_stored
 from pvw_stream.store.upgrade import genes_of, view_tables, whole_summary
 from pvw_stream.viewer.scenes import Scene, Scenes
@@ -215,7 +216,8 @@ class Study:
         if extent and extent[1] < extent[2]:
             self._range(term)
             return Found(_around(*extent, flank=0))
-        named = [x for x in finder.named([term])[1].to_pylist() if finder.whole_rows(x["chrom"])]
+        extents = (x for known in (finder.genes, finder.regions) for x in known.named([term])[1].to_pylist())
+        named = [x for x in extents if self.has_positions and finder.whole_rows(x["chrom"])]
         if named:
             chrom, start, end = named[0].values()
             apart = sum(x["chrom"] != chrom or x["start_pos"] > end or x["end_pos"] < start for x in named)
@@ -230,7 +232,11 @@ class Study:
             return Found(_around(chrom, pos, pos, _AROUND_A_VARIANT), f"{chrom}:{pos}", note)
         if extent and finder.chromosome_number(extent[0]) is not None:
             return Found(_around(*extent, _AROUND_A_VARIANT), note="No variant is at this very position.")
-        hint = "" if len(self._genes) else " For names of genes, add them with `pvw scan OUT --genes FILE`."
+        hint = (
+            ""
+            if len(self._genes) or not self.has_positions
+            else " For names of genes, add them with `pvw scan OUT --genes FILE`."
+        )
         raise OptionError(f"Not found: {shortened(term)}.{hint}")
 
     @cached_property

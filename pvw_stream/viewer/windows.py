@@ -11,6 +11,7 @@ from pvw_stream.runtime.chunks import Ints
 from pvw_stream.store.stored import Stored
 from pvw_stream.viewer.thinning import Grid
 
+_FEW = 250
 _COLUMNS = ["chrom", "start_pos", "end_pos", "num_variants", "neg_log10_p_adjusted"]
 
 
@@ -45,7 +46,9 @@ class Windows:
         ]
 
     def _strongest(self, table: pa.Table, grid: Grid) -> pa.Table:
-        """Of the regions whose middles share a column, the one with the smallest p."""
+        """Of many regions, the one with the smallest p among those whose middles share a column."""
+        if len(table) <= _FEW:
+            return table
         column = grid.column((numbers(table["left"]) + numbers(table["right"])) / 2)
         strength = numbers(table["neg_log10_p_adjusted"])
         highest = np.zeros(column.max(initial=0) + 1)

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import norm
 
 from pvw_stream.runtime.job import Job
-from pvw_stream.viewer import scenes, thinning
+from pvw_stream.viewer import scenes, thinning, windows
 from pvw_stream.viewer.study import Study
 from tests.support import column
 
@@ -67,7 +67,9 @@ def test_a_thinned_view_hides_nothing(results, monkeypatch, region, few_chunks, 
     assert [by_id[name] for name in scene.points.id] == scene.points.neg_log10_p.tolist()
 
 
-def test_the_windows_are_the_tested_ones(results):
+@pytest.mark.parametrize("few", [0, 1000])
+def test_the_windows_are_the_tested_ones(results, monkeypatch, few):
+    monkeypatch.setattr(windows, "_FEW", few)
     study = Study(results.path, Job.plan(quiet=True))
     columns = "chrom, start_pos, end_pos, num_variants, neg_log10_p_adjusted"
     for region, where in (("genome", "true"), ("1:1-600000", "chrom = '1' AND start_pos <= 600000")):
@@ -81,5 +83,5 @@ def test_the_windows_are_the_tested_ones(results):
                 max(bar["neg_log10_p_adjusted"] for bar in shown)
                 == column(tested, "neg_log10_p_adjusted").max()
             )
-            if region != "genome" and level.name in ("10kb", "100kb"):
+            if few:
                 assert shown == tested.to_pylist()

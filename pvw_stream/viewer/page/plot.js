@@ -211,11 +211,11 @@ class Figure {
       const x = this.xOf(signal.chrom, signal.lead_pos);
       const y = axis.y(signal.neg_log10_p);
       const half = ((text.length + 1) * LETTER_WIDTH * this.perPixel) / 2;
-      const clear = (other) => Math.abs(other.x - x) > other.half + half || (other.text !== text && Math.abs(other.y - y) > axis.range[1] / 16);
+      const clear = (other) => Math.abs(other.x - x) > other.half + half;
       if (x !== null && taken.length < 20 && taken.every(clear)) {
-        taken.push({ x, y, half, text });
+        taken.push({ x, half });
         const color = MARKS[signal.status].color;
-        this.note(`<i>${escaped(text)}</i>`, { x, y, yanchor: "bottom", yshift: 4, bgcolor: "rgba(255,255,255,0.7)", borderpad: 0, font: { size: 10, color } });
+        this.note(`<i>${escaped(text)}</i>`, { x, y, yanchor: "bottom", yshift: 4, font: { size: 10, color } });
       }
     }
   }
