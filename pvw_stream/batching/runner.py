@@ -91,11 +91,11 @@ def _plan(row: Row, folder: Path, force: bool) -> RowTask | None:
             request = row.request()
             if (folder / row.name).is_symlink():
                 raise OptionError(f"{folder / row.name} is a link, which could lead out of {folder}.")
+            fingerprint = _fingerprint(row, request)
         except PvwError as error:
             row.error = str(error)
     if row.error:
         return None
-    fingerprint = _fingerprint(row, request)
     if not force and _is_finished(folder / row.name, fingerprint):
         return None
     return RowTask(row, folder / row.name, fingerprint, force, (None,) * (1 + len(request.priors)))

@@ -22,6 +22,8 @@ def tally(block: Block, log_p: Floats, z: Floats, n: Floats, sample_rows: int) -
 
     count("positive", (z > 0) & block.keep)
     count("negative", (z < 0) & block.keep)
+    if not sample_rows:
+        return counts
     rows = np.flatnonzero(block.keep)
     rows = rows[:: max(1, len(rows) // sample_rows)]
     cells = block.pick(rows, [*SIGN_ROLES, "se", "pos"])

@@ -93,6 +93,8 @@ def _stand_in(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> tupl
     derived = ~np.isnan(size)
     found[derived] = log_p_of_size(size[derived])
     zero = np.isnan(found) & ~np.isnan(log_p[rows])
+    if "beta" in values:  # some programs write nothing but zeros for a test that they could not make
+        zero &= values["beta"] != 0
     found[zero] = LOG_SMALLEST_DOUBLE
     log_p[rows] = found
     block.note("p_zero", rows[zero])

@@ -9,7 +9,8 @@ from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.chromosomes import canonical_chrom
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.text.numbers import read_numbers
-from pvw_stream.sumstats.text.strings import as_text, encoded, flags, like, present_text
+from pvw_stream.sumstats.text.strings import as_text, encoded, flags, like
+from pvw_stream.sumstats.variants import alleles
 
 # The fates that the user's filters give, and their options.
 FILTERS = {"not_selected": "where", "low_maf": "min_maf", "low_info": "min_info"}
@@ -24,7 +25,7 @@ def drop_by_the_file(block: Block) -> None:
     if block.has("test"):
         block.drop("non_additive", ~like(block.column("test"), dialect.additive))
     if dialect.required and block.has(dialect.required):
-        block.drop("not_harmonised", flags(present_text(block.column(dialect.required)).is_null()))
+        block.drop("not_harmonised", flags(alleles(block.column(dialect.required), False).is_null()))
     if dialect.one_alt_only and block.has("effect_allele"):
         block.drop("multi_allelic", flags(pc.match_substring(as_text(block.column("effect_allele")), ",")))
     if block.has("passed"):
@@ -61,7 +62,10 @@ def drop_by_filters(block: Block, options: ReadOptions) -> Bools:
         block.drop("low_maf", known & (np.minimum(freq, 1 - freq) < options.min_maf * (1 - _ROUNDING)))
         block.note("maf_unknown", ~known)
     if options.min_info:
-        info = block.parse(block.column("info"))[0]
+        info, unreadable = block.parse(block.column("info"))
+        if unreadable.any():  # a list of fields, as REGENIE --htp writes
+            field = pc.extract_regex(as_text(block.column("info")), "(?:^|;)(?:INFO|R2)=(?P<value>[^;]*)")
+            info = np.where(unreadable, block.parse(field.flatten()[0])[0], info)
         block.drop("low_info", info < options.min_info * (1 - _ROUNDING))
         block.note("info_unknown", np.isnan(info))
     return before & ~block.keep

@@ -124,6 +124,13 @@ class Ledger:
             hint = self._way_to_keep(self.dropped.most_common(1)[0][0], names)
             raise InputError(f"{self._parts.name} has no usable row: {reasons}. {hint}".strip())
 
+        for role in ("maf", "info"):
+            if self.notes[f"{role}_unknown"] == self.spread.rows + self.dropped[f"low_{role}"]:
+                raise InputError(
+                    f"{self._parts.name}: {names[role]} holds no value for {self._options.flag(f'min_{role}')} "
+                    f"to filter on. Name another column with {self._option} {role}=NAME."
+                )
+
     def notices(self) -> Iterator[str]:
         for source in self._parts.sources:
             if source.ends_in_mid_line():

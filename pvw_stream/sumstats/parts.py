@@ -16,6 +16,7 @@ from pvw_stream.sumstats.columns.roles import header_key
 from pvw_stream.sumstats.limits import MAX_FILES
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.text.files import InputFile, copy_of_pipe, is_pipe, reading
+from pvw_stream.sumstats.text.layout import Recogniser
 from pvw_stream.sumstats.text.sources import Source, TextSource, open_source
 from pvw_stream.sumstats.text.vcf import VcfSource, is_vcf
 from pvw_stream.sumstats.text.workbook import is_workbook, sheet_as_text
@@ -73,11 +74,11 @@ def _glob(pattern: str) -> list[str]:
     return [str(above / path) for path in found]
 
 
-def _lacks_header(source: TextSource, named: set[str]) -> bool:
-    """Whether the line taken for the header is a row: it has a number, and no name that is known."""
-    keys = {header_key(name) for name in source.header}
-    is_named = keys & named or any(is_known_name(name) for name in source.header)
-    return not is_named and any(map(_NUMBER.fullmatch, source.header))
+def _lacks_header(source: TextSource, known: Recogniser) -> bool:
+    """Whether the line taken for the header is a row. Its cells may be names by chance, as Z or PASS are."""
+    names = sum(map(known, source.header))
+    numbers = [cell for cell in source.header if _NUMBER.fullmatch(cell) and not known(cell)]
+    return len(numbers) > names and (not names or not all(map(str.isdecimal, numbers)))
 
 
 def _open_one(
@@ -98,7 +99,7 @@ def _open_one(
     elif sheet is not None:
         raise OptionError(f"{option} sheet= applies only to an .xlsx workbook.")
     source = open_source(given, known, True)
-    if isinstance(source, TextSource) and _lacks_header(source, named):
+    if isinstance(source, TextSource) and _lacks_header(source, known):
         source = TextSource(given, known, False)
         source.number_columns()
     if is_vcf(source.header):

@@ -30,7 +30,7 @@ __all__ = ["FATES", "SCHEMA", "ReadOptions", "Study", "open_study"]
 
 _MAX_BATCH_ROWS = 1 << 17
 _PEEKED_BLOCKS = 32  # of the small size, while a column has shown nothing but missing values
-_FIRST_SAMPLE, _LATER_SAMPLES = 2000, 100
+_SAMPLE_ROWS, _SAMPLE_EVERY = 1000, 8  # rows of a block, and blocks between samples
 
 
 class Study:
@@ -97,7 +97,7 @@ class Study:
         self._digits: set[str] = set()
         with closing(self._blocks(small=True)) as blocks:
             for source, raw in islice(blocks, _PEEKED_BLOCKS):
-                batch = self._reader.read(source, raw, 1).batch
+                batch = self._reader.read(source, raw, 0).batch
                 self._digits |= _allele_names(batch)
                 for name in promised:
                     if batch[name].is_null(nan_is_null=True).false_count:
@@ -118,7 +118,7 @@ class Study:
         if not self._digits & set("34"):
             with closing(self._blocks()) as blocks:
                 for source, raw in blocks:
-                    self._digits |= _allele_names(self._reader.read(source, raw, 1).batch)
+                    self._digits |= _allele_names(self._reader.read(source, raw, 0).batch)
                     if self._digits & set("34"):
                         break
         return bool(self._digits & set("34"))
@@ -156,7 +156,7 @@ class Study:
 
         def read(item: tuple[int, tuple[Source, Any]]) -> tuple[Source, Outcome]:
             index, (source, raw) = item
-            return source, self._reader.read(source, raw, _LATER_SAMPLES if index else _FIRST_SAMPLE)
+            return source, self._reader.read(source, raw, 0 if index % _SAMPLE_EVERY else _SAMPLE_ROWS)
 
         with (
             closing(self._blocks(progress)) as blocks,

@@ -78,6 +78,17 @@ def test_a_filter_without_its_column_is_refused(tabbed, name, role):
     assert len(read(path, column={role: "X"}, **{name: 0.2})[1]) == 1
 
 
+def test_quality_among_other_fields_and_columns_without_values(tabbed):
+    path = tabbed("SNP Info MAF P", "rs1 MAC=5;INFO=0.9 NA 0.5", "rs2 INFO=0.2;MAC=5 NA 0.5")
+    assert read(path, min_info=0.8)[0].dropped == {"low_info": 1}
+    with pytest.raises(InputError, match="MAF holds no value for --min-maf"):
+        read(path, min_maf=0.01)
+
+
+def test_a_row_of_zeros_is_no_hit(tabbed):
+    assert read(tabbed("BETA SE P", "0 0 0", "1 1 0.3"))[0].dropped == {"no_p": 1}
+
+
 def test_where(tabbed):
     path = tabbed("SNP CHR trait wave P", "rs1 chrX LDL 1.0 0.5", "rs2 2 HDL 1 0.5", "rs3 2 TG 2 0.5")
 

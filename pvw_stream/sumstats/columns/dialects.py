@@ -24,7 +24,7 @@ class Dialect:
     analyses: tuple[Mapping[str, str], ...] = ()
     families: tuple[str, ...] = ()  # the analyses to prefer, in a file that holds several
     effect_in_id: bool = False  # ids, or pairs of alleles, are REF and then ALT, the effect allele
-    required: str | None = None  # a role without which a row counts as not harmonised
+    required: str | None = None  # an allele without which a row counts as not harmonised
     p_may_be_ln: bool = False  # some releases hold ln p in the p column
     one_alt_only: bool = False  # a row with several ALT alleles has a list in each cell, and is left out
     id_only_rows: bool = False  # a row may be nothing but an id
@@ -44,6 +44,15 @@ def _analysis(p: str, beta: str = "", se: str = "", **columns: str) -> dict[str,
 
 _HTP = "name chr pos ref alt model effect lcieffect pval"
 _HTP_COLUMNS = _alleles("alt", "ref", id="name", ci_lower="lcieffect", ci_upper="ucieffect", test="model")
+_23ANDME = ("assayname|alldataid scaffold|src pvalue effect", "scaffold position alleles pvalue effect stderr")
+_23ANDME_COLUMNS = {
+    "id": "assayname rsid",
+    "chrom": "scaffold",
+    "other_effect": "alleles",
+    "freq": "freqb",
+    "info": "avgrsqr",
+    "strand": "",
+}
 _QTL = ("variantid pvalnominal slope", "variantid phenotypeid pval b bse", "variantid pvalg bg")
 _QTL_ANALYSES = (
     _analysis("pvalnominal", "slope", "slopese"),
@@ -184,19 +193,12 @@ DIALECTS = (
     ),
     Dialect(
         "23andme",
-        "23andMe",
-        ("assayname|alldataid scaffold|src pvalue effect", "scaffold position alleles pvalue effect stderr"),
-        {
-            "id": "assayname rsid",
-            "chrom": "scaffold",
-            "other_effect": "alleles",
-            "freq": "freqb",
-            "info": "avgrsqr",
-            "n_controls": "imnum0",
-            "n_cases": "imnum1",
-            "strand": "",
-        },
+        "23andMe, binary trait",
+        _23ANDME,
+        _23ANDME_COLUMNS | {"n_controls": "imnum0", "n_cases": "imnum1"},
+        cells={"imnum1": "[1-9].*"},
     ),
+    Dialect("23andme", "23andMe", _23ANDME, _23ANDME_COLUMNS | {"n": "imnum0 n"}),
     Dialect(
         "rvtests",
         "rvtests",

@@ -55,6 +55,8 @@ def split_regular(
             odd = cell_slots[codes.take(bounds[1::2] - 1) - _ZERO > 9]  # these do not end in a digit
             if len(odd):
                 missing = odd[flags(pc.is_in(cells.take(odd), pa.array(NULL_NUMBERS)))]
+                if len(missing) == count:
+                    return pa.nulls(count, pa.float64())
                 valid = every_other.copy()
                 np.bitwise_xor.at(valid, missing >> 3, (1 << (missing & 7)).astype(np.uint8))
             masked = pa.StringArray.from_buffers(len(cells), pa.py_buffer(bounds), data, pa.py_buffer(valid))

@@ -76,6 +76,8 @@ def like(column: pa.Array, pattern: str) -> Bools:
     """Which cells, other than missing ones, match all of a pattern in any case. For few distinct cells."""
     coded = encoded(column)
     found = pc.match_substring_regex(present_text(coded.dictionary), f"(?i)^(?:{pattern})$")
+    if len(found) == 1 and not coded.null_count:
+        return np.full(len(column), flags(found)[0])
     return flags(found.take(coded.indices))
 
 
