@@ -259,3 +259,22 @@ def test_a_partial_batch_can_be_queried(manifest, tmp_path):
     assert (options["threshold"], options["alpha"]) == (3e-8 / 3, 0.05 / 3)
     done = pvw("query", tmp_path / "out", "rs1")
     assert (done.stdout.splitlines()[1][:6], done.stderr.count("has no result")) == ("d\trs1\t", 2)
+
+
+def test_a_row_runs_again_when_a_file_joins_its_set(manifest, in_this_process, tmp_path):
+    current = random_pair()[0]
+    (tmp_path / "set").mkdir()
+
+    def add(chrom):
+        write(tmp_path / f"set/chr{chrom}.tsv", [x for x in current if x["CHR"] == chrom])
+
+    def batch():
+        overview = pv.batch(manifest, tmp_path / "out", method="unweighted", report=False)
+        return list(statuses(overview).values()), pv.Results(tmp_path / "out/b").summary["variants"]
+
+    manifest.write_text("name\tcurrent\na\tset\nb\tset/chr*.tsv\n")
+    add("1")
+    assert batch() == (["done", "done"], 100)
+    assert batch() == (["skipped", "skipped"], 100)
+    add("2")
+    assert batch() == (["done", "done"], 200)

@@ -28,7 +28,7 @@ class Dialect:
     p_may_be_ln: bool = False  # some releases hold ln p in the p column
     one_alt_only: bool = False  # a row with several ALT alleles has a list in each cell, and is left out
     id_only_rows: bool = False  # a row may be nothing but an id
-    additive: str = r"ADD(-CONDTL)?(-WGR)?(-FIRTH|-SPA|-LOG|-LR)?|TREND"  # the cells of `test` to keep
+    additive: str = r"ADD(-(CONDTL|WGR|FIRTH|SPA|LOG|LR|POISSON|COX))*|TREND"  # the cells of `test` to keep
     failure: str = r".+"  # the cells of `error` that mark a failed test
     smallest_p: float = 0  # the program writes this for any smaller p
     chromosomes: Mapping[str, str] = field(default_factory=dict)
