@@ -126,9 +126,10 @@ class Ledger:
 
         for role in ("maf", "info"):
             if self.notes[f"{role}_unknown"] == self.spread.rows + self.dropped[f"low_{role}"]:
+                option = self._options.flag(f"min_{role}")
                 raise InputError(
-                    f"{self._parts.name}: {names[role]} holds no value for {self._options.flag(f'min_{role}')} "
-                    f"to filter on. Name another column with {self._option} {role}=NAME."
+                    f"{self._parts.name}: {names[role]} holds no value for {option} to filter on. "
+                    f"Name another column with {self._option} {role}=NAME."
                 )
 
     def notices(self) -> Iterator[str]:

@@ -78,7 +78,7 @@ def _lacks_header(source: TextSource, known: Recogniser) -> bool:
     """Whether the line taken for the header is a row. Its cells may be names by chance, as Z or PASS are."""
     names = sum(map(known, source.header))
     numbers = [cell for cell in source.header if _NUMBER.fullmatch(cell) and not known(cell)]
-    return len(numbers) > names and (not names or not all(map(str.isdecimal, numbers)))
+    return len(numbers) >= max(names, 1) and (not names or not all(map(str.isdecimal, numbers)))
 
 
 def _open_one(

@@ -44,7 +44,10 @@ def _analysis(p: str, beta: str = "", se: str = "", **columns: str) -> dict[str,
 
 _HTP = "name chr pos ref alt model effect lcieffect pval"
 _HTP_COLUMNS = _alleles("alt", "ref", id="name", ci_lower="lcieffect", ci_upper="ucieffect", test="model")
-_23ANDME = ("assayname|alldataid scaffold|src pvalue effect", "scaffold position alleles pvalue effect stderr")
+_23ANDME = (
+    "assayname|alldataid scaffold|src pvalue effect",
+    "scaffold position alleles pvalue effect stderr",
+)
 _23ANDME_COLUMNS = {
     "id": "assayname rsid",
     "chrom": "scaffold",
