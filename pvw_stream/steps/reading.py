@@ -36,6 +36,8 @@ def open_studies(
     for source, prior in zip(sources[1:], studies[1:], strict=True):
         if source is sources[0] or share_a_file(studies[0], prior):
             check_distinct(studies[0], prior)
+            if prior.name == studies[0].name:
+                prior.name += " (prior)"
     return studies
 
 

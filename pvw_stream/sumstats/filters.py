@@ -1,10 +1,12 @@
 """Leaving rows out: by what the file says of them, and by the user's filters."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.runtime.chunks import Bools
+from pvw_stream.runtime.chunks import Bools, Floats
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.chromosomes import canonical_chrom
 from pvw_stream.sumstats.options import ReadOptions
@@ -51,21 +53,35 @@ def _holds(block: Block, index: int, wanted: list[str], autosomes: int) -> Bools
     return flags(pa.array(found).take(coded.indices))
 
 
-def drop_by_filters(block: Block, options: ReadOptions) -> Bools:
-    """Gives the rows that the filters left out. One without a frequency or a quality stays."""
-    before = block.keep.copy()
+def _qualities(block: Block) -> Floats:
+    info, unreadable = block.parse(block.column("info"))
+    if not unreadable.any():
+        return info
+    # A list of fields, as REGENIE --htp writes.
+    field = pc.extract_regex(as_text(block.column("info")), "(?:^|;)(?:INFO|R2)=(?P<value>[^;]*)")
+    return np.where(unreadable, block.parse(field.flatten()[0])[0], info)
+
+
+def _ruled_out(block: Block, options: ReadOptions) -> Iterator[tuple[str, Bools]]:
+    """Each filter's fate and rows. A row without a frequency or a quality stays."""
     for index, wanted in block.plan.where.items():
-        block.drop("not_selected", ~_holds(block, index, wanted, options.autosomes))
+        yield "not_selected", ~_holds(block, index, wanted, options.autosomes)
     if options.min_maf:
         freq = block.parse(block.column("maf"))[0]
         known = (freq >= 0) & (freq <= 1)
-        block.drop("low_maf", known & (np.minimum(freq, 1 - freq) < options.min_maf * (1 - _ROUNDING)))
         block.note("maf_unknown", ~known)
+        yield "low_maf", known & (np.minimum(freq, 1 - freq) < options.min_maf * (1 - _ROUNDING))
     if options.min_info:
-        info, unreadable = block.parse(block.column("info"))
-        if unreadable.any():  # a list of fields, as REGENIE --htp writes
-            field = pc.extract_regex(as_text(block.column("info")), "(?:^|;)(?:INFO|R2)=(?P<value>[^;]*)")
-            info = np.where(unreadable, block.parse(field.flatten()[0])[0], info)
-        block.drop("low_info", info < options.min_info * (1 - _ROUNDING))
+        info = _qualities(block)
         block.note("info_unknown", np.isnan(info))
-    return before & ~block.keep
+        yield "low_info", info < options.min_info * (1 - _ROUNDING)
+
+
+def drop_by_filters(block: Block, options: ReadOptions) -> Bools:
+    """Gives the rows left out by a column that could, for all that pvw knows, reflect their p-values."""
+    suspect = np.zeros(block.size, bool)
+    for fate, rows in _ruled_out(block, options):
+        if fate in block.plan.unvouched:
+            suspect |= rows & block.keep
+        block.drop(fate, rows)
+    return suspect

@@ -153,7 +153,7 @@ class Ledger:
             yield f"Rows with p = 0 and no statistic to refine it were read as 5e-324: {zeros:,}."
         if (failed := self.dropped["failed_test"]) > max(20, 0.5 * self.rows_read):
             yield f"{failed:,} rows are {FATES['failed_test']}. {self._way_to_keep('failed_test', names)}"
-        if options.role == "current" and self.spread.differs_from(self._filtered_spread):
+        if options.role == "current" and self.spread.is_stronger_than(self._filtered_spread):
             used = " or ".join(options.flag(name) for fate, name in FILTERS.items() if self.dropped[fate])
             yield (
                 f"The rows kept by {used} are more significant than those left out (λ "

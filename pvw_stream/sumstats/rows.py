@@ -66,7 +66,7 @@ class Outcome:
     notes: Counter[str]
     checks: Counter[str]
     spread: Spread  # of the rows that are kept, before --inflation
-    filtered_spread: Spread | None  # of those that the user's filters left out
+    filtered_spread: Spread | None  # of those that a filter on a column of unknown meaning left out
     coverage: Coverage
     faults: list[tuple[int, str]]
     refusals: list[tuple[int, str]]

@@ -55,13 +55,15 @@ class Spread:
     def is_inflated(self, corrected_by: float) -> bool:
         return self.lambda_gc() / corrected_by > _HIGH * self._margin()
 
-    def differs_from(self, other: "Spread") -> bool:
+    def is_stronger_than(self, other: "Spread") -> bool:
         """Whether these rows are much more significant than the `other` ones."""
         if min(self.rows, other.rows) < 20:
             return False
-        return self.lambda_gc() > max(1, other.lambda_gc()) * max(1.5, self._margin()) or (
-            other.lambda_gc() * other._margin() * self._margin() < min(0.8, self.lambda_gc())
-        )
+        ours, theirs = self.lambda_gc(), other.lambda_gc()
+        kept_the_strong = ours > max(1, theirs) * max(1.5, self._margin())
+        # No honest part of a study lies far below the null.
+        dropped_the_weak = theirs * other._margin() * self._margin() < min(0.8, ours)
+        return kept_the_strong or dropped_the_weak
 
     def _has_a_step(self, p: float) -> bool:
         """Noise of variance 1 smooths any effects, so their |z| cannot become far denser just past a cut."""

@@ -138,6 +138,13 @@ def test_a_filter_that_hides_a_choice_by_p_is_noticed(chosen):
     assert mentions(study.warnings, "more significant than those left out") == (chosen != "by chance")
 
 
+def test_common_variants_may_be_more_significant_than_rare_ones():
+    z, _ = null_table()
+    table = pa.table({"z": np.append(2 * z, z), "maf": np.repeat([0.3, 0.001], len(z))})
+    assert not read(table, min_maf=0.01)[0].warnings
+    assert mentions(read(table, min_maf=0.01, column={"maf": "maf"})[0].warnings, "more significant")
+
+
 @pytest.mark.parametrize("rows", [1, 2, 501, 20_000])
 def test_lambda_is_the_median_chi_square_over_its_null_value(rows):
     z, table = null_table(rows=rows, inflation=1.3)

@@ -28,6 +28,8 @@ def _require(finder: Finder, role: str, what: str) -> None:
             f"Name the column with {finder.option} {role}=NAME. {finder.contents()}"
         )
     _refuse_statistics(finder, finder.columns[role], option)
+    if role in finder.given:
+        finder.plan.unvouched.add(f"low_{role}")
 
 
 def choose_filters(finder: Finder) -> None:
@@ -52,3 +54,5 @@ def choose_filters(finder: Finder) -> None:
         column = finder.find(name, f"{options.flag('where')} {condition}")
         _refuse_statistics(finder, column, options.flag("where"))
         finder.plan.where.setdefault(column, []).append(value.strip())
+        if column != columns.get("chrom"):
+            finder.plan.unvouched.add("not_selected")

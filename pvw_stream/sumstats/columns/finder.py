@@ -27,6 +27,7 @@ class Plan:
     columns: dict[str, int] = field(default_factory=dict)  # role -> column number
     extra: dict[str, int] = field(default_factory=dict)
     where: dict[int, list[str]] = field(default_factory=dict)  # the values to keep, by column number
+    unvouched: set[str] = field(default_factory=set)  # the fates of filters on columns of unknown meaning
     notices: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     convention: Convention | None = None
