@@ -215,7 +215,7 @@ class Study:
             n_source=self.options.flag("n") if given else self._n_in_file() if self.has_n else None,
             build=self.build,
             broken_lines=list(self._ledger.broken),
-            odds_ratios="odds_ratio" in self.plan.columns and self._has_effects(),
+            odds_ratios=self.plan.odds_ratios and self._has_effects(),
             unread_signs=[] if self.has_signs else self._unread("effect"),
             unread_alleles=[] if self.has_alleles else self._unread("allele"),
             convention=self.plan.convention if self.has_alleles else None,

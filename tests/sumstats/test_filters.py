@@ -32,6 +32,11 @@ def test_rows_that_their_producer_flags_are_left_out(tabbed, name, good, bad, fa
     assert len(read(path, column={role: "none"})[1]) == 2
 
 
+def test_a_fit_of_hail_that_did_not_converge(tabbed):
+    lines = [f'1:5 ["A","G"] 0.5 {{"converged":{word},"exploded":false}}' for word in ("true", "false")]
+    assert read(tabbed("locus alleles p_value fit", *lines))[0].dropped == {"failed_test": 1}
+
+
 def test_flags_that_do_not_mean_failure(tabbed):
     assert len(read(tabbed("SNP P Is.SPA FIRTH?", "rs1 0.5 false N"))[1]) == 1
     header = "CHROM GENPOS ID ALLELE0 ALLELE1 BETA SE LOG10P EXTRA"

@@ -73,6 +73,10 @@ def test_columns_by_number(write):
     assert len(read(write("a Z 5 0.5\nb Z 6 0.5\n"), column={"p": "4"})[1]) == 2
 
 
+def test_emmax_without_standard_errors(write):
+    assert round(read(write("rs1 -0.1 1e-6\nrs2 0.1 0.5\n"), format="emmax")[1][0]["z"], 2) == -4.89
+
+
 def test_a_named_pipe(tmp_path, whole):
     os.mkfifo(pipe := tmp_path / "pipe")
     writer = threading.Thread(

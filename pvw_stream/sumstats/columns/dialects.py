@@ -172,7 +172,7 @@ DIALECTS = (
     Dialect(
         "gmmat",
         "GMMAT",
-        ("snp a2|alt n af score var pval", "snp a2|alt n af beta se pval converged"),
+        ("snp a2|alt n af score var pval", "snp a2|alt n af beta se pval converged|cm"),
         _alleles("a2 alt", "a1 ref", sign="score", freq="af"),
     ),
     Dialect(
@@ -190,7 +190,14 @@ DIALECTS = (
         "hail",
         "Hail",
         ("locus|locuscontig alleles",),
-        {"other_effect": "alleles", "locus": "locus", "chrom": "locuscontig", "pos": "locusposition"},
+        {
+            "other_effect": "alleles",
+            "locus": "locus",
+            "chrom": "locuscontig",
+            "pos": "locusposition",
+            "error": "fit",
+        },
+        failure='.*"converged": ?false.*',
         cells={"alleles": r"\[.*"},
         effect_in_id=True,
     ),
@@ -239,7 +246,8 @@ DIALECTS = (
         {"pos": "chrpos position", "beta": "snpweight"},
     ),
     # It has no header, so it is told by its numbers.
-    Dialect("emmax", "EMMAX", (), {"id": "1", "beta": "2", "se": "3", "p": "4"}),
+    Dialect("emmax", "EMMAX", (), {"id": "1", "beta": "2", "se": "3", "p": "4"}, cells={"4": ".+"}),
+    Dialect("emmax", "EMMAX, without standard errors", (), {"id": "1", "beta": "2", "p": "3"}),
     Dialect(
         "gtex", "GTEx", _QTL, cells={"variantid": ".*_b3[78]"}, analyses=_QTL_ANALYSES, effect_in_id=True
     ),
@@ -324,7 +332,10 @@ DIALECTS = (
     Dialect(
         "finngen-finemap",
         "FinnGen or GBMI fine-mapping",
-        ("chromosome position allele1 allele2 beta v|csspecificprob|leadr2|gnomad.*|nbiobanks|ndatasets",),
+        (
+            "chromosome position allele1 allele2 beta v|csspecificprob|leadr2|gnomad.*|nbiobanks|ndatasets",
+            "rsid chromosome position allele1 allele2 maf beta region|cs",
+        ),
         _alleles("allele2", "allele1"),
     ),
     Dialect(

@@ -32,6 +32,7 @@ class Plan:
     warnings: list[str] = field(default_factory=list)
     convention: Convention | None = None
     build: str | None = None  # as the ids state it
+    odds_ratios: bool = False
     alleles_from_id: bool = False
     locus_from_id: bool = False
     n_as_given: bool = False  # the user named the column, so it is not scaled to an effective size

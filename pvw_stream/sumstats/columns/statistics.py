@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from pvw_stream.runtime.chunks import Floats
 from pvw_stream.sumstats.columns import roles
 from pvw_stream.sumstats.columns.agreement import (
@@ -84,7 +86,7 @@ def _settle_logarithm(finder: Finder) -> None:
     columns = finder.columns
     if finder.has("neg_log10_p"):
         name = finder.name("neg_log10_p")
-        if "10" not in name and header_key(name) not in ("lp", "mlogp") and not name.isdecimal():
+        if "10" not in name and not matches(r"lp|.*mlogp|\d+", name):
             other = f"{finder.option} ln_p={name} reads natural logarithms"
             finder.plan.notices.append(f"{name} is taken to be in base 10; {other}.")
         if not finder.has("log10_p") and _is_negative(finder, "neg_log10_p"):
@@ -177,6 +179,25 @@ def _assign_p(finder: Finder) -> None:
         finder.plan.p_from_statistics &= not rivals or rivals[0] in {finder.columns[role] for role in chosen}
 
 
+def _is_empty(finder: Finder, role: str) -> bool:
+    """Whether the first rows have effects, but nothing in this column. Standard layouts have many such."""
+    effects = [finder.columns[each] for each in ("beta", "odds_ratio") if finder.has(each)]
+    finder.fetch([finder.columns[role], *effects])
+    filled = [not np.isnan(finder.numbers(column)).all() for column in (finder.columns[role], *effects)]
+    return any(filled) and not filled[0]
+
+
+def _choose_precision(finder: Finder) -> None:
+    """The standard error or, without one, a confidence interval."""
+    if "se" in finder.given:
+        return
+    if finder.has("se") and finder.has(*P_ROLES) and _is_empty(finder, "se"):
+        del finder.columns["se"]
+    if not finder.has("se") and finder.family == NO_FAMILY:
+        finder.assign("ci_lower")
+        finder.assign("ci_upper")
+
+
 def choose_statistics(finder: Finder) -> None:
     """Give the roles of p, the effect and its precision their columns."""
     _choose_analysis(finder)
@@ -190,13 +211,12 @@ def choose_statistics(finder: Finder) -> None:
     finder.assign("se")
     finder.assign("chisq")
     finder.assign("df")
-    if not finder.has("beta", "odds_ratio"):
+    if finder.has("beta", "odds_ratio"):
+        _choose_precision(finder)
+    else:
         finder.columns.pop("se", None)
-    elif not finder.has("se") and not has_family and "se" not in finder.given:
-        finder.assign("ci_lower")
-        finder.assign("ci_upper")
     if not finder.has(*P_ROLES, "z", "se", "chisq"):
-        example = "id=1 and p=4, or --format emmax" if finder.source.headerless else "p=NAME"
+        example = "p=NUMBER" if finder.source.headerless else "p=NAME"
         raise finder.fail(
             "no column of p-values, z-scores, or effects with standard errors was found. "
             f"Name one with {finder.option} {example}. {finder.contents()}"
@@ -205,6 +225,7 @@ def choose_statistics(finder: Finder) -> None:
     p_role = next((role for role in P_ROLES if finder.has(role)), None)
     if p_role and not finder.has("df"):
         _test_against_p(finder, p_role, found_by_family and not has_own_effect)
+    finder.plan.odds_ratios = finder.has("odds_ratio") and not _is_empty(finder, "odds_ratio")
     if p_role and found_by_family and finder.has(p_role):
         finder.plan.notices.append(
             f"P-values are read from {finder.name(p_role)}; {finder.option} chooses another column."

@@ -53,6 +53,11 @@ def test_an_odds_ratio_under_another_name():
     assert min(z_of(table, column={"beta": "effect"})[1]) > 0
 
 
+def test_an_empty_column_of_odds_ratios_makes_no_binary_trait(tabbed):
+    assert not read(tabbed("beta odds_ratio p", "0.1 NA 0.5"))[0].describe().odds_ratios
+    assert read(tabbed("beta odds_ratio p", "NA 1.1 0.5"))[0].describe().odds_ratios
+
+
 def test_a_p_of_something_else_is_not_tested():
     table = {"beta": Z * SE, "se": SE, "p_strata": OTHER_P}
     study, z = z_of(table)
@@ -113,6 +118,7 @@ def test_p_values_that_their_program_cut_off(tabbed):
         ("BETA ci_lower ci_upper P", "-0.26 -0.456 -0.064 0.01", -0.26, 0.1),
         ("BETA ci_lower ci_upper P", "-0.26 0.6338 0.9380 0.01", -0.26, 0.1),
         ("BETA ci_lower ci_upper P", "-0.26 3 4 0.01", -0.26, None),
+        ("BETA OR SE L95 U95 P", "NA 0.7711 NA 0.6338 0.9380 0.01", -0.26, 0.1),
         ("BETA P", "-0.2576 0.01", -0.2576, 0.1),
         ("BETA P", "0.001 0.99", 0.001, None),
         ("BETA SE P", "inf -1 0.5", None, None),
