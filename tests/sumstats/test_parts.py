@@ -73,7 +73,8 @@ def test_columns_by_number(write):
     assert len(read(write("a Z 5 0.5\nb Z 6 0.5\n"), column={"p": "4"})[1]) == 2
 
 
-def test_emmax_without_standard_errors(write):
+def test_emmax_without_a_last_line_end_or_standard_errors(write):
+    assert len(read(write("rs1 -0.1 0.0204 1e-6\nrs2 0.1 0.1 0.3173"))[1]) == 2
     assert round(read(write("rs1 -0.1 1e-6\nrs2 0.1 0.5\n"), format="emmax")[1][0]["z"], 2) == -4.89
 
 

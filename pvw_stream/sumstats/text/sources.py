@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Generator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,7 @@ from pvw_stream.sumstats.text.workbook import is_workbook, sheet_as_text
 
 _HEAD_BYTES = 1 << 18
 _HEAD_ROWS = 1 << 12
+_HEAD_BLOCKS, _ENOUGH_ROWS = 4, 500  # the first block may be mostly comments
 _BATCH_ROWS = 1 << 16
 _BATCH_BYTES = 8 << 20
 
@@ -242,7 +244,12 @@ def open_source(source: Any, known: Recogniser, header: bool | None) -> Source:
 
 def first_cells(source: Source, wanted: Collection[int]) -> dict[int, pa.Array]:
     """The `wanted` columns of the first few thousand rows, as written."""
+    found: list[Cells] = []
     with closing(source.blocks(wanted, small=True)) as blocks:
-        for block in blocks:
-            return source.cells(block, wanted, ()).columns
-    return {index: pa.array([], pa.string()) for index in wanted}
+        for block in islice(blocks, _HEAD_BLOCKS):
+            found.append(source.cells(block, wanted, ()))
+            if sum(len(cells.lines) for cells in found) >= _ENOUGH_ROWS:
+                break
+    if not found:
+        return {index: pa.array([], pa.string()) for index in wanted}
+    return {index: pa.concat_arrays([cells.columns[index] for cells in found]) for index in wanted}
