@@ -76,7 +76,7 @@ def build(
     check_method(opened, options)
     paths = [*(file for study in opened for file in study.files), *request.files, *request.files_for_a_join()]
     stamps = note_inputs(paths, folder)
-    exclude = exclusions(options.matching)
+    exclude = exclusions(options.matching, options.reading.autosomes)
     store_references(options, request.given, folder)
 
     staged = read(studies, job)
@@ -84,7 +84,7 @@ def build(
         del staged
         studies = [study.with_autosomes(autosomes) for study in studies]
         return build(studies, request.for_species(autosomes), folder, job)
-    joined = join(staged, exclude, options.matching, options.priors, folder, job)
+    joined = join(staged, exclude, options.matching, options.priors, folder, job, options.reading.autosomes)
     store_labels(options.weighting, options.reading.autosomes, None, folder, job)
     tested = _test(joined, options, None, folder, job)
     found = find_signals(joined, options, folder, job)
@@ -117,6 +117,7 @@ def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) ->
 def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job) -> Summary:
     options, joined = request.options, old.joined
     check_method(joined.studies, options)
+    joining.check_cut_priors(joined.studies, options.matching, options.priors)
     provenance = _keep_join(old, request, folder, job)
     tested = _test(joined, options, old.options, folder, job)
     found = find_signals(joined, options, folder, job)

@@ -15,7 +15,7 @@ from pvw_stream.inference.normal import size_from_log_p
 from pvw_stream.join.alleles import INDEL, NO_SNP, Alleles, encode_alleles, variant_hash
 from pvw_stream.join.ids import OTHER, POSITIONAL, RSID, kind_of, matching_keys
 from pvw_stream.join.keys import mix
-from pvw_stream.join.staged import BUCKETS, Chromosomes, Key, Order, Staged, bucket_of
+from pvw_stream.join.staged import Chromosomes, Key, Order, Staged
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk, whole
 from pvw_stream.runtime.chunks import Ints
@@ -23,7 +23,7 @@ from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records
 from pvw_stream.store.schemas import KEPT
 from pvw_stream.sumstats.study import Study
 
-__all__ = ["BUCKETS", "Staged", "Stopped", "bucket_of", "stage"]
+__all__ = ["Staged", "Stopped", "stage"]
 
 _MAX_ROWS = 2**32 - 1
 _EXAMPLES = 2

@@ -11,7 +11,7 @@ from pvw_stream import genome
 from pvw_stream.errors import InputError, log
 from pvw_stream.inference.region_sums import members_of_spans
 from pvw_stream.join.keys import hash_ids, hash_text
-from pvw_stream.join.stage import BUCKETS, bucket_of
+from pvw_stream.join.staged import BUCKETS, bucket_of
 from pvw_stream.reference.regions import read_regions
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, whole

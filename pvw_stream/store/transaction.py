@@ -26,6 +26,7 @@ Replaceable = Callable[[Document], bool]
 
 # These differ in every row: compressing them saves little, and holds up the one thread that writes.
 _INCOMPRESSIBLE = {"id", "z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
+_INCOMPRESSIBLE |= {"beta", "se", "freq", "prior_beta", "prior_se"}
 _REPETITIVE = {"n", "prior_n", "chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
 _SYNCS_AT_ONCE = 16
 _ASCENDING = {"pos", "start_pos", "end_pos"}
