@@ -8,17 +8,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
-from pvw_stream.errors import InputError, log
+from pvw_stream.errors import InputError
 from pvw_stream.inference.region_sums import members_of_spans
-from pvw_stream.join.keys import hash_ids, hash_text
-from pvw_stream.join.staged import BUCKETS, bucket_of
+from pvw_stream.join.keys import hash_text
 from pvw_stream.reference.regions import read_regions
-from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, whole
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
-from pvw_stream.runtime.database import connect, select, statement
 from pvw_stream.runtime.job import Job
-from pvw_stream.runtime.scratch import BlockFile, Spill, spans
+from pvw_stream.steps.values_by_id import values_by_id
 from pvw_stream.store.schemas import KEPT
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
@@ -75,65 +72,6 @@ class Groups:
         return codes.take(numbers(labels.indices, missing=len(found)))
 
 
-def _by_id(
-    tables: Tables, entries: Iterator[tuple[pa.Array, Floats]], source: Table, job: Job
-) -> Iterator[Floats]:
-    """For each chunk, the value that `entries` (ids and values) give each variant, or NaN."""
-    record = np.dtype([("key", "u8"), ("value", "f8")])
-
-    def spilled(pieces: Iterator[tuple[pa.Array, Floats]]) -> Spill:
-        spill = Spill(BlockFile(job.scratch), record, BUCKETS)
-        for ids, values in pieces:
-            records = np.empty(len(ids), record)
-            records["key"], records["value"] = hash_ids(ids), values
-            records = records[records["key"] != 0]
-            spill.add(records, bucket_of(records["key"]))
-        return spill.seal()
-
-    def without_repeats(ids: pa.Array, values: Floats) -> tuple[pa.Array, Floats]:
-        table = (
-            pa.table({"id": ids, "value": values}).group_by(["id", "value"], use_threads=False).aggregate([])
-        )
-        return table["id"], numbers(table["value"])
-
-    labels = spilled(without_repeats(*piece) for piece in entries)
-    for notice in source.notices:
-        log.info(f"{source.name}: {notice}")
-    rows = (np.arange(*tables.span(i), dtype=np.float64) for i in range(tables.chunk_count))
-    variants = spilled(
-        (piece["id"], row) for piece, row in zip(tables.pieces("joined", ["id"]), rows, strict=True)
-    )
-    found = Spill(BlockFile(job.scratch), record, tables.chunk_count)
-    with connect() as connection:
-        for span in spans(labels.sizes + variants.sizes, 2 * chunks.CHUNK_ROWS):
-            given = labels.read(*span)
-            for piece in variants.pieces(*span, 2 * chunks.CHUNK_ROWS):
-                table = select(
-                    connection,
-                    statement("label"),
-                    labels=pa.table({name: given[name].copy() for name in ("key", "value")}),
-                    variants=pa.table({"key": piece["key"].copy(), "row": piece["value"].astype(np.int64)}),
-                )
-                row = numbers(table["row"])
-                for conflict in row[numbers(table["conflicting"])][:1].tolist():
-                    name = tables.read("joined", conflict // tables.chunk_rows, ["id"])["id"][
-                        conflict % tables.chunk_rows
-                    ]
-                    raise InputError(
-                        f"{source.name} lists {name} more than once, with different values. Keep one."
-                    )
-                records = np.empty(len(table), record)
-                records["key"], records["value"] = row, numbers(table["value"])
-                found.add(records, row // tables.chunk_rows)
-    if not found.seal().sizes.sum():
-        raise InputError(f"{source.name}: none of its ids is in the current study.")
-    for index in range(tables.chunk_count):
-        start, stop = tables.span(index)
-        values, records = np.full(stop - start, np.nan), found.read(index, index + 1)
-        values[records["key"].astype(np.int64) - start] = records["value"]
-        yield values
-
-
 def _id_and_value(table: Table, column: str | None, usual: tuple[str, ...], option: str) -> tuple[int, int]:
     identifier, named = [*table.find(ID_NAMES), 0][0], table.find([column] if column else usual)
     if len(named) == 1:
@@ -166,7 +104,7 @@ def _groups_from_ids(
             names = _with_new(names, labelled.column(value), MAX_GROUPS, table.name)
             yield labelled.column(identifier), numbers(pc.index_in(labelled.column(value), names)) * 1.0
 
-    for codes in _by_id(folder.tables, entries(), table, job):
+    for codes in values_by_id(folder.tables, entries(), table, job):
         yield names.take(masked(np.nan_to_num(codes).astype(np.int64), ~np.isnan(codes)))
 
 
@@ -226,7 +164,7 @@ def _store_weights(folder: Transaction, job: Job, path: str, column: str | None)
         (batch.column(identifier), checked_weights(batch.column(value), table.decimal_comma, table.name))
         for batch in table.batches()
     )
-    values = _by_id(folder.tables, entries, table, job)
+    values = values_by_id(folder.tables, entries, table, job)
     folder.write_table("custom_weights", (pa.table({"value": nullable(piece)}) for piece in values))
 
 

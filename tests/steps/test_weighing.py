@@ -251,3 +251,12 @@ def test_a_file_of_top_hits_needs_the_total(tmp_path, options, warned):
     rows = [row(f"rs{i}", (-1) ** i * (4 + i / 500)) for i in range(1, 300)]
     warnings = run_rows(tmp_path, rows, method="unweighted", **options).summary["warnings"]
     assert any("--total-tests" in text for text in warnings) == warned
+
+
+def test_a_table_of_ids_finds_the_variants_whose_ids_stand_for_them(tmp_path):
+    ids = ["rs1:1000:A:G", "rs2:2000:A:G", "rs3;rs4", "rs5;rs6", "chr1_5000_A_G_b38", "rs7"]
+    current = [row(name, 1, 1000 * number) for number, name in enumerate(ids, start=1)]
+    table = {"rs1": 2, "rs2": 9, "rs2:2000:A:G": 4, "rs3": 6, "rs5": 1, "rs6": 3, "1:5000:A:G": 8}
+    (tmp_path / "weights.txt").write_text("".join(f"{name}\t{weight}\n" for name, weight in table.items()))
+    found = run_rows(tmp_path, current, method="custom", weights=tmp_path / "weights.txt").variants()
+    assert found["weight"].to_pylist() == pytest.approx([0.4, 0.8, 1.2, 1, 1.6, 1])
