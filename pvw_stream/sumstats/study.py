@@ -40,6 +40,7 @@ class Study:
         self.parts, self.options, self._given = parts, options, given
         self._source = source = next(filter(_has_rows, parts.sources[:-1]), parts.sources[-1])
         self.name, self.decimal_comma = parts.name, source.decimal_comma
+        self.path = Path(parts.path) if parts.path else None
         self.size = None if source.size is None else sum(part.size or 0 for part in parts.sources)
         self.plan = plan = make_plan(source, options, given)
         if plan.dialect.id_only_rows:

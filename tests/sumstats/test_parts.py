@@ -8,6 +8,9 @@ import pytest
 
 import pvw_stream as pv
 from pvw_stream.errors import InputError
+from pvw_stream.runtime.job import Job
+from pvw_stream.steps import reading
+from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.text import long_zstd
 from tests import support
 from tests.sumstats.helpers import HEADER, column, joined, mentions, read, simulated
@@ -180,3 +183,17 @@ def test_two_studies_in_one_file(tmp_path):
         .variants()["weight"]
         .equals(expected)
     )
+
+
+def test_many_studies_are_read_on_no_more_threads_than_the_job_has(write, monkeypatch):
+    threads, stage = set(), reading.stage
+
+    def noting(*arguments, **options):
+        threads.add(threading.get_ident())
+        assert options["threads"] == 1
+        return stage(*arguments, **options)
+
+    monkeypatch.setattr(reading, "stage", noting)
+    studies = reading.open_studies([write(joined(ROWS)) for _ in range(8)], [ReadOptions()] * 8)
+    assert len(reading.read_studies(studies, Job.plan(threads=2))) == 8
+    assert len(threads) <= 2

@@ -165,7 +165,7 @@ def test_tables_and_parquet(tmp_path, write):
     sources += [frame.astype(str), frame.astype({"CHR": float, "BP": float})]
     for source in sources:
         assert read(source)[1] == expected
-    assert (open_study(table).name, open_study(table).opened().path, open_study(table).size) == (
+    assert (open_study(table).name, open_study(table).path, open_study(table).size) == (
         "<table>",
         None,
         None,
