@@ -109,13 +109,18 @@ class Results:
         level: str | None = None,
         significant: bool = False,
         spreadsheet: bool | None = None,
+        track_line: bool = False,
+        chr_prefix: bool = False,
+        build: str | None = None,
         force: bool = False,
     ) -> None:
         """Write a table to `path`, or to standard output if that is None, as `pvw export` does."""
-        from pvw_stream.store.export import export
+        from pvw_stream.store.export import ExportOptions, export
 
-        target = None if path is None else Path(path)
-        export(self._stored, target, table, format, level, significant, spreadsheet, force, self._job.threads)
+        options = ExportOptions(
+            table, format, level, significant, spreadsheet, track_line, chr_prefix, build, force
+        )
+        export(self._stored, None if path is None else Path(path), options, self._job)
 
     def figure(self, name: str = "manhattan", *, region: str | None = None) -> "Figure":
         """A matplotlib figure: "manhattan", "hmp", "qq" or "weights", or one `region` (a range or a name)."""

@@ -30,6 +30,11 @@ from pvw_stream.store.files import EXPORT_FORMATS, EXPORT_TABLES
     default=None,
     help="Put ' before text that would run as a formula.  [default: for CSV]",
 )
+@click.option(
+    "--track-line", is_flag=True, help="Start BED or bedGraph with a track line, for genome browsers."
+)
+@click.option("--chr-prefix", is_flag=True, help="Write chr1 and chrM in BED or bedGraph, as UCSC does.")
+@click.option("--build", metavar="NAME", help="Genome build for GWAS-SSF's metadata, such as GRCh37.")
 @force_option("that file")
 @reader_resources
 def export(
@@ -40,10 +45,13 @@ def export(
     level: str | None,
     significant: bool,
     spreadsheet: bool | None,
+    track_line: bool,
+    chr_prefix: bool,
+    build: str | None,
     force: bool,
     **values: Any,
 ) -> None:
-    """Write a table as TSV, CSV, Parquet, BED or bedGraph.
+    """Write a table as TSV, CSV, Parquet, BED, bedGraph or GWAS-SSF.
 
     TABLE is variants by default, or regions for BED, bedGraph and --level.
     """
@@ -55,5 +63,8 @@ def export(
             level=level,
             significant=significant,
             spreadsheet=spreadsheet,
+            track_line=track_line,
+            chr_prefix=chr_prefix,
+            build=build,
             force=force,
         )

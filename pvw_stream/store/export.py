@@ -1,28 +1,48 @@
 """Write a stored table in another format."""
 
+import hashlib
 import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, cast
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from isal import igzip
 
-from pvw_stream import genome
-from pvw_stream.errors import OptionError, ResultError
-from pvw_stream.inference.region_sums import members_of_spans
-from pvw_stream.runtime.arrow_tables import numbers
-from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.store.files import EXPORT_FORMATS, EXPORT_TABLES, new_file
+from pvw_stream.errors import OptionError, ResultError, log
+from pvw_stream.quantities import listed
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import BlockFile
+from pvw_stream.steps.finding_messages import study_build
+from pvw_stream.store import tracks
+from pvw_stream.store.files import EXPORT_FORMATS, EXPORT_TABLES, new_file, refuse_existing
+from pvw_stream.store.gwas_ssf import SsfWriter
 from pvw_stream.store.lookup import Lookup
 from pvw_stream.store.schemas import SUMMARY
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import delimited, write_delimited
+from pvw_stream.store.upgrade import view_tables
+from pvw_stream.sumstats.columns.metadata import build_in
+
+
+@dataclass(frozen=True)
+class ExportOptions:
+    """Those of `pvw export`."""
+
+    table: str | None = None
+    format: str | None = None
+    level: str | None = None
+    significant: bool = False
+    spreadsheet: bool | None = None
+    track_line: bool = False
+    chr_prefix: bool = False
+    build: str | None = None
+    force: bool = False
 
 
 def refuse_own_file(stored: Stored, path: Path) -> None:
@@ -36,8 +56,8 @@ def _tables(
 ) -> Iterator[pa.Table]:
     """The first is empty and gives the columns."""
     whole_view = name in ("variants", "hits")
-    source = iter(Lookup(stored, None, threads)) if whole_view else stored.pieces(name)
-    empty = next(source) if whole_view else stored.schema(name).empty_table()
+    source = iter(Lookup(stored, None, threads)) if whole_view else view_tables(stored).pieces(name)
+    empty = next(source) if whole_view else view_tables(stored).schema(name).empty_table()
     for option, column, used in (("--level", "level", level), ("--significant", "significant", significant)):
         if used and column not in empty.column_names:
             raise OptionError(f"{option} does not apply to the table {name}.")
@@ -48,54 +68,6 @@ def _tables(
     for table in source:
         table = table.filter(pc.equal(table["level"], level)) if level else table
         yield table.filter(table["significant"]) if significant or name == "hits" else table
-
-
-def _bed(table: pa.Table) -> pa.Table:
-    """Five columns. The score is ten times -log10 p, up to BED's limit of 1000."""
-    table = table.filter(pc.is_valid(table["start_pos"]))
-    names = [table[name] for name in ("name", "lead_id", "level") if name in table.column_names]
-    name = pc.replace_substring_regex(pc.coalesce(*names, "."), r'[\s"]', "_")
-    strength = next(
-        table[c] for c in ("neg_log10_p_adjusted", "neg_log10_p_weighted") if c in table.column_names
-    )
-    score = np.clip(np.round(10 * numbers(strength)), 0, 1000).astype(np.int64)
-    return pa.table(
-        [table["chrom"], pc.subtract(table["start_pos"], 1), table["end_pos"], name, score], list("12345")
-    )
-
-
-def _bedgraph(stored: Stored, tables: Iterator[pa.Table]) -> Iterator[pa.Table]:
-    """bedGraph allows no overlaps, so each stretch gets the highest -log10 p of the regions over it."""
-
-    def flatten(first: Ints, stop: Ints, value: Floats, until: int) -> pa.Table:
-        edges = np.unique(np.minimum(np.append(first, stop), until))
-        highest = np.full(max(0, len(edges) - 1), -np.inf)
-        for region, stretch in members_of_spans(
-            *(np.searchsorted(edges, np.minimum(x, until)) for x in (first, stop))
-        ):
-            np.maximum.at(highest, stretch, value[region])
-        covered = np.flatnonzero(highest > -np.inf)
-        start, end = edges[covered], edges[covered + 1]
-        chrom = genome.chrom_column(start, stored.chromosome_names)
-        return pa.table(
-            [chrom, genome.position_of(start) - 1, genome.position_of(end - 1), highest[covered]],
-            list("1234"),
-        )
-
-    first, stop, value = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
-    for table in tables:
-        if len(table := table.filter(pc.is_valid(table["start_pos"]))):
-            starts, ends = genome.region_places(table, stored.chromosome_names)
-            first, stop = np.append(first, starts), np.append(stop, ends + 1)
-            value = np.append(value, numbers(table["neg_log10_p_adjusted"]))
-            until = int(first[-1])  # a level is in genome order, so no later region starts before this
-            yield flatten(first, stop, value, until)
-            first, stop, value = (
-                np.maximum(first, until)[stop > until],
-                stop[stop > until],
-                value[stop > until],
-            )
-    yield flatten(first, stop, value, genome.NOWHERE)
 
 
 @contextmanager
@@ -118,42 +90,73 @@ def _format_of(path: Path | None, asked: str | None) -> str:
     )
 
 
-def export(
-    stored: Stored,
-    path: Path | None,
-    table: str | None,
-    format: str | None,
-    level: str | None,
-    significant: bool,
-    spreadsheet: bool | None,
-    force: bool,
-    threads: int,
-) -> None:
-    kind, _, packing = _format_of(path, format).partition(".")
-    track = kind in ("bed", "bedgraph")
-    name = table or ("regions" if track or level else "variants")
+def _check(kind: str, name: str, options: ExportOptions) -> None:
     if name not in EXPORT_TABLES:
         raise OptionError(f"There is no table {name!r}. Choose from: {', '.join(EXPORT_TABLES)}.")
-    if kind == "bed" and name not in ("regions", "smallest_regions", "loci", "lost_loci"):
-        raise OptionError("BED is for the tables regions, smallest_regions, loci and lost_loci.")
-    if kind == "bedgraph" and not (name == "regions" and level):
+    if kind == "bed" and name not in tracks.BED_TABLES:
+        raise OptionError(f"BED is for the tables {listed(list(tracks.BED_TABLES))}.")
+    if kind == "bedgraph" and not (name == "regions" and options.level):
         raise OptionError(
             "bedGraph is for one level of the table regions. Choose it with --level, such as 100kb."
         )
-    if spreadsheet and kind not in ("tsv", "csv"):
+    if kind == "gwas-ssf" and name not in ("variants", "hits"):
+        raise OptionError("GWAS-SSF is for the tables variants and hits.")
+    if options.spreadsheet and kind not in ("tsv", "csv"):
         raise OptionError("--spreadsheet is for TSV and CSV.")
+    if (options.track_line or options.chr_prefix) and kind not in ("bed", "bedgraph"):
+        raise OptionError("--track-line and --chr-prefix are for BED and bedGraph.")
+    if options.build and kind != "gwas-ssf":
+        raise OptionError("--build is for GWAS-SSF.")
+
+
+def _write_ssf(stored: Stored, path: Path | None, tables: Iterator[pa.Table], options: ExportOptions) -> None:
+    if path is None or not path.name.endswith((".tsv", ".tsv.gz")):
+        raise OptionError("GWAS-SSF is two files. Name the first with -o, ending in .tsv or .tsv.gz.")
+    if not stored.summary.joined.variants_with_position:
+        raise OptionError("GWAS-SSF needs positions, and this result has none.")
+    build = (build_in(options.build) or options.build) if options.build else study_build(stored.summary)
+    beside, writer = path.with_name(f"{path.name}-meta.yaml"), SsfWriter(stored)
+    refuse_existing(path, options.force)
+    with new_file(beside, options.force) as metadata:
+        with _sink(path, path.suffix == ".gz", options.force) as sink:
+            sink.writelines(writer.lines(tables))
+        with path.open("rb") as written:
+            md5 = hashlib.file_digest(written, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
+        metadata.write(writer.metadata(path.name, md5, build))
+    for warning in writer.warnings(build):
+        log.warning(warning)
+
+
+def export(stored: Stored, path: Path | None, options: ExportOptions, job: Job) -> None:
+    """Write to `path`, or to standard output."""
+    kind, _, packing = _format_of(path, options.format).partition(".")
+    track = kind in ("bed", "bedgraph")
+    name = options.table or ("regions" if track or options.level else "variants")
+    _check(kind, name, options)
     if path:
         refuse_own_file(stored, path)
-    tables = _tables(stored, name, level, significant, threads)
+    tables = _tables(stored, name, options.level, options.significant, job.threads)
     schema = next(tables).schema
-    with _sink(path, bool(packing), force) as sink:
+    if kind == "gwas-ssf":
+        _write_ssf(stored, path, tables, options)
+        return
+    with _sink(path, bool(packing), options.force) as sink:
         if kind == "parquet":
             with pq.ParquetWriter(sink, schema, compression="zstd") as writer:
                 for piece in filter(len, tables):
                     writer.write_table(piece)
         elif track:
-            for piece in map(_bed, tables) if kind == "bed" else _bedgraph(stored, tables):
+            if options.track_line:
+                sink.write(tracks.track_line(kind, options.level or name))
+            names = (
+                tracks.with_prefix(stored.chromosome_names) if options.chr_prefix else stored.chromosome_names
+            )
+            if kind == "bed":
+                pieces = tracks.bed(stored, tables, names, BlockFile(job.scratch))
+            else:
+                pieces = tracks.bedgraph(stored, tables, names)
+            for piece in pieces:
                 sink.writelines(delimited(piece))
         else:
-            guard = kind == "csv" if spreadsheet is None else spreadsheet
+            guard = kind == "csv" if options.spreadsheet is None else options.spreadsheet
             write_delimited(sink, schema.names, tables, "," if kind == "csv" else "\t", guard)

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 from pvw_stream.errors import ResultError
 
-EXPORT_FORMATS = ("tsv", "tsv.gz", "csv", "csv.gz", "parquet", "bed", "bedgraph")
+EXPORT_FORMATS = ("tsv", "tsv.gz", "csv", "csv.gz", "parquet", "bed", "bedgraph", "gwas-ssf")
 # The views beside `variants`, each one file in tables/.
 VIEWS = (
     "regions",

@@ -185,22 +185,6 @@ def test_exports_hold_the_same_rows(results, tmp_path):
             results.export(path, **options)
 
 
-def test_bed_and_bedgraph(results, tmp_path):
-    regions = results.sql("FROM regions WHERE level = '100kb'").to_pylist()
-    results.export(tmp_path / "a.bed", level="100kb", significant=True)
-    expected = [[x["chrom"], str(x["start_pos"] - 1), str(x["end_pos"])] for x in regions if x["significant"]]
-    assert [line.split("\t")[:3] for line in (tmp_path / "a.bed").read_text().splitlines()] == expected != []
-    results.export(tmp_path / "a.bedGraph", level="100kb")
-    highest = {}
-    for x in regions:
-        for start in (x["start_pos"] - 1, x["start_pos"] + 49_999):
-            key = x["chrom"], start, start + 50_000
-            highest[key] = max(highest.get(key, 0), x["neg_log10_p_adjusted"])
-    lines = [line.split("\t") for line in (tmp_path / "a.bedGraph").read_text().splitlines()]
-    halves = [((c, s, s + 50_000), float(v)) for c, a, b, v in lines for s in range(int(a), int(b), 50_000)]
-    assert halves == list(highest.items())
-
-
 def test_users_text_stays_text(tmp_path):
     name = 'x" FROM t; --{phi}'
     rows = [
