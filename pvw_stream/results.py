@@ -123,7 +123,10 @@ class Results:
         export(self._stored, None if path is None else Path(path), options, self._job)
 
     def figure(self, name: str = "manhattan", *, region: str | None = None) -> "Figure":
-        """A matplotlib figure: "manhattan", "hmp", "qq" or "weights", or one `region` (a range or a name)."""
+        """A matplotlib figure: "manhattan", "hmp", "qq", "weights" or, of adaptive weights, "boundary".
+
+        Or that of one `region`: a range, a gene, a scanned region or the id of a signal's lead.
+        """
         from pvw_stream.report.figures import draw
 
         return notebook.self_displaying(draw(self._stored, name, region, self._job.threads))
