@@ -9,6 +9,7 @@ from pvw_stream.inference.records import Counts, Replication
 from pvw_stream.join.records import Joined
 from pvw_stream.options import declared_options
 from pvw_stream.quantities import counted, format_bases, printable
+from pvw_stream.report.wording import matched_by
 
 if TYPE_CHECKING:
     from pvw_stream.results import Results
@@ -23,7 +24,7 @@ def _variants(joined: Joined) -> str:
         least, most = (pick(prior.matching.matched for prior in joined.priors) for pick in (min, max))
         text += f", from {least:,} to {most:,} matched to each of {len(joined.priors)} priors"
     elif matching := joined.matching:
-        text += f", {matching.matched:,} matched to the prior by {matching.by}"
+        text += f", {matching.matched:,} matched to the prior {matched_by(matching)}"
         if matching.null_correlation is not None:
             what = "z" if matching.null_pairs_signed else "|z|"
             text += f" (null {what} correlation {matching.null_correlation:.3f})"

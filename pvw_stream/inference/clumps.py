@@ -34,6 +34,7 @@ class Clumps:
     leads: Ints  # in genome order
     clump: Ints  # of each hit, as an index into `leads`
     r2: Floats  # of each hit to its lead, or NaN
+    found_unweighted: Bools  # of each clump
 
     def count(self, which: Bools) -> Ints:
         """How many of these hits each clump has."""
@@ -48,32 +49,57 @@ class Clumps:
 
     @property
     def counts(self) -> Counts:
-        ours, plain = self.count(self.hits.weighted) > 0, self.count(self.hits.unweighted) > 0
+        ours, plain = self.hits.weighted[self.leads], self.found_unweighted
         return Counts(
             int(ours.sum()), int(plain.sum()), int((ours & ~plain).sum()), int((plain & ~ours).sum())
         )
+
+
+def _any_within(place: Ints, others: Ints, distance: int) -> Bools:
+    return np.searchsorted(others, place - distance) < np.searchsorted(others, place + distance, side="right")
 
 
 def clump(hits: Hits, distance: int, linkage: Linkage | None = None) -> Clumps:
     """The strongest hit left becomes a lead, and takes those left within `distance`, until none is left.
 
     Hits with weights lead before those without. With `linkage`, a lead takes a hit that the panel has only if
-    their r² reaches the threshold. So the leads among such hits are the same whatever else the panel lacks.
+    their r² reaches the threshold, so the leads among such hits are the same whatever else the panel lacks.
+    A lead that it lacks may be the same signal as any in its reach, so none of those counts as gained or lost
+    against it.
     """
     lead_of, r2 = np.full(len(hits.place), -1), np.full(len(hits.place), np.nan)
     first = np.searchsorted(hits.place, hits.place - distance)
     stop = np.searchsorted(hits.place, hits.place + distance, side="right")
-    for lead in np.lexsort((-hits.score, ~hits.weighted)):
-        if lead_of[lead] >= 0:
-            continue
-        lead_of[lead] = lead
-        free = first[lead] + np.flatnonzero(lead_of[first[lead] : stop[lead]] < 0)
-        if linkage:
-            typed, free = free[linkage.known[free]], free[~linkage.known[free]]
-            if linkage.known[lead]:
-                found = linkage.r2(int(lead), typed)
-                linked = found >= linkage.threshold
-                lead_of[typed[linked]], r2[typed[linked]], r2[lead] = lead, found[linked], 1
-        lead_of[free] = lead
+
+    def left_around(lead: int) -> Ints:
+        left: Ints = first[lead] + np.flatnonzero(lead_of[first[lead] : stop[lead]] < 0)
+        return left
+
+    def gather(candidates: Ints) -> None:
+        for lead in candidates:
+            if lead_of[lead] >= 0:
+                continue
+            lead_of[lead] = lead
+            left = left_around(lead)
+            if linkage:
+                typed, left = left[linkage.known[left]], left[~linkage.known[left]]
+                if linkage.known[lead]:
+                    found = linkage.r2(int(lead), typed)
+                    linked = found >= linkage.threshold
+                    lead_of[typed[linked]], r2[typed[linked]], r2[lead] = lead, found[linked], 1
+            lead_of[left] = lead
+
+    order = np.argsort(-hits.score, kind="stable")
+    gather(order[hits.weighted[order]])
+    if linkage:
+        for lead in order[(lead_of[order] == order) & ~linkage.known[order]]:
+            lead_of[left_around(lead)] = lead
+    gather(order[~hits.weighted[order]])
+
     leads, number = np.unique(lead_of, return_inverse=True)
-    return Clumps(hits, leads, number, r2)
+    plain = np.bincount(number[hits.unweighted], minlength=len(leads)) > 0
+    if linkage:
+        place, lacking, both = hits.place[leads], ~linkage.known[leads], plain & hits.weighted[leads]
+        plain |= _any_within(place, place[both & lacking], distance)
+        plain |= _any_within(place, place[both], distance) & lacking
+    return Clumps(hits, leads, number, r2, plain)

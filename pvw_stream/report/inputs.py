@@ -1,10 +1,12 @@
 """How the studies were read and matched, and what became of each row."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 from pvw_stream.join.records import Matching
 from pvw_stream.quantities import counted, shortened
+from pvw_stream.report.wording import matched_by
 from pvw_stream.store.summary import Summary
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES
@@ -90,14 +92,45 @@ def studies(summary: Summary) -> list[Study]:
     return [current, *(_study("prior", title, prior.study) for title, prior in priors)]
 
 
-def matchings(summary: Summary) -> list[tuple[str, Matching, list[tuple[int, str]]]]:
-    """For each prior: a title, its record, and how each tested variant met it."""
-    return [
-        (title, prior.matching, [(n, _MATCHES[match]) for match, n in prior.matching.matches.items() if n])
-        for title, prior in zip(
-            _titles(summary, "Matching", "Matching of"), summary.joined.priors, strict=True
+def _matching_notes(matching: Matching) -> Iterator[str]:
+    yield (
+        f"Variants were matched {matched_by(matching)}" + f": {matching.reason}" * bool(matching.reason) + "."
+    )
+    if matching.contradicted:
+        yield f"The id and the position of {counted(matching.contradicted, 'variant')} contradict each other."
+    if (lift := matching.lift) and lift.direction != "unused":
+        yield (
+            f"The chain, used {lift.direction}, lifted {counted(lift.lifted, 'row')} ({lift.reverse_strand:,} to "
+            f"the other strand); {lift.unmapped:,} had no place, and {lift.ambiguous:,} more than one."
         )
-    ]
+    if matching.palindromic:
+        how = (
+            "taken to be on the same strand, as the others are"
+            if matching.strands_agree
+            else "aligned by frequency where that is clear"
+        )
+        yield f"A/T and C/G variants ({matching.palindromic:,}) were {how}."
+    for votes, what in (
+        (matching.frequencies, "Allele frequencies agree"),
+        (matching.strong_signs, "Signs of shared strong signals agree"),
+    ):
+        if total := votes.agree + votes.disagree:
+            yield f"{what} for {votes.agree:,} of {counted(total, 'variant')}."
+    if matching.null_correlation is not None:
+        yield (
+            f"The {'z-scores' if matching.null_pairs_signed else 'sizes |z|'} of "
+            f"{counted(matching.null_pairs, 'null-looking pair')} have correlation "
+            f"{matching.null_correlation:.3f}; independent studies give about 0."
+        )
+
+
+def matchings(summary: Summary) -> list[tuple[str, list[tuple[int, str]], str]]:
+    """For each prior: a title, how each tested variant met it, and a paragraph."""
+    found = []
+    for title, prior in zip(_titles(summary, "Matching", "Matching of"), summary.joined.priors, strict=True):
+        matches = [(count, _MATCHES[match]) for match, count in prior.matching.matches.items() if count]
+        found.append((title, matches, " ".join(_matching_notes(prior.matching))))
+    return found
 
 
 def annotations(summary: Summary) -> list[tuple[str, str]]:

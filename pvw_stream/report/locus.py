@@ -69,7 +69,7 @@ class LocusPanels:
         detail = Detail(self._prior, linked.rows, linked.r2) if linked else Detail(self._prior)
         self.sweep = Sweep(stored, track, threads, detail=detail)
         self.genes = _gene_lanes(stored, track.names[track.shown[0]].as_py(), track, lead, width)
-        self.has_prior = self._prior is not None
+        self.has_prior = self._highest("prior") > 0  # whether it has any variant here
 
     def _points(self, ax: Axes, name: str) -> None:
         if self._shaded:
@@ -96,7 +96,12 @@ class LocusPanels:
         if self._shaded:  # colours are taken, and a hit either way is told by the line
             handles = [handle for handle in handles if handle.get_label() != names[Kind.BOTH]]
         if cut_off := plots.cut_off(summary, self.sweep, whole=False):
-            handles.append(marks.threshold(ax, *cut_off))
+            handles.insert(
+                0,
+                marks.threshold(
+                    ax, cut_off[0], cut_off[1].replace("threshold without weights", "unweighted")
+                ),
+            )
         if lead := self._lead:
             point = Points(np.array([lead.pos / 1e6]), np.array([lead.neg_log10_p]))
             label = f"lead {style.drawable(lead.id or 'variant', 16)}"
@@ -112,11 +117,9 @@ class LocusPanels:
         style.Scale.fitting(1.06 * top, _GENOME_WIDE).apply(ax, "Prior −log₁₀ p", brief=True)
         self._points(ax, "prior")
         marks.threshold(ax, _GENOME_WIDE, "")
-        note = style.drawable(priors[self._prior or 0].name, 40) * (len(priors) > 1)
-        if not top:
-            note = f"{note or 'The prior'} has no variant here"
-        if note:
-            ax.text(0.01, 0.84, note, transform=ax.transAxes, va="top", fontsize=7)
+        if len(priors) > 1:
+            name = style.drawable(priors[self._prior or 0].name, 40)
+            ax.text(0.01, 0.84, name, transform=ax.transAxes, va="top", fontsize=7)
 
     def draw_weights(self, ax: Axes) -> None:
         style.weight_axis(ax, self.sweep.weight_rows, most_ticks=4)
@@ -132,16 +135,19 @@ def locus_plot(stored: Stored, lead: Lead, linked: Linked | None, width: float, 
     chrom, start, end = lead.surroundings
     track = Track.part(stored, pc.index(stored.chromosome_names, chrom).as_py(), start, end)
     locus = LocusPanels(stored, track, lead, linked, width, threads)
+    scheme = stored.summary.options.weighting.scheme
+    all_equal = scheme.needs_prior and len(stored.summary.joined.priors) == 1 and not locus.has_prior
     below = [
         (locus.has_prior, 1.1, locus.draw_prior),
-        (stored.summary.options.weighting.scheme.changes_weights, 0.7, locus.draw_weights),
+        (scheme.changes_weights and not all_equal, 0.7, locus.draw_weights),
         (locus.genes.count > 0, locus.genes.height, locus.draw_genes),
     ]
     below = [panel for panel in below if panel[0]]
     figure, axes = style.panels(width, [1.7, *(height for _, height, _ in below)], top=0.5)
     for ax in axes:
         style.genome_axis(ax, track, labelled=ax is axes[-1])
-    marks.legend_above(axes[0], locus.draw_current(axes[0]), 2, fontsize=7)
+    handles = locus.draw_current(axes[0])
+    marks.legend_above(axes[0], handles, math.ceil(len(handles) / 2), fontsize=7)
     locus.draw_r2_key(axes[0])
     for ax, (_, _, draw) in zip(axes[1:], below, strict=True):
         draw(ax)

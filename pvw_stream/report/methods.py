@@ -4,6 +4,7 @@ import os
 
 from pvw_stream.inference.records import Scan
 from pvw_stream.quantities import counted, file_name, format_bases, listed, shortened
+from pvw_stream.report.wording import matched_by
 from pvw_stream.store.summary import Summary
 from pvw_stream.sumstats.options import ReadOptions
 
@@ -87,11 +88,14 @@ def _data(summary: Summary) -> list[str]:
     elif matching and options.weighting.scheme.needs_prior:
         absent = summary.joined.variants > matching.matched
         said.append(
-            f"The prior study supplied a match, by {matching.by}, for {matching.matched:,} variants"
+            f"The prior study supplied a match, {matched_by(matching)}, for {matching.matched:,} variants"
             + ("; the others kept weight 1 and their two-sided p-value." if absent else ".")
         )
         if options.overlap:
             said.append(f"Prior z-scores were corrected for shared samples, with ρ = {options.overlap:g}.")
+    for its, prior in zip(options.priors, summary.joined.priors, strict=True):
+        if prior.matching.lift and prior.matching.lift.direction != "unused":
+            said.append(f"The positions of {shortened(its.name)} were lifted to the current study's build.")
     if matching and options.matching.unmatched == "drop":
         said.append("Variants without a match in the prior study had been dropped.")
     return said

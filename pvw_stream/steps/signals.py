@@ -77,7 +77,7 @@ class SignalFinder:
     def _add_leads(self, stretch: _Stretch, leads: HitRows) -> None:
         clumps, hits, size = stretch.clumps, stretch.clumps.hits, len(leads.place)
         kept = hits.weighted[clumps.leads]
-        found_unweighted = clumps.count(hits.unweighted) > 0
+        found_unweighted = clumps.found_unweighted
         own = np.where(kept[clumps.clump], hits.weighted, True)  # a signal's own hits, or all of a lost one's
         first, last = clumps.extent(own)
         in_prior, prior_has = clumps.count(stretch.prior_hit) > 0, clumps.count(stretch.prior_has) > 0

@@ -103,3 +103,13 @@ def test_counts_that_do_not_add_up_are_not_printed(tmp_path, capsys):
     printed = capsys.readouterr().out
     assert "Signals:  2 with weights, 2 without: 0 gained, 0 lost" in printed
     assert "Loci:     1 with weights: 0 gained, 0 lost" in printed
+
+
+def test_every_prior_is_on_the_page(tmp_path):
+    current, prior = study(100)
+    priors = {"<b>": write(tmp_path / "a.tsv", prior), "second": write(tmp_path / "b.tsv", prior[:70])}
+    pv.run(write(tmp_path / "c.tsv", current), priors, out=tmp_path / "out")
+    page = Page.of(tmp_path / "out")
+    assert [page.tables[f"Prior {name}"][0][1] for name in priors] == ["100", "70"]
+    assert page.column("What each prior gave", "Prior") == list(priors)
+    assert "boundary" in page.pictures

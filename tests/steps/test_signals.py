@@ -9,7 +9,11 @@ import pvw_stream as pv
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.store.variants_view import without_noise
 from tests.reference.panels import genotypes, naive_r2, study, write_panel
-from tests.support import random_pair, row, run_rows
+from tests.support import random_pair, row, run_rows, write
+
+
+def is_near(a, b, distance):
+    return a["chrom"] == b["chrom"] and abs(a["pos"] - b["pos"]) <= distance
 
 
 def naive_clumps(variants, distance, r2=None):
@@ -19,7 +23,7 @@ def naive_clumps(variants, distance, r2=None):
         return not x["significant"], -x["neg_log10_p_weighted" if x["significant"] else "neg_log10_p"]
 
     def takes(lead, x):
-        near = x["chrom"] == lead["chrom"] and abs(x["pos"] - lead["pos"]) <= distance
+        near = is_near(lead, x, distance)
         return near and (not r2 or r2(x, x) is None or x is lead or (r2(lead, x) or 0) >= 0.2)
 
     left, clumps = (
@@ -27,6 +31,13 @@ def naive_clumps(variants, distance, r2=None):
         [],
     )
     while left:
+        if r2 and not left[0]["significant"]:
+            for lead, members in clumps:
+                if lead["significant"] and r2(lead, lead) is None:
+                    members += [x for x in left if is_near(lead, x, distance)]
+                    left = [x for x in left if not is_near(lead, x, distance)]
+            if not left:
+                break
         clumps.append((left[0], [x for x in left if takes(left[0], x)]))
         left = [x for x in left if not takes(left[0], x)]
     return clumps
@@ -45,7 +56,13 @@ def assert_clumped(results, distance, r2=None):
             x for x in variants if x["chrom"] == lead["chrom"] and abs(x["pos"] - lead["pos"]) <= distance
         ]
         known = [any(abs(x["prior_z"] or 0) > 5.45131 for x in some) for some in (members, around)]
-        plain = any(x["significant_unweighted"] for x in members)
+        plain = any(
+            x["significant_unweighted"]
+            for other, its_members in clumps
+            for x in its_members
+            if other is lead
+            or (r2 and other["significant"] and is_near(lead, other, distance) and r2(lead, other) is None)
+        )
         expected[lead["id"]] = [len(own), min(own), max(own), plain, *known, {x["id"] for x in members}]
     found = results.sql(
         "SELECT lead_id, num_hits, start_pos, end_pos, found_unweighted, in_prior IS TRUE, "
@@ -124,6 +141,18 @@ def test_variants_are_found_by_place_in_any_spelling_but_not_with_other_alleles(
         ("rs2", 1, True),
         ("rs3", 1, True),
     ]
+
+
+@pytest.mark.parametrize(("z", "weight"), [(2, 100), (3, 0)])
+def test_nothing_is_gained_or_lost_beside_a_lead_that_the_panel_lacks(tmp_path, z, weight):
+    twins(tmp_path)
+    rows = [row("rs1", z), row("rs4", 9)]
+    weights = write(tmp_path / "w.tsv", [{"id": "rs1", "weight": weight}, {"id": "rs4", "weight": 1}])
+    summary = run_rows(
+        tmp_path, rows, method="custom", weights=weights, ld_reference=tmp_path / "panel"
+    ).summary
+    assert summary["hits"]["gained"] + summary["hits"]["lost"] == 1
+    assert summary["signals"]["gained"] + summary["signals"]["lost"] == 0
 
 
 def test_a_panel_on_another_build_is_noticed(tmp_path):
@@ -251,3 +280,20 @@ def test_the_leads_for_height_are_plinks(shared, tmp_path):
     )
     r2 = results.sql("SELECT r2 FROM signal_members WHERE id = 'rs5749473'")[0].to_pylist()
     assert r2 == pytest.approx([0.108689], abs=1e-6)
+
+
+def test_any_prior_can_have_had_a_signal_and_the_one_that_earned_it_is_named(tmp_path):
+    files = pv.simulate(tmp_path, variants=20_000, signals=150, quiet=True)
+    useless = write(tmp_path / "null.tsv", [row("rs1580030173", 0.1, 1)])
+    priors = {"useless": useless, "good": files["prior"]}
+    results = pv.run(files["current"], priors, out=tmp_path / "out", report=False, match="id")
+    assert results.variants().select(["prior_2_z", "match_2"]) == results.sql(
+        "SELECT prior_2_z, match_2 FROM variants"
+    )
+    for view in ("signals", "loci"):
+        earned = results.sql(f"SELECT DISTINCT found_unweighted, earned_by FROM {view} ORDER BY ALL")
+        assert [tuple(x.values()) for x in earned.to_pylist()] == [(False, "good"), (True, None)]
+    known = results.sql(
+        "SELECT in_prior FROM signals JOIN variants ON id = lead_id WHERE abs(prior_2_z) > 5.46"
+    )
+    assert set(known[0].to_pylist()) == {True}
