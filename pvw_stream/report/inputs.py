@@ -100,8 +100,9 @@ def _matching_notes(matching: Matching) -> Iterator[str]:
         yield f"The id and the position of {counted(matching.contradicted, 'variant')} contradict each other."
     if (lift := matching.lift) and lift.direction != "unused":
         yield (
-            f"The chain, used {lift.direction}, lifted {counted(lift.lifted, 'row')} ({lift.reverse_strand:,} to "
-            f"the other strand); {lift.unmapped:,} had no place, and {lift.ambiguous:,} more than one."
+            f"The chain, used {lift.direction}, lifted {counted(lift.lifted, 'row')} "
+            f"({lift.reverse_strand:,} to the other strand); {lift.unmapped:,} had no place, and "
+            f"{lift.ambiguous:,} more than one."
         )
     if matching.palindromic:
         how = (

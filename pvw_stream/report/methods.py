@@ -68,8 +68,8 @@ def _data(summary: Summary) -> list[str]:
     version = summary.provenance.versions["pvw_stream"]
     said = [f"We tested {counted(summary.joined.variants, 'variant')} with pvw_stream {version}."]
     said += _filters(options.reading, "the current study")
-    for prior in options.priors:
-        said += _filters(prior.reading, f"the prior {shortened(prior.name)}")
+    for its in options.priors:
+        said += _filters(its.reading, f"the prior {shortened(its.name)}")
     if options.reading.inflation:
         said.append(f"The current study's χ² statistics were divided by {options.reading.inflation:g}.")
     if excluded := options.matching.exclude:
