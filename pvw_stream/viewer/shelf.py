@@ -10,10 +10,12 @@ from pvw_stream.inference.records import Counts
 from pvw_stream.quantities import printable, shortened
 from pvw_stream.runtime.job import Job
 from pvw_stream.store.folder import read_summary
+from pvw_stream.store.schemas import SUMMARY
 from pvw_stream.store.summary import from_document
 from pvw_stream.viewer.study import Row, Study
 
 _KEPT_OPEN = 2
+_NO_RESULT = "no result; `pvw batch` runs it, or says why it fails"
 _ACROSS = ("id", "chrom", "pos", "effect_allele", "other_allele", "z", "neg_log10_p", "weight")
 _VERDICT = ("neg_log10_p_weighted", "significant", "significant_unweighted")
 
@@ -67,6 +69,8 @@ class Shelf:
         return study
 
     def _listing(self, name: str) -> Listing:
+        if not (self.folder / name / SUMMARY).exists():
+            return Listing(name, _NO_RESULT)
         try:
             summary = from_document(read_summary(self.folder / name))
         except ResultError as error:
@@ -80,6 +84,8 @@ class Shelf:
 
     def _in_study(self, name: str, wanted: Wanted) -> list[Row]:
         folder = self.folder / name
+        if not (folder / SUMMARY).exists():
+            raise ResultError(_NO_RESULT)
         study = self._open.get(folder)
         if study is None or read_summary(folder) != study.stored.document:
             study = Study(folder, self._job)

@@ -55,6 +55,7 @@ class Description:
     alpha: float
     neg_log10_threshold: float
     log10_weight_range: tuple[float, float]
+    weights_floored: bool  # whether some are below that range
     added_columns: dict[str, str]  # the name in a variant's row, by the usual name
     odds_ratios: bool
     has_genes: bool
@@ -122,6 +123,7 @@ class Study:
             alpha=summary.options.testing.alpha,
             neg_log10_threshold=-math.log10(summary.tested.weights.q),
             log10_weight_range=weights,
+            weights_floored=self.has_positions and self.scenes.weight_rows.floored,
             added_columns=self.stored.variants.added_columns,
             odds_ratios=summary.joined.current.reading.odds_ratios,
             has_genes=len(self._genes) > 0,

@@ -171,7 +171,7 @@ def test_a_variant_across_a_batch(batch, serve):
     )
     assert (first["id"], second["id"], second["pos"] - first["pos"]) == ("rs9", "rs9", 5)
     assert first["beta"] == -second["beta"] == pytest.approx(CURRENT[8]["BETA"])
-    assert "not a pvw result" in broken["problem"]
+    assert "no result" in broken["problem"]
     assert client.ask("across", term="rs300")[1] == {"study": "second", "problem": "not in this study"}
     elsewhere = {"term": "another name", "position": f"1:{CURRENT[8]['BP']}"}
     assert client.ask("across", **elsewhere, allele=["G", "A"])[0]["id"] == "rs9"

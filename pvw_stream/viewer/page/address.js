@@ -9,7 +9,11 @@ try {
 
 export function currentView() {
   const given = new URLSearchParams(location.hash.slice(1));
-  return { study: given.get("study") ?? "", region: given.get("region") || "genome", variant: given.get("variant") ?? "" };
+  return {
+    study: given.get("study") ?? "",
+    region: given.get("region") || "genome",
+    variant: given.get("variant") ?? "",
+  };
 }
 
 export function link(changes) {
@@ -23,17 +27,24 @@ export function go(changes) {
 }
 
 export function url(path, parameters) {
-  const pairs = Object.entries({ ...parameters, token }).flatMap(([key, value]) => [value].flat().map((x) => [key, x]));
+  const pairs = Object.entries({ ...parameters, token }).flatMap(([key, value]) =>
+    [value].flat().map((x) => [key, x]),
+  );
   return `${path}?${new URLSearchParams(pairs)}`;
 }
 
 // Gives {answer, version}. The version changes when a command replaces the result.
 export async function ask(question, parameters = {}) {
   const response = await fetch(url(`/api/${question}`, parameters)).catch(() => {
-    throw new Error("The server does not answer. Start `pvw view` again, and open the address that it prints.");
+    throw new Error(
+      "The server does not answer. Start `pvw view` again, and open the address that it prints.",
+    );
   });
-  if (response.status === 403) throw new Error("The server has been restarted. Open the address that it printed.");
-  const content = await response.json().catch(() => ({ error: `The server failed (${response.status}); see its terminal.` }));
+  if (response.status === 403)
+    throw new Error("The server has been restarted. Open the address that it printed.");
+  const content = await response
+    .json()
+    .catch(() => ({ error: `The server failed (${response.status}); see its terminal.` }));
   if (content.error) throw new Error(content.error);
   return content;
 }

@@ -7,13 +7,19 @@ import { $, bases, count, counted, element, pValue, position } from "./text.js";
 
 const NARROWEST = 20; // bases
 const WIDEST_TO_STAY = 5e6; // a click on a variant in a wider view also zooms to it
-const MOVES = { "#left": { shift: -0.5 }, "#right": { shift: 0.5 }, "#in": { scale: 0.5 }, "#out": { scale: 2 } };
+const MOVES = {
+  "#left": { shift: -0.5 },
+  "#right": { shift: 0.5 },
+  "#in": { scale: 0.5 },
+  "#out": { scale: 2 },
+};
 const KEYS = { ArrowLeft: "#left", ArrowRight: "#right", "+": "#in", "=": "#in", "-": "#out" };
 const plot = $("#plot");
 const list = { sort: "neg_log10_p_weighted", descending: true, status: "", first: 0 };
 let studies = null; // of a batch
 let open = null; // {name, version, study, strongest}
 let drawn = null; // what the plot was drawn from
+let drawnAxis = null; // the ends of its x axis
 let turn = 0; // answers that come after the view has changed again are dropped
 let pendingNote = null;
 
@@ -30,11 +36,18 @@ async function openStudy(name) {
 
 function showDescription(study) {
   $("#name").textContent = studies ? "" : study.name;
-  $("#facts").replaceChildren(...Object.entries(study.facts).map(([label, text]) => element("div", {}, element("dt", {}, label), element("dd", {}, text))));
+  $("#facts").replaceChildren(
+    ...Object.entries(study.facts).map(([label, text]) =>
+      element("div", {}, element("dt", {}, label), element("dd", {}, text)),
+    ),
+  );
   $("#warnings").hidden = !study.warnings.length;
   $("#warnings summary").textContent = counted(study.warnings.length, "warning");
   $("#warnings ul").replaceChildren(...study.warnings.map((text) => element("li", {}, text)));
-  $("#chromosome").replaceChildren(new Option("Chromosome", ""), ...study.chromosomes.slice(0, 500).map(({ name }) => new Option(`Chr ${name}`, name)));
+  $("#chromosome").replaceChildren(
+    new Option("Chromosome", ""),
+    ...study.chromosomes.slice(0, 500).map(({ name }) => new Option(`Chr ${name}`, name)),
+  );
   $("#status").hidden = !study.weighted;
   $("#view").hidden = $("#signals").hidden = !study.chromosomes.length;
 }
@@ -51,14 +64,22 @@ function showHmp(row, alpha) {
     ", adjusted p ",
     value("hmp-adjusted", pValue(row.neg_log10_p_adjusted)),
     " · ",
-    element("span", { className: row.significant ? "both" : "null" }, `${row.significant ? "" : "not "}significant at α = ${alpha}`),
+    element(
+      "span",
+      { className: row.significant ? "both" : "null" },
+      `${row.significant ? "" : "not "}significant at α = ${alpha}`,
+    ),
   );
 }
 
 // The range in view, or null for the genome. The scene's edges lie half a base outside it.
 function inView() {
   if (!drawn?.chromosome) return null;
-  return { chrom: drawn.chromosome, start: Math.round(drawn.scene.left * 1e6 + 0.5), end: Math.round(drawn.scene.right * 1e6 - 0.5) };
+  return {
+    chrom: drawn.chromosome,
+    start: Math.round(drawn.scene.left * 1e6 + 0.5),
+    end: Math.round(drawn.scene.right * 1e6 - 0.5),
+  };
 }
 
 const fileName = () => `${open.study.name}_${currentView().region}`.replace(/[^\w.-]+/g, "_");
@@ -67,14 +88,21 @@ async function showPlot(view, parts) {
   const first = !drawn;
   drawn = { ...parts, chromosome: parts.scene.chromosome, study: open.study, strongest: open.strongest };
   const range = inView();
-  $("#where").textContent = range ? `${position(range.chrom, range.start)}–${count(range.end)} (${bases(range.end - range.start + 1)})` : "";
+  $("#where").textContent = range
+    ? `${position(range.chrom, range.start)}–${count(range.end)} (${bases(range.end - range.start + 1)})`
+    : "";
   $("#chromosome").value = range?.chrom ?? "";
   for (const id of Object.keys(MOVES)) $(id).disabled = !range;
   $("#to-genome").disabled = view.region === "genome";
-  Object.assign($("#save-tsv"), { href: url("/variants.tsv", { study: view.study, region: view.region }), download: `${fileName()}.tsv` });
+  Object.assign($("#save-tsv"), {
+    href: url("/variants.tsv", { study: view.study, region: view.region }),
+    download: `${fileName()}.tsv`,
+  });
   const thinned = parts.scene.crowds.length ? " Variants that overlap are drawn as one." : "";
-  $("#hint").textContent = `Drag to zoom in${range ? ", Shift-drag to move, Ctrl-scroll to zoom" : ""}. Click a variant, window or gene.${thinned}`;
+  $("#hint").textContent =
+    `Drag to zoom in${range ? ", Shift-drag to move, Ctrl-scroll to zoom" : ""}. Click a variant, window or gene.${thinned}`;
   await draw(plot, drawn);
+  drawnAxis = [...plot.layout.xaxis.range];
   if (first) plot.on("plotly_relayout", dragged).on("plotly_click", clicked);
 }
 
@@ -82,11 +110,23 @@ async function showSignalList(view) {
   const mine = turn;
   const { answer: page } = await ask("signals", { study: view.study, ...list });
   if (mine !== turn) return;
-  const choose = ({ key, numeric }) => changeList({ sort: key, descending: key === list.sort ? !list.descending : Boolean(numeric), first: 0 });
-  showSignals($("#signals table"), page.rows, open.study, { key: list.sort, descending: list.descending, choose }, view.variant);
+  const choose = ({ key, numeric }) =>
+    changeList({ sort: key, descending: key === list.sort ? !list.descending : Boolean(numeric), first: 0 });
+  showSignals(
+    $("#signals table"),
+    page.rows,
+    open.study,
+    { key: list.sort, descending: list.descending, choose },
+    view.variant,
+  );
   const last = list.first + page.rows.length;
-  $("#page").textContent = page.total ? `${count(list.first + 1)}–${count(last)} of ${count(page.total)}` : "none";
-  Object.assign($("#previous"), { disabled: !list.first, onclick: () => changeList({ first: Math.max(0, list.first - page.size) }) });
+  $("#page").textContent = page.total
+    ? `${count(list.first + 1)}–${count(last)} of ${count(page.total)}`
+    : "none";
+  Object.assign($("#previous"), {
+    disabled: !list.first,
+    onclick: () => changeList({ first: Math.max(0, list.first - page.size) }),
+  });
   Object.assign($("#next"), { disabled: last >= page.total, onclick: () => changeList({ first: last }) });
 }
 
@@ -127,12 +167,23 @@ async function showStudy(view) {
   if (answers.some(({ version }) => version !== open.version)) return replaced();
   const [scene, genes, chosen] = answers.map(({ answer }) => answer);
   chosen.sort((a, b) => b.neg_log10_p - a.neg_log10_p);
-  const hint = view.variant ? `This result has no variant ${view.variant}.` : placed ? "" : "This result has no positions to plot. Search for a variant by its id.";
-  $("#details").replaceChildren(...(chosen.length ? chosen.map((row) => details(row, open.study)) : [hint ? element("p", { className: "null" }, hint) : $("#guide").content.cloneNode(true)]));
+  const hint = view.variant
+    ? `This result has no variant ${view.variant}.`
+    : placed
+      ? ""
+      : "This result has no positions to plot. Search for a variant by its id; the hits are in hits.tsv.";
+  $("#details").replaceChildren(
+    ...(chosen.length
+      ? chosen.map((row) => details(row, open.study))
+      : [hint ? element("p", { className: "null" }, hint) : $("#guide").content.cloneNode(true)]),
+  );
   const later = studies && view.variant ? [showOthers(view, chosen[0])] : [];
   if (placed) {
     $("#hmp").replaceChildren();
-    const tested = ask("hmp", here).then(({ answer, version }) => mine === turn && (version === open.version ? showHmp(answer, open.study.alpha) : replaced()));
+    const tested = ask("hmp", here).then(
+      ({ answer, version }) =>
+        mine === turn && (version === open.version ? showHmp(answer, open.study.alpha) : replaced()),
+    );
     later.push(tested, showSignalList(view), showPlot(view, { scene, genes, chosen }));
   }
   await Promise.all(later);
@@ -154,12 +205,17 @@ async function show() {
     if (mine === 1 || (studies && !view.study)) studies = (await ask("studies")).answer;
     if (mine !== turn) return;
     const listing = studies && !view.study;
-    $("#term").placeholder = listing ? "A variant in all studies: rs7412, 19:44908822" : "rs7412, APOE, 19:44900000-45000000";
+    $("#term").placeholder = listing
+      ? "A variant in all studies: rs7412, 19:44908822"
+      : "rs7412, APOE, 19:44900000-45000000";
     $("#studies").hidden = !listing;
     $("#study").hidden = !studies;
     $("#across").hidden = true;
     if (studies) {
-      $("#study").replaceChildren(new Option("All studies", ""), ...studies.map(({ name }) => new Option(name, name)));
+      $("#study").replaceChildren(
+        new Option("All studies", ""),
+        ...studies.map(({ name }) => new Option(name, name)),
+      );
       $("#study").value = view.study;
     }
     if (listing) {
@@ -169,7 +225,12 @@ async function show() {
     } else {
       await showStudy(view);
     }
-    const title = [view.variant, view.region !== "genome" && view.region, listing ? "All studies" : open?.study.name, "pvw"];
+    const title = [
+      view.variant,
+      view.region !== "genome" && view.region,
+      listing ? "All studies" : open?.study.name,
+      "pvw",
+    ];
     if (mine === turn) document.title = title.filter(Boolean).join(" · ");
   } catch (error) {
     if (mine !== turn) return;
@@ -202,8 +263,15 @@ function move({ scale = 1, shift = 0, anchor = 0.5 }) {
 function dragged(change) {
   if (!("xaxis.range[0]" in change || "xaxis.range[1]" in change)) return;
   const [from, to] = plot.layout.xaxis.range.map((x) => x * 1e6);
+  const [left, right] = drawnAxis;
+  const moved = Math.abs((to - from) / 1e6 / (right - left) - 1) < 1e-6;
+  if (moved && drawn.chromosome) return move({ shift: (from / 1e6 - left) / (right - left) });
   if (drawn.chromosome) return goToRange(drawn.chromosome, from, to);
-  const parts = open.study.chromosomes.map(({ name, start, end, shift }) => [name, Math.max(from - shift, start), Math.min(to - shift, end)]);
+  const parts = open.study.chromosomes.map(({ name, start, end, shift }) => [
+    name,
+    Math.max(from - shift, start),
+    Math.min(to - shift, end),
+  ]);
   goToRange(...parts.reduce((best, part) => (part[2] - part[1] > best[2] - best[1] ? part : best)));
 }
 
@@ -251,15 +319,21 @@ async function search(event) {
 
 async function suggest() {
   const term = $("#term").value;
-  if (term.length < 2 || $("#result").hidden || !open?.study.has_genes) return $("#suggestions").replaceChildren();
+  if (term.length < 2 || $("#result").hidden || !open?.study.has_genes)
+    return $("#suggestions").replaceChildren();
   const { answer } = await ask("suggestions", { study: open.name, term }).catch(() => ({ answer: [] }));
   if (term === $("#term").value) $("#suggestions").replaceChildren(...answer.map((name) => new Option(name)));
 }
 
 for (const [id, how] of Object.entries(MOVES)) $(id).onclick = () => move(how);
 for (const format of ["png", "svg"]) {
-  const size = () => ({ width: plot.clientWidth, height: plot.layout.height, scale: format === "png" ? 3 : 1 });
-  $(`#save-${format}`).onclick = () => Plotly.downloadImage(plot, { format, filename: fileName(), ...size() });
+  const size = () => ({
+    width: plot.clientWidth,
+    height: plot.layout.height,
+    scale: format === "png" ? 3 : 1,
+  });
+  $(`#save-${format}`).onclick = () =>
+    Plotly.downloadImage(plot, { format, filename: fileName(), ...size() });
 }
 $("#to-genome").onclick = () => go({ region: "genome" });
 $("#chromosome").onchange = ({ target }) => go({ region: target.value });

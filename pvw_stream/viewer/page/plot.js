@@ -1,5 +1,6 @@
 // A scene from the server as a Plotly figure: panels of p-values, weights, the prior, windows and genes.
 
+import { LETTER_WIDTH, laidOut, strengthAxis, weightAxis } from "./scales.js";
 import { KINDS, count, counted, escaped, number, pValue, position, shortened } from "./text.js";
 
 const INK = "#22262b";
@@ -13,55 +14,21 @@ const MARKS = {
 const LEVEL_COLOURS = ["#073b2a", "#1fae80", "#f0b63c", "#d3bce0", "#cc79a7", "#8c6d31"];
 const MARGIN = { l: 58, r: 14, t: 30, b: 42 };
 const GAP = 14;
-const GENE_LANES = 6;
 const LANE_HEIGHT = 25;
-const LETTER_WIDTH = 7;
 
 const largest = (...lists) => lists.flat().reduce((a, b) => Math.max(a, b ?? 0), 0);
 
-// Linear up to a knee and logarithmic beyond, so that a few huge values do not flatten the threshold.
-function strengthAxis(highest, threshold, tickCount) {
-  const top = Math.max(highest, threshold * 1.1, 2);
-  const bend = 5 * Math.ceil(Math.max(10, 2 * threshold) / 5);
-  const knee = top > 2.2 * bend ? bend : Infinity;
-  const y = (value) => (value > knee ? knee + (0.5 * knee * Math.log(value / knee)) / Math.log(top / knee) : value);
-  const linear = Math.min(top * 1.06, knee);
-  const step = [1, 2, 5, 10, 20, 50, 100, 500].find((size) => linear / size <= tickCount * (knee < top ? 0.7 : 1));
-  const ticks = Array.from({ length: Math.floor(linear / step) + 1 }, (_, index) => index * step);
-  for (let power = 10; power <= top && knee < top; power *= 10) {
-    for (const tick of [power, 2 * power, 5 * power]) {
-      if (tick <= top && y(tick) - y(ticks.at(-1)) > (0.7 * y(top)) / tickCount) ticks.push(tick);
-    }
-  }
-  return { y, knee, ticks: ticks.map((tick) => [y(tick), String(tick)]), range: [-0.03 * y(top), 1.08 * y(top)] };
-}
-
-function weightAxis([low, high]) {
-  const stride = Math.ceil((high - low) / 4);
-  const ticks = high - low < 1.5 ? [0.1, 0.2, 0.5, 1, 2, 5, 10, 20] : [-4, -3, -2, -1, 0, 1, 2, 3, 4].map((k) => 10 ** (k * stride));
-  const pad = 0.08 * (high - low);
-  return { y: (value) => Math.max(value ?? low, low), ticks: ticks.map((tick) => [Math.log10(tick), number(tick)]), range: [low - pad, high + pad] };
-}
-
-// Protein-coding genes have first claim to the room.
-function laidOut(genes, left, right, perPixel) {
-  const lanes = Array.from({ length: GENE_LANES }, () => []);
-  const byClaim = genes.toSorted((a, b) => (b.protein_coding ?? 0) - (a.protein_coding ?? 0));
-  return byClaim.flatMap((gene) => {
-    const name = shortened(gene.name, 24);
-    const [from, to] = [Math.max(gene.start_pos / 1e6, left), Math.min(gene.end_pos / 1e6, right)];
-    const half = ((name.length + 2) * LETTER_WIDTH * perPixel) / 2;
-    const middle = Math.min(Math.max((from + to) / 2, left + half), right - half);
-    const room = [Math.min(from, middle - half) - 2 * perPixel, Math.max(to, middle + half) + 2 * perPixel];
-    const lane = lanes.findIndex((taken) => taken.every(([a, b]) => room[1] < a || room[0] > b));
-    lanes[lane]?.push(room);
-    return lane < 0 ? [] : [{ gene, name, from, to: Math.max(to, from + perPixel), middle, lane }];
-  });
-}
-
 class Figure {
   constructor(study, scene, width) {
-    Object.assign(this, { study, scene, chromosome: scene.chromosome, data: [], shapes: [], annotations: [], panels: [] });
+    Object.assign(this, {
+      study,
+      scene,
+      chromosome: scene.chromosome,
+      data: [],
+      shapes: [],
+      annotations: [],
+      panels: [],
+    });
     this.pixels = width - MARGIN.l - MARGIN.r;
     this.perPixel = (scene.right - scene.left) / this.pixels;
     this.thinned = scene.crowds.length > 0;
@@ -74,7 +41,14 @@ class Figure {
     if (axis.knee < Infinity) {
       const shade = { type: "rect", xref: "paper", x0: 0, x1: 1, y0: axis.knee, y1: axis.range[1] };
       this.shapes.push({ ...shade, yref: name, fillcolor: "#f1f4f7", line: { width: 0 }, layer: "below" });
-      this.note("log scale", { xref: "paper", x: 1, xanchor: "right", yref: name, y: axis.knee, yanchor: "bottom" });
+      this.note("log scale", {
+        xref: "paper",
+        x: 1,
+        xanchor: "right",
+        yref: name,
+        y: axis.knee,
+        yanchor: "bottom",
+      });
     }
     return name;
   }
@@ -82,7 +56,8 @@ class Figure {
   // Null for a position that is not in view.
   xOf(chrom, pos) {
     if (pos == null || chrom == null || (this.chromosome && this.chromosome !== chrom)) return null;
-    const x = (pos + (this.chromosome ? 0 : this.study.chromosomes.find(({ name }) => name === chrom).shift)) / 1e6;
+    const x =
+      (pos + (this.chromosome ? 0 : this.study.chromosomes.find(({ name }) => name === chrom).shift)) / 1e6;
     return x >= this.scene.left && x <= this.scene.right ? x : null;
   }
 
@@ -91,33 +66,60 @@ class Figure {
   }
 
   rule(yref, y) {
-    this.shapes.push({ type: "line", xref: "paper", x0: 0, x1: 1, yref, y0: y, y1: y, line: { color: INK, width: 1, dash: "3px,4px" } });
+    this.shapes.push({
+      type: "line",
+      xref: "paper",
+      x0: 0,
+      x1: 1,
+      yref,
+      y0: y,
+      y1: y,
+      line: { color: INK, width: 1, dash: "3px,4px" },
+    });
   }
 
   colour(kind, x) {
     if (kind !== "null" || this.chromosome) return MARKS[kind].color;
-    const index = this.study.chromosomes.findLastIndex((each) => each.shift + each.start <= (x + this.scene.column_width / 2) * 1e6);
+    const index = this.study.chromosomes.findLastIndex(
+      (each) => each.shift + each.start <= (x + this.scene.column_width / 2) * 1e6,
+    );
     return GREYS[Math.max(index, 0) % 2];
   }
 
   // One path for each colour keeps the page light, however many strokes there are.
   crowd(strokes, yref, axis, height) {
     const reach = (1.4 * (axis.range[1] - axis.range[0])) / height;
-    const paths = new Map([...GREYS, MARKS.both.color, MARKS.lost.color, MARKS.gained.color].map((colour) => [colour, []]));
+    const paths = new Map(
+      [...GREYS, MARKS.both.color, MARKS.lost.color, MARKS.gained.color].map((colour) => [colour, []]),
+    );
     strokes.x.forEach((x, i) => {
       const [low, high] = [axis.y(strokes.low[i]) - reach, axis.y(strokes.high[i]) + reach];
-      paths.get(this.colour(KINDS[strokes.kind[i]], x)).push(`M${x.toFixed(7)},${low.toFixed(4)}V${high.toFixed(4)}`);
+      paths
+        .get(this.colour(KINDS[strokes.kind[i]], x))
+        .push(`M${x.toFixed(7)},${low.toFixed(4)}V${high.toFixed(4)}`);
     });
     const width = this.scene.column_width / this.perPixel + 0.7;
     for (const [color, parts] of paths) {
-      if (parts.length) this.shapes.push({ type: "path", path: parts.join(""), yref, line: { color, width }, layer: "below" });
+      if (parts.length)
+        this.shapes.push({
+          type: "path",
+          path: parts.join(""),
+          yref,
+          line: { color, width },
+          layer: "below",
+        });
     }
   }
 
   hover(i) {
     const { points } = this.scene;
-    const lines = [`<b>${escaped(shortened(points.id[i] ?? "no id", 60))}</b>`, escaped(position(points.chrom[i], points.pos[i])), `p = ${pValue(points.neg_log10_p[i])}`];
-    if (this.study.weighted) lines.push(`weight ${number(points.log10_weight[i] == null ? 0 : 10 ** points.log10_weight[i])}`);
+    const lines = [
+      `<b>${escaped(shortened(points.id[i] ?? "no id", 60))}</b>`,
+      escaped(position(points.chrom[i], points.pos[i])),
+      `p = ${pValue(points.neg_log10_p[i])}`,
+    ];
+    if (this.study.weighted)
+      lines.push(`weight ${number(points.log10_weight[i] == null ? 0 : 10 ** points.log10_weight[i])}`);
     if (points.neg_log10_prior_p[i] != null) lines.push(`prior p = ${pValue(points.neg_log10_prior_p[i])}`);
     return lines.join("<br>");
   }
@@ -126,12 +128,17 @@ class Figure {
     const { points } = this.scene;
     const first = !this.panels.length;
     const yaxis = this.addPanel(title, height, axis);
-    const names = { both: this.study.weighted ? "hit either way" : "hit", gained: "gained by the weights", lost: "lost by the weights" };
+    const names = {
+      both: this.study.weighted ? "hit either way" : "hit",
+      gained: "gained by the weights",
+      lost: "lost by the weights",
+    };
     if (strokes) this.crowd(strokes, yaxis, axis, height);
     for (const [kind, mark] of Object.entries(MARKS)) {
       if (kind === "null" && this.thinned && !first) continue;
       const at = [...values.keys()].filter((i) => KINDS[points.kind[i]] === kind && values[i] != null);
-      const size = (this.thinned ? 4 : first ? 6 : 4.5) + (kind === "null" ? 0 : kind === "both" ? 1 : first ? 5 : 3);
+      const size =
+        (this.thinned ? 4 : first ? 6 : 4.5) + (kind === "null" ? 0 : kind === "both" ? 1 : first ? 5 : 3);
       const color = kind === "null" ? at.map((i) => this.colour(kind, points.x[i])) : mark.color;
       const listed = first && (kind === "both" || (kind !== "null" && this.study.weighted));
       this.data.push({
@@ -142,7 +149,12 @@ class Figure {
         text: at.map((i) => this.hover(i)),
         customdata: at.map((i) => ({ chrom: points.chrom[i], pos: points.pos[i] })),
         hoverinfo: "text",
-        marker: { symbol: mark.symbol, color, size, line: { width: kind === "null" ? 0 : 0.5, color: "white" } },
+        marker: {
+          symbol: mark.symbol,
+          color,
+          size,
+          line: { width: kind === "null" ? 0 : 0.5, color: "white" },
+        },
         name: names[kind],
         showlegend: listed,
       });
@@ -153,7 +165,11 @@ class Figure {
   windows(height) {
     const { levels } = this.scene;
     const threshold = -Math.log10(this.study.alpha);
-    const axis = strengthAxis(largest(levels.flatMap((level) => level.bars.map((bar) => bar.neg_log10_p_adjusted))), threshold, 4);
+    const axis = strengthAxis(
+      largest(levels.flatMap((level) => level.bars.map((bar) => bar.neg_log10_p_adjusted))),
+      threshold,
+      4,
+    );
     const allHmp = levels.every((level) => level.combine === "hmp");
     const yaxis = this.addPanel(`${allHmp ? "HMP windows" : "Windows"}<br>−log₁₀ adj. p`, height, axis);
     this.rule(yaxis, threshold);
@@ -163,7 +179,9 @@ class Figure {
       const name = escaped(shortened(level.name, 24)) + (allHmp ? "" : ` (${level.combine})`);
       const trace = { x: [null], y: [null], text: [""], customdata: [null] };
       // Where there are many, those at the very bottom would only draw the axis again.
-      for (const bar of level.bars.filter((bar) => level.bars.length < 200 || bar.neg_log10_p_adjusted > 0.02)) {
+      for (const bar of level.bars.filter(
+        (bar) => level.bars.length < 200 || bar.neg_log10_p_adjusted > 0.02,
+      )) {
         const [middle, y] = [(bar.left + bar.right) / 2, axis.y(bar.neg_log10_p_adjusted)];
         const half = Math.max((bar.right - bar.left) / 2, (0.5 + width / 2) * this.perPixel);
         const where = `${escaped(position(bar.chrom, bar.start_pos))}–${count(bar.end_pos)}`;
@@ -175,32 +193,67 @@ class Figure {
         trace.customdata.push(target, target, target, null);
       }
       const line = { color: LEVEL_COLOURS[index % LEVEL_COLOURS.length], width };
-      this.data.push({ ...trace, mode: "lines", yaxis, line, name, hoverinfo: "text", showlegend: true, legendrank: 1001 + index });
+      this.data.push({
+        ...trace,
+        mode: "lines",
+        yaxis,
+        line,
+        name,
+        hoverinfo: "text",
+        showlegend: true,
+        legendrank: 1001 + index,
+      });
     }
   }
 
   genes({ rows, total }) {
     const placed = laidOut(rows, this.scene.left, this.scene.right, this.perPixel);
-    const lanes = largest(placed.map((each) => each.lane + 1), 2);
+    const lanes = largest(
+      placed.map((each) => each.lane + 1),
+      2,
+    );
     const yaxis = this.addPanel("Genes", lanes * LANE_HEIGHT + 6, { range: [lanes - 0.6, -0.8], ticks: [] });
     const colour = ({ gene }) => (gene.protein_coding === false ? "#9aa1a9" : "#28507a");
     for (const each of placed) {
-      this.shapes.push({ type: "line", yref: yaxis, x0: each.from, x1: each.to, y0: each.lane, y1: each.lane, line: { color: colour(each), width: 4 } });
+      this.shapes.push({
+        type: "line",
+        yref: yaxis,
+        x0: each.from,
+        x1: each.to,
+        y0: each.lane,
+        y1: each.lane,
+        line: { color: colour(each), width: 4 },
+      });
     }
     this.data.push({
       mode: "text",
       yaxis,
       x: placed.map((each) => each.middle),
       y: placed.map((each) => each.lane - 0.38),
-      text: placed.map(({ gene, name }) => `${gene.strand === "-" ? "←" : ""}<i>${escaped(name)}</i>${gene.strand === "+" ? "→" : ""}`),
-      hovertext: placed.map(({ gene }) => `<b>${escaped(gene.name)}</b><br>${escaped(position(gene.chrom, gene.start_pos))}–${count(gene.end_pos)}`),
+      text: placed.map(
+        ({ gene, name }) =>
+          `${gene.strand === "-" ? "←" : ""}<i>${escaped(name)}</i>${gene.strand === "+" ? "→" : ""}`,
+      ),
+      hovertext: placed.map(
+        ({ gene }) =>
+          `<b>${escaped(gene.name)}</b><br>${escaped(position(gene.chrom, gene.start_pos))}–${count(gene.end_pos)}`,
+      ),
       customdata: placed.map(({ gene }) => ({ region: `${gene.chrom}:${gene.start_pos}-${gene.end_pos}` })),
       hoverinfo: "text",
       textfont: { size: 11, color: placed.map(colour) },
       showlegend: false,
     });
-    const corner = { xref: "paper", x: 1, xanchor: "right", yref: "paper", y: 0, yanchor: "top", yshift: -22 };
-    if (total > placed.length) this.note(`${counted(total - placed.length, "gene")} not shown; zoom in`, corner);
+    const corner = {
+      xref: "paper",
+      x: 1,
+      xanchor: "right",
+      yref: "paper",
+      y: 0,
+      yanchor: "top",
+      yshift: -22,
+    };
+    if (total > placed.length)
+      this.note(`${counted(total - placed.length, "gene")} not shown; zoom in`, corner);
   }
 
   // The nearest genes of the strongest signals, as far as their names have room.
@@ -215,7 +268,13 @@ class Figure {
       if (x !== null && taken.length < 20 && taken.every(clear)) {
         taken.push({ x, half });
         const color = MARKS[signal.status].color;
-        this.note(`<i>${escaped(text)}</i>`, { x, y, yanchor: "bottom", yshift: 4, font: { size: 10, color } });
+        this.note(`<i>${escaped(text)}</i>`, {
+          x,
+          y,
+          yanchor: "bottom",
+          yshift: 4,
+          font: { size: 10, color },
+        });
       }
     }
   }
@@ -223,23 +282,71 @@ class Figure {
   chosen(row, axis) {
     const x = this.xOf(row.chrom, row.pos);
     if (x === null) return;
-    this.shapes.push({ type: "line", x0: x, x1: x, yref: "paper", y0: 0, y1: 1, line: { color: "#9632b8", width: 0.7 }, opacity: 0.5, layer: "below" });
+    this.shapes.push({
+      type: "line",
+      x0: x,
+      x1: x,
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      line: { color: "#9632b8", width: 0.7 },
+      opacity: 0.5,
+      layer: "below",
+    });
     const marker = { symbol: "diamond-open", size: 14, color: "#9632b8", line: { width: 2 } };
-    this.data.push({ mode: "markers", x: [x], y: [axis.y(row.neg_log10_p)], marker, hoverinfo: "skip", showlegend: false, cliponaxis: false });
+    this.data.push({
+      mode: "markers",
+      x: [x],
+      y: [axis.y(row.neg_log10_p)],
+      marker,
+      hoverinfo: "skip",
+      showlegend: false,
+      cliponaxis: false,
+    });
     const leftward = x > (this.scene.left + 3 * this.scene.right) / 4;
-    const beside = { xanchor: leftward ? "right" : "left", xshift: leftward ? -10 : 10, bgcolor: "rgba(255,255,255,0.75)" };
-    this.note(escaped(shortened(row.id ?? "", 30)), { x, y: axis.y(row.neg_log10_p), ...beside, font: { size: 11, color: "#9632b8" } });
+    const beside = {
+      xanchor: leftward ? "right" : "left",
+      xshift: leftward ? -10 : 10,
+      bgcolor: "rgba(255,255,255,0.75)",
+    };
+    this.note(escaped(shortened(row.id ?? "", 30)), {
+      x,
+      y: axis.y(row.neg_log10_p),
+      ...beside,
+      font: { size: 11, color: "#9632b8" },
+    });
   }
 
   xAxis() {
     const { left, right } = this.scene;
     const pad = 0.006 * (right - left);
-    const axis = { range: [left - pad, right + pad], anchor: this.panels.at(-1).name, showgrid: false, zeroline: false, showline: true, linecolor: INK, ticks: "outside", ticklen: 3 };
-    if (this.chromosome) return { ...axis, tickformat: "~f", title: { text: `Chromosome ${escaped(this.chromosome)} (Mb)`, standoff: 6 } };
+    const axis = {
+      range: [left - pad, right + pad],
+      anchor: this.panels.at(-1).name,
+      showgrid: false,
+      zeroline: false,
+      showline: true,
+      linecolor: INK,
+      ticks: "outside",
+      ticklen: 3,
+    };
+    if (this.chromosome)
+      return {
+        ...axis,
+        tickformat: "~f",
+        title: { text: `Chromosome ${escaped(this.chromosome)} (Mb)`, standoff: 6 },
+      };
     const named = this.study.chromosomes.filter((each) => (each.end - each.start) / 1e6 > 9 * this.perPixel);
     const tickvals = named.map((each) => (each.shift + (each.start + each.end) / 2) / 1e6);
     const ticktext = named.map((each) => escaped(shortened(each.name, 12)));
-    return { ...axis, tickvals, ticktext, tickangle: 0, tickfont: { size: 10 }, title: { text: "Chromosome", standoff: 6 } };
+    return {
+      ...axis,
+      tickvals,
+      ticktext,
+      tickangle: 0,
+      tickfont: { size: 10 },
+      title: { text: "Chromosome", standoff: 6 },
+    };
   }
 
   layout() {
@@ -272,7 +379,17 @@ class Figure {
         ticks: "outside",
         ticklen: 3,
       };
-      this.note(title, { xref: "paper", x: 0, xanchor: "center", xshift: -46, yref: "paper", y: (top - height / 2) / inner, yanchor: "middle", textangle: -90, font: { size: 11 } });
+      this.note(title, {
+        xref: "paper",
+        x: 0,
+        xanchor: "center",
+        xshift: -46,
+        yref: "paper",
+        y: (top - height / 2) / inner,
+        yanchor: "middle",
+        textangle: -90,
+        font: { size: 11 },
+      });
       top -= height + GAP;
     }
     return layout;
@@ -286,19 +403,45 @@ export function draw(target, { study, scene, genes, strongest, chosen }) {
   const [pCrowd, weightCrowd, priorCrowd] = scene.crowds;
   const pAxis = strengthAxis(largest(points.neg_log10_p), study.neg_log10_threshold, 7);
   figure.rule(figure.variants("−log₁₀ p", 240, pAxis, points.neg_log10_p, pCrowd), study.neg_log10_threshold);
-  figure.data.push({ mode: "lines", x: [null], y: [null], line: { color: INK, width: 1, dash: "3px,4px" }, name: "Bonferroni, no weights" });
+  figure.data.push({
+    mode: "lines",
+    x: [null],
+    y: [null],
+    line: { color: INK, width: 1, dash: "3px,4px" },
+    name: "Bonferroni, no weights",
+  });
   if (study.weighted) {
     const weights = points.log10_weight.map((value) => value ?? study.log10_weight_range[0]);
-    figure.rule(figure.variants("Weight", 85, weightAxis(study.log10_weight_range), weights, weightCrowd), 0);
+    figure.rule(
+      figure.variants(
+        "Weight",
+        85,
+        weightAxis(study.log10_weight_range, study.weights_floored),
+        weights,
+        weightCrowd,
+      ),
+      0,
+    );
   }
   if (study.priors) {
     const axis = strengthAxis(largest(points.neg_log10_prior_p, priorCrowd?.high ?? []), 0, 4);
-    figure.variants(`${study.priors > 1 ? "Best prior" : "Prior"}<br>−log₁₀ p`, 85, axis, points.neg_log10_prior_p, priorCrowd);
+    figure.variants(
+      `${study.priors > 1 ? "Best prior" : "Prior"}<br>−log₁₀ p`,
+      85,
+      axis,
+      points.neg_log10_prior_p,
+      priorCrowd,
+    );
   }
   if (scene.levels.length) figure.windows(100);
   const wide = !scene.chromosome || genes.rows.length < genes.total;
   if (wide) figure.labels(strongest, pAxis);
   else if (study.has_genes) figure.genes(genes);
   for (const row of chosen) figure.chosen(row, pAxis);
-  return Plotly.react(target, figure.data, figure.layout(), { displayModeBar: false, doubleClick: false, showTips: false, showAxisRangeEntryBoxes: false });
+  return Plotly.react(target, figure.data, figure.layout(), {
+    displayModeBar: false,
+    doubleClick: false,
+    showTips: false,
+    showAxisRangeEntryBoxes: false,
+  });
 }

@@ -7,7 +7,10 @@ const AROUND_A_LEAD = 250_000;
 
 export function around(chrom, pos) {
   if (chrom == null || pos == null) return {};
-  return { region: `${chrom}:${Math.max(1, pos - AROUND_A_LEAD)}-${pos + AROUND_A_LEAD}`, variant: `${chrom}:${pos}` };
+  return {
+    region: `${chrom}:${Math.max(1, pos - AROUND_A_LEAD)}-${pos + AROUND_A_LEAD}`,
+    variant: `${chrom}:${pos}`,
+  };
 }
 
 // A column has a title, a cell(row), and optionally `numeric` and the `key` by which it sorts.
@@ -15,15 +18,27 @@ function fill(table, columns, rows, { target, sorting, chosen } = {}) {
   const style = (column) => ({ className: column.numeric ? "number" : "" });
   const heading = (column) => {
     if (!sorting || !column.key) return element("th", style(column), column.title);
-    const cell = element("th", style(column), element("button", { onclick: () => sorting.choose(column) }, column.title));
+    const cell = element(
+      "th",
+      style(column),
+      element("button", { onclick: () => sorting.choose(column) }, column.title),
+    );
     // A larger −log10 p is a smaller p.
     const descending = sorting.descending !== column.key.startsWith("neg_log10");
     if (column.key === sorting.key) cell.setAttribute("aria-sort", descending ? "descending" : "ascending");
     return cell;
   };
   const line = (row) => {
-    const [first, ...rest] = columns.map((column) => element("td", style(column), row.problem && column !== columns[0] ? "" : column.cell(row)));
-    if (row.problem) return element("tr", {}, first, element("td", { colSpan: rest.length, className: "null" }, row.problem));
+    const [first, ...rest] = columns.map((column) =>
+      element("td", style(column), row.problem && column !== columns[0] ? "" : column.cell(row)),
+    );
+    if (row.problem)
+      return element(
+        "tr",
+        {},
+        first,
+        element("td", { colSpan: rest.length, className: "null" }, row.problem),
+      );
     first.replaceChildren(element("a", { href: link(target(row)) }, ...first.childNodes));
     const made = element("tr", { className: chosen?.(row) ? "link chosen" : "link" }, first, ...rest);
     made.onclick = (event) => {
@@ -33,10 +48,18 @@ function fill(table, columns, rows, { target, sorting, chosen } = {}) {
     };
     return made;
   };
-  table.replaceChildren(element("thead", {}, element("tr", {}, ...columns.map(heading))), element("tbody", {}, ...rows.map(line)));
+  table.replaceChildren(
+    element("thead", {}, element("tr", {}, ...columns.map(heading))),
+    element("tbody", {}, ...rows.map(line)),
+  );
 }
 
-const numeric = (title, key, format = number) => ({ title, key, numeric: true, cell: (row) => format(row[key]) });
+const numeric = (title, key, format = number) => ({
+  title,
+  key,
+  numeric: true,
+  cell: (row) => format(row[key]),
+});
 const plain = (title, key) => ({ title, key, cell: (row) => row[key] ?? MISSING });
 
 export function showSignals(table, rows, study, sorting, variant) {
@@ -57,7 +80,11 @@ export function showSignals(table, rows, study, sorting, variant) {
     study.weighted && { title: "Found", key: "status", cell: (row) => verdict(row.status) },
   ];
   const target = (row) => around(row.chrom, row.lead_pos);
-  fill(table, columns.filter(Boolean), rows, { target, sorting, chosen: (row) => target(row).variant === variant });
+  fill(table, columns.filter(Boolean), rows, {
+    target,
+    sorting,
+    chosen: (row) => target(row).variant === variant,
+  });
 }
 
 export function showStudies(table, studies) {
@@ -113,17 +140,39 @@ const FIELDS = [
   ["neg_log10_p_weighted", "Weighted p", pValue],
   ["neg_log10_p_adjusted", "Adjusted p", pValue],
 ];
-const IN_THE_HEADING = ["id", "chrom", "pos", "effect_allele", "other_allele", "significant", "significant_unweighted"];
+const IN_THE_HEADING = [
+  "id",
+  "chrom",
+  "pos",
+  "effect_allele",
+  "other_allele",
+  "significant",
+  "significant_unweighted",
+];
 
 export function details(row, study) {
-  const fields = FIELDS.map(([key, title, format]) => [study.added_columns[key] ?? key, key === "beta" && study.odds_ratios ? "β (log OR)" : title, format]);
+  const fields = FIELDS.map(([key, title, format]) => [
+    study.added_columns[key] ?? key,
+    key === "beta" && study.odds_ratios ? "β (log OR)" : title,
+    format,
+  ]);
   const placed = new Set([...IN_THE_HEADING, ...fields.map(([key]) => key)]);
   const others = Object.keys(row).filter((key) => !placed.has(key));
-  const entries = [...fields, ...others.map((key) => [key, key, typeof row[key] === "number" ? number : String])]
+  const entries = [
+    ...fields,
+    ...others.map((key) => [key, key, typeof row[key] === "number" ? number : String]),
+  ]
     .filter(([key]) => row[key] != null && (study.priors || key !== "match"))
     .map(([key, title, format]) => [title, format(row[key])]);
-  const list = [["Effect / other", alleles(row)], ...entries].flatMap(([title, value]) => [element("dt", {}, title), element("dd", {}, value)]);
-  const where = element("a", { href: link(around(row.chrom, row.pos)), title: "Centre the plot here" }, position(row.chrom, row.pos));
+  const list = [["Effect / other", alleles(row)], ...entries].flatMap(([title, value]) => [
+    element("dt", {}, title),
+    element("dd", {}, value),
+  ]);
+  const where = element(
+    "a",
+    { href: link(around(row.chrom, row.pos)), title: "Centre the plot here" },
+    position(row.chrom, row.pos),
+  );
   return element(
     "article",
     {},

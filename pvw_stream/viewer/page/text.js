@@ -12,7 +12,8 @@ export function element(tag, properties = {}, ...children) {
 }
 
 // Plotly reads some tags in its labels.
-export const escaped = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+export const escaped = (text) =>
+  text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 export const shortened = (text, limit) => (text.length > limit ? `${text.slice(0, limit - 1)}…` : text);
 export const count = (value) => (value == null ? MISSING : Math.round(value).toLocaleString("en-US"));
 export const counted = (value, noun) => `${count(value)} ${noun}${value === 1 ? "" : "s"}`;
@@ -21,7 +22,9 @@ export const alleles = (row) => `${row.effect_allele ?? "?"} / ${row.other_allel
 
 export function number(value) {
   if (value == null) return MISSING;
-  return value !== 0 && Math.abs(value) < 1e-4 ? value.toExponential(2) : String(Number(value.toPrecision(4)));
+  return value !== 0 && Math.abs(value) < 1e-4
+    ? value.toExponential(2)
+    : String(Number(value.toPrecision(4)));
 }
 
 // From −log10 p, so also below the smallest double: 3.10e-2134.
@@ -41,6 +44,11 @@ export function bases(size) {
 export const kindOf = (row) => KINDS[row.significant + 2 * row.significant_unweighted];
 
 export function verdict(kind, weighted = true) {
-  const words = { null: "not significant", gained: "▲ gained", lost: "▼ lost", both: weighted ? "● either way" : "● significant" };
+  const words = {
+    null: "not significant",
+    gained: "▲ gained",
+    lost: "▼ lost",
+    both: weighted ? "● either way" : "● significant",
+  };
   return element("span", { className: kind }, words[kind]);
 }
