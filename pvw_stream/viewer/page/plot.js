@@ -12,7 +12,7 @@ const MARKS = {
   gained: { symbol: "triangle-up", color: "#1c8fd4" },
 };
 const LEVEL_COLOURS = ["#073b2a", "#1fae80", "#f0b63c", "#d3bce0", "#cc79a7", "#8c6d31"];
-const MARGIN = { l: 58, r: 14, t: 30, b: 42 };
+const MARGIN = { l: 66, r: 14, t: 30, b: 42 };
 const GAP = 14;
 const LANE_HEIGHT = 25;
 
@@ -383,7 +383,7 @@ class Figure {
         xref: "paper",
         x: 0,
         xanchor: "center",
-        xshift: -46,
+        xshift: -48,
         yref: "paper",
         y: (top - height / 2) / inner,
         yanchor: "middle",
