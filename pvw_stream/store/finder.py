@@ -52,9 +52,9 @@ class Extents:
 class Finder:
     """Keeps what makes the next look-up in an open result fast. Any thread may call any method."""
 
-    def __init__(self, stored: Stored, job: Job, *, save_index: bool = True) -> None:
+    def __init__(self, stored: Stored, job: Job, *, save_index: bool = True, once: bool = False) -> None:
         self.stored, self.job = stored, job
-        self._ids = IdIndex(stored, job, save=save_index)
+        self._ids = IdIndex(stored, job, save=save_index, once=once)
         stored.spread_look_ups = job.threads > 1
         self._last_places: dict[int, int] = {}
 

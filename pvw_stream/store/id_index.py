@@ -169,24 +169,28 @@ def _build_temporary(stored: Stored, job: Job) -> _IndexFile:
 
 
 class IdIndex:
-    """Finds rows by key. With `save`, an index that has to be built is left in the folder if it can be."""
+    """Finds rows by key.
 
-    def __init__(self, stored: Stored, job: Job, *, save: bool) -> None:
+    With `save`, an index that has to be built is left in the folder if it can be. With `once` there will be
+    only one look-up, for which reading every id is less work than building an index that is not kept.
+    """
+
+    def __init__(self, stored: Stored, job: Job, *, save: bool, once: bool) -> None:
         self._stored, large = stored, stored.document["variants"] >= SAVED_FROM
         self._job = replace(job, show_progress=job.show_progress and large)
-        self._save = save and large
+        self._save, self._once = save and large, once
         self._lock = threading.Lock()
         self._file: _IndexFile | None = None
 
     def close(self) -> None:
         self._file = None
 
-    def _build(self) -> _IndexFile:
+    def _build(self) -> _IndexFile | None:
         with self._job.stage("indexing the ids"):
             if self._save:
                 with suppress(OSError):
                     return _build_saved(self._stored, self._job)
-            return _build_temporary(self._stored, self._job)
+            return None if self._once else _build_temporary(self._stored, self._job)
 
     def _scan(self, wanted: Hashes) -> list[tuple[Ints, Ints]]:
         def search(index: int) -> tuple[Ints, Ints]:
@@ -204,8 +208,9 @@ class IdIndex:
                 return list(self._file.find(wanted))
             with suppress(OSError):
                 self._file = self._build()
-                return list(self._file.find(wanted))
-        return self._scan(wanted)  # no disk has room for an index
+                if self._file:
+                    return list(self._file.find(wanted))
+        return self._scan(wanted)  # which needs no room on any disk
 
     def find(self, names: Names) -> tuple[Ints, Ints]:
         """The owner in `names` and the row of the variant, for every match of a key."""

@@ -62,7 +62,7 @@ class Query:
         self.missing = distinct_terms(terms)
 
     def _search(self, stored: Stored) -> Iterator[pa.Table]:
-        answer = (Hmp if self._hmp else Lookup).of(Finder(stored, self._job), self._terms)
+        answer = (Hmp if self._hmp else Lookup).of(Finder(stored, self._job, once=True), self._terms)
         for table in answer:
             self.rows += len(table)
             yield table

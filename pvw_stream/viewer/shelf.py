@@ -88,7 +88,7 @@ class Shelf:
             raise ResultError(_NO_RESULT)
         study = self._open.get(folder)
         if study is None or read_summary(folder) != study.stored.document:
-            study = Study(folder, self._job)
+            study = Study(folder, self._job, once=True)
         here = [
             row
             for row in study.at(wanted.position)

@@ -84,10 +84,10 @@ def _around(chrom: str, start: int, end: int, flank: int) -> str:
 class Study:
     """Its files close when the last request that uses it ends. It writes nothing to the folder."""
 
-    def __init__(self, folder: Path, job: Job) -> None:
+    def __init__(self, folder: Path, job: Job, *, once: bool = False) -> None:
         self.stored = open_stored(folder)
         self.version = str(self.stored.document["crc32"])
-        self._finder = Finder(self.stored, job, save_index=False)
+        self._finder = Finder(self.stored, job, save_index=False, once=once)
         self._lock = threading.Lock()
         self._scenes: Scenes | None = None
 

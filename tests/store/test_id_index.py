@@ -4,11 +4,14 @@ import os
 import shutil
 import tempfile
 
+import pyarrow as pa
 import pytest
 
 import pvw_stream as pv
+from pvw_stream.runtime.job import Job
 from pvw_stream.store import id_index
 from pvw_stream.store.id_index import ID_INDEX
+from pvw_stream.store.query import Query
 from tests.support import ROOT, random_pair, row, run_rows, snapshot
 
 CURRENT, PRIOR = random_pair(count=120)
@@ -89,6 +92,9 @@ def test_a_folder_that_cannot_be_written_is_indexed_elsewhere(folder, monkeypatc
     monkeypatch.setattr(
         tempfile, "mkstemp", lambda **given: refuse() if given.get("dir") == folder else mkstemp(**given)
     )
+    with monkeypatch.context() as patch:
+        patch.setattr(id_index, "_write", lambda *_: pytest.fail("an index was built for one look-up"))
+        assert pa.concat_tables(Query(folder, ["rs5"], Job.plan()))["id"].to_pylist() == ["rs5"]
     results = pv.Results(folder)
     assert results.variants("rs5")["id"].to_pylist() == ["rs5"]
     forbid_building(monkeypatch)

@@ -13,8 +13,11 @@ import pytest
 from scipy.stats import landau
 
 import pvw_stream as pv
+from pvw_stream.batching.overview import write_studies
+from pvw_stream.runtime.job import Job
 from pvw_stream.store import text
-from tests.support import pvw, random_pair, row, run_rows, snapshot
+from pvw_stream.store.query import Query
+from tests.support import pvw, random_pair, row, run_rows, snapshot, write
 
 CURRENT, PRIOR = random_pair()
 AWKWARD = ["=1+1", "+x", "@cmd", "-2+3", "a'); DROP VIEW variants; --", "<b>x</b>", 'say "hi"', "a,b", "é"]
@@ -113,6 +116,27 @@ def test_the_hmp_on_request_is_that_of_the_scan(tmp_path, chunk_rows):
     printed = pvw("query", results.path, "--hmp", "a", "chr2", "nothing", "--format", "json")
     assert json.loads(printed.stdout) == results.hmp("a", "chr2").to_pylist()
     assert "Not found: nothing" in printed.stderr
+
+
+def test_a_batch_has_the_effects_and_priors_of_all_its_studies(tmp_path):
+    folder = tmp_path / "batch"
+    one = run_rows(
+        tmp_path,
+        [x | {"freq": "high"} for x in CURRENT],
+        PRIOR,
+        "batch/one",
+        keep_column="freq",
+        column={"freq": "FRQ"},
+    )
+    priors = [tmp_path / "prior.tsv", write(tmp_path / "other.tsv", random_pair()[1][:90])]
+    two = pv.run(tmp_path / "current.tsv", priors, out=folder / "two", column={"freq": "FRQ"}, report=False)
+    write_studies(folder, ["one", "two"])
+    first, second = pa.concat_tables(Query(folder, ["rs2"], Job.plan())).to_pylist()
+    assert second == {"study": "two"} | two.variants("rs2").to_pylist()[0]
+    assert second["prior_2_z"] is not None
+    assert (first["freq"], first["prior_2_z"], first["beta"]) == (0.2, None, second["beta"])
+    tested = pa.concat_tables(Query(folder, ["chr2"], Job.plan(), hmp=True))
+    assert tested.drop_columns("study") == pa.concat_tables([one.hmp("chr2"), two.hmp("chr2")])
 
 
 def test_sql_keeps_the_version_that_was_opened(tmp_path):
