@@ -1,5 +1,7 @@
 """The commands and examples in the manual run."""
 
+import gzip
+import math
 import os
 import re
 import subprocess
@@ -10,7 +12,8 @@ import pytest
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw as group
-from tests.support import ROOT, random_pair, row, run_rows
+from tests.reference.panels import genotypes, study, write_panel
+from tests.support import COLUMNS, ROOT, random_pair, row, run_rows
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -32,12 +35,60 @@ def test_the_tutorial(tmp_path):
     shell = subprocess.run(["bash", "-e", "-c", script], **options)
     assert shell.returncode == 0, shell.stderr
     assert "Not found" not in shell.stderr
-    assert re.search(r"Loci: +\d+ with weights, \d+ without: [1-9]\d* gained", shell.stdout)
+    assert re.search(r"Signals: +\d+ with weights, \d+ without: [1-9]\d* gained", shell.stdout)
     python = subprocess.run([sys.executable, "-c", "".join(blocks("tutorial.md", "python"))], **options)
     assert (python.returncode, python.stderr) == (0, "")
     assert float(python.stdout.split()[-1]) == pytest.approx(1)
     starts = {"hits.csv": b"id,chrom", "manhattan.pdf": b"%PDF", "gene_b.svg": b"<?xml", "qq.png": b"\x89PNG"}
     assert {name: (tmp_path / name).read_bytes()[: len(start)] for name, start in starts.items()} == starts
+
+
+def write_real_looking_files(folder):
+    """The files that the tutorial's real analysis names. The published prior's positions are 7,000 lower."""
+    current, prior = study(200)
+    current.append(row("rs201", 1, 30_000_000, chrom=6))
+    related = [
+        entry | {"BETA": other["BETA"], "P": other["P"]}
+        for entry, other in zip(prior, prior[::-1], strict=True)
+    ]
+    for name in ("gwas", "panel"):
+        (folder / name).mkdir()
+    write_panel(folder / "panel/eur", current, genotypes(len(current)))
+
+    def save(name, lines):
+        (folder / name).write_bytes(gzip.compress("".join(f"{line}\n" for line in lines).encode()))
+
+    def regenie(x):
+        place = f"{x['CHR']} {x['BP']} {x['CHR']}:{x['BP']}:G:A G A"
+        info = 0.5 if x["SNP"] == "rs9" else 0.95
+        return f"{place} 0.2 {info} 1000 ADD {x['BETA']} 0.01 {-math.log10(float(x['P']))}"
+
+    for chrom in (1, 2, 6):
+        header = "CHROM GENPOS ID ALLELE0 ALLELE1 A1FREQ INFO N TEST BETA SE LOG10P"
+        save(f"gwas/chr{chrom}.regenie.gz", [header, *(regenie(x) for x in current if x["CHR"] == chrom)])
+    for name, rows, shift in (("published", prior, 7000), ("related", related, 0)):
+        lines = ("\t".join(map(str, (x | {"BP": x["BP"] - shift}).values())) for x in rows)
+        save(f"{name}.tsv.gz", ["\t".join(COLUMNS), *lines])
+    chain = "chain 1 chr{0} 90000000 + 0 80000000 chr{0} 90000000 + 7000 80007000 {0}\n80000000\n"
+    save("hg19ToHg38.over.chain.gz", [chain.format(chrom) for chrom in (1, 2)])
+    gene = 'chr{0}\tHAVANA\tgene\t1\t900000\t.\t+\t.\tgene_id "G{0}"; gene_name "GENE{0}";'
+    save("gencode.gtf.gz", [gene.format(chrom) for chrom in (1, 2)])
+
+
+def test_the_tutorials_real_analysis(tmp_path):
+    write_real_looking_files(tmp_path)
+    script = 'pvw() { "$PYTHON" -m pvw_stream "$@"; }\n' + "".join(blocks("tutorial.md", "bash"))
+    environment = os.environ | {"PYTHON": sys.executable}
+    shell = subprocess.run(
+        ["bash", "-e", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert shell.returncode == 0, shell.stderr
+    with pv.Results(tmp_path / "study") as results:
+        assert (results.summary["variants"], results.summary["matching"]["matched"]) == (199, 199)
+        signals = results.sql("FROM signals").to_pylist()
+        assert {(x["nearest_gene"], x["in_panel"]) for x in signals} == {("GENE1", True), ("GENE2", True)}
+    priors = pv.Results(tmp_path / "several").summary["priors"]
+    assert [(x["name"], x["matching"]["matched"]) for x in priors] == [("same trait", 200), ("biobank", 200)]
 
 
 def test_the_example_queries(tmp_path):

@@ -10,15 +10,20 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 import zarr
 
 import pvw_stream as pv
 from pvw_stream.store.folder import locked
+from pvw_stream.store.transaction import Transaction
 from tests.support import PVW, pvw, random_pair, run_rows, snapshot, write
 
 CURRENT, PRIOR = random_pair()
+SECOND = [
+    entry | {"BETA": other["BETA"], "P": other["P"]} for entry, other in zip(PRIOR, PRIOR[::-1], strict=True)
+]
 RUN = ["run", "current.tsv", "--prior", "prior.tsv", "-o", "out", "--force", "--no-report"]
 
 # Runs a command again and again, each time in a fork that kills itself one file operation later.
@@ -52,7 +57,16 @@ def state(folder):
             results.summary["hits"],
             results.variants().to_pylist(),
             results.sql("FROM regions").to_pylist(),
+            [results.sql(f"FROM {view}").to_pylist() for view in ("signals", "genes", "places")],
         )
+
+
+def with_every_file(folder, **options):
+    """A result with two priors and genes."""
+    (folder / "genes.bed").write_text("1\t0\t90000\tA\n2\t0\t90000\tB\n")
+    priors = [write(folder / "prior.tsv", PRIOR), write(folder / "second.tsv", SECOND)]
+    current, genes = write(folder / "current.tsv", CURRENT), folder / "genes.bed"
+    return pv.run(current, priors, out=folder / "out", genes=genes, report=False, **options).path
 
 
 def hidden(folder):
@@ -68,14 +82,14 @@ def out(tmp_path):
     "command",
     [
         [*RUN, "--alpha", "0.001"],
-        ["weigh", "out", "--method", "filter", "--no-report"],
+        ["weigh", "out", "--target", "variants", "--genes", "none", "--no-report"],
         ["scan", "out", "--windows", "3kb", "--no-report"],
     ],
     ids=lambda x: x[0],
 )
 def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
     (tmp_path / "start").mkdir()
-    old = state(run_rows(tmp_path / "start", CURRENT, PRIOR, windows="1Mb").path)
+    old = state(with_every_file(tmp_path / "start", windows="1Mb"))
     (tmp_path / "start/out/tables/mine.txt").write_text("mine")
     command = [*command, "--windows", "1Mb"] if command[0] == "run" else command
     subprocess.run(
@@ -93,6 +107,7 @@ def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
         assert state(folder) == [old, new][seen[-1]]
         assert (hidden(folder), (folder / "tables/mine.txt").read_text()) == ([], "mine")
         assert (folder / "hits.tsv").read_text().count("\n") == 1 + [old, new][seen[-1]][0]["weighted"]
+        assert (folder / "signals.tsv").read_text().count("\n") == 1 + len([old, new][seen[-1]][3][0])
     assert seen == sorted(seen)
     assert seen.count(0) >= 2
     assert seen.count(1) >= 8
@@ -186,6 +201,24 @@ def test_a_full_disk(out, tmp_path, command, limit):
     assert (done.stderr.count("\n"), snapshot(out)) == (1, before)
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    "name",
+    ["prior_2.parquet", "genes.parquet", "signals.parquet", "signals.tsv", "places.parquet", "places.tsv"],
+)
+def test_a_disk_that_fills_at_one_file(tmp_path, monkeypatch, name):
+    out = with_every_file(tmp_path)
+    before, path = snapshot(out), Transaction.path
+    monkeypatch.setattr(
+        Transaction,
+        "path",
+        lambda self, x: Path("/dev/full") if x.endswith(f"/{name}") or x == name else path(self, x),
+    )
+    with pytest.raises(pv.ResultError, match="Free some disk space"):
+        with_every_file(tmp_path, force=True, alpha=0.01)
+    assert snapshot(out) == before
+
+
 def test_a_read_only_folder_can_be_queried_but_not_changed(out, tmp_path):
     # Root ignores permissions unless it gives up the capability to.
     without_privilege = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
@@ -226,7 +259,7 @@ def test_a_damaged_input_loses_nothing(out, tmp_path, damage):
 def test_readers_see_one_version(out, tmp_path):
     early, first = pv.Results(out), state(out)
     versions = [first, state(pv.weigh(out, alpha=1e-4, report=False).path)]
-    assert (early.variants().to_pylist(), early.sql("FROM regions").to_pylist()) == first[1:]
+    assert (early.variants().to_pylist(), early.sql("FROM regions").to_pylist()) == first[1:3]
     script = (
         "import pvw_stream as pv\nfor alpha in [0.05, 1e-4] * 6: pv.weigh('out', alpha=alpha, report=False)"
     )
@@ -288,6 +321,19 @@ def test_damage_is_detected(out, name, damage):
     for action in (pv.Results, pv.weigh, pv.compare):
         with pytest.raises(pv.ResultError, match=f"damaged: {name}"):
             action(out)
+
+
+def test_damage_to_any_table_is_detected(tmp_path):
+    out = with_every_file(tmp_path)
+    tables = sorted(out.glob("tables/*.parquet"))
+    assert {"prior_2", "genes", "signals", "places"} <= {path.stem for path in tables}
+    for path in tables:
+        whole = path.read_bytes()
+        for damage in (os.unlink, lambda path: os.truncate(path, 20), flip_a_byte):
+            damage(path)
+            with pytest.raises(pv.ResultError, match=f"damaged: tables/{path.name}"):
+                pv.Results(out)
+            path.write_bytes(whole)
 
 
 def test_damage_in_a_large_result_is_detected_when_read(out, monkeypatch):

@@ -5,12 +5,14 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 import zarr
 
 import pvw_stream as pv
+from pvw_stream.store.files import EXPORT_TABLES
 from pvw_stream.store.summary import from_document, to_document
-from tests.support import column
+from tests.support import column, snapshot
 
 FIXTURE = Path(__file__).with_name("format-1")
 EXPECTED = json.loads(FIXTURE.with_suffix(".json").read_text())
@@ -67,3 +69,27 @@ def test_the_summary_keeps_every_value_on_its_way_through_the_records():
 
     for key in document.keys() - {"format_version", "files", "crc32"}:
         assert_kept(document[key], again[key], [key])
+
+
+def test_opening_querying_and_exporting_leave_it_as_it_is(folder, tmp_path):
+    before = snapshot(folder)
+    with pv.Results(folder) as results:
+        assert results.variants("rs2").select(["id", "beta"]).to_pylist() == [{"id": "rs2", "beta": None}]
+        for table in EXPORT_TABLES:
+            results.export(tmp_path / f"{table}.parquet", table)
+        results.export(tmp_path / "loci.bed", "loci")
+    assert snapshot(folder) == before
+    for view, expected in EXPECTED.items():
+        assert_holds(pq.read_table(tmp_path / f"{view}.parquet"), expected)
+    # rs1 and rs3 share an LD block, and so a locus, but are 600 kb apart.
+    assert pq.read_table(tmp_path / "signals.parquet")["lead_id"].to_pylist() == ["rs1", "rs3", "rs6", "rs10"]
+
+
+@pytest.mark.parametrize(("change", "options"), [(pv.weigh, {}), (pv.scan, {"combine": "hmp"})])
+def test_a_change_makes_it_format_2_with_the_same_tables(folder, change, options):
+    with change(folder, **options) as results:
+        results.verify()
+        assert results.summary["format_version"] == 2
+        for view in ("variants", "loci", "groups", "chromosomes"):
+            assert_holds(results.sql(f'FROM "{view}"'), EXPECTED[view])
+        assert results.summary["signals"]["weighted"] == len(results.sql("FROM signals")) > 0
