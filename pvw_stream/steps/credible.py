@@ -43,26 +43,32 @@ def write_smallest(
             yield from ((region + offset, rows) for region, rows in membership(index) if len(rows))
 
     def sweep(table: str, columns: list[str]) -> Iterator[tuple[int, pa.Table, Ints, Ints, Floats]]:
-        """Each piece of members: its chunk and those columns of it, the regions, rows and log shares."""
+        """Each piece of members: its chunk, and their columns, regions, rows and log shares."""
 
-        def read(index: int) -> tuple[pa.Table, Floats] | None:
-            needed = next(members(index), None) is not None
+        def read(index: int) -> tuple[Ints, pa.Table, Floats] | None:
+            is_member = np.zeros(tables.chunk_rows, bool)
+            for _, rows in members(index):
+                is_member[rows] = True
+            if not len(rows := np.flatnonzero(is_member)):
+                return None
             return (
-                (tables.read(table, index, columns), log_shares(tables, index, total_tests)[1])
-                if needed
-                else None
+                rows,
+                tables.read(table, index, columns, rows=rows),
+                log_shares(tables, index, total_tests, rows)[1],
             )
 
         for index, chunk in enumerate(ordered_map(read, range(tables.chunk_count), job.threads)):
             if chunk:
+                all_rows, cells, log_term = chunk
                 for region, rows in members(index):
-                    yield index, chunk[0], region, rows, chunk[1][rows] - sums["evidence"][region]
+                    at = np.searchsorted(all_rows, rows)
+                    yield index, cells.take(at), region, rows, log_term[at] - sums["evidence"][region]
 
     has_hit: Bools = np.zeros(len(sums), bool)
 
     def shares() -> Iterator[tuple[Ints, Floats]]:
-        for _, tested, region, rows, log_share in sweep("tested", ["significant"]):
-            has_hit[region[numbers(tested["significant"])[rows]]] = True
+        for _, tested, region, _, log_share in sweep("tested", ["significant"]):
+            has_hit[region[numbers(tested["significant"])]] = True
             yield region, log_share
 
     sets = credible_sets(shares(), sums["count"], job.scratch)
@@ -76,7 +82,7 @@ def write_smallest(
             chrom = genome.chrom_column(
                 tables.chromosome_numbers(index)[rows] << genome.POSITION_BITS, tables.chromosome_names
             )
-            found = joined.take(rows)
+            found = joined.filter(inside)
             table = pa.table(
                 [region + 1, found["id"], chrom, found["pos"], np.exp(log_share)], schema=CREDIBLE_SETS
             )

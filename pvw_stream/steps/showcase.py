@@ -17,8 +17,7 @@ from pvw_stream.store.schemas import LEAD_LD
 from pvw_stream.store.tables import Tables
 
 FLANK = 400_000  # bases on each side of the lead
-MOST_GAINED, MOST_LOST = 4, 2
-LEAST = 2
+LEAST, MOST, MOST_LOST = 2, 4, 2  # plots
 
 
 @dataclass(frozen=True)
@@ -68,10 +67,10 @@ def showcased(tables: Tables) -> list[Lead]:
         tables.small_table, ("signals", "loci", "lost_signals", "lost_loci")
     )
     gained, gained_loci = (table.filter(pc.invert(table["found_unweighted"])) for table in (signals, loci))
-    changed = [
-        *leads_of(strongest(gained, gained_loci, "neg_log10_p_weighted", MOST_GAINED), "gained"),
-        *leads_of(strongest(lost_signals, lost_loci, "neg_log10_p", MOST_LOST), "lost"),
-    ]
+    lost = leads_of(strongest(lost_signals, lost_loci, "neg_log10_p", MOST_LOST), "lost")
+    changed = (
+        leads_of(strongest(gained, gained_loci, "neg_log10_p_weighted", MOST - len(lost)), "gained") + lost
+    )
     others, wanted = signals.filter(signals["found_unweighted"]), max(0, LEAST - len(changed))
     return changed + leads_of(strongest(others, loci, "neg_log10_p_weighted", wanted), "found")
 

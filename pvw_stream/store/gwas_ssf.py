@@ -26,7 +26,7 @@ class SsfWriter:
         self._stored, self._summary = stored, stored.summary
         autosomes = self._summary.options.reading.autosomes
         self._chromosomes = pa.array([*map(str, range(1, autosomes + 1)), "X", "Y", "MT"])
-        self._left_out = 0
+        self._left_out = self._coded_alleles = 0
         self._gaps: dict[str, int] = {}
 
     def _columns(self, variants: pa.Table) -> pa.Table:
@@ -63,6 +63,10 @@ class SsfWriter:
             self._left_out += len(variants) - len(table)
             for name in table.column_names[_REQUIRED]:
                 self._gaps[name] = self._gaps.get(name, 0) + table[name].null_count
+            coded = (
+                pc.match_substring_regex(table[name], "[^ACGT]") for name in ("effect_allele", "other_allele")
+            )
+            self._coded_alleles += pc.sum(pc.or_(*coded), min_count=0).as_py()
             yield from delimited(table, missing=_MISSING)
 
     def warnings(self, build: str | None) -> Iterator[str]:
@@ -73,6 +77,11 @@ class SsfWriter:
             )
         if gaps := [f"{name} for {counted(count, 'variant')}" for name, count in self._gaps.items() if count]:
             yield f"The result lacks values that the GWAS Catalog requires: {', '.join(gaps)}."
+        if self._coded_alleles:
+            yield (
+                "The GWAS Catalog takes only bases as alleles, not codes such as I and D "
+                f"({counted(self._coded_alleles, 'variant')})."
+            )
         if not build:
             yield "The study states no genome build, so genome_assembly is NR. Give it with --build."
 

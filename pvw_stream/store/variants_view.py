@@ -70,12 +70,14 @@ def without_noise(single: NDArray[np.float32]) -> Floats:
     """The doubles with the shortest decimals that give these singles: 0.1, and not 0.10000000149."""
     value = single.astype(np.float64)
     with np.errstate(divide="ignore", invalid="ignore"):
-        decimals = np.nan_to_num(5 - np.floor(np.log10(np.abs(value))), posinf=0, neginf=0)
+        decimals = 5 - np.floor(np.log10(np.abs(value)))
+    decimals[~np.isfinite(decimals)] = 0
     # Most values were written with six digits or fewer, and rounding is far quicker than going through text.
     scale = _POWERS_OF_TEN[np.clip(decimals, 0, len(_POWERS_OF_TEN) - 1).astype(np.intp)]
     rounded: Floats = np.rint(value * scale) / scale
     longer = np.flatnonzero(((rounded.astype(np.float32) != single) | (decimals < 0)) & ~np.isnan(single))
-    rounded[longer] = numbers(pa.array(single[longer]).cast(pa.string()).cast(pa.float64()))
+    if len(longer):
+        rounded[longer] = numbers(pa.array(single[longer]).cast(pa.string()).cast(pa.float64()))
     return rounded
 
 

@@ -43,8 +43,8 @@ def test_the_page_has_the_table_and_plots_of_signals_and_no_folder(annotated):
     betas = [float(cell.split(" ")[0].replace("−", "-")) for cell in page.column("Gained signals", "β (SE)")]
     assert betas == pytest.approx([x["beta"] for x in gained], abs=6e-4)
     counts = annotated.summary["signals"]
-    assert sum(name.startswith("locus") for name in page.pictures) == min(counts["gained"], 4) + min(
-        counts["lost"], 2
+    assert sum(name.startswith("locus") for name in page.pictures) == min(
+        counts["gained"] + min(counts["lost"], 2), 4
     )
     assert "biased upward" in page.text
     assert "private-folder" not in page.text
