@@ -126,5 +126,5 @@ def test_links_flags_and_names_exist(page):
         "--baseline",
         "--repeats",
     }
-    assert set(re.findall(r"(?<![\w-])--[a-z][a-z-]*", text)) <= flags | of_other_programs
+    assert set(re.findall(r"(?<![\w-])--[a-z][a-z0-9-]*", text)) <= flags | of_other_programs
     assert set(re.findall(r"\bpv\.(\w+)", text)) <= set(pv.__all__)
