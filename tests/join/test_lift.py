@@ -1,0 +1,168 @@
+"""Chain files, and priors on another genome build."""
+
+import gzip
+
+import numpy as np
+import pyarrow.csv
+import pytest
+
+import pvw_stream as pv
+from pvw_stream import genome
+from pvw_stream.reference.chain import Lifter, read_chain
+from tests.support import by_id, row, run_rows, write
+
+# From the old build to the new: two blocks with a gap, one on the other strand of another chromosome, and
+# one stretch that has two places.
+CHAINS = [
+    (("chr1", 9000, "+", 100, 4000), ("chr1", 9500, "+", 400, 4350), [(1900, 200, 250), (1800,)]),
+    (("chr1", 9000, "+", 5000, 6000), ("chr2", 3000, "-", 500, 1500), [(1000,)]),
+    (("chr1", 9000, "+", 3900, 4000), ("chr2", 3000, "+", 0, 100), [(100,)]),
+]
+COMPLEMENT = str.maketrans("ACGT", "TGCA")
+
+
+def chain_text(chains=CHAINS):
+    return "".join(
+        " ".join(map(str, ["chain", 1, *old, *new, number]))
+        + "\n"
+        + "".join("\t".join(map(str, block)) + "\n" for block in blocks)
+        + "\n"
+        for number, (old, new, blocks) in enumerate(chains)
+    )
+
+
+def naive_lift(pos):
+    """Every (chromosome, position, is reversed) of a position on chromosome 1, by walking base by base."""
+    found = []
+    for old, new, blocks in CHAINS:
+        here, there = old[3], new[3]
+        for size, *gaps in blocks:
+            if here < pos <= here + size:
+                offset = there + pos - 1 - here
+                found.append((new[0][3:], new[1] - offset if new[2] == "-" else offset + 1, new[2] == "-"))
+            here, there = (at + size + gap for at, gap in zip((here, there), gaps or (0, 0), strict=True))
+    return found
+
+
+def lifted(chain, chroms, positions):
+    names = list(chain.names)
+    found = Lifter(chain).lift(genome.place_of(np.array([chain.names[x] for x in chroms]), np.array(positions)))
+    return [
+        (names[genome.chromosome_of(place)], genome.position_of(place), reverse) if count == 1 else count
+        for place, reverse, count in zip(found.place, found.reverse, found.blocks, strict=True)
+    ]
+
+
+@pytest.fixture
+def chain_file(tmp_path):
+    path = tmp_path / "old_to_new.chain.gz"
+    path.write_bytes(gzip.compress(("# a comment\n" + chain_text() + chain_text().replace("chr", "")).encode()))
+    return path
+
+
+def test_every_base_is_lifted_as_the_chain_says(chain_file):
+    chain, positions = read_chain(str(chain_file)), range(1, 9001)
+    expected = [x[0] if len(x) == 1 else len(x) for x in map(naive_lift, positions)]
+    assert lifted(chain, ["1"] * 9000, positions) == expected
+    mapped = {x: pos for pos, x in zip(positions, expected, strict=True) if isinstance(x, tuple)}
+    back = lifted(chain.inverted(), [x[0] for x in mapped], [x[1] for x in mapped])
+    assert back == [("1", pos, x[2]) for x, pos in mapped.items()]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("SNP\tP\n", "line 1"),
+        ("", "holds no chain"),
+        (chain_text().split("1800")[0], "ends within a chain"),
+        (chain_text().replace("1900", "1901"), "line 3"),
+    ],
+)
+def test_a_bad_chain_file_is_refused(tmp_path, text, cause):
+    (tmp_path / "bad.chain").write_text(text)
+    with pytest.raises(pv.InputError, match=cause):
+        read_chain(str(tmp_path / "bad.chain"))
+
+
+def in_both_builds():
+    """Two studies on the old build, and the rows of each that map, on the new."""
+    random, old, new = np.random.default_rng(0), ([], []), ([], [])
+    for pos in range(37, 7000, 41):
+        alleles = random.choice(["A/G", "C/A", "A/T", "C/G", "AT/A"]).split("/")
+        for study in range(2):
+            old[study].append(row(f"1:{pos}", random.normal() * 1.2, pos, *alleles))
+            if len(found := naive_lift(pos)) == 1:
+                chrom, moved, reverse = found[0]
+                turned = [x[::-1].translate(COMPLEMENT) if reverse else x for x in alleles]
+                change = {"SNP": f"{chrom}:{moved}", "CHR": chrom, "BP": moved, "A1": turned[0], "A2": turned[1]}
+                new[study].append(old[study][-1] | change)
+    return old, new
+
+
+def test_a_prior_on_the_other_build_gives_the_same_weights(tmp_path, chunk_rows, chain_file):
+    chunk_rows(64)
+    old, new = in_both_builds()
+    expected = run_rows(tmp_path, *new).variants()
+    with pytest.raises(pv.InputError, match="--chain"):
+        run_rows(tmp_path, new[0], old[1])
+    results = run_rows(tmp_path, new[0], old[1], chain=chain_file)
+    assert results.variants() == expected
+    places = [len(naive_lift(x["BP"])) for x in old[1]]
+    fates = {"used": places.count(1), "unmapped": places.count(0), "ambiguously_mapped": places.count(2)}
+    assert results.summary["inputs"]["prior"]["fates"] == fates
+    assert results.summary["matching"]["lift"] == {
+        "direction": "forward",
+        "lifted": fates["used"],
+        "reverse_strand": sum(x["CHR"] == "2" for x in new[1]),
+        "unmapped": fates["unmapped"],
+        "ambiguous": fates["ambiguously_mapped"],
+    }
+
+    backwards = run_rows(tmp_path, old[0], new[1], chain=chain_file, unmatched="drop")
+    assert backwards.summary["matching"]["lift"]["direction"] == "inverted"
+    found = backwards.variants()
+    mapped = [x for x in old[1] if len(naive_lift(x["BP"])) == 1]
+    assert found == run_rows(tmp_path, old[0], mapped, unmatched="drop").variants()
+
+    needless = run_rows(tmp_path, *new, chain=chain_file)
+    assert (needless.variants(), needless.summary["matching"]["lift"]["direction"]) == (expected, "unused")
+
+
+def test_an_unmapped_variant_still_matches_by_its_rsid(tmp_path, chain_file):
+    old, new = in_both_builds()
+    results = run_rows(tmp_path, [*new[0], row("rs5", 1, 9400)], [*old[1], row("rs5", 2, 50)], chain=chain_file)
+    assert by_id(results)["rs5"]["prior_z"] == pytest.approx(2)
+    summary = results.summary
+    assert summary["inputs"]["prior"]["fates"]["unmapped"] == summary["matching"]["lift"]["unmapped"] - 1
+
+
+def test_a_batch_shares_a_prior_between_builds(tmp_path, chain_file):
+    old, new = in_both_builds()
+    for name, rows in (("old", old[0]), ("new", new[0]), ("prior", old[1])):
+        write(tmp_path / f"{name}.tsv", rows)
+    manifest = tmp_path / "manifest.tsv"
+    manifest.write_text(f"name\tcurrent\tprior\tchain\na\tnew.tsv\tprior.tsv\t{chain_file}\nb\told.tsv\tprior.tsv\t\n")
+    pv.batch(manifest, tmp_path / "out", report=False, threads=1)
+    matched = [pv.Results(tmp_path / "out" / name).summary["matching"]["matched"] for name in "ab"]
+    assert matched == [len(new[1]), len(old[1])]
+
+
+def test_the_public_chain_against_dbsnp_and_pyliftover(shared):
+    path = str(shared / "data/chains/ensembl_GRCh37_to_GRCh38.chain.gz")
+    table = pyarrow.csv.read_csv(
+        shared / "data/chains/positions_in_both_builds.tsv.gz",
+        parse_options=pyarrow.csv.ParseOptions(delimiter="\t"),
+        convert_options=pyarrow.csv.ConvertOptions(column_types={"chrom": "string"}),
+    ).to_pydict()
+    chain, chroms = read_chain(path), [{"23": "X", "24": "Y"}.get(x, x) for x in table["chrom"]]
+    for way, start, end in ((chain, "POS_GRCh37", "POS_GRCh38"), (chain.inverted(), "POS_GRCh38", "POS_GRCh37")):
+        found = lifted(way.without_haplotypes(()), chroms, table[start])
+        right = [isinstance(x, tuple) and x[:2] == y for x, y in zip(found, zip(chroms, table[end], strict=True), strict=True)]
+        assert np.mean(right) > 0.998
+
+    peer = pytest.importorskip("pyliftover").LiftOver(path)
+    positions = np.random.default_rng(0).integers(140_000_000, 150_000_000, 3000).tolist()  # much rearranged
+    answers = [peer.convert_coordinate("1", pos - 1) for pos in positions]
+    expected = [(x[0][0], x[0][1] + 1, x[0][2] == "-") if len(x) == 1 else len(x) for x in answers]
+    assert lifted(chain, ["1"] * len(positions), positions) == expected
+    assert 0 in expected and any(x[2] for x in expected if x)
