@@ -8,6 +8,7 @@ An id stands for
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -23,7 +24,7 @@ OTHER, POSITIONAL, RSID = np.arange(1, 4, dtype=np.uint64)
 _KIND = np.uint64(3)
 
 _ONE_SPELLING = np.frombuffer(bytes(range(256)).upper().translate(bytes.maketrans(b"_/-", b":::")), np.uint8)
-_STARTS_CHROMOSOME = np.isin(np.arange(256), list(b"0123456789XYM"))
+_STARTS_CHROMOSOME = np.isin(np.arange(256), list(b"0123456789XYMxym"))
 _BUILD_SUFFIXES = [int.from_bytes(suffix, "little") for suffix in (b":B36", b":B37", b":B38")]
 
 
@@ -52,105 +53,122 @@ def _is_letter(codes: Bytes) -> Bools:
     return (codes | np.uint8(32)) - np.uint8(ord("a")) < 26
 
 
-def _four_bytes(data: Bytes, starts: Ints) -> Ints:
-    words: Ints = np.ndarray(len(data) - 3, "<u4", data, strides=(1,))
+def _is_separator(codes: Bytes) -> Bools:
+    found: Bools = (codes == ord(":")) | (codes == ord("_")) | (codes == ord("-"))
+    return found
+
+
+def _eight_bytes(data: Bytes, starts: Ints) -> Hashes:
+    words: Hashes = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     return words[starts]
 
 
-class Ids:
-    """A column of ids. `own` is the key of each as written (but for the case of "rs"), or 0 for none."""
+def _begin_with(words: Hashes, letters: bytes) -> Bools:
+    """In either case."""
+    mask, lower_case = (1 << 8 * len(letters)) - 1, int.from_bytes(b" " * len(letters), "little")
+    found: Bools = (words | lower_case) & mask == int.from_bytes(letters, "little")
+    return found
 
-    def __init__(self, ids: pa.Array | pa.ChunkedArray) -> None:
-        self._data, self._starts, self._lengths = layout(whole(ids))
-        self.own = hash_spans(self._data, self._starts, self._lengths, ids=True)
+
+@dataclass(frozen=True)
+class _Spans:
+    """Stretches of the bytes of a column, and the row that each is in."""
+
+    data: Bytes
+    rows: Ints
+    starts: Ints
+    lengths: Ints
+
+    def take(self, which: Bools) -> "_Spans":
+        return _Spans(self.data, self.rows[which], self.starts[which], self.lengths[which])
+
+    def names(self) -> Names:
+        return Names(self.rows, hash_spans(self.data, self.starts, self.lengths, ids=True))
+
+    def kinds(self, *, may_be_positions: bool = True) -> Hashes:
+        """By the way in which each begins."""
+        words = _eight_bytes(self.data, self.starts)
+        is_rsid = _begin_with(words, b"rs") & _is_digit((words >> 16).astype(np.uint8)) & (self.lengths > 2)
+        kinds = np.where(is_rsid, RSID, OTHER)
+        if may_be_positions:
+            prefix = _begin_with(words, b"chr").view(np.uint8) * np.uint8(3)
+            words >>= prefix * np.uint8(8)
+            first, second, third, fourth = ((words >> 8 * i).astype(np.uint8) for i in range(4))
+            short = _is_separator(second) & _is_digit(third) & (self.lengths > prefix + 2)
+            long = _is_separator(third) & _is_digit(fourth) & (self.lengths > prefix + 3)
+            kinds[(short | long) & _STARTS_CHROMOSOME.take(first)] = POSITIONAL
+        return kinds
+
+    def positions(self) -> Names:
+        """Those that are positions, in one spelling."""
+        found = self.take(self.kinds() == POSITIONAL)
+        spelled, ends = _ONE_SPELLING.take(self.data), found.starts + found.lengths
+        starts = found.starts + 3 * _begin_with(_eight_bytes(self.data, found.starts), b"chr")
+        ending = _eight_bytes(spelled, np.maximum(ends - 4, starts)).astype(np.uint32)
+        ends -= 4 * np.isin(ending, _BUILD_SUFFIXES)
+        return Names(found.rows, hash_spans(spelled, starts, ends - starts))
+
+
+class _Ids:
+    def __init__(self, ids: pa.Array) -> None:
+        self._data, starts, lengths = layout(ids)
+        self.cells = _Spans(self._data, np.arange(len(ids)), starts, lengths)
         self._marks = ~(_is_digit(self._data) | _is_letter(self._data))
         self._marks[-8:] = False  # the room past the end
-        self._is_plain = not self._marks.any()
+        self.is_plain = not self._marks.any()  # nothing but letters and digits
 
     def composite_rows(self) -> Ints:
-        """The ids that hold more than letters and digits."""
-        if self._is_plain:
-            return np.empty(0, np.int64)
-        return np.flatnonzero(np.logical_or.reduceat(self._marks, self._starts) & (self._lengths > 0))
+        """The ids that are not plain."""
+        return np.flatnonzero(
+            np.logical_or.reduceat(self._marks, self.cells.starts) & (self.cells.lengths > 0)
+        )
 
     def _rows_at(self, offsets: Ints) -> tuple[Ints, Ints]:
         """The row that holds each byte, and where that row ends."""
-        rows = np.searchsorted(self._starts, offsets, side="right") - 1
-        return rows, self._starts[rows] + self._lengths[rows]
+        rows = np.searchsorted(self.cells.starts, offsets, side="right") - 1
+        return rows, self.cells.starts[rows] + self.cells.lengths[rows]
 
-    def begin_as_rsids(self) -> Bools:
-        first = _four_bytes(self._data, self._starts)
-        found: Bools = ((first | 0x2020) & 0xFFFF == int.from_bytes(b"rs", "little")) & (self._lengths > 2)
-        return found & _is_digit((first >> 16).astype(np.uint8))
+    @cached_property
+    def _rs_offsets(self) -> Ints:
+        lower = self._data | np.uint8(32)
+        return np.flatnonzero((lower[:-1] == ord("r")) & (lower[1:] == ord("s")))
 
-    def rsids(self) -> Names:
-        """The rsIDs in the ids that hold more than letters and digits, in their order."""
-        if self._is_plain:
-            return _NO_NAMES
-        data = self._data
-        starts = np.flatnonzero(data | np.uint8(32) == ord("r"))
-        starts = starts[(data[starts + 1] | np.uint8(32) == ord("s")) & _is_digit(data[starts + 2])]
-        if not len(starts):
-            return _NO_NAMES
+    @cached_property
+    def _cuts(self) -> Ints:
+        cuts = np.flatnonzero((self._data == ord(";")) | (self._data == ord(",")))
+        return cuts.compress(cuts < self._rows_at(cuts)[1])  # the bytes of a null belong to no id
+
+    @property
+    def may_hold_names(self) -> bool:
+        return not self.is_plain and bool(len(self._rs_offsets) or len(self._cuts))
+
+    def rsids(self) -> _Spans:
+        """The rsIDs in each id, in their order."""
+        data, starts = self._data, self._rs_offsets
         rows, row_ends = self._rows_at(starts)
-        others = np.flatnonzero(~_is_digit(data))
-        ends = np.minimum(others[np.searchsorted(others, starts + 2)], row_ends)
-        before = data[starts - 1]
-        opens = (starts == self._starts[rows]) | ~(_is_digit(before) | _is_letter(before))
-        closes = (ends == row_ends) | ~_is_letter(data[ends])
-        found = opens & closes & (ends > starts + 2)
-        return Names(rows[found], hash_spans(data, starts[found], (ends - starts)[found], ids=True))
+        ends, growing = starts + 2, np.arange(len(starts))
+        while len(growing := growing.compress(_is_digit(data.take(ends.take(growing))))):
+            ends[growing] += 1
+            growing = growing.compress(ends.take(growing) < row_ends.take(growing))
+        opens = (starts == self.cells.starts[rows]) | self._marks[starts - 1]
+        closes = (ends == row_ends) | ((ends < row_ends) & self._marks[ends])
+        return _Spans(data, rows, starts, ends - starts).take(opens & closes & (ends > starts + 2))
 
-    def _parts(self) -> tuple[Ints, Ints, Ints]:
-        """The row, start and length of each part of an id, in their order."""
-        data, rows = self._data, np.flatnonzero(self._lengths)
-        cuts = np.flatnonzero((data == ord(";")) | (data == ord(",")))
+    def parts(self) -> _Spans:
+        """Those of the ids that have several, in their order."""
+        data, cuts = self._data, self._cuts
         if not len(cuts):
-            return rows, self._starts[rows], self._lengths[rows]
-        cut_rows, row_ends = self._rows_at(cuts)
-        cuts = cuts[cuts < row_ends]  # the bytes of a null belong to no id
+            return _Spans(data, cuts, cuts, cuts)
         cut_rows = self._rows_at(cuts)[0]
-        starts = np.sort(np.append(self._starts[rows], cuts + 1))
-        ends = np.sort(np.append(self._starts[rows] + self._lengths[rows], cuts))
-        rows = np.sort(np.append(rows, cut_rows))
+        rows = np.unique(cut_rows)
+        starts = np.sort(np.append(self.cells.starts[rows], cuts + 1))
+        ends = np.sort(np.append(self.cells.starts[rows] + self.cells.lengths[rows], cuts))
         starts += (data[starts] == ord(" ")) & (starts < ends)
         # The T of 1:1000:A:G,T is no name, and neither is a bare number.
-        digits = np.append(0, np.cumsum(_is_digit(data)))
+        digits = np.append(0, np.cumsum(_is_digit(data), dtype=np.int32))
         count = digits[ends] - digits[starts]
-        found = (count > 0) & (count < ends - starts)
-        return rows[found], starts[found], (ends - starts)[found]
-
-    def parts(self, unless_alone: Bools | None = None) -> tuple[Names, Bools]:
-        """The parts of each id in their order, and which are positions. Those get one spelling.
-
-        The rows `unless_alone` give none if they have just one.
-        """
-        if self._is_plain:
-            return _NO_NAMES, np.empty(0, bool)
-        rows, starts, lengths = self._parts()
-        if unless_alone is not None:
-            wanted = ~unless_alone[rows] | (lengths < self._lengths[rows])
-            rows, starts, lengths = rows[wanted], starts[wanted], lengths[wanted]
-        spelled = np.append(_ONE_SPELLING.take(self._data), np.zeros(8, np.uint8))
-        prefix = 3 * (_four_bytes(spelled, starts) & 0xFFFFFF == int.from_bytes(b"CHR", "little"))
-        first = starts + prefix
-        colon = first + 1 + (spelled[first + 1] != ord(":"))
-        placed = _STARTS_CHROMOSOME[spelled[first]] & (spelled[colon] == ord(":"))
-        placed &= _is_digit(spelled[colon + 1]) & (colon + 1 < starts + lengths)
-        suffix = 4 * np.isin(_four_bytes(spelled, np.maximum(starts + lengths - 4, 0)), _BUILD_SUFFIXES)
-        keys = np.empty(len(rows), np.uint64)
-        keys[placed] = hash_spans(spelled, first[placed], (lengths - prefix - suffix)[placed])
-        keys[~placed] = hash_spans(self._data, starts[~placed], lengths[~placed], ids=True)
-        return Names(rows, keys), placed
-
-    def further(self) -> Names:
-        """The keys besides `own`, once for each row."""
-        names = self.rsids() + self.parts()[0]
-        names = names.take(names.keys != self.own[names.rows])
-        if (np.diff(names.rows) > 0).all():
-            return names
-        names = names.take(np.lexsort((names.keys, names.rows)))
-        return names.take(np.append(True, (np.diff(names.rows) != 0) | (np.diff(names.keys) != 0)))
+        parts = _Spans(data, np.sort(np.append(rows, cut_rows)), starts, ends - starts)
+        return parts.take((count > 0) & (count < parts.lengths))
 
 
 def kind_of(keys: Hashes) -> Hashes:
@@ -158,42 +176,56 @@ def kind_of(keys: Hashes) -> Hashes:
     return keys & _KIND
 
 
-def _of_kind(keys: Hashes, kind: Hashes | np.uint64) -> Hashes:
-    return keys & ~_KIND | kind
+def _with_kinds(keys: Hashes, kinds: Hashes | np.uint64) -> Hashes:
+    return keys & ~_KIND | kinds
 
 
 def matching_keys(ids: pa.Array) -> tuple[Hashes, Hashes, Names]:
     """The key of each id as written, the key that it is matched by, and further ones for a cell of several.
 
-    An rsID comes before any other name. The last two keys tell their `kind_of`.
+    An rsID comes before any other name. The last two keys tell their `kind_of`. Positions keep their
+    spelling, since the position itself is a key.
     """
-    column = Ids(ids)
-    keys = _of_kind(column.own, np.where(column.begin_as_rsids(), RSID, OTHER))
-    keys[column.own == 0] = 0
+    column = _Ids(ids)
+    own = column.cells.names().keys
+    keys = _with_kinds(own, column.cells.kinds(may_be_positions=not column.is_plain))
+    keys[own == 0] = 0
+    if not column.may_hold_names:
+        return own, keys, _NO_NAMES
     rows = column.composite_rows()
-    if not len(rows):
-        return column.own, keys, _NO_NAMES
-    composite = column if len(rows) == len(ids) else Ids(ids.take(rows))
-    rsids = composite.rsids()
-    has_rsid = np.zeros(len(rows), bool)
-    has_rsid[rsids.rows] = True
-    parts, positional = composite.parts(unless_alone=has_rsid)
-    parts = Names(parts.rows, _of_kind(parts.keys, np.where(positional, POSITIONAL, OTHER)))
-    names = Names(rsids.rows, _of_kind(rsids.keys, RSID)) + parts
-    keys[rows[names.rows[::-1]]] = names.keys[::-1]  # of several, the first is written last
-    names = Names(rows[names.rows], names.keys)
-    return column.own, keys, names.take(names.keys | _KIND != keys[names.rows] | _KIND)
+    composite = column if len(rows) == len(ids) else _Ids(ids.take(rows))
+    rsids, parts = composite.rsids().names(), composite.parts()
+    found = np.append(_with_kinds(rsids.keys, RSID), _with_kinds(parts.names().keys, parts.kinds()))
+    names = Names(rows[np.append(rsids.rows, parts.rows)], found)
+    keys[names.rows[::-1]] = names.keys[::-1]  # of several, the first is written last
+    return own, keys, names.take(names.keys != keys[names.rows])
+
+
+def _own_and_further(ids: pa.Array) -> tuple[Names, Names]:
+    """The key of each id as written (but for the case of "rs"), and its other keys, once for each row."""
+    column = _Ids(ids)
+    own, names = column.cells.names(), _NO_NAMES
+    if not column.is_plain:
+        rows = column.composite_rows()
+        composite = column if len(rows) == len(ids) else _Ids(ids.take(rows))
+        parts = composite.parts()
+        names = composite.rsids().names() + composite.cells.positions()
+        if len(parts.rows):
+            names += parts.names() + parts.positions()
+        names = Names(rows[names.rows], names.keys)
+        names = names.take(names.keys != own.keys[names.rows])
+    if (np.diff(names.rows) <= 0).any():
+        names = names.take(np.lexsort((names.keys, names.rows)))
+        names = names.take(np.append(True, (np.diff(names.rows) != 0) | (np.diff(names.keys) != 0)))
+    return own if own.keys.all() else own.take(own.keys != 0), names
 
 
 def id_keys(ids: pa.Array | pa.ChunkedArray) -> Names:
     """Every key under which each id can be found, once for each row and in no order. A null has none."""
-    column = Ids(ids)
-    rows = np.flatnonzero(column.own)
-    return Names(rows, column.own[rows]) + column.further()
+    own, further = _own_and_further(whole(ids))
+    return own + further if len(further.rows) else own
 
 
 def term_keys(terms: Sequence[str]) -> tuple[Names, Names]:
     """The keys of search terms as they are written, and further keys for a term that those do not find."""
-    column = Ids(pa.array(terms, pa.string()))
-    rows = np.flatnonzero(column.own)
-    return Names(rows, column.own[rows]), column.further()
+    return _own_and_further(pa.array(terms, pa.string()))

@@ -29,7 +29,8 @@ def among(keys: Hashes, wanted: Hashes) -> Bools:
     low_bits = np.uint64(len(sieve) - 1)
     sieve[(wanted & low_bits).view(np.int64)] = True
     found: Bools = sieve.take((keys & low_bits).view(np.int64))
-    found[found] = np.isin(keys[found], wanted)
+    ordered, candidates = np.sort(wanted), keys[found]
+    found[found] = ordered.take(np.searchsorted(ordered, candidates), mode="clip") == candidates
     return found
 
 

@@ -20,7 +20,7 @@ from pvw_stream.join.outcomes import Counts, Outcomes
 from pvw_stream.join.pairing import Relation, distinct, fits, pair, rsids_differ
 from pvw_stream.join.partitions import Partitions, partition_rows
 from pvw_stream.join.staged import ALIAS, BUCKETS, IN_DOUBT, UNLIFTED, Key, Staged, bucket_of
-from pvw_stream.join.survey import Choice
+from pvw_stream.join.survey import NEAR, Choice
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
 from pvw_stream.runtime.database import connect
@@ -30,7 +30,6 @@ from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
 if TYPE_CHECKING:
     from duckdb import DuckDBPyConnection as Connection
 
-NEAR = 100  # bases. Files place one indel at either end of a repeat
 _FEW_ROWS = 20_000  # are not worth a second thread
 _CLAIM = np.dtype([("id", "u8"), ("row", "u8")])  # a row in doubt, and the id of its partner
 

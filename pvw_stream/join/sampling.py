@@ -45,7 +45,7 @@ def sample(study: Staged, key: Key, job: Job) -> Records:
 
 def rows_under(study: Staged, key: Key, wanted: Hashes, job: Job) -> Records:
     """The same of the rows that have one of these keys."""
-    wanted = np.unique(wanted[wanted != 0])
+    wanted = np.sort(wanted[wanted != 0])
     if not len(wanted):
         return np.empty(0, RECORD)
 

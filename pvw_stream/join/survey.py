@@ -18,6 +18,7 @@ from pvw_stream.runtime.database import connect
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
 
+NEAR = 100  # bases. Files place one indel at either end of a repeat
 _FEWEST_TO_JUDGE = 20
 
 
@@ -48,11 +49,12 @@ class _Trial:
 class _Ids:
     """What the variants of one id say about the positions."""
 
+    are_rsids: bool
     named: int  # those whose id is more than a position that both studies agree on
     placed: int  # those of the most telling kind of id that have a position in both studies
     moved: int
+    far: int  # of the moved, those that no spelling of an indel explains
     renamed: int  # of the moved, those with the same position on a chromosome of another name
-    are_rsids: bool
 
 
 def _variants(records: Records) -> Records:
@@ -103,7 +105,7 @@ class _Survey:
     @cached_property
     def ids(self) -> _Ids:
         if not self._small.id_kinds & self._large.id_kinds:
-            return _Ids(0, 0, 0, 0, False)
+            return _Ids(False, 0, 0, 0, 0, 0)
         trial = self.by_id
         fit = fits(trial.relation)
         ours, theirs = trial.sample.take(trial.rows[fit]), trial.partners[fit]
@@ -118,15 +120,17 @@ class _Survey:
             placed &= named  # the same chr:pos id at the same position is no news
         moved &= placed
         renamed = moved & (here == there)
-        return _Ids(int(named.sum()), int(placed.sum()), int(moved.sum()), int(renamed.sum()), are_rsids)
+        far = renamed | (moved & (np.abs(here - there) > NEAR))
+        counts = (int(x.sum()) for x in (named, placed, moved, far, renamed))
+        return _Ids(are_rsids, *counts)
 
     @property
     def ids_confirm_the_build(self) -> bool:
-        return self.ids.placed >= _FEWEST_TO_JUDGE and self.ids.moved <= self.ids.placed / 10
+        return self.ids.placed >= _FEWEST_TO_JUDGE and not self._ids_have_moved()
 
     def _ids_have_moved(self) -> bool:
         ids = self.ids
-        return ids.moved > ids.placed / 2 or ids.moved > max(_FEWEST_TO_JUDGE, ids.placed / 10)
+        return ids.moved > ids.placed / 2 or ids.far > max(_FEWEST_TO_JUDGE, ids.placed / 10)
 
     def _most_positions_match(self) -> bool:
         return self.by_position.matched >= max(2, len(self.by_position.sample) / 2)

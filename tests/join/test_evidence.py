@@ -12,7 +12,9 @@ from pvw_stream.join import overlap
 def study(z, freq=0.2, alleles=("EA", "NEA")):
     count = len(z)
     constant = {"CHR": "1", alleles[0]: "A", alleles[1]: "G", "EAF": freq, "N": 5e4}
-    return pa.table({"BP": np.arange(count) + 1, "Z": z, **{k: pa.repeat(v, count) for k, v in constant.items()}})
+    return pa.table(
+        {"BP": np.arange(count) + 1, "Z": z, **{k: pa.repeat(v, count) for k, v in constant.items()}}
+    )
 
 
 def z_scores(count, rho=0.0, signal=0.0, seed=0):
@@ -22,7 +24,9 @@ def z_scores(count, rho=0.0, signal=0.0, seed=0):
 
 def said(tmp_path, current, prior, about, **options):
     """The warnings and the notices with these words."""
-    summary = pv.run(current, prior, out=tmp_path / "out", force=True, report=False, windows="none", **options).summary
+    summary = pv.run(
+        current, prior, out=tmp_path / "out", force=True, report=False, windows="none", **options
+    ).summary
     return tuple([text for text in summary[kind] if about in text] for kind in ("warnings", "notices"))
 
 
@@ -36,7 +40,9 @@ def test_swapped_alleles_are_warned_of_and_left_alone(tmp_path):
     ):
         (warning,), _ = said(tmp_path, study(z), prior, "Nothing was changed")
         assert cause in warning
-        assert pv.Results(tmp_path / "out").variants()["prior_z"].to_numpy() == pytest.approx(prior["Z"].to_numpy())
+        assert pv.Results(tmp_path / "out").variants()["prior_z"].to_numpy() == pytest.approx(
+            prior["Z"].to_numpy()
+        )
     assert said(tmp_path, study(z), study(prior_z), "Nothing was changed") == ([], [])
 
 
@@ -59,7 +65,12 @@ def test_a_cut_prior_with_shared_samples(tmp_path):
     current, cut = study(z), study(prior_z).filter(abs(prior_z) > 1.96)
     with pytest.raises(pv.OptionError, match="cut to its top hits"):
         said(tmp_path, current, cut, "", overlap=0.4, unmatched="drop")
-    for options in ({}, {"overlap": 0.4}, {"method": "unweighted", "unmatched": "drop"}, {"unmatched": "drop"}):
+    for options in (
+        {},
+        {"overlap": 0.4},
+        {"method": "unweighted", "unmatched": "drop"},
+        {"unmatched": "drop"},
+    ):
         warnings, _ = said(tmp_path, current, cut, "overlap could not be checked", **options)
         assert len(warnings) == 1
     with pytest.raises(pv.OptionError, match="cut to its top hits"):
@@ -68,7 +79,8 @@ def test_a_cut_prior_with_shared_samples(tmp_path):
 
 def test_a_small_overlap_is_warned_of_by_its_cost(tmp_path):
     (warning,), _ = said(tmp_path, *map(study, z_scores(100_000, 0.045)), "overlap")
-    assert "too little signal" in warning and "to about 6." in warning
+    assert "too little signal" in warning
+    assert "to about 6." in warning
     assert pv.weigh(tmp_path / "out", overlap=0.045, report=False).summary["warnings"] == []
 
 

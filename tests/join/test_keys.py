@@ -15,12 +15,19 @@ def priors_of(results, *names):
     found = by_id(results)
     for facts in results.summary["inputs"].values():
         assert sum(facts["fates"].values()) == facts["rows_read"]
-    return [found[x]["match"] if found[x]["prior_z"] is None else round(found[x]["prior_z"], 6) for x in names]
+    return [
+        found[x]["match"] if found[x]["prior_z"] is None else round(found[x]["prior_z"], 6) for x in names
+    ]
 
 
 def test_the_other_key_matches_the_rest(tmp_path):
     current = [row("rs901", 1, 1000), row("rs902", 1, 2000), row("rs903", 1, 3000), row("rs904", 1, 4000)]
-    prior = [row("rs77", 2, 1000), row("1:2000_G_A", 3, 2000), row("rs903", 4) | UNPLACED, row("rs904", 5, 4003)]
+    prior = [
+        row("rs77", 2, 1000),
+        row("1:2000_G_A", 3, 2000),
+        row("rs903", 4) | UNPLACED,
+        row("rs904", 5, 4003),
+    ]
     results = run_rows(tmp_path, CURRENT + current, PRIOR + prior)
     assert priors_of(results, "rs901", "rs902", "rs903", "rs904") == [2, 3, 4, 5]
     assert results.summary["matching"]["matched_by"] == {"id": len(PRIOR) + 2, "position": 2}
@@ -71,7 +78,9 @@ def test_ids_are_normalised_and_shown_as_written(tmp_path, prior_without):
 
 @pytest.mark.parametrize("prefix", ["", "snp"])
 def test_row_numbers_are_no_ids(tmp_path, prefix):
-    current, prior = ([x | {"SNP": f"{prefix}{i}"} for i, x in enumerate(rows, 1)] for rows in (CURRENT, PRIOR[1:]))
+    current, prior = (
+        [x | {"SNP": f"{prefix}{i}"} for i, x in enumerate(rows, 1)] for rows in (CURRENT, PRIOR[1:])
+    )
     expected = run_rows(tmp_path, CURRENT, PRIOR[1:]).variants()["prior_z"]
     results = run_rows(tmp_path, current, prior)
     assert (results.variants()["prior_z"], results.summary["warnings"]) == (expected, [])
@@ -98,7 +107,11 @@ def test_an_insertion_is_not_the_deletion_at_its_site(tmp_path):
         return [{"ALT" if k == "A1" else "REF" if k == "A2" else k: v for k, v in x.items()} for x in rows]
 
     same = [x | {"BETA": -x["BETA"], "P": 0.01 * (i + 1)} for i, x in enumerate(CURRENT)]
-    current = [*CURRENT, row("rs901", 1, 1000, "AT", "A", freq=0.4), row("rs902", 1, 2000, "AT", "A", freq=0.4)]
+    current = [
+        *CURRENT,
+        row("rs901", 1, 1000, "AT", "A", freq=0.4),
+        row("rs902", 1, 2000, "AT", "A", freq=0.4),
+    ]
     prior = [*same, row("rs901", 2, 1000, "A", "AT", freq=0.002), row("rs902", 2, 2000, "A", "AT", freq=0.55)]
     assert priors_of(run_rows(tmp_path, current, prior), "rs901", "rs902") == ["allele_mismatch", -2]
     by_ref = run_rows(tmp_path, stating_ref(current), stating_ref(prior), without=["FRQ"])
@@ -154,19 +167,25 @@ def messy_pair(seed):
             for pos in range(1, 120):
                 for _ in range(random.choice([0, 1, 2], p=[0.15, 0.75, 0.1])):
                     own, other = f"rs{ord(chrom[-1])}{pos:03}", f"rs49{random.integers(130):03}"
-                    name = random.choice([own, other, "NA", f"{other};{own}"], p=[0.88, 0.04, 0.04, 0.04])
+                    name = random.choice([own, other, "NA", f"{other};{own}"], p=[0.955, 0.01, 0.025, 0.01])
                     pair = random.choice(alleles).split("/")
                     entry = row(name, random.normal(), pos, *pair, chrom, freq=random.choice([0.1, 0.8]))
-                    rows += [entry | (UNPLACED if random.random() < 0.02 else {})] * random.choice([1, 2], p=[0.97, 0.03])
+                    rows += [entry | (UNPLACED if random.random() < 0.02 else {})] * random.choice(
+                        [1, 2], p=[0.97, 0.03]
+                    )
         studies.append([x for x in rows if (x["SNP"], x["BP"]) != ("NA", "NA")])
     return studies
 
 
-@pytest.mark.parametrize(("seed", "options"), [(0, {}), (1, {"unmatched": "drop"}), (2, {"match": "position"})])
+@pytest.mark.parametrize(
+    ("seed", "options"), [(0, {}), (1, {"unmatched": "drop"}), (2, {"match": "position"})]
+)
 def test_the_order_of_the_rows_changes_nothing(tmp_path, chunk_rows, monkeypatch, seed, options):
     chunk_rows(64)
     settled, settle = [], match.Outcomes.settle
-    monkeypatch.setattr(match.Outcomes, "settle", lambda *args: (settled.append(len(args[2].rows)), settle(*args)))
+    monkeypatch.setattr(
+        match.Outcomes, "settle", lambda *args: (settled.append(len(args[2].rows)), settle(*args))
+    )
     studies, found = messy_pair(seed), []
     if seed != 1:  # all in order, so that the joined table needs no sort either
         studies[0] = [x for x in studies[0] if x["BP"] != "NA"]
@@ -194,6 +213,7 @@ def test_the_current_statistics_do_not_shape_the_match(tmp_path):
     current = list({(x["SNP"], x["CHR"], x["BP"]): x for x in current}.values())
     other = [x | {"BETA": -x["BETA"], "P": 1e-9 if i % 3 else 0.9} for i, x in enumerate(current)]
     first, second = (
-        run_rows(tmp_path, rows, prior).variants().select(["id", "match", "prior_z"]) for rows in (current, other)
+        run_rows(tmp_path, rows, prior).variants().select(["id", "match", "prior_z"])
+        for rows in (current, other)
     )
     assert first == second

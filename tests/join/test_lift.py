@@ -46,7 +46,9 @@ def naive_lift(pos):
 
 def lifted(chain, chroms, positions):
     names = list(chain.names)
-    found = Lifter(chain).lift(genome.place_of(np.array([chain.names[x] for x in chroms]), np.array(positions)))
+    found = Lifter(chain).lift(
+        genome.place_of(np.array([chain.names[x] for x in chroms]), np.array(positions))
+    )
     return [
         (names[genome.chromosome_of(place)], genome.position_of(place), reverse) if count == 1 else count
         for place, reverse, count in zip(found.place, found.reverse, found.blocks, strict=True)
@@ -56,7 +58,9 @@ def lifted(chain, chroms, positions):
 @pytest.fixture
 def chain_file(tmp_path):
     path = tmp_path / "old_to_new.chain.gz"
-    path.write_bytes(gzip.compress(("# a comment\n" + chain_text() + chain_text().replace("chr", "")).encode()))
+    path.write_bytes(
+        gzip.compress(("# a comment\n" + chain_text() + chain_text().replace("chr", "")).encode())
+    )
     return path
 
 
@@ -94,7 +98,13 @@ def in_both_builds():
             if len(found := naive_lift(pos)) == 1:
                 chrom, moved, reverse = found[0]
                 turned = [x[::-1].translate(COMPLEMENT) if reverse else x for x in alleles]
-                change = {"SNP": f"{chrom}:{moved}", "CHR": chrom, "BP": moved, "A1": turned[0], "A2": turned[1]}
+                change = {
+                    "SNP": f"{chrom}:{moved}",
+                    "CHR": chrom,
+                    "BP": moved,
+                    "A1": turned[0],
+                    "A2": turned[1],
+                }
                 new[study].append(old[study][-1] | change)
     return old, new
 
@@ -130,7 +140,9 @@ def test_a_prior_on_the_other_build_gives_the_same_weights(tmp_path, chunk_rows,
 
 def test_an_unmapped_variant_still_matches_by_its_rsid(tmp_path, chain_file):
     old, new = in_both_builds()
-    results = run_rows(tmp_path, [*new[0], row("rs5", 1, 9400)], [*old[1], row("rs5", 2, 50)], chain=chain_file)
+    results = run_rows(
+        tmp_path, [*new[0], row("rs5", 1, 9400)], [*old[1], row("rs5", 2, 50)], chain=chain_file
+    )
     assert by_id(results)["rs5"]["prior_z"] == pytest.approx(2)
     summary = results.summary
     assert summary["inputs"]["prior"]["fates"]["unmapped"] == summary["matching"]["lift"]["unmapped"] - 1
@@ -141,7 +153,9 @@ def test_a_batch_shares_a_prior_between_builds(tmp_path, chain_file):
     for name, rows in (("old", old[0]), ("new", new[0]), ("prior", old[1])):
         write(tmp_path / f"{name}.tsv", rows)
     manifest = tmp_path / "manifest.tsv"
-    manifest.write_text(f"name\tcurrent\tprior\tchain\na\tnew.tsv\tprior.tsv\t{chain_file}\nb\told.tsv\tprior.tsv\t\n")
+    manifest.write_text(
+        f"name\tcurrent\tprior\tchain\na\tnew.tsv\tprior.tsv\t{chain_file}\nb\told.tsv\tprior.tsv\t\n"
+    )
     pv.batch(manifest, tmp_path / "out", report=False, threads=1)
     matched = [pv.Results(tmp_path / "out" / name).summary["matching"]["matched"] for name in "ab"]
     assert matched == [len(new[1]), len(old[1])]
@@ -155,9 +169,15 @@ def test_the_public_chain_against_dbsnp_and_pyliftover(shared):
         convert_options=pyarrow.csv.ConvertOptions(column_types={"chrom": "string"}),
     ).to_pydict()
     chain, chroms = read_chain(path), [{"23": "X", "24": "Y"}.get(x, x) for x in table["chrom"]]
-    for way, start, end in ((chain, "POS_GRCh37", "POS_GRCh38"), (chain.inverted(), "POS_GRCh38", "POS_GRCh37")):
+    for way, start, end in (
+        (chain, "POS_GRCh37", "POS_GRCh38"),
+        (chain.inverted(), "POS_GRCh38", "POS_GRCh37"),
+    ):
         found = lifted(way.without_haplotypes(()), chroms, table[start])
-        right = [isinstance(x, tuple) and x[:2] == y for x, y in zip(found, zip(chroms, table[end], strict=True), strict=True)]
+        right = [
+            isinstance(x, tuple) and x[:2] == y
+            for x, y in zip(found, zip(chroms, table[end], strict=True), strict=True)
+        ]
         assert np.mean(right) > 0.998
 
     peer = pytest.importorskip("pyliftover").LiftOver(path)
@@ -165,4 +185,5 @@ def test_the_public_chain_against_dbsnp_and_pyliftover(shared):
     answers = [peer.convert_coordinate("1", pos - 1) for pos in positions]
     expected = [(x[0][0], x[0][1] + 1, x[0][2] == "-") if len(x) == 1 else len(x) for x in answers]
     assert lifted(chain, ["1"] * len(positions), positions) == expected
-    assert 0 in expected and any(x[2] for x in expected if x)
+    assert 0 in expected
+    assert any(x[2] for x in expected if x)

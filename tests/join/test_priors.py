@@ -41,7 +41,8 @@ def test_each_prior_is_what_it_would_be_alone(tmp_path, chunk_rows, step):
             assert table.read_row_group(group, COLUMNS) == expected.read_row_group(group, COLUMNS)
         stored = together.summary["priors"][number]
         assert stored["matching"] == alone.summary["matching"] | {
-            name: pytest.approx(alone.summary["matching"][name]) for name in ("null_correlation", "implied_overlap")
+            name: pytest.approx(alone.summary["matching"][name])
+            for name in ("null_correlation", "implied_overlap")
         }
         assert stored["study"]["fates"] == alone.summary["inputs"]["prior"]["fates"]
     (warning,) = together.summary["warnings"]
@@ -52,13 +53,18 @@ def test_each_prior_is_what_it_would_be_alone(tmp_path, chunk_rows, step):
 def test_drop_keeps_what_any_prior_has(tmp_path):
     priors = [write(tmp_path / "a.tsv", PRIOR[:30]), write(tmp_path / "b.tsv", other_prior(1)[60:])]
     current = write(tmp_path / "current.tsv", CURRENT)
-    results = pv.run(current, priors, out=tmp_path / "out", method="unweighted", unmatched="drop", report=False)
+    results = pv.run(
+        current, priors, out=tmp_path / "out", method="unweighted", unmatched="drop", report=False
+    )
     assert by_id(results).keys() == {x["SNP"] for x in PRIOR[:30] + other_prior(1)[60:]}
 
 
 def test_a_later_prior_can_lend_the_positions(tmp_path):
     current = write(tmp_path / "current.tsv", CURRENT, without=["CHR", "BP"])
-    priors = [write(tmp_path / "a.tsv", other_prior(1), without=["CHR", "BP"]), write(tmp_path / "b.tsv", PRIOR)]
+    priors = [
+        write(tmp_path / "a.tsv", other_prior(1), without=["CHR", "BP"]),
+        write(tmp_path / "b.tsv", PRIOR),
+    ]
     found = by_id(pv.run(current, priors, out=tmp_path / "out", method="unweighted", report=False))
     assert [found[x["SNP"]]["pos"] for x in PRIOR] == [x["BP"] for x in PRIOR]
 
@@ -78,7 +84,11 @@ def test_one_study_given_twice_is_noticed(tmp_path):
 
 def test_effects_are_for_the_current_effect_allele(tmp_path):
     current = [row(f"rs{i}", 2, SE=0.01, freq=0.25) for i in range(1, 5)]
-    prior = [row("rs1", 3, SE=0.5), row("rs2", 3, None, "G", "A", SE=0.5), row("rs3", 3, None, "NA", "NA", SE=0.5)]
+    prior = [
+        row("rs1", 3, SE=0.5),
+        row("rs2", 3, None, "G", "A", SE=0.5),
+        row("rs3", 3, None, "NA", "NA", SE=0.5),
+    ]
     table = table_of(run_rows(tmp_path, current, prior), 0).read()
     expected = {
         "beta": [0.02] * 4,

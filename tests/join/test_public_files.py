@@ -9,7 +9,15 @@ SIZES = {"n": 9000, "prior_n": 9000}
 
 
 def run(tmp_path, folder, current, prior, **options):
-    return pv.run(folder / current, folder / prior, out=tmp_path / "out", force=True, report=False, windows="none", **options)
+    return pv.run(
+        folder / current,
+        folder / prior,
+        out=tmp_path / "out",
+        force=True,
+        report=False,
+        windows="none",
+        **options,
+    )
 
 
 @pytest.mark.parametrize(
@@ -31,7 +39,10 @@ def run(tmp_path, folder, current, prior, **options):
 )
 def test_cases(tmp_path, shared, case, prior, options, matched, first):
     results = run(tmp_path, shared / "cases" / case, "cur.txt", prior, **options)
-    assert (results.summary["matching"]["matched"], results.summary["matching"]["builds_differ"]) == (matched, None)
+    assert (results.summary["matching"]["matched"], results.summary["matching"]["builds_differ"]) == (
+        matched,
+        None,
+    )
     assert results.variants()["prior_z"].to_pylist()[: len(first)] == pytest.approx(first, abs=0.006)
 
 
@@ -45,11 +56,15 @@ def test_one_study_in_two_builds_is_refused(tmp_path, shared, builds):
 def test_an_eqtl_study_with_a_prior_on_the_older_build(tmp_path, shared, option):
     options = {option: {"match": "id", "chain": shared / CHAIN}[option]} if option else {}
     files = "eqtl_catalogue_GRCh38.tsv.gz", "gwasvcf_LC_GRCh37.vcf.gz"
-    summary = run(tmp_path, shared / "data/misread", *files, by="molecular_trait_id", **SIZES, **options).summary
+    summary = run(
+        tmp_path, shared / "data/misread", *files, by="molecular_trait_id", **SIZES, **options
+    ).summary
     assert summary["matching"]["matched_by"]["id"] == 17_572  # the rows of 1,771 rsIDs
     assert any("different genome builds" in text for text in summary["warnings"]) == (option != "chain")
 
 
 def test_disjoint_halves_rich_in_signal(tmp_path, shared):
-    summary = run(tmp_path, shared / "data/pairs", "bmi_ukb_half1.tsv.gz", "bmi_ukb_half2.tsv.gz", **SIZES).summary
+    summary = run(
+        tmp_path, shared / "data/pairs", "bmi_ukb_half1.tsv.gz", "bmi_ukb_half2.tsv.gz", **SIZES
+    ).summary
     assert any("shared signal alone may explain it" in text for text in summary["warnings"])
