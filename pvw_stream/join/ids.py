@@ -109,19 +109,28 @@ class _Spans:
         return Names(found.rows, hash_spans(spelled, starts, ends - starts))
 
 
-class _Ids:
-    def __init__(self, ids: pa.Array) -> None:
-        self._data, starts, lengths = layout(ids)
+class Ids:
+    """A column of ids."""
+
+    def __init__(self, ids: pa.Array | pa.ChunkedArray) -> None:
+        self._ids = whole(ids)
+        self._data, starts, lengths = layout(self._ids)
         self.cells = _Spans(self._data, np.arange(len(ids)), starts, lengths)
         self._marks = ~(_is_digit(self._data) | _is_letter(self._data))
         self._marks[-8:] = False  # the room past the end
         self.is_plain = not self._marks.any()  # nothing but letters and digits
 
-    def composite_rows(self) -> Ints:
-        """The ids that are not plain."""
-        return np.flatnonzero(
+    @cached_property
+    def own(self) -> Hashes:
+        """The key of each as written (but for the case of "rs"), or 0 for none."""
+        return self.cells.names().keys
+
+    def composite(self) -> tuple[Ints, "Ids"]:
+        """The rows whose ids are not plain, and those ids."""
+        rows = np.flatnonzero(
             np.logical_or.reduceat(self._marks, self.cells.starts) & (self.cells.lengths > 0)
         )
+        return rows, self if len(rows) == len(self._ids) else Ids(self._ids.take(rows))
 
     def _rows_at(self, offsets: Ints) -> tuple[Ints, Ints]:
         """The row that holds each byte, and where that row ends."""
@@ -170,6 +179,21 @@ class _Ids:
         parts = _Spans(data, np.sort(np.append(rows, cut_rows)), starts, ends - starts)
         return parts.take((count > 0) & (count < parts.lengths))
 
+    def further(self) -> Names:
+        """The keys besides `own` under which each can be looked up, once for each row."""
+        if self.is_plain:
+            return _NO_NAMES
+        rows, composite = self.composite()
+        names = composite.rsids().names() + composite.cells.positions()
+        if len((parts := composite.parts()).rows):
+            names += parts.names() + parts.positions()
+        names = Names(rows[names.rows], names.keys)
+        names = names.take(names.keys != self.own[names.rows])
+        if (np.diff(names.rows) > 0).all():
+            return names
+        names = names.take(np.lexsort((names.keys, names.rows)))
+        return names.take(np.append(True, (np.diff(names.rows) != 0) | (np.diff(names.keys) != 0)))
+
 
 def kind_of(keys: Hashes) -> Hashes:
     """RSID, POSITIONAL or OTHER for each of the `matching_keys`, and 0 where there is no id."""
@@ -186,14 +210,13 @@ def matching_keys(ids: pa.Array) -> tuple[Hashes, Hashes, Names]:
     An rsID comes before any other name. The last two keys tell their `kind_of`. Positions keep their
     spelling, since the position itself is a key.
     """
-    column = _Ids(ids)
-    own = column.cells.names().keys
+    column = Ids(ids)
+    own = column.own
     keys = _with_kinds(own, column.cells.kinds(may_be_positions=not column.is_plain))
     keys[own == 0] = 0
     if not column.may_hold_names:
         return own, keys, _NO_NAMES
-    rows = column.composite_rows()
-    composite = column if len(rows) == len(ids) else _Ids(ids.take(rows))
+    rows, composite = column.composite()
     rsids, parts = composite.rsids().names(), composite.parts()
     found = np.append(_with_kinds(rsids.keys, RSID), _with_kinds(parts.names().keys, parts.kinds()))
     names = Names(rows[np.append(rsids.rows, parts.rows)], found)
@@ -201,31 +224,18 @@ def matching_keys(ids: pa.Array) -> tuple[Hashes, Hashes, Names]:
     return own, keys, names.take(names.keys != keys[names.rows])
 
 
-def _own_and_further(ids: pa.Array) -> tuple[Names, Names]:
-    """The key of each id as written (but for the case of "rs"), and its other keys, once for each row."""
-    column = _Ids(ids)
-    own, names = column.cells.names(), _NO_NAMES
-    if not column.is_plain:
-        rows = column.composite_rows()
-        composite = column if len(rows) == len(ids) else _Ids(ids.take(rows))
-        parts = composite.parts()
-        names = composite.rsids().names() + composite.cells.positions()
-        if len(parts.rows):
-            names += parts.names() + parts.positions()
-        names = Names(rows[names.rows], names.keys)
-        names = names.take(names.keys != own.keys[names.rows])
-    if (np.diff(names.rows) <= 0).any():
-        names = names.take(np.lexsort((names.keys, names.rows)))
-        names = names.take(np.append(True, (np.diff(names.rows) != 0) | (np.diff(names.keys) != 0)))
-    return own if own.keys.all() else own.take(own.keys != 0), names
+def _as_written(column: Ids) -> Names:
+    names = Names(column.cells.rows, column.own)
+    return names if column.own.all() else names.take(column.own != 0)
 
 
 def id_keys(ids: pa.Array | pa.ChunkedArray) -> Names:
     """Every key under which each id can be found, once for each row and in no order. A null has none."""
-    own, further = _own_and_further(whole(ids))
-    return own + further if len(further.rows) else own
+    column = Ids(ids)
+    return _as_written(column) if column.is_plain else _as_written(column) + column.further()
 
 
 def term_keys(terms: Sequence[str]) -> tuple[Names, Names]:
     """The keys of search terms as they are written, and further keys for a term that those do not find."""
-    return _own_and_further(pa.array(terms, pa.string()))
+    column = Ids(pa.array(terms, pa.string()))
+    return _as_written(column), column.further()

@@ -54,6 +54,17 @@ def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterat
     )
 
 
+def _overlap_notices(matching: Matching) -> Iterator[str]:
+    if matching.null_correlation is None or _noise(matching) > _NOISE_THAT_HIDES_OVERLAP:
+        some = "" if matching.null_correlation is None else ", except for a large one"
+        yield (
+            f"Sample overlap could not be checked{some}: too few variants look null in both studies "
+            f"({matching.null_pairs:,})."
+        )
+    elif not matching.null_pairs_signed:
+        yield "Without signs, only a large overlap of samples can be noticed, and none corrected."
+
+
 def _cut_prior_warning(joined: Joined, shapes_weights: bool, given: float | None) -> Iterator[str]:
     if joined.current.fates.get("unmatched"):
         cost = "With --unmatched drop, any shared samples void the error rate"
@@ -142,7 +153,8 @@ def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weight
         )
     misfits = matching.matches["allele_mismatch"]
     if misfits > 0.1 * (misfits + matching.matched):
-        yield f"{misfits:,} variants have other alleles in the prior and get weight 1. See `pvw inspect`."
+        fate = "get weight 1" if len(joined.priors) == 1 else "get nothing from it"
+        yield f"{misfits:,} variants have other alleles in the prior and {fate}. See `pvw inspect`."
     if little_matched(matching.matched, joined.variants, prior.study):
         advice = matching.diagnosis or "Check the ids and the genome builds."
         yield f"Only {counted(matching.matched, 'variant')} matched. {advice}"
@@ -172,7 +184,7 @@ def _unused(prior: StudyRecord) -> int:
 def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[str]:
     matching = prior.matching
     if (lift := matching.lift) and lift.direction == "unused":
-        yield "The studies are on the same genome build already, so --chain was not used."
+        yield "More positions agree without --chain than with it, so it was not used."
     elif lift:
         way = "backwards" if lift.direction == "inverted" else "forwards"
         yield (
@@ -184,16 +196,8 @@ def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[st
             f"For {counted(matching.contradicted, 'variant')} the id and the position contradict each other, "
             "so no prior was taken (match = 'ambiguous')."
         )
-    if prior.study.cut_to_top_hits:
-        pass  # a warning says what that means for the overlap
-    elif matching.null_correlation is None or _noise(matching) > _NOISE_THAT_HIDES_OVERLAP:
-        some = "" if matching.null_correlation is None else ", except for a large one"
-        yield (
-            f"Sample overlap could not be checked{some}: too few variants look null in both studies "
-            f"({matching.null_pairs:,})."
-        )
-    elif not matching.null_pairs_signed:
-        yield "Without signs, only a large overlap of samples can be noticed, and none corrected."
+    if not prior.study.cut_to_top_hits:  # which has a warning of its own
+        yield from _overlap_notices(matching)
     if matching.positions_from_prior:
         yield "The current study has no positions, so the prior's are used."
     lacking = [lacks_direction(joined.current, "--column"), lacks_direction(prior.study, "--prior-column")]

@@ -1,6 +1,6 @@
 """Samples that are chosen by their keys, and so are the same whatever the order of the rows."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records, spans
 
 SAMPLE_ROWS = 20_000
-_MOST_ROWS = 200_000  # however often a key is repeated
+_MOST_VARIANTS = 100_000  # however many a placeholder key names
 _WITHOUT_STATISTICS = ("id", "place", "a", "b", "freq")
 
 
@@ -22,29 +22,41 @@ def _keys(study: Staged, index: int, key: Key) -> Hashes:
     return study.chromosomes.site(study.columns.read(index, "place"))
 
 
-def _collect(
-    study: Staged, wanted: Callable[[int], Bools], job: Job, fields: Sequence[str] = _WITHOUT_STATISTICS
-) -> Records:
-    def read(index: int) -> Records:
-        return study.records(index, np.flatnonzero(wanted(index)), fields)
+def _variants(records: Records) -> Records:
+    """Each once, though a study may test it for many genes."""
+    records = records.take(np.lexsort([records[name] for name in ("freq", "b", "a", "place", "id")]))
+    fresh = np.zeros(len(records), bool)
+    fresh[:1] = True
+    for name in ("id", "place", "a", "b"):
+        fresh[1:] |= records[name][1:] != records[name][:-1]
+    records = records.compress(fresh)
+    records["variant"] = np.arange(len(records))
+    return records
 
-    found, count = [np.empty(0, RECORD)], 0
+
+def _collect(study: Staged, wanted: Callable[[int], Bools], job: Job) -> Records:
+    def read(index: int) -> Records:
+        return study.records(index, np.flatnonzero(wanted(index)), _WITHOUT_STATISTICS)
+
+    found = [np.empty(0, RECORD)]
     for records in ordered_map(read, range(study.chunk_count), job.threads):
         found.append(records)
-        if (count := count + len(records)) > _MOST_ROWS:
-            break
-    return np.concatenate(found)
+        if sum(map(len, found)) > 2 * _MOST_VARIANTS:
+            found = [_variants(np.concatenate(found))]
+            if len(found[0]) > _MOST_VARIANTS:
+                break
+    return _variants(np.concatenate(found))
 
 
 def sample(study: Staged, key: Key, job: Job) -> Records:
-    """The ids, places, alleles and frequencies of about SAMPLE_ROWS of the rows that have this key."""
+    """The ids, places, alleles and frequencies of the variants in about SAMPLE_ROWS rows with this key."""
     share = SAMPLE_ROWS / (study.placed if key == "position" else study.rows)
     limit = np.uint64(min(int(share * 2**64), 2**64 - 1))
     return _collect(study, lambda index: _keys(study, index, key) - np.uint64(1) < limit, job)
 
 
 def rows_under(study: Staged, key: Key, wanted: Hashes, job: Job) -> Records:
-    """The same of the rows that have one of these keys."""
+    """The same of the variants that have one of these keys."""
     wanted = np.sort(wanted[wanted != 0])
     if not len(wanted):
         return np.empty(0, RECORD)
@@ -71,6 +83,9 @@ def typical_n(study: Staged, job: Job) -> float:
     for index in range(study.chunk_count):
         sizes += np.bincount(buckets(index), minlength=BUCKETS)
     stop = spans(sizes, SAMPLE_ROWS)[0][1]
-    n = _collect(study, lambda index: buckets(index) < stop, job, ["n"])["n"]
+    n = np.empty(0)
+    for index in range(study.chunk_count):
+        if len(n) <= _MOST_VARIANTS:
+            n = np.append(n, study.columns.read(index, "n")[buckets(index) < stop])
     known = n[~np.isnan(n)]
     return float(np.median(known)) if len(known) else np.nan

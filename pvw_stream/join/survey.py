@@ -35,7 +35,9 @@ class Choice:
 class _Trial:
     """A sample of distinct variants, and its pairs under one key."""
 
-    sample: Records
+    small: Staged
+    large: Staged
+    sample: Records  # of the small study
     rows: Ints
     partners: Records
     relation: Ints
@@ -57,33 +59,21 @@ class _Ids:
     renamed: int  # of the moved, those with the same position on a chromosome of another name
 
 
-def _variants(records: Records) -> Records:
-    """Each once, though a study may test it for many genes."""
-    records = records.take(np.lexsort([records[name] for name in ("freq", "b", "a", "place", "id")]))
-    fresh = np.zeros(len(records), bool)
-    fresh[:1] = True
-    for name in ("id", "place", "a", "b"):
-        fresh[1:] |= records[name][1:] != records[name][:-1]
-    records = records.compress(fresh)
-    records["variant"] = np.arange(len(records))
-    return records
-
-
 class _Survey:
     """It sees ids, positions, alleles and frequencies, and no statistic."""
 
     def __init__(self, current: Staged, prior: Staged, job: Job) -> None:
-        self._small, self._large = sorted((current, prior), key=lambda staged: staged.rows)
+        self._studies = current, prior
         self._builds, self._job = (current.study.build, prior.study.build), job
 
     def _trial(self, key: Key) -> _Trial:
-        small, large = self._small, self._large
-        ours = _variants(sample(small, key, self._job))
+        small, large = sorted(self._studies, key=lambda study: study.rows if key == "id" else study.placed)
+        ours = sample(small, key, self._job)
         keys = small.keys(ours, key)
-        theirs = _variants(rows_under(large, key, keys, self._job))
+        theirs = rows_under(large, key, keys, self._job)
         with connect() as connection:
             rows, partners, relation = pair(connection, ours, keys, theirs, large.keys(theirs, key))
-        return _Trial(ours, rows, theirs.take(partners), relation)
+        return _Trial(small, large, ours, rows, theirs.take(partners), relation)
 
     @cached_property
     def by_position(self) -> _Trial:
@@ -104,13 +94,13 @@ class _Survey:
 
     @cached_property
     def ids(self) -> _Ids:
-        if not self._small.id_kinds & self._large.id_kinds:
+        if not self._studies[0].id_kinds & self._studies[1].id_kinds:
             return _Ids(False, 0, 0, 0, 0, 0)
         trial = self.by_id
         fit = fits(trial.relation)
         ours, theirs = trial.sample.take(trial.rows[fit]), trial.partners[fit]
         here, there = genome.position_of(ours["place"]), genome.position_of(theirs["place"])
-        moved = self._small.chromosomes.site(ours["place"]) != self._large.chromosomes.site(theirs["place"])
+        moved = trial.small.chromosomes.site(ours["place"]) != trial.large.chromosomes.site(theirs["place"])
         kind = kind_of(ours["id"])
         named = (kind != POSITIONAL) | moved
         placed = (here > 0) & (there > 0)
@@ -163,7 +153,7 @@ class _Survey:
         if self.ids_confirm_the_build or self.ids.placed > 2 * self.ids.moved + 2:
             return False
         trial = self.by_position
-        numbers = self._small.chromosomes.numbers_in(self._large.chromosomes.numbers)
+        numbers = trial.small.chromosomes.numbers_in(trial.large.chromosomes.numbers)
         chromosome = genome.chromosome_of(trial.sample["place"])
         sampled = np.bincount(chromosome, minlength=len(numbers))
         matched = np.bincount(chromosome[trial.rows[fits(trial.relation)]], minlength=len(numbers))

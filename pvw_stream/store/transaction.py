@@ -43,6 +43,7 @@ def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         write_statistics=False,
         write_page_checksum=True,
         write_batch_size=16384,
+        max_rows_per_page=chunks.CHUNK_ROWS,  # fewer pages are faster to write and to read
         store_schema=False,
     )
 

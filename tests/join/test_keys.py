@@ -136,6 +136,15 @@ def test_a_stretch_that_two_builds_share_is_not_enough(tmp_path):
         run_rows(tmp_path, current, prior, without=["SNP"], prior_without=["SNP"])
 
 
+def test_a_sample_reaches_the_end_of_a_file_of_repeated_variants(tmp_path, chunk_rows, monkeypatch):
+    chunk_rows(64)
+    monkeypatch.setattr("pvw_stream.join.sampling._MOST_VARIANTS", 70)
+    current = [x | {"gene": gene} for x in CURRENT for gene in range(8)]
+    moved = [x | {"BP": x["BP"] + 5000} for x in PRIOR]
+    matching = run_rows(tmp_path, current, moved, by="gene", windows="none").summary["matching"]
+    assert matching["builds_differ"].startswith(f"{len(PRIOR)} of {len(PRIOR)} ")
+
+
 def test_variants_tested_for_several_genes_are_no_other_build(tmp_path):
     current = [x | {"gene": gene, "P": p} for x in CURRENT for gene, p in (("a", 0.3), ("b", 0.9))]
     summary = run_rows(tmp_path, current, PRIOR, prior_without=["SNP"], by="gene").summary
@@ -193,7 +202,7 @@ def test_the_order_of_the_rows_changes_nothing(tmp_path, chunk_rows, monkeypatch
         settled.clear()
         rows = [list(np.random.default_rng(0).permutation(x)) if shuffled else x for x in studies]
         results = run_rows(tmp_path, *rows, windows="none", **options)
-        assert sum(settled) == 0 if shuffled else sum(settled) > 60
+        assert sum(settled) in (range(1) if shuffled else range(50, 999))
         fates = [facts["fates"] for facts in results.summary["inputs"].values()]
         assert [sum(x.values()) for x in fates] == [len(x) for x in rows]
         found.append((results.variants(), results.summary["matching"], fates))
@@ -217,3 +226,9 @@ def test_the_current_statistics_do_not_shape_the_match(tmp_path):
         for rows in (current, other)
     )
     assert first == second
+
+
+def test_a_prior_with_few_positions_matches_by_them_too(tmp_path):
+    current = [row(f"rs{i}", 0.005 * i) for i in range(1, 301)]
+    prior = [row(f"rs{i}", i % 7 - 3.1) | UNPLACED for i in range(2, 400)] + [row("1:1000", 2, 1000)]
+    assert run_rows(tmp_path, current, prior).summary["matching"]["matched_by"] == {"id": 299, "position": 1}
