@@ -25,7 +25,7 @@ MOST_PANELS = 6
 CAPTION = (
     "A variant is significant outside the lines. Each fold has its own boundary and the median is drawn, so "
     "a hit can lie just inside it. Hits beyond the axes are drawn at the edge. Of several priors, up to "
-    f"{MOST_PANELS} that drew most of the budget are shown, and a hit may owe its weight to another one."
+    f"{MOST_PANELS} that drew most of the budget are shown, each with the gained hits that it earned."
 )
 TABLE_NOTE = (
     f"Signal is a prior's variants with |z| ≥ {SIGNAL_Z:g}. The shares are rough estimates from the fitted "
@@ -82,20 +82,23 @@ def _level(stored: Stored) -> float:
 def _hits(stored: Stored, panels: list[_Panel]) -> list[Cloud]:
     """For each panel, the variants that are significant with or without weights, thinned to a grid."""
     cells = [np.zeros((0, 3), np.int32) for _ in panels]
-    for index, piece in enumerate(stored.pieces("tested", ["significant", "significant_unweighted"])):
+    columns = ["significant", "significant_unweighted", "best_prior"]
+    for index, piece in enumerate(stored.pieces("tested", columns)):
         kinds = numbers(piece["significant"]) + 2 * numbers(piece["significant_unweighted"])
         rows = np.flatnonzero(kinds)
         if not len(rows):
             continue
         sign = np.sign(np.nan_to_num(stored.column("joined", index, "z")[rows]))
         size = size_from_log_p(stored.column("joined", index, "neg_log10_p")[rows] * -LN_10)
+        earned_by = np.where(kinds[rows] == Kind.GAINED, numbers(piece["best_prior"])[rows], -1)
         for at, panel in enumerate(panels):
             overlap = stored.summary.options.priors[panel.number].overlap
             prior_z = variants_view.read_prior_z(stored, index, overlap, panel.number)[rows]
             x, y = np.minimum(np.abs(prior_z), panel.width), np.minimum(size, panel.height)
             if panel.prior.signed:
                 y = np.where(sign * prior_z < 0, -y, y)
-            found = np.column_stack([kinds[rows], x / _GRID, y / _GRID])[~np.isnan(x)]
+            shown = ~np.isnan(x) & np.isin(earned_by, [-1, panel.number])
+            found = np.column_stack([kinds[rows], x / _GRID, y / _GRID])[shown]
             cells[at] = np.unique(np.vstack([cells[at], found.round().astype(np.int32)]), axis=0)
     return [{kind: Points(*(found[found[:, 0] == kind, 1:].T * _GRID)) for kind in Kind} for found in cells]
 
@@ -143,7 +146,9 @@ def figure(stored: Stored) -> Figure:
     picture = Figure((style.WIDE, 0.5 + 3.3 * rows))
     FigureCanvasAgg(picture)
     top, bottom = 1 - 0.6 / picture.get_figheight(), 0.5 / picture.get_figheight()
-    grid = picture.add_gridspec(rows, columns, left=0.068, right=0.986, top=top, bottom=bottom, hspace=0.3)
+    grid = picture.add_gridspec(
+        rows, columns, left=0.068, right=0.986, top=top, bottom=bottom, hspace=0.3, wspace=0.3
+    )
     lines: dict[str, Line2D] = {}
     for at, (panel, hits) in enumerate(zip(panels, _hits(stored, panels), strict=True)):
         lines |= _draw(picture.add_subplot(grid[divmod(at, columns)]), summary, panel, hits, level)

@@ -7,7 +7,7 @@ import pvw_stream as pv
 from pvw_stream.report import learning
 from pvw_stream.report.style import house_style
 from pvw_stream.store.stored import open_stored
-from tests.support import column, row, run_rows
+from tests.support import column, row, run_rows, write
 
 COUNT = 900
 ROW = np.arange(COUNT)
@@ -147,3 +147,25 @@ def test_credible_sets_come_with_a_caveat_when_leads_are_favoured(tmp_path):
     for target, expected in (("loci", True), ("variants", False)):
         notices = run(tmp_path, target=target, windows="10kb").summary["notices"]
         assert any("credible sets are too small" in notice for notice in notices) == expected
+
+
+def test_several_priors_of_which_the_first_has_no_signs(tmp_path):
+    odd = ROW // 5 % 2 == 1
+    files = [
+        write(tmp_path / "first.tsv", rows(np.where(odd, PRIOR_Z, 0.5)), without=["BETA"]),
+        write(tmp_path / "second.tsv", rows(np.where(odd, 0.5, -PRIOR_Z))),
+    ]
+    results = pv.run(write(tmp_path / "current.tsv", rows(Z)), files, out=tmp_path / "out", report=False)
+    record = results.summary["weights"]
+    assert (record["method"], record["direction"]) == ("adaptive", "both")
+    first, second = record["learnt"]["priors"]
+    assert first["same_sign"] is None
+    assert second["same_sign"] < 0.2
+    assert min(first["budget"], second["budget"]) > 0.1
+    gained = results.sql("SELECT lead_id, earned_by FROM loci WHERE earned_by IS NOT NULL").to_pylist()
+    assert gained
+    for locus in gained:
+        assert locus["earned_by"] == ("first" if odd[int(locus["lead_id"][2:]) - 1] else "second")
+    table = pv.compare(results.path).to_pylist()
+    assert table[-2]["loci"] == results.summary["loci"]["weighted"]
+    assert len(table) == 16
