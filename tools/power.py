@@ -9,7 +9,9 @@ import argparse
 import logging
 import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -172,7 +174,8 @@ def tally(results: pv.Results, causal: np.ndarray) -> Counter:
 
 def measure(scenario: Scenario, seeds: int) -> dict[str, Counter]:
     """Each method's counts, summed over the seeds. Only `adaptive` gets more than one prior."""
-    totals, quietly = {name: Counter() for name in METHODS}, {"report": False, "quiet": True}
+    logging.getLogger("pvw_stream").setLevel(logging.ERROR)
+    totals, quietly = {name: Counter() for name in METHODS}, {"report": False, "quiet": True, "threads": 1}
     for seed in range(seeds):
         current, priors, causal = simulate(scenario, seed)
         with tempfile.TemporaryDirectory() as folder:
@@ -191,12 +194,11 @@ def measure(scenario: Scenario, seeds: int) -> dict[str, Counter]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=4)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument(
         "words", nargs="?", default="", help="run only the scenarios with these in their name"
     )
     given = parser.parse_args()
-    logging.getLogger("pvw_stream").setLevel(logging.ERROR)
 
     def show(title: str, cells) -> None:
         print(f"| {title} | " + " | ".join(cells) + " |", flush=True)
@@ -204,9 +206,10 @@ def main() -> None:
     show("True loci", METHODS)
     show("---", ["--:"] * len(METHODS))
     overall = {name: Counter() for name in METHODS}
-    for title, scenario in SCENARIOS.items():
-        if given.words in title:
-            found = measure(scenario, given.seeds)
+    chosen = {title: scenario for title, scenario in SCENARIOS.items() if given.words in title}
+    with ProcessPoolExecutor() as pool:
+        measured = pool.map(partial(measure, seeds=given.seeds), chosen.values())
+        for title, found in zip(chosen, measured, strict=True):
             show(title, (f"{counts['true']:,}" for counts in found.values()))
             overall = {name: overall[name] + found[name] for name in METHODS}
     show("*False loci in all these studies*", (str(counts["false"]) for counts in overall.values()))
