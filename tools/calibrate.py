@@ -311,7 +311,7 @@ def studies(runs: int) -> list[Study]:
     nulls, corrected = SCENARIOS[:2], Scenario(True, True, overlap="corrected")
     signals = [Scenario(True, False), Scenario(True, True), Scenario(True, True, "unrelated"), corrected]
     ignored = Scenario(True, True, overlap="ignored")
-    closely = ["adaptive", "adaptive, regions, hmp"]
+    closely = ["unweighted", "adaptive", "adaptive, regions, hmp"]
     return [
         Study("The default method, closely", DEFAULTS, SCENARIOS[:3], 16 * runs, 2, with_power=False),
         Study("Adaptive weights, closely", closely, [nulls[0], signals[0], corrected], 3 * runs, 3, False),

@@ -13,6 +13,7 @@ from pvw_stream.runtime.chunks import Chunks
 from pvw_stream.weights.schemes.adaptive import Rule
 from pvw_stream.weights.solvers.budget import Budget
 from pvw_stream.weights.solvers.census import PriorChunk, StudyChunk
+from tests.support import ROOT
 
 BLOCKS, WIDTH = 1000, 20
 COUNT = BLOCKS * WIDTH
@@ -207,3 +208,11 @@ def test_chunks_and_zarr_change_nothing(data, monkeypatch):
 def test_bad_arguments(given, message):
     with pytest.raises(pv.OptionError, match=message):
         pv.adaptive_weights(**{"z": [1, 2, 3], "prior_z": [1, 2, 3], "q": 0.01} | given)
+
+
+def test_the_example_in_the_manual(capsys):
+    page = (ROOT / "docs" / "adaptive.md").read_text(encoding="utf-8")
+    exec(page.split("```python\n")[1].split("```")[0], {})
+    found, shared = map(float, capsys.readouterr().out.split())
+    assert found > 80
+    assert shared > 0.9
