@@ -95,6 +95,12 @@ def _check_variants_remain(current: Staged, outcomes: Outcomes) -> None:
         )
 
 
+def _without_prior(current: Staged, job: Job) -> Aligner:
+    outcomes = match(current, None, None, job)
+    _check_variants_remain(current, outcomes)
+    return Aligner(current, outcomes, np.nan)
+
+
 def _match_prior(
     current: Staged, prior: Staged, options: MatchOptions, its_options: PriorOptions, lends: bool, job: Job
 ) -> MatchedPrior:
@@ -133,17 +139,13 @@ def join(
     current = staged.pop(0)
     lenders = ((number, each.chromosomes) for number, each in enumerate(staged) if each.placed)
     lender = None if current.placed else next(lenders, None)
+    matched = []
+    for number, its_options in enumerate(priors):
+        lends = lender is not None and lender[0] == number
+        with job.stage("match"):
+            matched.append(_match_prior(current, staged.pop(0), options, its_options, lends, job))
     with job.stage("match"):
-        matched = [
-            _match_prior(
-                current, staged.pop(0), options, its_options, bool(lender and lender[0] == number), job
-            )
-            for number, its_options in enumerate(priors)
-        ]
-        aligners = [prior.aligner for prior in matched] or [
-            Aligner(current, match(current, None, None, job), np.nan)
-        ]
-        _check_variants_remain(current, aligners[0].outcomes)
+        aligners = [prior.aligner for prior in matched] or [_without_prior(current, job)]
         size = typical_n(current, job)
     with job.stage("assemble"):
         assembly = Assembly(
