@@ -87,7 +87,7 @@ def _titles(summary: Summary, alone: str, among_several: str) -> list[str]:
 
 
 def studies(summary: Summary) -> list[Study]:
-    priors = zip(_titles(summary, "Prior study", "Prior"), summary.joined.priors, strict=True)
+    priors = zip(_titles(summary, "Prior study", "Prior:"), summary.joined.priors, strict=True)
     current = _study("current", "Current study", summary.joined.current)
     return [current, *(_study("prior", title, prior.study) for title, prior in priors)]
 
@@ -128,7 +128,7 @@ def _matching_notes(matching: Matching) -> Iterator[str]:
 def matchings(summary: Summary) -> list[tuple[str, list[tuple[int, str]], str]]:
     """For each prior: a title, how each tested variant met it, and a paragraph."""
     found = []
-    for title, prior in zip(_titles(summary, "Matching", "Matching of"), summary.joined.priors, strict=True):
+    for title, prior in zip(_titles(summary, "Matching", "Matching:"), summary.joined.priors, strict=True):
         matches = [(count, _MATCHES[match]) for match, count in prior.matching.matches.items() if count]
         found.append((title, matches, " ".join(_matching_notes(prior.matching))))
     return found

@@ -110,6 +110,6 @@ def test_every_prior_is_on_the_page(tmp_path):
     priors = {"<b>": write(tmp_path / "a.tsv", prior), "second": write(tmp_path / "b.tsv", prior[:70])}
     pv.run(write(tmp_path / "c.tsv", current), priors, out=tmp_path / "out")
     page = Page.of(tmp_path / "out")
-    assert [page.tables[f"Prior {name}"][0][1] for name in priors] == ["100", "70"]
+    assert [page.tables[f"Prior: {name}"][0][1] for name in priors] == ["100", "70"]
     assert page.column("What each prior gave", "Prior") == list(priors)
     assert "boundary" in page.pictures
