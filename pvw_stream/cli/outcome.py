@@ -22,7 +22,9 @@ def _variants(joined: Joined) -> str:
     text = f"{joined.variants:,} tested"
     if len(joined.priors) > 1:
         least, most = (pick(prior.matching.matched for prior in joined.priors) for pick in (min, max))
-        text += f", {least:,}{f' to {most:,}' * (most > least)} matched to each of {len(joined.priors)} priors"
+        text += (
+            f", {least:,}{f' to {most:,}' * (most > least)} matched to each of {len(joined.priors)} priors"
+        )
     elif matching := joined.matching:
         text += f", {matching.matched:,} matched to the prior {matched_by(matching)}"
         if matching.null_correlation is not None:
