@@ -15,7 +15,7 @@ from pathlib import Path
 from pvw_stream.errors import PvwError
 
 MIB = 1 << 20
-_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3  # from glibc's malloc.h
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8  # from glibc's malloc.h
 
 
 def require_posix() -> None:
@@ -51,6 +51,7 @@ def own_process() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     _glibc("mallopt", _M_MMAP_THRESHOLD, 8 * MIB)
     _glibc("mallopt", _M_TRIM_THRESHOLD, 32 * MIB)
+    _glibc("mallopt", _M_ARENA_MAX, 2)  # or each new thread may start a heap that keeps what it freed
 
 
 def release_memory() -> None:
