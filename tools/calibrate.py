@@ -165,9 +165,10 @@ class InMemory(Tables):
     def set_priors(self, priors):
         self.prior_z = {prior_table(number): pa.array(z[self.order]) for number, z in enumerate(priors)}
 
-    def read(self, table, index, columns=None, coded=()):
+    def read(self, table, index, columns=None, coded=(), rows=None):
         arrays = [self.prior_z[table] if name == "prior_z" else self.columns[name] for name in columns]
-        return pa.Table.from_arrays(arrays, list(columns))
+        whole = pa.Table.from_arrays(arrays, list(columns))
+        return whole if rows is None else whole.take(rows)
 
     def schema(self, table):
         return pa.table(self.columns).schema
