@@ -15,38 +15,41 @@ p AS (
         CASE WHEN b & $STRANDED <> 0 THEN xor(b, $REVERSED) ELSE b END AS b_flipped
     FROM prior_study
 ),
-by_alleles AS (SELECT
-    c."index",
-    p."index" AS prior_index,
-    c.a & $INDEL <> 0 AND p.a & $INDEL <> 0 AS indels,
-    c.ref * p.ref AS refs,
-    c.freq,
-    p.freq AS prior_freq,
-    CASE
-        WHEN c.a = $UNKNOWN OR p.a = $UNKNOWN THEN $UNSIGNED
-        -- A/T and C/G look the same on both strands.
-        WHEN c.b = c.a_flipped OR p.b = p.a_flipped THEN CASE
-            WHEN c.a = p.a AND (c.b = p.b OR c.b = $UNKNOWN OR p.b = $UNKNOWN) THEN $PALINDROMIC_SAME
-            WHEN (c.a = p.b OR p.b = $UNKNOWN) AND (c.b = p.a OR c.b = $UNKNOWN) THEN $PALINDROMIC_SWAPPED
-            ELSE $ALLELE_MISMATCH END
-        WHEN c.a = p.a AND c.b = p.b THEN $SAME
-        WHEN c.a = p.b AND c.b = p.a THEN $SWAPPED
-        -- With one allele on each side, only a complement leaves the sign in doubt.
-        WHEN c.b = $UNKNOWN AND p.b = $UNKNOWN THEN CASE WHEN c.a = p.a_flipped THEN $UNSIGNED ELSE $SWAPPED END
-        WHEN c.b = $UNKNOWN OR p.b = $UNKNOWN THEN CASE
-            WHEN c.a & $SEQUENCE = p.a & $SEQUENCE THEN $SAME
-            WHEN c.a & $SEQUENCE = p.b & $SEQUENCE OR c.b & $SEQUENCE = p.a & $SEQUENCE THEN $SWAPPED
-            WHEN (c.a | p.a) & $INDEL <> 0 THEN $ALLELE_MISMATCH
-            WHEN c.a = p.a_flipped THEN $FLIPPED
-            WHEN c.a_flipped = p.b OR c.b = p.a_flipped THEN $FLIPPED_SWAPPED
-            ELSE $ALLELE_MISMATCH END
-        WHEN c.a = p.a_flipped AND c.b = p.b_flipped THEN $FLIPPED
-        WHEN c.a_flipped = p.b AND c.b = p.a_flipped THEN $FLIPPED_SWAPPED
-        WHEN (c.a | p.a) & $SYMBOLIC <> 0 AND c.a & $INDEL <> 0 AND p.a & $INDEL <> 0
-            THEN CASE WHEN c.a & $INDEL = p.a & $INDEL THEN $SAME ELSE $SWAPPED END
-        ELSE $ALLELE_MISMATCH
-    END AS relation
-FROM c JOIN p USING (key))
+by_alleles AS (
+    SELECT
+        c."index",
+        p."index" AS prior_index,
+        c.a & $INDEL <> 0 AND p.a & $INDEL <> 0 AS indels,
+        c.ref * p.ref AS refs,
+        c.freq,
+        p.freq AS prior_freq,
+        CASE
+            WHEN c.a = $UNKNOWN OR p.a = $UNKNOWN THEN $UNSIGNED
+            -- A/T and C/G look the same on both strands.
+            WHEN c.b = c.a_flipped OR p.b = p.a_flipped THEN CASE
+                WHEN c.a = p.a AND (c.b = p.b OR c.b = $UNKNOWN OR p.b = $UNKNOWN) THEN $PALINDROMIC_SAME
+                WHEN (c.a = p.b OR p.b = $UNKNOWN) AND (c.b = p.a OR c.b = $UNKNOWN) THEN $PALINDROMIC_SWAPPED
+                ELSE $ALLELE_MISMATCH END
+            WHEN c.a = p.a AND c.b = p.b THEN $SAME
+            WHEN c.a = p.b AND c.b = p.a THEN $SWAPPED
+            -- With one allele on each side, only a complement leaves the sign in doubt.
+            WHEN c.b = $UNKNOWN AND p.b = $UNKNOWN
+                THEN CASE WHEN c.a = p.a_flipped THEN $UNSIGNED ELSE $SWAPPED END
+            WHEN c.b = $UNKNOWN OR p.b = $UNKNOWN THEN CASE
+                WHEN c.a & $SEQUENCE = p.a & $SEQUENCE THEN $SAME
+                WHEN c.a & $SEQUENCE = p.b & $SEQUENCE OR c.b & $SEQUENCE = p.a & $SEQUENCE THEN $SWAPPED
+                WHEN (c.a | p.a) & $INDEL <> 0 THEN $ALLELE_MISMATCH
+                WHEN c.a = p.a_flipped THEN $FLIPPED
+                WHEN c.a_flipped = p.b OR c.b = p.a_flipped THEN $FLIPPED_SWAPPED
+                ELSE $ALLELE_MISMATCH END
+            WHEN c.a = p.a_flipped AND c.b = p.b_flipped THEN $FLIPPED
+            WHEN c.a_flipped = p.b AND c.b = p.a_flipped THEN $FLIPPED_SWAPPED
+            WHEN (c.a | p.a) & $SYMBOLIC <> 0 AND c.a & $INDEL <> 0 AND p.a & $INDEL <> 0
+                THEN CASE WHEN c.a & $INDEL = p.a & $INDEL THEN $SAME ELSE $SWAPPED END
+            ELSE $ALLELE_MISMATCH
+        END AS relation
+    FROM c JOIN p USING (key)
+)
 -- The insertion A>AT and the deletion AT>A have the same alleles. REF or the frequencies tell them apart.
 SELECT
     "index",

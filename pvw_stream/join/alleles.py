@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvw_stream.join.keys import Hashes, hash_spans, hash_text, layout, mix
+from pvw_stream.runtime.arrow_tables import masked, numbers
 from pvw_stream.runtime.chunks import Ints
 
 Codes = NDArray[np.int32]
@@ -159,6 +160,16 @@ def encode_alleles(effect: pa.Array, other: pa.Array) -> Alleles:
             x, y, shift[rows] = _trimmed(x, y)
             a[rows], b[rows] = _flagged_codes(x, y)
     return Alleles(a, b, snp, shift, written)
+
+
+def as_dictionary(alleles: pa.Array) -> pa.Array:
+    """Like `dictionary_encode`, but only the alleles that are no single base need hashing."""
+    indices = _BASE_NUMBERS.take(_letters(alleles)).astype(np.int32) - 1
+    rows = np.flatnonzero(indices == NO_SNP - 1)
+    others = alleles.take(rows).dictionary_encode()
+    indices[rows] = numbers(others.indices) + 4
+    dictionary = pa.concat_arrays([pa.array(list("ACGT")), others.dictionary])
+    return pa.DictionaryArray.from_arrays(masked(indices, indices >= 0), dictionary, safe=False)
 
 
 def on_other_strand(codes: Codes) -> Codes:

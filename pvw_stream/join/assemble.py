@@ -8,11 +8,12 @@ import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.join.align import Aligner, Tally
+from pvw_stream.join.alleles import as_dictionary
 from pvw_stream.join.order import settle_ties, sort_on_disk
 from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
-from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk
+from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk, whole
 from pvw_stream.runtime.chunks import Chunks, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Spill
@@ -113,8 +114,8 @@ class Assembly:
             "chrom": pa.DictionaryArray.from_arrays(indices, names, safe=False),
             "pos": genome.pos_column(place),
             # Coded here, on a worker, to spare the one thread that writes.
-            "effect_allele": table["effect_allele"].dictionary_encode(),
-            "other_allele": table["other_allele"].dictionary_encode(),
+            "effect_allele": as_dictionary(whole(table["effect_allele"])),
+            "other_allele": as_dictionary(whole(table["other_allele"])),
             "z": nullable(z),
             "n": nullable(np.where(no_n, self._typical_n, n) if no_n.any() else n),
             "neg_log10_p": log_p / -LN_10 + 0.0,

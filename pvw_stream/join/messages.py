@@ -40,7 +40,9 @@ def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterat
     if not beyond_noise or (cost := overlap.error_rate(left, variants, signed=signed)) < _NOTABLE_ERROR_RATE:
         return
     most = matching.overlap_from_signal
-    if most is None or most >= abs(implied - given) / 2:
+    if most is None:  # in a result of format 1
+        verdict = "Shared signal looks the same"
+    elif most >= abs(implied - given) / 2:
         verdict = "Both studies are rich enough in signal that shared signal alone may explain it"
     else:
         verdict = "The studies hold too little signal to explain it"

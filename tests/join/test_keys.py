@@ -1,10 +1,14 @@
 """Matching each variant by both keys."""
 
 import numpy as np
+import pyarrow as pa
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import pvw_stream as pv
 from pvw_stream.join import match
+from pvw_stream.join.alleles import as_dictionary
 from tests.support import by_id, random_pair, row, run_rows
 
 CURRENT, PRIOR = random_pair(count=60, chromosomes=("2", "3"))
@@ -232,3 +236,8 @@ def test_a_prior_with_few_positions_matches_by_them_too(tmp_path):
     current = [row(f"rs{i}", 0.005 * i) for i in range(1, 301)]
     prior = [row(f"rs{i}", i % 7 - 3.1) | UNPLACED for i in range(2, 400)] + [row("1:1000", 2, 1000)]
     assert run_rows(tmp_path, current, prior).summary["matching"]["matched_by"] == {"id": 299, "position": 1}
+
+
+@given(st.lists(st.sampled_from(["A", "C", "G", "T", "I", "-", "AT", "<DEL>", "É", None]), min_size=1))
+def test_alleles_keep_their_text(alleles):
+    assert as_dictionary(pa.array(["AC", *alleles], pa.string())[1:]).to_pylist() == alleles
