@@ -53,6 +53,8 @@ def likely_cause(current: Staged, prior: Staged, counts: Counts, asked: Key | No
         return f"{misfits:,} variants have other alleles. See which columns `pvw inspect` takes for them."
     if asked and all(study.has(key) for study in (current, prior) for key in _KEYS):
         return f"They were matched by {asked} alone. Without --match, both keys are tried."
+    if lifted:
+        return "Check that --chain is for the genome builds of these two studies."
     unplaced = [study for study in (current, prior) if not study.has("position")]
     if unplaced and not current.id_kinds & prior.id_kinds:
         flag = "--column" if unplaced[0] is current else "--prior-column"
@@ -73,6 +75,4 @@ def likely_cause(current: Staged, prior: Staged, counts: Counts, asked: Key | No
                 f"another genome build. {flag} locus={study.study.reading.columns['id']} takes the positions "
                 "from them."
             )
-    if lifted:
-        return "Check that --chain is for the genome builds of these two studies."
     return f"Unless they cover different variants, the likely cause is different genome builds. {GET_A_CHAIN}"

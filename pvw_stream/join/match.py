@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pvw_stream import genome
-from pvw_stream.join.alleles import NO_SNP
+from pvw_stream.join.alleles import INDEL, NO_SNP
 from pvw_stream.join.ids import POSITIONAL, RSID, kind_of
 from pvw_stream.join.keys import among
 from pvw_stream.join.merge import Merge
@@ -122,13 +122,24 @@ class _Matcher:
 
         _each_partition(work, ours.sizes + theirs.sizes, self._outcomes, self._job)
 
+    def _may_be_opposite_indels(self, pairs: _Pairs) -> Bools:
+        """The pairs of indels for which neither REF nor frequencies could tell insertion from deletion."""
+        told = pairs.ours("ref") * pairs.theirs("ref") != 0
+        if self._choice.trust_frequencies:
+            told |= ~np.isnan(pairs.ours("freq") + pairs.theirs("freq"))
+        unsure: Bools = (pairs.ours("a") & INDEL != 0) & ~told
+        return unsure
+
     def _judge_by_position(self, pairs: _Pairs) -> Bools:
         """Hand on what the ids may still decide. Gives the pairs that have the same id as well."""
         if not self._both_keys:
             return np.zeros(len(pairs.rows), bool)
-        ids, prior_ids, fit = pairs.ours("id"), pairs.theirs("id"), fits(pairs.relation)
+        ids, prior_ids = pairs.ours("id"), pairs.theirs("id")
         differ = rsids_differ(ids, prior_ids)
-        pairs.relation[differ & (pairs.relation == Relation.ALLELE_MISMATCH)] = Relation.ABSENT
+        if differ.any():
+            others = (pairs.relation == Relation.ALLELE_MISMATCH) | self._may_be_opposite_indels(pairs)
+            pairs.relation[differ & others] = Relation.ABSENT
+        fit = fits(pairs.relation)
         doubt, sure = fit & differ, fit & ~differ
         claims = np.empty(np.count_nonzero(doubt), _CLAIM)
         claims["id"], claims["row"] = prior_ids[doubt], pairs.ours("row")[doubt]

@@ -175,7 +175,7 @@ def choose_keys(current: Staged, prior: Staged, asked: Key | None, job: Job, *, 
 def _choose(current: Staged, prior: Staged, asked: Key | None, survey: _Survey, lifted: bool) -> Choice:
     has_ids = current.has("id") and prior.has("id")
     if not (current.has("position") and prior.has("position")):
-        return Choice(("id",), "as asked" if asked else "the only key in both files")
+        return Choice((asked or "id",), "as asked" if asked else "the only key in both files")
     evidence = survey.build_evidence(lifted=lifted)
     if asked == "id":
         return Choice(("id",), "as asked", evidence, distrust_positions=bool(evidence))

@@ -120,6 +120,9 @@ def test_an_insertion_is_not_the_deletion_at_its_site(tmp_path):
     assert priors_of(run_rows(tmp_path, current, prior), "rs901", "rs902") == ["allele_mismatch", -2]
     by_ref = run_rows(tmp_path, stating_ref(current), stating_ref(prior), without=["FRQ"])
     assert priors_of(by_ref, "rs901", "rs902") == ["allele_mismatch"] * 2
+    renamed = [*prior[:-1], prior[-1] | {"SNP": "rs77"}]
+    assert priors_of(run_rows(tmp_path, current, renamed), "rs902") == [-2]
+    assert priors_of(run_rows(tmp_path, current, renamed, without=["FRQ"]), "rs902") == ["absent"]
     # PRIOR has minor allele frequencies, which say nothing about the effect allele.
     assert priors_of(run_rows(tmp_path, current, PRIOR + prior[-2:]), "rs901", "rs902") == [-2, -2]
 

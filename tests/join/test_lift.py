@@ -187,3 +187,9 @@ def test_the_public_chain_against_dbsnp_and_pyliftover(shared):
     assert lifted(chain, ["1"] * len(positions), positions) == expected
     assert 0 in expected
     assert any(x[2] for x in expected if x)
+
+
+def test_a_chain_that_maps_nothing_is_named(tmp_path, chain_file):
+    current, prior = ([row(f"3:{pos}", 1, pos, chrom="3")] for pos in (100, 200))
+    with pytest.raises(pv.InputError, match=r"no variant in common.*Check that --chain"):
+        run_rows(tmp_path, current, prior, chain=chain_file)
