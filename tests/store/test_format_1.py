@@ -11,7 +11,7 @@ import zarr
 
 import pvw_stream as pv
 from pvw_stream.store.files import EXPORT_TABLES
-from pvw_stream.store.summary import from_document, to_document
+from tests.store.expected import assert_holds, assert_summary_survives_the_records
 from tests.support import column, snapshot
 
 FIXTURE = Path(__file__).with_name("format-1")
@@ -21,12 +21,6 @@ EXPECTED = json.loads(FIXTURE.with_suffix(".json").read_text())
 @pytest.fixture
 def folder(tmp_path):
     return shutil.copytree(FIXTURE, tmp_path / "old")
-
-
-def assert_holds(table, expected):
-    for name, values in expected.items():
-        close = [pytest.approx(x, rel=1e-8) if isinstance(x, float) else x for x in values]
-        assert table[name].to_pylist() == close, name
 
 
 def test_every_table_and_array_reads_as_written(folder):
@@ -54,21 +48,7 @@ def test_it_can_be_weighed_and_scanned_without_its_inputs(folder):
 
 
 def test_the_summary_keeps_every_value_on_its_way_through_the_records():
-    document = json.loads((FIXTURE / "summary.json").read_text())
-    again = json.loads(json.dumps(to_document(from_document(document))))
-
-    def assert_kept(old, new, path):
-        if isinstance(old, dict):
-            for key in old:
-                assert_kept(old[key], new[key], [*path, key])
-        elif isinstance(old, list):
-            for number, items in enumerate(zip(old, new, strict=True)):
-                assert_kept(*items, [*path, number])
-        else:
-            assert new == old, path
-
-    for key in document.keys() - {"format_version", "files", "crc32"}:
-        assert_kept(document[key], again[key], [key])
+    assert_summary_survives_the_records(FIXTURE)
 
 
 def test_opening_querying_and_exporting_leave_it_as_it_is(folder, tmp_path):

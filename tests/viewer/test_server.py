@@ -197,6 +197,18 @@ def test_format_1_and_a_result_without_positions(serve, tmp_path):
     assert "no positions" in client.refusal("scene")
 
 
+def test_format_2(serve, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/store/format-2", tmp_path / "old")
+    expected = json.loads((ROOT / "tests/store/format-2.json").read_text())
+    before, client = snapshot(folder), Client(serve(folder).address)
+    assert client.ask("description")["has_genes"]
+    assert client.ask("scene")["points"]["id"] == expected["variants"]["id"]
+    assert [client.ask("signals", status=x)["total"] for x in ("both", "gained", "lost")] == [5, 3, 3]
+    assert client.ask("search", term="GENE")["region"]
+    assert client.ask("search", term="rs5")["variant"] == "1:4100000"
+    assert snapshot(folder) == before
+
+
 def test_the_command_opens_a_browser_and_stops_at_ctrl_c(results, tmp_path):
     opened = tmp_path / "opened"
     os.mkfifo(opened)
