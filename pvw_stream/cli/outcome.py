@@ -44,7 +44,10 @@ def _inflation(summary: "Summary") -> str:
 
 def _tuning(summary: "Summary") -> list[str]:
     """The options that the method uses, with their values."""
-    values = summary.options.to_keywords() | {"direction": summary.tested.weights.direction}
+    applied = summary.tested.weights
+    values = summary.options.to_keywords() | {"direction": applied.direction}
+    if applied.learnt:
+        values["target"] = applied.learnt.target
     used = summary.options.weighting.scheme.option_names() - {"method"}
     said = []
     for name, option in declared_options("Weights").items():

@@ -41,9 +41,9 @@ def run(current: str, **values: Any) -> None:
     CURRENT is the study to test: a file, a folder or quoted pattern of per-chromosome files, or - for a pipe.
 
     To find the most loci, use --method adaptive. It learns how the studies relate, and is the default with
-    several priors. With one, the default is bayes: the better choice for a few thousand variants or fewer,
-    for a list of every associated variant, and to repeat the published method. Without a prior, use
-    --method unweighted, grouped or custom.
+    several priors. With one, the default is bayes: the better choice with little to learn from (one region,
+    hardly any signal), or if you need a published method. Without a prior, use --method unweighted, grouped
+    or custom. Choose before you see the results.
 
     \b
     Example:

@@ -25,10 +25,11 @@ def demo(folder: str, **values: Any) -> None:
 
     print_outcome(run_demo(folder, **given(values)))
     click.echo(
-        "\nFor your own studies we recommend --method adaptive, which learns how far to trust the prior:\n"
+        "\nThat was the default method, bayes. We recommend --method adaptive, which learns how far to\n"
+        "trust the prior and usually finds more loci. Try it here:\n"
         f"    pvw weigh {shlex.quote(printable(os.path.join(folder, 'result')))} --method adaptive\n"
-        "The default, bayes, is better with little to learn from (one region, hardly any signal), "
-        "or if you need a published method."
+        "bayes is better with little to learn from (one region, hardly any signal), or if you need a\n"
+        "published method. For your own studies, choose before you see the results."
     )
 
 

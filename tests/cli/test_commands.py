@@ -12,6 +12,7 @@ from contextlib import suppress
 
 import pytest
 
+from pvw_stream.cli.outcome import print_outcome
 from pvw_stream.store.query import read_terms
 from tests.support import PVW, pvw, random_pair, run_rows
 
@@ -50,6 +51,24 @@ def test_the_demo_can_be_repeated_but_spares_other_files(tmp_path):
     assert (again.stdout, again.stderr) == (first.stdout, "")
     (tmp_path / "pvw-demo/prior.tsv.gz").write_text("mine")
     assert "--force" in pvw("demo", cwd=tmp_path, status=1).stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "without", "target"),
+    [
+        ({}, (), "loci"),
+        ({"procedure": "bh"}, (), "variants"),
+        ({"target": "loci"}, ("CHR", "BP"), "variants"),
+    ],
+)
+def test_the_method_line_has_the_target_that_was_applied(tmp_path, capsys, options, without, target):
+    current, prior = random_pair(count=40)
+    print_outcome(
+        run_rows(
+            tmp_path, current, prior, without=without, prior_without=without, method="adaptive", **options
+        )
+    )
+    assert f"Method:   adaptive (direction both, min weight 0.1, target {target})" in capsys.readouterr().out
 
 
 def test_help_loads_no_heavy_library():
