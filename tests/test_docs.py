@@ -9,6 +9,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from scipy.special import ndtr
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw as group
@@ -102,6 +103,25 @@ def test_the_example_queries(tmp_path):
 def test_the_array_example(capsys):
     exec(blocks("python.md", "python")[0], {})
     assert capsys.readouterr().out.startswith("[")
+
+
+def test_the_examples_of_weights_give_what_they_show():
+    names = {}
+    for block in blocks("methods.md", "python"):
+        exec(block, names)
+        assert block.endswith(f"# {names['result'].weights.round(2)!r}\n")
+
+
+def test_the_adaptive_example_gains_hits():
+    names = {}
+    exec(blocks("adaptive.md", "python")[0], names)
+    result, z, q = names["result"], names["z"], names["q"]
+    assert (result.p_test <= q * result.weights).sum() > (2 * ndtr(-abs(z)) <= q).sum()
+
+
+def test_the_readme_lists_every_page():
+    listed = re.findall(r"^\| \[.*\]\(docs/(.*)\) \|", PAGES[0].read_text(), re.M)
+    assert sorted(listed) == [page.name for page in PAGES[1:]]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
