@@ -45,6 +45,7 @@ def test_the_same_result_without_the_calls_that_macos_may_lack(tmp_path, monkeyp
     expected = everything(tmp_path / "linux")
     for name in NOT_ON_A_MAC:
         monkeypatch.delattr(os, name, raising=False)
+    monkeypatch.setattr("tempfile._O_TMPFILE_WORKS", False, raising=False)  # it looked when it was imported
     assert everything(tmp_path / "mac") == expected
 
 
