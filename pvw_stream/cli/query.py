@@ -24,7 +24,9 @@ _MISSING_SHOWN = 50
 @click.argument("out")
 @click.argument("terms", metavar="[TERM]...", nargs=-1)
 @click.option("--ids", metavar="FILE", help="Take terms from a file, one per line; - is standard input.")
-@click.option("--sql", metavar="TEXT", help="Run one SELECT on the views variants, regions, loci and others.")
+@click.option(
+    "--sql", metavar="TEXT", help="Run one SELECT on the views variants, signals, regions and others."
+)
 @click.option(
     "--hmp", is_flag=True, help="Give each term's weighted harmonic mean p-value, not its variants."
 )
@@ -48,7 +50,7 @@ def query(
     Examples:
       pvw query OUT rs7412 19:45000000-46000000
       pvw query OUT --hmp 19:45000000-46000000 chr19
-      pvw query OUT --sql "SELECT * FROM loci WHERE NOT found_unweighted"
+      pvw query OUT --sql "SELECT * FROM signals WHERE NOT found_unweighted"
       pvw query OUT --sql "SELECT id, weight FROM variants ORDER BY weight DESC LIMIT 10"
     """
     gc.set_threshold(20_000)  # a look-up is mostly imports, which make many objects and no garbage

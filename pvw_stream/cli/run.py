@@ -59,7 +59,7 @@ def weigh(out: str, **values: Any) -> None:
     """Apply another method, level or procedure to a result.
 
     Options that are not given stay as they are in OUT, but a new --method starts from its default tuning.
-    Decisions, loci, regions and the report follow.
+    Hits, signals, regions and the report are all made again.
     """
     print_outcome(pv.weigh(out, **given(values)))
 
@@ -80,7 +80,9 @@ def compare(out: str, format: str | None, **values: Any) -> None:
 @click.argument("out")
 @declared(*SCAN, inherits=True)
 def scan(out: str, **values: Any) -> None:
-    """Add windows, genes, LD blocks or groups to a result.
+    """Add regional tests, genes or an LD panel to a result.
+
+    --regions tests genes or blocks, whereas --genes only names the nearest gene of each finding.
 
     --combine applies to the sets that are added or, given alone, to all the sets in OUT.
     """
