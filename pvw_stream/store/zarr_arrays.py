@@ -3,13 +3,16 @@
 η, σ and k are written before the search that needs them, and both passes read their chunks from here.
 """
 
+import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import google_crc32c
 import numpy as np
 import zarr
+from numcodecs import Blosc
 from zarr.codecs import BloscCodec, Crc32cCodec
 from zarr.storage import LocalStore
 
@@ -26,21 +29,41 @@ DESCRIPTIONS = {
 }
 
 
-class Column:
-    """One stored array, written and read by whole chunks from any thread."""
+def _codec(name: str) -> Any:
+    """Only weights repeat enough to be worth compressing."""
+    return Blosc("lz4", clevel=int(name == "weight"), shuffle=Blosc.NOSHUFFLE)
 
-    def __init__(self, name: str, array: "zarr.Array[Any]", tables: Tables) -> None:
-        self.name, self._array, self._tables = name, array, tables
+
+def _checksum(block: bytes) -> bytes:
+    return int(google_crc32c.value(block)).to_bytes(4, "little")
+
+
+class Column:
+    """One stored array, written and read by whole chunks from any thread.
+
+    A chunk is a file that holds a Blosc block and its CRC-32C. Through Zarr's own event loop each would take
+    three times as long, on one thread for all, so Zarr writes only the metadata.
+    """
+
+    def __init__(self, name: str, folder: Path, tables: Tables) -> None:
+        self.name, self._folder, self._tables = name, folder, tables
 
     def write(self, index: int, values: Floats) -> None:
-        self._array[slice(*self._tables.span(index))] = values
+        if lacking := self._tables.chunk_rows - len(values):
+            values = np.append(values, np.full(lacking, np.nan))
+        block = _codec(self.name).encode(np.ascontiguousarray(values, "<f8"))
+        with (self._folder / self.name / f"c/{index}").open("wb") as file:
+            file.writelines([block, _checksum(block)])
 
     def read(self, index: int) -> Floats:
-        try:
-            return np.asarray(self._array[slice(*self._tables.span(index))])
-        except (ValueError, RuntimeError) as error:
-            path = f"{ARRAYS}/{self.name}/c/{index}"
-            raise self._tables.damaged(path, f"cannot be read ({error})") from error
+        path, (start, stop) = f"{self.name}/c/{index}", self._tables.span(index)
+        with (self._folder / path).open("rb") as file:
+            block = file.read(max(0, os.fstat(file.fileno()).st_size - 4))
+            if not block or file.read() != _checksum(block):
+                raise self._tables.damaged(f"{ARRAYS}/{path}", "cannot be read (its checksum is wrong)")
+        values = np.empty(self._tables.chunk_rows, "<f8")
+        Blosc().decode(block, values)
+        return values[: stop - start]
 
 
 class Arrays:
@@ -52,18 +75,18 @@ class Arrays:
 
     def create(self, name: str) -> Column:
         # Not through the group, which would need hard links. Drives formatted as exFAT have none.
-        array = zarr.create_array(
+        zarr.create_array(
             LocalStore(self._path / name),
             shape=(self._tables.rows,),
             chunks=(self._tables.chunk_rows,),
             dtype="float64",
             fill_value=np.nan,
-            compressors=[BloscCodec(cname="lz4", clevel=1, shuffle="noshuffle"), Crc32cCodec()],
+            compressors=[BloscCodec(cname="lz4", clevel=_codec(name).clevel, shuffle="noshuffle"), Crc32cCodec()],
             dimension_names=["variant"],
             attributes={"long_name": DESCRIPTIONS[name]},
-            config={"write_empty_chunks": True},
         )
-        return Column(name, array, self._tables)
+        (self._path / name / "c").mkdir()
+        return self.open(name)
 
     def fill(self, names: Sequence[str], values: Chunks[Sequence[Floats]]) -> list[Column]:
         """Make the arrays `names` in one sweep, from chunks that hold the values of each."""
@@ -78,9 +101,7 @@ class Arrays:
         return columns
 
     def open(self, name: str) -> Column:
-        return Column(
-            name, zarr.open_array(LocalStore(self._path / name), mode="r", zarr_format=3), self._tables
-        )
+        return Column(name, self._path, self._tables)
 
     def finish(self) -> None:
         """Gather the metadata where xarray looks for it first."""
