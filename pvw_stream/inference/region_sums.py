@@ -90,13 +90,14 @@ def window_end(start: Ints, size: int) -> Ints:
 
 def windows(place: Ints, size: int, step: int) -> tuple[Ints, Ints, Ints]:
     """Start, first row and stop row of each window at k·step + 1 that holds any of the ascending places."""
-    offset = genome.position_of(place)
-    origin = place - offset
-    offset -= 1
-    latest = origin + offset // step  # the last window that starts at or before each variant
-    heads = run_starts(latest)
-    latest, origin = latest[heads], origin[heads]
-    earliest = origin + np.maximum(0, (offset[heads] - size) // step + 1)
+    last_before = (genome.position_of(place) - 1) // step  # the last window that starts by each variant
+    heads = run_starts(last_before)
+    if len(place) and genome.chromosome_of(place[0]) != genome.chromosome_of(place[-1]):
+        heads = np.union1d(heads, run_starts(genome.chromosome_of(place)))
+    offset = genome.position_of(place[heads])
+    origin = place[heads] - offset
+    latest = origin + last_before[heads]
+    earliest = origin + np.maximum(0, (offset - 1 - size) // step + 1)
     earliest[1:] = np.maximum(earliest[1:], latest[:-1] + 1)
     counts = np.maximum(0, latest - earliest + 1)
     if counts.sum() > _MAX_WINDOWS_PER_CHUNK:

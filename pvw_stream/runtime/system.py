@@ -5,6 +5,7 @@ It has to load on Windows, to say that pvw does not run there, so what Windows l
 
 import ctypes
 import errno
+import gc
 import os
 import shutil
 import sys
@@ -47,6 +48,7 @@ def own_process() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if "pandas" not in sys.modules:
         sys.meta_path.insert(0, _WithoutPandas())
+    gc.set_threshold(10_000)  # imports make few cycles, and looking for them takes a sixth of their time
     # One allocator for NumPy and Arrow, which keeps chunk-sized blocks instead of mapping each afresh.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     _glibc("mallopt", _M_MMAP_THRESHOLD, 8 * MIB)

@@ -47,7 +47,7 @@ def finish(summary: Summary, folder: Transaction, job: Job, *, report: bool) -> 
         views = "\n".join(view_statements(result, table_path))
         folder.path("tables/views.sql").write_text(views, encoding="utf-8")
         if report:
-            with job.stage("report"):
+            with job.stage("report"), folder.sealing_tables():
                 from pvw_stream.report.page import write_report
 
                 write_report(result, folder.path(REPORT), job.threads)

@@ -10,11 +10,11 @@ from pvw_stream import genome
 from pvw_stream.inference.ordered import credible_sets
 from pvw_stream.inference.records import PlaceCounts, RegionCounts
 from pvw_stream.inference.region_sums import SUMS
-from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.runtime.scratch import Records
-from pvw_stream.steps.levels import Level, log_shares
+from pvw_stream.runtime.scratch import BlockFile, Records
+from pvw_stream.steps.levels import SHARE_COLUMNS, Level, log_shares_of
 from pvw_stream.steps.places import count_places, group_places
 from pvw_stream.store.schemas import CREDIBLE_SETS, PLACES, REGIONS, SMALLEST_REGIONS
 from pvw_stream.store.transaction import Transaction
@@ -42,33 +42,42 @@ def write_smallest(
         for offset, membership in zip(offsets, memberships, strict=True):
             yield from ((region + offset, rows) for region, rows in membership(index) if len(rows))
 
-    def sweep(table: str, columns: list[str]) -> Iterator[tuple[int, pa.Table, Ints, Ints, Floats]]:
+    def member_rows(index: int) -> Ints:
+        is_member = np.zeros(tables.chunk_rows, bool)
+        for _, rows in members(index):
+            is_member[rows] = True
+        return np.flatnonzero(is_member)
+
+    def read(index: int) -> pa.Table | None:
+        if not len(rows := member_rows(index)):
+            return None
+        tested = tables.read("tested", index, ["significant", *SHARE_COLUMNS], rows=rows)
+        names = tables.read("joined", index, ["id", "pos"], rows=rows)
+        log_term = log_shares_of(tested, total_tests)[1]
+        return pa.table(
+            [rows, *names.columns, tested["significant"], log_term],
+            names=["row", "id", "pos", "significant", "log_term"],
+        )
+
+    spill, chunks_with_members = TableSpill(BlockFile(job.scratch)), []
+    for index, found in enumerate(ordered_map(read, range(tables.chunk_count), job.threads)):
+        if found is not None:
+            spill.put(index, found)
+            chunks_with_members.append(index)
+
+    def sweep() -> Iterator[tuple[int, pa.Table, Ints, Ints, Floats]]:
         """Each piece of members: its chunk, and their columns, regions, rows and log shares."""
-
-        def read(index: int) -> tuple[Ints, pa.Table, Floats] | None:
-            is_member = np.zeros(tables.chunk_rows, bool)
-            for _, rows in members(index):
-                is_member[rows] = True
-            if not len(rows := np.flatnonzero(is_member)):
-                return None
-            return (
-                rows,
-                tables.read(table, index, columns, rows=rows),
-                log_shares(tables, index, total_tests, rows)[1],
-            )
-
-        for index, chunk in enumerate(ordered_map(read, range(tables.chunk_count), job.threads)):
-            if chunk:
-                all_rows, cells, log_term = chunk
-                for region, rows in members(index):
-                    at = np.searchsorted(all_rows, rows)
-                    yield index, cells.take(at), region, rows, log_term[at] - sums["evidence"][region]
+        for index in chunks_with_members:
+            chunk = spill.read(index)
+            for region, rows in members(index):
+                cells = chunk.take(np.searchsorted(numbers(chunk["row"]), rows))
+                yield index, cells, region, rows, numbers(cells["log_term"]) - sums["evidence"][region]
 
     has_hit: Bools = np.zeros(len(sums), bool)
 
     def shares() -> Iterator[tuple[Ints, Floats]]:
-        for _, tested, region, _, log_share in sweep("tested", ["significant"]):
-            has_hit[region[numbers(tested["significant"])]] = True
+        for _, cells, region, _, log_share in sweep():
+            has_hit[region[numbers(cells["significant"])]] = True
             yield region, log_share
 
     sets = credible_sets(shares(), sums["count"], job.scratch)
@@ -76,7 +85,7 @@ def write_smallest(
     leaderless = np.ones(len(sums), bool)
 
     def member_tables() -> Iterator[pa.Table]:
-        for index, joined, region, rows, log_share in sweep("joined", ["id", "pos"]):
+        for index, joined, region, rows, log_share in sweep():
             inside = sets.admit(region, log_share)
             region, rows, log_share = region[inside], rows[inside], log_share[inside]
             chrom = genome.chrom_column(

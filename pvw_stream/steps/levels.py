@@ -26,14 +26,16 @@ from pvw_stream.store.tables import Tables
 # For a chunk's number: pieces of (index into some regions, row in the chunk), one for each member.
 Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
 
+SHARE_COLUMNS = ["log10_weight", "neg_log10_p_test"]
 _PLACE_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]
 
 
-def log_shares(
-    tables: Tables, index: int, total_tests: int, rows: Ints | None = None
-) -> tuple[Floats, Floats]:
-    """log v and log(v/p) of a chunk or some `rows` of it, where v = w/L."""
-    tested = tables.read("tested", index, ["log10_weight", "neg_log10_p_test"], rows=rows)
+def log_shares(tables: Tables, index: int, total_tests: int) -> tuple[Floats, Floats]:
+    """log v and log(v/p) of a chunk, where v = w/L."""
+    return log_shares_of(tables.read("tested", index, SHARE_COLUMNS), total_tests)
+
+
+def log_shares_of(tested: pa.Table, total_tests: int) -> tuple[Floats, Floats]:
     log_weight = numbers(tested["log10_weight"]) * LN_10 - math.log(total_tests)
     return log_weight, log_weight + numbers(tested["neg_log10_p_test"]) * LN_10
 

@@ -9,14 +9,13 @@ from pvw_stream.store.schemas import ARRAYS
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import PriorScale, read_eta_and_sigma
+from pvw_stream.store.zarr_arrays import Arrays
 
 
 def store_moments(scale: PriorScale, old: PriorScale | None, folder: Transaction, job: Job) -> Moments:
     """`old` is that of an earlier result on the same join, whose arrays are kept where they still hold."""
     with job.stage("moments"):
-        from pvw_stream.store.zarr_arrays import Arrays  # `pvw scan` and `pvw compare` do without Zarr
-
-        tables, arrays = folder.tables, Arrays(folder.path(ARRAYS), folder.tables)
+        tables, arrays = folder.tables, Arrays(folder, same_join=old is not None)
         still_hold = {"eta": old is not None and old.overlap == scale.overlap, "sigma": old == scale}
         folder.carry(*(f"{ARRAYS}/{name}/" for name, holds in still_hold.items() if holds))
         stale = [name for name, holds in still_hold.items() if not holds]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from pvw_stream.steps.labels import Groups, checked_weights, kept_column
 from pvw_stream.store import variants_view
 from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.tables import Tables
+from pvw_stream.store.zarr_arrays import Arrays
 from pvw_stream.weights.options import WeightOptions
 from pvw_stream.weights.solvers.strata import MAX_GROUPS
-
-if TYPE_CHECKING:
-    from pvw_stream.store.zarr_arrays import Arrays
 
 T = TypeVar("T")
 
@@ -33,7 +31,7 @@ class Moments:
 
     eta: Callable[[int], Floats]
     sigma: Callable[[int], Floats]
-    arrays: "Arrays | None" = None  # the store that they read, which can take more
+    arrays: Arrays | None = None  # the store that they read, which can take more
 
 
 class StoredVariants:

@@ -12,12 +12,12 @@ from isal.isal_zlib import crc32
 
 from pvw_stream.runtime import system
 
-_BLOCK = 1 << 18
+_BLOCK = 1 << 23  # few calls, since each may wait long for a thread that draws
 
 
 def crc_of(descriptor: int, start: int = 0) -> int:
     """Of an open file from `start` to its end."""
-    crc, block = 0, memoryview(bytearray(_BLOCK))
+    crc, block = 0, memoryview(bytearray(min(_BLOCK, max(1, os.fstat(descriptor).st_size - start))))
     while size := system.read_at(descriptor, block, start):
         crc, start = crc32(block[:size], crc), start + size
     return crc

@@ -53,14 +53,15 @@ VARIANTS = pa.schema(
 # These follow the kept columns in the view. They are stored in single precision, and format 1 lacks them.
 EFFECTS = ("beta", "se", "freq", "prior_beta", "prior_se")
 TESTED = pa.schema(
-    {
+    pa.field(name, kind, nullable=False)  # which is faster to write and to read
+    for name, kind in {
         "weight": _REAL,
         "log10_weight": _REAL,
         "neg_log10_p_test": _REAL,
         "neg_log10_p_adjusted": _REAL,
         "significant": _FLAG,
         "significant_unweighted": _FLAG,
-    }
+    }.items()
 )
 _EXTENT = {"chrom": _TEXT, "start_pos": _INTEGER, "end_pos": _INTEGER}
 CHROMOSOMES = pa.schema(

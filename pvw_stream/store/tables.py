@@ -9,6 +9,7 @@ from typing import Self
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 from pvw_stream import genome
 from pvw_stream.errors import ResultError
@@ -129,20 +130,29 @@ class Tables:
         """Indexed by the chromosome numbers in `places`."""
         return whole(self.chromosomes["chrom"])
 
+    @cached_property
+    def _chromosome_ends(self) -> NDArray[np.int64]:
+        ends: NDArray[np.int64] = numbers(self.chromosomes["first_row"]) + numbers(self.chromosomes["num_variants"])
+        return ends
+
     def chromosome_numbers(self, index: int) -> Ints:
         start, stop = self.span(index)
-        ends = numbers(self.chromosomes["first_row"]) + numbers(self.chromosomes["num_variants"])
+        ends = self._chromosome_ends
         sizes = np.diff(np.clip(ends, start, stop), prepend=start, append=stop)
         return np.repeat(np.append(np.arange(len(ends)), genome.NO_CHROMOSOME), sizes)
 
     def places(self, index: int) -> Ints:
         """The place of each variant in a chunk, ascending."""
         position = numbers(self.read("joined", index, ["pos"])["pos"], missing=0)
+        start, stop = self.span(index)
+        first, last = np.searchsorted(self._chromosome_ends, [start, stop - 1], side="right")
+        if first == last < len(self._chromosome_ends):
+            return genome.place_of(first, position)
         return genome.place_of(self.chromosome_numbers(index), position)
 
     def last_place(self, index: int) -> int:
         """The same as `places(index)[-1]`, for less work."""
-        ends = numbers(self.chromosomes["first_row"]) + numbers(self.chromosomes["num_variants"])
+        ends = self._chromosome_ends
         number = int(np.searchsorted(ends, self.span(index)[1]))
         position: int = self.read("joined", index, ["pos"])["pos"][-1].as_py() or 0
         return (number if number < len(ends) else genome.NO_CHROMOSOME) << genome.POSITION_BITS | position

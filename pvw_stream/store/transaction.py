@@ -3,6 +3,7 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
@@ -27,9 +28,12 @@ Replaceable = Callable[[Document], bool]
 # These differ in every row: compressing them saves little, and holds up the one thread that writes.
 _INCOMPRESSIBLE = {"id", "z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
 _INCOMPRESSIBLE |= {"beta", "se", "freq", "prior_beta", "prior_se"}
-_REPETITIVE = {"n", "prior_n", "chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
+_REPETITIVE = {"chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
+_ENCODINGS = dict.fromkeys(["pos", "start_pos", "end_pos"], "DELTA_BINARY_PACKED")
+_ENCODINGS |= dict.fromkeys(
+    ["n", "prior_n"], "BYTE_STREAM_SPLIT"
+)  # as small as a dictionary, in half the time
 _SYNCS_AT_ONCE = 16
-_ASCENDING = {"pos", "start_pos", "end_pos"}
 
 
 def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
@@ -39,7 +43,7 @@ def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
         schema,
         compression={name: "none" if name in _INCOMPRESSIBLE else "lz4" for name in names},
         use_dictionary=[name for name in names if name in _REPETITIVE],
-        column_encoding={name: "DELTA_BINARY_PACKED" for name in names if name in _ASCENDING},
+        column_encoding={name: _ENCODINGS[name] for name in names if name in _ENCODINGS},
         write_statistics=False,
         write_page_checksum=True,
         write_batch_size=16384,
@@ -53,7 +57,7 @@ class Transaction:
         self._folder, self._job = folder, job
         self._build = folder / protocol.BUILD
         self._old_files = listed_files(old) if old else {}
-        self._carried: dict[str, FileEntry] = {}
+        self._described: dict[str, FileEntry] = {}  # the files whose checksums are known
         self.tables = Tables(folder, self._open)  # as far as they are built
         (self._build / "tables").mkdir(parents=True)
 
@@ -84,7 +88,11 @@ class Transaction:
         for name, entry in self._old_files.items():
             if name.startswith(prefixes) and ("/" in name or (self._folder / name).exists()):
                 system.link_or_copy(self._folder / name, self._build / name)
-                self._carried[name] = entry
+                self._described[name] = entry
+
+    def old_names(self, prefix: str) -> set[str]:
+        """Those of the old result's files that start with `prefix`."""
+        return {name for name in self._old_files if name.startswith(prefix)}
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
         """Each table becomes a row group. Without a `schema`, no tables make no file."""
@@ -119,6 +127,21 @@ class Transaction:
                     )
                 system.link_or_copy(path, self._build / name)
 
+    @contextmanager
+    def sealing_tables(self) -> Iterator[None]:
+        """Do the large tables' part of the commit on another thread, while the block leaves a core free."""
+
+        def seal(name: str) -> FileEntry:
+            if self._old_files:
+                system.force_to_disk(self.path(name))
+            return describe_file(self.path(name))
+
+        names = [table_path(table) for table in ("joined", "tested") if table in self.tables.just_written]
+        with ThreadPoolExecutor(1) as pool:
+            entries = pool.map(seal, names)
+            yield
+            self._described.update(zip(names, entries, strict=True))
+
     def _force_to_disk(self) -> None:
         """Carried files too: the run that wrote them may have had no old result to protect."""
         paths = [
@@ -135,7 +158,7 @@ class Transaction:
         """Put the new result in place of the old, with `document` as its summary.json."""
         names = sorted(p.relative_to(self._build).as_posix() for p in self._build.rglob("*") if p.is_file())
         entries = ordered_map(
-            lambda name: self._carried.get(name) or describe_file(self.path(name)), names, self._job.threads
+            lambda name: self._described.get(name) or describe_file(self.path(name)), names, self._job.threads
         )
         document = sealed(document, dict(zip(names, entries, strict=True)))
         self._spare_users_files()

@@ -11,15 +11,16 @@ from typing import Any
 
 import google_crc32c
 import numpy as np
-import zarr
-from numcodecs import Blosc
-from zarr.codecs import BloscCodec, Crc32cCodec
-from zarr.storage import LocalStore
+from numcodecs import Blosc, blosc
 
 from pvw_stream.runtime.chunks import Chunks, Floats
 from pvw_stream.store.schemas import ARRAYS
 from pvw_stream.store.tables import Tables
+from pvw_stream.store.transaction import Transaction
 
+blosc.use_threads = False  # chunks are shared among our own threads
+
+_METADATA = "zarr.json"
 DESCRIPTIONS = {
     "eta": "Prior mean of the current z; NaN without a prior",
     "sigma": "Prior standard deviation of the mean of the current z; NaN without a prior",
@@ -67,26 +68,42 @@ class Column:
 
 
 class Arrays:
-    """The arrays of a result that is being built, beside its joined table."""
+    """The arrays of a result that is being built, beside its joined table.
 
-    def __init__(self, path: Path, tables: Tables) -> None:
-        self._path, self._tables = path, tables
-        zarr.create_group(LocalStore(path))
+    On the `same_join` the old result's metadata still hold, which spares importing Zarr.
+    """
+
+    def __init__(self, folder: Transaction, *, same_join: bool) -> None:
+        self._folder, self._path, self._tables = folder, folder.path(ARRAYS), folder.tables
+        old = folder.old_names(f"{ARRAYS}/") if same_join else set()
+        self._old_arrays = {name for name in DESCRIPTIONS if f"{ARRAYS}/{name}/{_METADATA}" in old}
 
     def create(self, name: str) -> Column:
+        if name in self._old_arrays:
+            self._folder.carry(f"{ARRAYS}/{name}/{_METADATA}")
+        else:
+            self._describe(name)
+        (self._path / name / "c").mkdir()
+        return self.open(name)
+
+    def _describe(self, name: str) -> None:
+        import zarr
+        from zarr.codecs import BloscCodec, Crc32cCodec
+
         # Not through the group, which would need hard links. Drives formatted as exFAT have none.
         zarr.create_array(
-            LocalStore(self._path / name),
+            zarr.storage.LocalStore(self._path / name),
             shape=(self._tables.rows,),
             chunks=(self._tables.chunk_rows,),
             dtype="float64",
             fill_value=np.nan,
-            compressors=[BloscCodec(cname="lz4", clevel=_codec(name).clevel, shuffle="noshuffle"), Crc32cCodec()],
+            compressors=[
+                BloscCodec(cname="lz4", clevel=_codec(name).clevel, shuffle="noshuffle"),
+                Crc32cCodec(),
+            ],
             dimension_names=["variant"],
             attributes={"long_name": DESCRIPTIONS[name]},
         )
-        (self._path / name / "c").mkdir()
-        return self.open(name)
 
     def fill(self, names: Sequence[str], values: Chunks[Sequence[Floats]]) -> list[Column]:
         """Make the arrays `names` in one sweep, from chunks that hold the values of each."""
@@ -105,6 +122,13 @@ class Arrays:
 
     def finish(self) -> None:
         """Gather the metadata where xarray looks for it first."""
+        if self._old_arrays == {path.name for path in self._path.iterdir()}:
+            self._folder.carry(f"{ARRAYS}/{_METADATA}")
+            return
+        import zarr
+
+        store = zarr.storage.LocalStore(self._path)
+        zarr.create_group(store)
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata")
-            zarr.consolidate_metadata(LocalStore(self._path))
+            zarr.consolidate_metadata(store)
