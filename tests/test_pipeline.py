@@ -224,3 +224,25 @@ def test_autosomes_that_the_study_implies_hold_for_every_other_file(tmp_path):
     results = run_rows(tmp_path, cattle, method="unweighted", **files)
     assert results.variants("ON_23")["id"].to_pylist() == ["rs1"]
     assert results.sql("SELECT chrom FROM loci WHERE nearest_gene = 'ON_23'").to_pylist() == [{"chrom": "23"}]
+
+
+@pytest.mark.parametrize(
+    ("written", "shown"),
+    [("SNP", "id"), ("CHR", "chrom"), ("BP", "pos"), ("A2", "other_allele"), ("FRQ", "freq"), ("BETA", "z")],
+)
+def test_a_column_may_have_its_only_gap_in_the_last_chunk(tmp_path, chunk_rows, written, shown):
+    chunk_rows(64)
+    variants = run_rows(tmp_path, [*CURRENT[:-1], CURRENT[-1] | {written: "NA"}], PRIOR).variants()
+    assert (len(variants), variants[shown].null_count) == (len(CURRENT), 1)
+
+
+@pytest.mark.parametrize("steps", [[{}], [{"breakpoints": True}, {"breakpoints": False, "phi": 2}]])
+def test_the_arrays_open_with_their_metadata_after_every_weighing(tmp_path, chunk_rows, steps):
+    chunk_rows(64)
+    out = run_rows(tmp_path, CURRENT, PRIOR).path
+    for options in steps:
+        variants = pv.weigh(out, alpha=0.01, report=False, **options).variants()
+        arrays = xr.open_zarr(out / "arrays.zarr", chunks=None, consolidated=True)
+        assert ("k" in arrays) == options.get("breakpoints", False)
+        for name in ("eta", "sigma", "weight"):
+            np.testing.assert_array_equal(arrays[name].values, column(variants, name))

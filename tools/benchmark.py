@@ -6,6 +6,7 @@ tables of docs/performance.md. `scale` needs about 45 GiB of disk.
 """
 
 import argparse
+import compileall
 import json
 import os
 import shutil
@@ -245,6 +246,7 @@ def main() -> None:
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     arguments.work.mkdir(parents=True, exist_ok=True)
+    compileall.compile_dir(TOOLS.parent / "pvw_stream", quiet=1)  # as pip does on installing
     benchmark = Benchmark(arguments.work.resolve(), arguments.baseline, arguments.repeats)
     for part in arguments.parts:
         getattr(benchmark, part)()

@@ -53,6 +53,9 @@ class Assembly:
             not lender and runs is not None and (np.diff(self._ranks.take(runs, mode="clip")) > 0).all()
         )
         self._excluded = genome.Cover(*genome.region_places(exclude, self._names)) if len(exclude) else None
+        # Parquet writes and reads a column faster if it is declared to have no nulls.
+        self._complete = {*current.complete, "neg_log10_p", "match"}
+        self._complete |= {"chrom", "pos"} if current.placed == current.rows else set()
         self._counted: dict[int, tuple[Counter[str], Tally]] = {}  # by chunk, since a sort reads each twice
         self._sizes = np.zeros(len(names), np.int64)
         self._extent = np.zeros((2, len(names)), np.int64)
@@ -118,12 +121,13 @@ class Assembly:
             "other_allele": as_dictionary(whole(table["other_allele"])),
             "z": nullable(z),
             "n": nullable(np.where(no_n, self._typical_n, n) if no_n.any() else n),
-            "neg_log10_p": log_p / -LN_10 + 0.0,
+            "neg_log10_p": pa.array(log_p / -LN_10 + 0.0),
             **prior_columns,
             **{name: table[name] for name in table.column_names if name.startswith(KEPT)},
             **{name: nullable(numbers(table[name])) for name in EFFECTS},
         }
-        return pa.table(columns), place[:known], int(np.count_nonzero(no_n)), tally
+        fields = [pa.field(name, x.type, nullable=name not in self._complete) for name, x in columns.items()]
+        return pa.table(columns, schema=pa.schema(fields)), place[:known], int(np.count_nonzero(no_n)), tally
 
     def _note_chromosomes(self, place: Ints) -> None:
         if not len(place):

@@ -72,7 +72,7 @@ def rows_under(study: Staged, key: Key, wanted: Hashes, job: Job) -> Records:
 
 def typical_n(study: Staged, job: Job) -> float:
     """The median sample size of a sample, if some row needs it."""
-    if not (study.lacks_n and study.study.has.n):
+    if "n" in study.complete or not study.study.has.n:
         return np.nan
 
     def buckets(index: int) -> Records:

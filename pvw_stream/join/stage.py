@@ -26,6 +26,7 @@ from pvw_stream.sumstats.study import Study
 __all__ = ["Staged", "Stopped", "stage"]
 
 _MAX_ROWS = 2**32 - 1
+_NUMBERS, _TEXTS = ("z", "n", "freq", "beta", "se"), ("id", "effect_allele", "other_allele")
 _EXAMPLES = 2
 
 
@@ -85,7 +86,8 @@ class _Stager:
         self._text = TableSpill(file) if keep_rows else None
         self._chromosomes, self._order = Chromosomes(), _OrderCheck()
         self._rows = self._placed = 0
-        self._lacks_n = self._has_indels = False
+        self._has_indels = False
+        self._with_gaps: set[str] = set()
         self._id_kinds: set[int] = set()
         self._examples: dict[Key, list[str]] = {"id": [], "position": []}
 
@@ -124,9 +126,10 @@ class _Stager:
         }
 
     def _statistics(self, table: pa.Table) -> dict[str, Records]:
-        columns = {name: numbers(table[name]) for name in ("z", "n", "freq", "beta", "se", "ref")}
+        columns = {name: numbers(table[name]) for name in (*_NUMBERS, "ref")}
         z, log_p = columns["z"], numbers(table["log_p"])
-        self._lacks_n |= bool(np.isnan(columns["n"]).any())
+        self._with_gaps |= {name for name in _NUMBERS if np.isnan(columns[name]).any()}
+        self._with_gaps |= {name for name in _TEXTS if table[name].null_count}
         columns["signed"] = signed = ~(np.isnan(z) | ((z == 0) & (log_p < 0)))
         if not signed.all():
             columns["z"] = z.copy()
@@ -152,7 +155,7 @@ class _Stager:
         self._note_examples(table)
         if self._text is not None:
             self._order.add(numbers(table["place"]))
-            self._text.put(index, table.select(["id", "effect_allele", "other_allele", *kept]))
+            self._text.put(index, table.select([*_TEXTS, *kept]))
         self._rows += len(table)
 
     def result(self) -> Staged:
@@ -167,7 +170,7 @@ class _Stager:
             placed=self._placed,
             id_kinds=frozenset(self._id_kinds),
             has_indels=self._has_indels,
-            lacks_n=self._lacks_n,
+            complete=frozenset({*_NUMBERS, *_TEXTS} - self._with_gaps),
             examples=self._examples,
         )
 

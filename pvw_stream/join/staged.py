@@ -116,7 +116,7 @@ class Staged:
     placed: int
     id_kinds: frozenset[int]
     has_indels: bool
-    lacks_n: bool  # in some row
+    complete: frozenset[str]  # the statistics and texts that every row has
     examples: Mapping[Key, Sequence[str]]
 
     @property

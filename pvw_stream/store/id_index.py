@@ -28,10 +28,9 @@ from pvw_stream.runtime import system
 from pvw_stream.runtime.chunks import Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill
-from pvw_stream.store.schemas import table_path
+from pvw_stream.store.schemas import ID_INDEX, table_path
 from pvw_stream.store.stored import Stored
 
-ID_INDEX = "tables/ids.index"
 SAVED_FROM = 500_000  # variants; the index of fewer is made again in a twentieth of a second
 
 _BLOCK = np.dtype([("first", "<u8"), ("last", "<u8"), ("offset", "<i8"), ("count", "<i8"), ("crc", "<i8")])

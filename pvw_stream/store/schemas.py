@@ -7,6 +7,7 @@ FORMAT_VERSION = 2
 SUMMARY = "summary.json"
 ARRAYS = "arrays.zarr"
 REPORT = "report.html"
+ID_INDEX = "tables/ids.index"
 
 # The values of `match`. The first five have a prior, and the first four a sign for it.
 MATCHES = (

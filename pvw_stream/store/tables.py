@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pyarrow as pa
@@ -131,9 +131,8 @@ class Tables:
         return whole(self.chromosomes["chrom"])
 
     @cached_property
-    def _chromosome_ends(self) -> NDArray[np.int64]:
-        ends: NDArray[np.int64] = numbers(self.chromosomes["first_row"]) + numbers(self.chromosomes["num_variants"])
-        return ends
+    def _chromosome_ends(self) -> NDArray[Any]:
+        return np.cumsum(numbers(self.chromosomes["num_variants"]))
 
     def chromosome_numbers(self, index: int) -> Ints:
         start, stop = self.span(index)

@@ -17,7 +17,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.store import folder as protocol
 from pvw_stream.store.checksums import FileEntry, describe_file, listed_files, sealed
 from pvw_stream.store.files import write_failure
-from pvw_stream.store.schemas import SUMMARY, table_path
+from pvw_stream.store.schemas import ID_INDEX, SUMMARY, table_path
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.summary import Document, Summary, to_document
 from pvw_stream.store.tables import Tables
@@ -113,13 +113,15 @@ class Transaction:
             write_for_people(file, schema, tables)
 
     def _spare_users_files(self) -> None:
+        """And the index of ids, which summary.json does not list, for as long as the join stays."""
+        ours = {*self._old_files, *([ID_INDEX] if "joined" in self.tables.just_written else [])}
         for entry in self._build.iterdir():
             old = self._folder / entry.name
             inside = [Path(top, name) for top, _, names in os.walk(old) for name in names]
             inside += [path for path in old.rglob("*") if path.is_symlink() and path.is_dir()]
             for path in inside if old.is_dir() and entry.is_dir() else [old]:
                 name = path.relative_to(self._folder).as_posix()
-                if name in self._old_files or not os.path.lexists(path):
+                if name in ours or not os.path.lexists(path):
                     continue
                 if os.path.lexists(self._build / name):
                     raise ResultError(
