@@ -30,6 +30,14 @@ weights, start = pv.monotone_weights, time.perf_counter()
 weights(mu, 5e-9, min_weight=0.1, max_weight=50)
 print(time.perf_counter() - start)
 """
+LOOK_UPS = """
+import statistics, sys, timeit, pvw_stream as pv
+results, ids = pv.Results(sys.argv[1]), open(sys.argv[2]).read().split()
+ranges = [f"{n % 22 + 1}:{20_000_000 + 300_000 * n}-{20_010_000 + 300_000 * n}" for n in range(50)]
+for name, terms in {"one id": ids[::200], "a range of 10 kb": ranges, "10,000 ids": [ids] * 3}.items():
+    times = [timeit.timeit(lambda: results.variants(term), number=1) for term in terms]
+    print(f"| In an open `Results`, {name} | {statistics.median(times):.3f} s | |")
+"""
 
 
 @dataclass(frozen=True)
@@ -126,9 +134,15 @@ class Benchmark:
 
     def queries(self) -> None:
         self.run_once(self.pair())
-        ids = self.work / "ids.txt"
-        measure("sh", "-c", 'gzip -dc "$0" | awk \'NR % 1000 == 2 {print $1}\' > "$1"', self.pair()[0], ids)
-        heading("Command", "Time", "Peak memory")
+        self.look_ups()
+
+    def look_ups(self) -> None:
+        """In the last result, of ids drawn from the whole genome."""
+        ids, sample = self.work / "ids.txt", "SELECT id FROM variants USING SAMPLE 10000 ROWS (reservoir, 1)"
+        ids.write_bytes(
+            subprocess.check_output([*PVW, "query", self.out, "--sql", sample]).split(b"\n", 1)[1]
+        )
+        heading(f"{self.summary()['variants']:,} variants", "Time", "Peak memory")
         line(
             "The first look-up, which builds the index",
             measure(*PVW, "query", self.out, ids.read_text().split()[0]),
@@ -141,6 +155,7 @@ class Benchmark:
             "`--sql`, the hits": ["query", self.out, "--sql", "SELECT * FROM variants WHERE significant"],
         }.items():
             line(name, typical([measure(*PVW, *arguments) for _ in range(self.repeats + 2)]))
+        subprocess.run([sys.executable, "-c", LOOK_UPS, self.out, ids], check=True)
 
     def forms(self) -> None:
         pairs = {
@@ -209,6 +224,7 @@ class Benchmark:
         ):
             line(f"{variants:,}", cost, f"{cost.seconds / typical(small).seconds:.1f}")
         print("\nSeconds by stage:", self.summary()["resources"]["seconds_by_stage"])
+        self.look_ups()
 
     def priors(self) -> None:
         current = self.pair(10**6)[0]

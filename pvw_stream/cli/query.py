@@ -1,6 +1,5 @@
 """`pvw query`: look variants up, or run SQL."""
 
-import gc
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +52,6 @@ def query(
       pvw query OUT --sql "SELECT * FROM signals WHERE NOT found_unweighted"
       pvw query OUT --sql "SELECT id, weight FROM variants ORDER BY weight DESC LIMIT 10"
     """
-    gc.set_threshold(20_000)  # a look-up is mostly imports, which make many objects and no garbage
     from pvw_stream.batching.overview import studies_in
     from pvw_stream.store.query import Query, read_terms
 
