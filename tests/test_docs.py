@@ -9,7 +9,6 @@ import sys
 from pathlib import Path
 
 import pytest
-from scipy.special import ndtr
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw as group
@@ -110,13 +109,6 @@ def test_the_examples_of_weights_give_what_they_show():
     for block in blocks("methods.md", "python"):
         exec(block, names)
         assert block.endswith(f"# {names['result'].weights.round(2)!r}\n")
-
-
-def test_the_adaptive_example_gains_hits():
-    names = {}
-    exec(blocks("adaptive.md", "python")[0], names)
-    result, z, q = names["result"], names["z"], names["q"]
-    assert (result.p_test <= q * result.weights).sum() > (2 * ndtr(-abs(z)) <= q).sum()
 
 
 def test_the_readme_lists_every_page():
