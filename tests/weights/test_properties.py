@@ -4,6 +4,7 @@ import inspect
 import subprocess
 import sys
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,10 +13,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from pvw_stream.errors import OptionError
+from pvw_stream.inference.normal import log_p_of_size
 from pvw_stream.runtime.chunks import Chunks
-from pvw_stream.weights.base import Tests
+from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.registry import SCHEMES, scheme_named
 from pvw_stream.weights.scheme import BOUNDS
+from pvw_stream.weights.schemes.adaptive import Rule
+from pvw_stream.weights.solvers.budget import Budget
+from pvw_stream.weights.solvers.census import PriorChunk, StudyChunk
 from tests.weights.running import run
 
 EVERY_SCHEME = pytest.mark.parametrize("name", SCHEMES)
@@ -23,7 +28,21 @@ MEANS = st.one_of(st.floats(-200, 200), st.floats(-4, 4), st.sampled_from([0.0, 
 SIGMAS = st.one_of(st.floats(0, 100), st.sampled_from([0.0, 1.0]))
 
 
+def fit_adaptive(tests, q, *, min_weight=0.0, max_weight=None):
+    """Adaptive weights also need current z-scores, which here are half of the prior's."""
+
+    def study(chunk):
+        z = chunk.value / 2
+        return StudyChunk(0, chunk.fold, z, log_p_of_size(abs(z)), lambda _: PriorChunk(chunk.value, True))
+
+    studies = Chunks(tests.count, lambda index: study(tests.read(index)), tests.threads)
+    rule = Rule(studies, 1, Budget.checked(q, min_weight, max_weight), "both", None)
+    return Fit(lambda index, chunk: rule.weigh(index, study(chunk).z, study(chunk).log_p).log_weight, q)
+
+
 def module(name):
+    if name == "adaptive":
+        return SimpleNamespace(fit=fit_adaptive)
     return inspect.getmodule(scheme_named(name))
 
 
@@ -62,7 +81,7 @@ def test_budget_bounds_order_and_ties(name, priors, copies, q, lower, upper):
     assert abs(fit.q_star - q) <= (0.5 / len(eta) + 1e-12 if fit.general else 0)
     if name in ("monotone", "exponential", "filter"):
         assert (np.diff(weights[np.argsort(tests.value)]) <= 1e-12).all()
-    if not fit.general and name not in ("stratified", "grouped", "smooth", "custom"):
+    if not fit.general and name not in ("stratified", "grouped", "smooth", "custom", "adaptive"):
         assert_array_equal(weights, np.tile(weights[: len(priors)], copies))
     if name == "bayes":
         assert (fit.breakpoints(tests) >= 0).all()
@@ -132,7 +151,8 @@ def test_bad_options_are_refused(name):
                 run(module(name), tests, 0.01, **{option: value})
 
 
-@pytest.mark.parametrize("name", [name for name in SCHEMES if name != "unweighted"])
+# For adaptive weights it is `adaptive_weights` that refuses; see test_adaptive.py.
+@pytest.mark.parametrize("name", [name for name in SCHEMES if name not in ("unweighted", "adaptive")])
 def test_no_tests_is_refused(name):
     with pytest.raises(OptionError, match="no tests"):
         run(module(name), feed(name, np.empty(0), np.empty(0)), 0.01)

@@ -199,6 +199,7 @@ def test_chunks_and_zarr_change_nothing(data, monkeypatch):
         ({"prior_z": [1, np.inf, 2.0]}, "prior_z must be finite"),
         ({"prior_z": [[1, 2, 3], [1, 2]]}, r"prior_z\[1\] has length 2"),
         ({"prior_z": []}, "prior_z has length 0"),
+        ({"z": [], "prior_z": []}, "no tests"),
         ({"positions": [5, 4, 6]}, "ascending"),
         ({"positions": [1, 2, 3], "chromosomes": [1, 2, 1]}, "grouped by chromosome"),
         ({"target": "genes"}, "target must be one of loci, variants"),
