@@ -36,5 +36,6 @@ if __name__ == "__main__":
     run(programs / "ruff", "format", "--check", "--quiet")
     run(programs / "mypy")
     check_wheel(programs / "python")
+    run(programs / "python", "-m", "compileall", "-q", "pvw_stream")  # for the tests that start a process
     workers = str(min(4, os.cpu_count() or 1))
     run(programs / "pytest", "-q", "-n", workers, "--dist", "worksteal", *sys.argv[1:])

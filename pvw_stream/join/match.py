@@ -23,7 +23,7 @@ from pvw_stream.join.staged import ALIAS, BUCKETS, IN_DOUBT, UNLIFTED, Key, Stag
 from pvw_stream.join.survey import NEAR, Choice
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
-from pvw_stream.runtime.database import connect
+from pvw_stream.runtime.database import cursor
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
 
@@ -231,7 +231,7 @@ def _each_partition(
     parts = spans(sizes, min(partition_rows(), int(sizes.sum()) // job.threads + _FEW_ROWS))
     connections: SimpleQueue[Connection] = SimpleQueue()
     for _ in range(min(job.threads, len(parts))):
-        connections.put(connect())
+        connections.put(cursor())
 
     def connected(number: int) -> Counts:
         connection = connections.get()

@@ -15,7 +15,7 @@ from pvw_stream.join.alleles import NO_SNP, SNP_CODES
 from pvw_stream.join.pairing import Relation, fits, pair, rsids_differ
 from pvw_stream.join.staged import RECORD, Staged
 from pvw_stream.runtime.chunks import Bools, Ints
-from pvw_stream.runtime.database import connect
+from pvw_stream.runtime.database import cursor
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ def _relations() -> Ints:
     current["a"], current["b"] = SNP_CODES[ours].T
     prior["a"], prior["b"] = SNP_CODES[theirs].T
     keys = np.arange(len(ours), dtype=np.uint64)
-    with connect() as connection:
+    with cursor() as connection:
         rows, _, relation = pair(connection, current, keys, prior, keys)
     table = np.full((NO_SNP + 1, NO_SNP + 1), Relation.ABSENT, np.uint8)
     table[ours[rows], theirs[rows]] = relation

@@ -1,5 +1,7 @@
 """What the two studies' z-scores say about shared samples."""
 
+from functools import cache
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -19,8 +21,9 @@ def correlation(sums: Floats) -> float | None:
     return float((count * xy - x * y) / np.sqrt(spread)) if count >= 10 and spread > 0 else None
 
 
-def untruncated(observed: float) -> float:
-    """The correlation of standard normal pairs whose null-looking part has the `observed` correlation."""
+@cache
+def _truncation_curve() -> tuple[Floats, Floats]:
+    """The correlation of the null-looking part of standard normal pairs, and that of all."""
     nodes, weights = np.polynomial.legendre.leggauss(128)
     x = nodes * NULL_LIMIT
     density = weights * np.exp(-x * x / 2)
@@ -32,7 +35,12 @@ def untruncated(observed: float) -> float:
         2 * np.pi
     )
     truncated = (density * x * mean_y).sum(axis=1) / (density * x * x * inside).sum(axis=1)
-    return float(np.copysign(np.interp(abs(observed), truncated, rho[:, 0]), observed))
+    return truncated, rho[:, 0]
+
+
+def untruncated(observed: float) -> float:
+    """The correlation of standard normal pairs whose null-looking part has the `observed` correlation."""
+    return float(np.copysign(np.interp(abs(observed), *_truncation_curve()), observed))
 
 
 def from_sizes(observed: float) -> float:

@@ -14,7 +14,7 @@ from pvw_stream.join.pairing import Relation, by_frequency, fits, pair
 from pvw_stream.join.sampling import rows_under, sample
 from pvw_stream.join.staged import Key, Staged
 from pvw_stream.runtime.chunks import Bools, Ints
-from pvw_stream.runtime.database import connect
+from pvw_stream.runtime.database import cursor
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
 
@@ -71,7 +71,7 @@ class _Survey:
         ours = sample(small, key, self._job)
         keys = small.keys(ours, key)
         theirs = rows_under(large, key, keys, self._job)
-        with connect() as connection:
+        with cursor() as connection:
             rows, partners, relation = pair(connection, ours, keys, theirs, large.keys(theirs, key))
         return _Trial(small, large, ours, rows, theirs.take(partners), relation)
 

@@ -1,5 +1,6 @@
 """DuckDB connections that never reach for the network, and the statements in sql/."""
 
+import os
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -36,10 +37,26 @@ def connect(*, threads: int = 1, **settings: str) -> "Connection":
             **settings,
         }
     )
+    return _without_progress_bar(connection)
+
+
+def _without_progress_bar(connection: "Connection") -> "Connection":
+    import duckdb
+
     # In Jupyter without ipywidgets the bar is off, and DuckDB refuses even to be told so.
     with suppress(duckdb.InvalidInputException):
         connection.execute("SET enable_progress_bar = false")
     return connection
+
+
+@cache
+def _shared(process: int) -> "Connection":
+    return connect()
+
+
+def cursor() -> "Connection":
+    """A connection for `select` on one thread. They share one empty database, which takes 25 ms to make."""
+    return _without_progress_bar(_shared(os.getpid()).cursor())  # a fork makes its own
 
 
 def select(connection: "Connection", text: str, **tables: pa.Table) -> pa.Table:

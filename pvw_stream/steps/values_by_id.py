@@ -12,7 +12,7 @@ from pvw_stream.join.staged import BUCKETS, bucket_of
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.runtime.database import connect, select, statement
+from pvw_stream.runtime.database import cursor, select, statement
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill, spans
 from pvw_stream.store.tables import Tables
@@ -77,7 +77,7 @@ def values_by_id(
         log.info(f"{source.name}: {notice}")
     names = _by_key(_names(tables), _NAME, job)
     found = Spill(BlockFile(job.scratch), _FOUND, tables.chunk_count)
-    with connect() as connection:
+    with cursor() as connection:
         for span in spans(labels.sizes + names.sizes, 2 * chunks.CHUNK_ROWS):
             given = _as_table(labels.read(*span))
             for piece in names.pieces(*span, 2 * chunks.CHUNK_ROWS):

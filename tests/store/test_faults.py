@@ -29,8 +29,10 @@ RUN = ["run", "current.tsv", "--prior", "prior.tsv", "-o", "out", "--force", "--
 # Runs a command again and again, each time in a fork that kills itself one file operation later.
 KILL_AT_EVERY_STEP = """
 import itertools, os, shutil, signal, sys
-import pandas, pvw_stream.pipeline, pvw_stream.store.sql
+import duckdb, pandas, zarr, pvw_stream.pipeline, pvw_stream.store.sql
 from pvw_stream.cli import pvw
+
+pvw.commands[sys.argv[2]].params  # imports the schemes once for all forks
 
 for step in itertools.count():
     os.chdir(shutil.copytree(sys.argv[1], f"{sys.argv[1]}-{step}"))

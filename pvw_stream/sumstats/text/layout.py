@@ -150,6 +150,8 @@ class _Sample:
 
     def has_rows_above(self, layout: Layout) -> bool:
         """Whether a line above the header has digits in the same cells as a row below it."""
+        if layout.skip <= 1:
+            return False
         rows = self.cells[layout.separator]
         shapes = {n: tuple(bool(re.search("[0-9]", cell)) for cell in cells) for n, cells in rows.items()}
         below = {shape for n, shape in shapes.items() if n >= layout.skip and any(shape)}
