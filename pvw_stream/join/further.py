@@ -50,7 +50,8 @@ def prior_tables(aligner: Aligner, moves: Spill, joined: Tables, job: Job) -> It
     count = joined.chunk_count
     for columns, tally in job.track(ordered_map(gather, range(count), job.threads), count):
         aligner.tally += tally
-        yield pa.table(columns)
+        fields = [pa.field(name, x.type, nullable=name != "match") for name, x in columns.items()]
+        yield pa.table(columns, schema=pa.schema(fields))
 
 
 @dataclass(frozen=True)
