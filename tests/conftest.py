@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,13 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    """The longest tests go first, or one worker would end with them while the others wait."""
+    items.sort(key=lambda item: not any(word in item.name for word in ("sigkill", "tutorial")))
+    gc.freeze()  # the libraries are loaded by now, and need not be searched for garbage again and again
+    gc.set_threshold(10_000)
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from environment import ROOT, prepare
@@ -30,12 +31,18 @@ def check_wheel(python: Path) -> None:
         run(site / "bin/pvw", "demo", "--quiet", cwd=folder, env=os.environ | {"PYTHONPATH": str(site)})
 
 
+def install() -> Path:
+    """Compiling every module of every library takes a minute, so Python compiles those that are used."""
+    os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+    return prepare(".venv-check", "[test,cluster]", "--no-compile")
+
+
 if __name__ == "__main__":
-    programs = prepare(".venv-check", "[test,cluster]")
+    programs = install()
     run(programs / "ruff", "check")
     run(programs / "ruff", "format", "--check", "--quiet")
-    run(programs / "mypy")
-    check_wheel(programs / "python")
-    run(programs / "python", "-m", "compileall", "-q", "pvw_stream")  # for the tests that start a process
+    with ThreadPoolExecutor() as pool:
+        for check in [pool.submit(run, programs / "mypy"), pool.submit(check_wheel, programs / "python")]:
+            check.result()
     workers = str(min(4, os.cpu_count() or 1))
     run(programs / "pytest", "-q", "-n", workers, "--dist", "worksteal", *sys.argv[1:])

@@ -9,7 +9,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def prepare(name: str, extras: str = "") -> Path:
+def prepare(name: str, extras: str = "", *pip_options: str) -> Path:
     """The environment's folder of programs. It is installed again when pyproject.toml changes."""
     if sys.version_info[:2] < (3, 11):  # noqa: UP036
         sys.exit("pvw_stream needs Python 3.11 or later.")
@@ -21,8 +21,8 @@ def prepare(name: str, extras: str = "") -> Path:
     if not stamp.exists() or stamp.read_text() != wanted:
         print(f"Installing into {name} ...", file=sys.stderr)
         venv.create(folder, with_pip=True, symlinks=True)
-        install = [folder / "bin/python", "-m", "pip", "install", "--quiet", "--editable", f".{extras}"]
-        if subprocess.run(install, cwd=ROOT).returncode:
+        install = [folder / "bin/python", "-m", "pip", "install", "--quiet", *pip_options]
+        if subprocess.run([*install, "--editable", f".{extras}"], cwd=ROOT).returncode:
             sys.exit("The installation failed; pip's messages are above.")
         stamp.write_text(wanted)
     return folder / "bin"
