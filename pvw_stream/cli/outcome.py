@@ -54,7 +54,7 @@ def _tuning(summary: "Summary") -> list[str]:
         if name not in used or (value := values[name]) is None or value is False:
             continue
         shown = (
-            format_bases(value)
+            format_bases(int(value))
             if option.metavar == "SIZE"
             else f"{value:g}"
             if isinstance(value, float)

@@ -139,7 +139,8 @@ def _flagged_codes(first: _Spans, second: _Spans) -> tuple[Codes, Codes]:
 
 
 def _as_one(a: Codes, b: Codes) -> Hashes:
-    return a.astype(np.uint64) << np.uint64(32) | b.astype(np.uint64)
+    both: Hashes = a.astype(np.uint64) << np.uint64(32) | b.astype(np.uint64)
+    return both
 
 
 _SNP_PAIRS = _as_one(SNP_CODES.min(axis=1), SNP_CODES.max(axis=1))

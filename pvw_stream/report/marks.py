@@ -121,8 +121,10 @@ def r2_key(ax: Axes, edges: Sequence[float]) -> None:
 
 def key(kind: Kind, label: str, *, plain: bool) -> Line2D:
     """The entry of a legend for one kind of hit. A `plain` one shows only its shape."""
-    style = _HITS[kind] | ({"color": "white", "mec": INK, "mew": 0.5} if plain else {})
-    return Line2D([], [], ls="", label=label, **style | {"ms": 1.25 * style["ms"]})
+    style = dict(_HITS[kind], ms=1.25 * _HITS[kind]["ms"])
+    if plain:
+        style.update(color="white", mec=INK, mew=0.5)
+    return Line2D([], [], ls="", label=label, **style)
 
 
 def threshold(ax: Axes, y: float, label: str) -> Line2D:
