@@ -25,6 +25,7 @@ from pvw_stream.steps.messages import announce
 from pvw_stream.steps.moments import store_moments
 from pvw_stream.steps.reading import implied_autosomes, open_studies, read_studies, reading_options
 from pvw_stream.steps.references import store_references
+from pvw_stream.steps.reporting import Reporter
 from pvw_stream.steps.request import Request, request_run, request_scan, request_weigh
 from pvw_stream.steps.scan_plan import ScanPlan
 from pvw_stream.steps.scanning import scan_regions
@@ -51,8 +52,11 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
     given = parse_options(given, *RUN)
     job, request = plan_job(given), request_run(given, prior)
     studies = open_studies([current, *request.priors], reading_options(request.options), job.scratch)
-    with changing(Path(out), job, replaceable=lambda _: force) as folder:
-        summary = finish(build(studies, request, folder, job), folder, job, report=request.report)
+    with (
+        changing(Path(out), job, replaceable=lambda _: force) as folder,
+        Reporter(folder, job, wanted=request.report) as report,
+    ):
+        summary = finish(build(studies, request, folder, job, report), folder, job, report)
     announce(summary)
     return Results(out)
 
@@ -68,7 +72,12 @@ def scan(out: Folder, **given: Any) -> Results:
 
 
 def build(
-    studies: list[Study], request: Request, folder: Transaction, job: Job, read: Reader = read_studies
+    studies: list[Study],
+    request: Request,
+    folder: Transaction,
+    job: Job,
+    report: Reporter,
+    read: Reader = read_studies,
 ) -> Summary:
     """Every step, from the opened studies (the current one first) to the tables of the result."""
     options, opened = request.options, [study.opened() for study in studies]
@@ -83,11 +92,13 @@ def build(
     if request.assumes_human and (autosomes := implied_autosomes(staged)):  # 23 was taken for X, and is not
         del staged
         studies = [study.with_autosomes(autosomes) for study in studies]
-        return build(studies, request.for_species(autosomes), folder, job)
+        return build(studies, request.for_species(autosomes), folder, job, report)
     joined = join(staged, exclude, options.matching, options.priors, folder, job, options.reading.autosomes)
     store_labels(options.weighting, options.reading.autosomes, None, folder, job)
+    report.prepare(joined)
     tested = _test(joined, options, None, folder, job)
     found = find_signals(joined, options, folder, job)
+    report.start_drawing(options, joined, tested, found)
     scanned = _scan(joined, tested, request, folder, job)
     return Summary(options, joined, tested, found, scanned, Provenance(stamps))
 
@@ -114,18 +125,20 @@ def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) ->
     return Provenance(stamps, versions=old.provenance.versions)
 
 
-def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job) -> Summary:
+def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job, report: Reporter) -> Summary:
     options, joined = request.options, old.joined
     check_method(joined.studies, options)
     joining.check_cut_priors(joined.studies, options.matching, options.priors)
     provenance = _keep_join(old, request, folder, job)
+    report.prepare(joined)
     tested = _test(joined, options, old.options, folder, job)
     found = find_signals(joined, options, folder, job)
+    report.start_drawing(options, joined, tested, found)
     scanned = _scan(joined, tested, request, folder, job)
     return Summary(options, joined, tested, found, scanned, provenance)
 
 
-def _rescan(old: Summary, request: Request, folder: Transaction, job: Job) -> Summary:
+def _rescan(old: Summary, request: Request, folder: Transaction, job: Job, _: Reporter) -> Summary:
     provenance = _keep_join(old, request, folder, job)
     folder.carry(*weighing.FILES)
     if request.given.isdisjoint(declared_options("Annotation")) and old.findings.signals:
@@ -137,10 +150,13 @@ def _rescan(old: Summary, request: Request, folder: Transaction, job: Job) -> Su
     return Summary(request.options, old.joined, old.tested, found, scanned, provenance)
 
 
-def _rejoin(old: Summary, request: Request, column: str, folder: Transaction, job: Job) -> Summary:
+def _rejoin(
+    old: Summary, request: Request, column: str, folder: Transaction, job: Job, report: Reporter
+) -> Summary:
     """Every step again, for a column of the current study that the result did not keep."""
     paths = unchanged_studies(old, request.files_for_a_join(), column)
-    summary = build(open_studies(paths, reading_options(request.options), job.scratch), request, folder, job)
+    studies = open_studies(paths, reading_options(request.options), job.scratch)
+    summary = build(studies, request, folder, job, report)
     if summary.joined.variants != old.joined.variants:
         raise InputError(
             f"The column {column!r} tells apart rows that the result took for duplicates, "
@@ -153,7 +169,7 @@ def _update(
     out: Path,
     given: Keywords,
     make_request: Callable[[Keywords, Options, ScanPlan], Request],
-    steps: Callable[[Summary, Request, Transaction, Job], Summary],
+    steps: Callable[[Summary, Request, Transaction, Job, Reporter], Summary],
 ) -> Results:
     job = plan_job(given)
     with changing(out, job) as folder, open_stored(out) as stored:
@@ -161,10 +177,11 @@ def _update(
         request = make_request(
             given, old.options, ScanPlan(old.scanned.scans, stored.small_table("region_sets"))
         )
-        if missing := request.options.reading.keep_column[len(old.options.reading.keep_column) :]:
-            summary = _rejoin(old, request, missing[0], folder, job)
-        else:
-            summary = steps(old, request, folder, job)
-        summary = finish(summary, folder, job, report=request.report)
+        with Reporter(folder, job, wanted=request.report) as report:
+            if missing := request.options.reading.keep_column[len(old.options.reading.keep_column) :]:
+                summary = _rejoin(old, request, missing[0], folder, job, report)
+            else:
+                summary = steps(old, request, folder, job, report)
+            summary = finish(summary, folder, job, report)
     announce(summary)
     return Results(out)

@@ -19,6 +19,7 @@ from pvw_stream.batching.tasks import RowTask, perform
 from pvw_stream.errors import OptionError, PvwError, log
 from pvw_stream.option_fields import COUNT
 from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.processes import local_processes
 from pvw_stream.runtime.system import available_cores
 from pvw_stream.steps.request import Request
 from pvw_stream.store.files import stamp, write_failure
@@ -78,7 +79,7 @@ def _run_tasks(tasks: list[RowTask], folder: Path, dask: Any, job: Job, cores: i
         task.row.given = task.row.given | share if workers else share | task.row.given
     with _shared_folder(folder, tasks) as shared:
         tasks, files = share_files(tasks, shared)
-        pool = executors.local_processes(workers) if dask is None else executors.dask_cluster(dask, workers)
+        pool = local_processes(workers) if dask is None else executors.dask_cluster(dask, workers)
         with pool as submit, job.stage("studies"):
             ended = execute(tasks, files, submit, 2 * workers or _ROWS_AT_ONCE_ON_A_CLUSTER)
             return dict(job.track(ended, len(tasks), "study"))

@@ -8,9 +8,9 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from pathlib import Path
 
-from pvw_stream.batching.executors import Submit
 from pvw_stream.batching.tasks import RowTask, SharedFile, perform
 from pvw_stream.errors import PvwError
+from pvw_stream.runtime.processes import Submit
 from pvw_stream.steps.reading import reading_options
 
 

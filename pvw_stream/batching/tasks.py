@@ -12,6 +12,7 @@ from pvw_stream.options import plan_job
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.closing import finish
 from pvw_stream.steps.reading import open_studies, read_studies, reading_options
+from pvw_stream.steps.reporting import Reporter
 from pvw_stream.store.files import new_file, write_failure
 from pvw_stream.store.summary import BatchRow
 from pvw_stream.store.transaction import changing
@@ -67,10 +68,13 @@ def _run_row(task: RowTask) -> None:
         fresh = iter(read_studies(own, job, with_current=task.parsed[0] is None) if own else ())
         return [next(fresh) if index is None else pickle.loads(index.read_bytes()) for index in task.parsed]
 
-    with changing(task.out, job, replaceable=lambda old: task.force or "batch" in old) as folder:
-        summary = pipeline.build(studies, request, folder, job, read)
+    with (
+        changing(task.out, job, replaceable=lambda old: task.force or "batch" in old) as folder,
+        Reporter(folder, job, wanted=request.report) as report,
+    ):
+        summary = pipeline.build(studies, request, folder, job, report, read)
         provenance = replace(summary.provenance, batch=BatchRow(task.fingerprint))
-        finish(replace(summary, provenance=provenance), folder, job, report=request.report)
+        finish(replace(summary, provenance=provenance), folder, job, report)
 
 
 def perform(task: SharedFile | RowTask) -> str | None:

@@ -42,4 +42,4 @@ def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
         sweep = Sweep(stored, track, threads)
         if name == "manhattan":
             return plots.manhattan(summary, sweep, track, gene_labels(view_tables(stored), track))
-        return plots.multilevel(summary, sweep, track, read_bars(stored, track, threads))
+        return plots.multilevel(summary, sweep.adjusted(), track, read_bars(stored, track, threads))

@@ -1,90 +1,23 @@
 """report.html: one page that needs no other file, no network and no script."""
 
-import base64
 import os
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from importlib import resources
-from pathlib import Path
 
 import jinja2
-import pyarrow as pa
-from matplotlib.figure import Figure
 
 from pvw_stream.quantities import counted, format_bases, shortened
-from pvw_stream.report import inputs, learning, plots, signal_tables, tables
-from pvw_stream.report.bars import read_bars
-from pvw_stream.report.grid import Kind
-from pvw_stream.report.locus import Linked, locus_plot
+from pvw_stream.report import inputs, learning, signal_tables, tables
 from pvw_stream.report.methods import methods
-from pvw_stream.report.names import gene_labels
-from pvw_stream.report.png import png
-from pvw_stream.report.style import house_style
-from pvw_stream.report.sweep import Sweep
-from pvw_stream.report.track import Track
-from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.report.pictures import Figures, draw_regions, draw_variants
 from pvw_stream.steps.messages import HMP_CAVEAT
-from pvw_stream.steps.showcase import Lead, rows_within, showcased
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.summary import Summary
 from pvw_stream.store.upgrade import view_tables, whole_summary
 
-_LOCUS_WIDTH = 5.4  # inches
 _ENVIRONMENT = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True)
 _ENVIRONMENT.filters.update(count="{:,}".format, counted=counted, bases=format_bases, shortened=shortened)
 _TEMPLATE = _ENVIRONMENT.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
-
-
-@dataclass(frozen=True)
-class Picture:
-    png: str  # in base 64
-    width: int
-    height: int
-
-
-def _picture(figure: Figure) -> Picture:
-    data = png(figure)
-    return Picture(base64.b64encode(data).decode(), *figure.canvas.get_width_height())
-
-
-@dataclass(frozen=True)
-class Figures:
-    pictures: Mapping[str, Picture]
-    leads: list[Lead]  # of the pictures locus-1, locus-2, …
-    hits_without_position: int
-    floored: bool  # whether some weights are too small to draw
-
-
-def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figure]]:
-    ld = stored.small_table("lead_ld") if stored.summary.findings.panel else None
-    for number, lead in enumerate(leads):
-        linked = None
-        if ld is not None:
-            r2 = numbers(ld["r2"])[numbers(ld["plot"]) == number]
-            linked = Linked(rows_within(stored, *lead.surroundings), r2)
-        yield f"locus-{number + 1}", locus_plot(stored, lead, linked, _LOCUS_WIDTH, threads=1)
-
-
-def _figures(stored: Stored, weighted: bool, threads: int) -> Figures:
-    summary = stored.summary
-    track = Track.whole(stored) if summary.joined.variants_with_position else None
-    sweep = Sweep(stored, track, threads, everything=True)
-    leads = showcased(view_tables(stored))
-    pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
-    with house_style():
-        pictures = {"qq": _picture(plots.qq(summary, sweep))}
-        if summary.joined.matching and weighted:
-            pictures["weights"] = _picture(plots.weights(summary, sweep))
-        if summary.tested.weights.learnt:
-            pictures["boundary"] = _picture(learning.figure(stored))
-        if track:
-            labels = gene_labels(view_tables(stored), track)
-            pictures["manhattan"] = _picture(plots.manhattan(summary, sweep, track, labels))
-            bars = read_bars(stored, track, threads)
-            pictures["hmp"] = _picture(plots.multilevel(summary, sweep, track, bars))
-            pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
-    placed_hits = int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
-    return Figures(pictures, leads, summary.tested.hits.weighted - placed_hits, sweep.weight_rows.floored)
 
 
 def _messages(summary: Summary, texts: Sequence[str]) -> list[str]:
@@ -106,13 +39,18 @@ def _learnt(summary: Summary) -> list[tables.Table]:
     return [tables.Table("What each prior gave", learning.TABLE_NOTE, columns, len(rows))]
 
 
-def render(stored: Stored, threads: int) -> bytes:
+def render(stored: Stored, threads: int, drawn: Figures | None = None) -> bytes:
+    """`drawn` is what `draw_variants` gave, if it has been called."""
+    figures = drawn or draw_variants(stored, threads)
     summary, views = whole_summary(stored), view_tables(stored)
     weighted = summary.options.weighting.scheme.changes_weights
     placed = summary.findings.signals is not None
     paragraph, references = methods(summary)
     page = _TEMPLATE.render(
-        **vars(_figures(stored, weighted, threads)),
+        pictures={**figures.pictures, **draw_regions(stored, figures, threads)},
+        leads=figures.leads,
+        hits_without_position=figures.hits_without_position,
+        floored=figures.floored,
         summary=summary,
         weighted=weighted,
         warnings=_messages(summary, summary.warnings),
@@ -136,7 +74,3 @@ def render(stored: Stored, threads: int) -> bytes:
         references=references,
     )
     return page.encode(errors="replace")
-
-
-def write_report(stored: Stored, path: Path, threads: int) -> None:
-    path.write_bytes(render(stored, threads))

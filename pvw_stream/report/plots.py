@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 
 from pvw_stream.report import marks, style
 from pvw_stream.report.bars import Bars
-from pvw_stream.report.grid import Kind, highest
+from pvw_stream.report.grid import Kind, Points, highest
 from pvw_stream.report.names import LABEL_BAND, Label, draw_labels
 from pvw_stream.report.style import Scale
 from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep
@@ -51,8 +51,9 @@ def cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] | 
     return sweep.weakest_unweighted, f"weakest hit{suffix}"
 
 
-def levels_panel(ax: Axes, summary: Summary, sweep: Sweep, all_bars: list[Bars]) -> list[Line2D]:
-    alpha, single = summary.options.testing.alpha, sweep.adjusted()
+def levels_panel(ax: Axes, summary: Summary, single: Points, all_bars: list[Bars]) -> list[Line2D]:
+    """`single` are the adjusted p-values of the variants themselves."""
+    alpha = summary.options.testing.alpha
     top = max(float(y.max(initial=0)) for y in (single.y, *(bars.y for bars in all_bars)))
     used = {COMBINATIONS[bars.scan.combine] for bars in all_bars}
     Scale.fitting(max(top, 2.0), -math.log10(alpha)).apply(
@@ -83,10 +84,10 @@ def manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label])
     return figure
 
 
-def multilevel(summary: Summary, sweep: Sweep, track: Track, all_bars: list[Bars]) -> Figure:
+def multilevel(summary: Summary, single: Points, track: Track, all_bars: list[Bars]) -> Figure:
     figure, (ax,) = style.panels(style.WIDE, [2.9], top=marks.legend_height(all_bars))
     style.genome_axis(ax, track)
-    marks.legend_above(ax, levels_panel(ax, summary, sweep, all_bars), marks.legend_columns(all_bars))
+    marks.legend_above(ax, levels_panel(ax, summary, single, all_bars), marks.legend_columns(all_bars))
     return figure
 
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pvw_stream.errors import OptionError
 from pvw_stream.report.figures import draw
-from pvw_stream.report.page import render, write_report
+from pvw_stream.report.page import render
 from pvw_stream.report.style import house_style
 from pvw_stream.runtime.job import Job
 from pvw_stream.store.export import refuse_own_file
@@ -23,7 +23,7 @@ def _rewrite(folder: Path, job: Job) -> Path:
     with changing(folder, job) as change, open_stored(folder) as stored:
         # A carried file is a link to the old one, so the report itself must not be among them.
         change.carry(*(name for name in stored.files if name != REPORT))
-        write_report(stored, change.path(REPORT), job.threads)
+        change.path(REPORT).write_bytes(render(stored, job.threads))
         change.commit(stored.document)
     return folder / REPORT
 

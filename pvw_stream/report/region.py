@@ -107,7 +107,7 @@ def _draw_range(stored: Stored, chrom: str, start: int, end: int, name: str | No
         style.genome_axis(ax, track, labelled=ax is in_order[-1])
     marks.legend_above(axes["current"], locus.draw_current(axes["current"]), 5)
     locus.draw_r2_key(axes["current"])
-    handles = plots.levels_panel(axes["levels"], stored.summary, locus.sweep, all_bars)
+    handles = plots.levels_panel(axes["levels"], stored.summary, locus.sweep.adjusted(), all_bars)
     marks.legend_above(axes["levels"], handles, marks.legend_columns(all_bars))
     for panel, draw in (
         ("prior", locus.draw_prior),

@@ -10,7 +10,8 @@ from pvw_stream import __version__
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import peak_memory
 from pvw_stream.steps.messages import notices_of, warnings_of
-from pvw_stream.store.schemas import REPORT, table_path
+from pvw_stream.steps.reporting import Reporter
+from pvw_stream.store.schemas import table_path
 from pvw_stream.store.summary import Provenance, Resources, Summary, to_document
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.views import view_statements
@@ -35,7 +36,7 @@ def _resources(job: Job) -> Resources:
     )
 
 
-def finish(summary: Summary, folder: Transaction, job: Job, *, report: bool) -> Summary:
+def finish(summary: Summary, folder: Transaction, job: Job, report: Reporter) -> Summary:
     """Put the result in place, and give its summary with the warnings and notices."""
     summary = replace(
         summary,
@@ -43,14 +44,11 @@ def finish(summary: Summary, folder: Transaction, job: Job, *, report: bool) -> 
         notices=list(dict.fromkeys(notices_of(summary))),
         provenance=_signed(summary.provenance),
     )
-    with folder.result(summary) as result:
+    draft = folder.draft(summary)
+    with draft.open() as result:
         views = "\n".join(view_statements(result, table_path))
-        folder.path("tables/views.sql").write_text(views, encoding="utf-8")
-        if report:
-            with job.stage("report"), folder.sealing_tables():
-                from pvw_stream.report.page import write_report
-
-                write_report(result, folder.path(REPORT), job.threads)
+    folder.path("tables/views.sql").write_text(views, encoding="utf-8")
+    report.write(draft)
     summary = replace(summary, provenance=replace(summary.provenance, resources=_resources(job)))
     folder.commit(to_document(summary))
     return summary

@@ -17,7 +17,7 @@ from pvw_stream.sumstats.same_file import check_distinct, share_a_file
 from pvw_stream.sumstats.study import Study, open_study
 from pvw_stream.sumstats.text.files import copy_of_pipe, is_pipe
 
-_NEEDED_LATER = ("duckdb", "zarr", "pvw_stream.report.page")
+_NEEDED_LATER = ("duckdb", "zarr")
 
 
 def reading_options(options: Options) -> list[ReadOptions]:

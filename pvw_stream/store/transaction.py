@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import pyarrow as pa
@@ -52,6 +53,21 @@ def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
     )
 
 
+@dataclass(frozen=True)
+class Draft:
+    """A result as far as it is built, which another process can open too."""
+
+    folder: Path
+    document: Document
+    just_written: set[str]
+
+    def open(self) -> Stored:
+        build = self.folder / protocol.BUILD
+        stored = Stored(self.folder, self.document, lambda name: pa.OSFile(os.fspath(build / name)))
+        stored.just_written = self.just_written
+        return stored
+
+
 class Transaction:
     def __init__(self, folder: Path, old: Document | None, job: Job) -> None:
         self._folder, self._job = folder, job
@@ -64,11 +80,8 @@ class Transaction:
     def _open(self, name: str) -> pa.OSFile:
         return pa.OSFile(os.fspath(self._build / name))
 
-    def result(self, summary: Summary) -> Stored:
-        """The new result as a reader will find it, once all its tables are written."""
-        stored = Stored(self._folder, to_document(summary), self._open)
-        stored.just_written = self.tables.just_written
-        return stored
+    def draft(self, summary: Summary) -> Draft:
+        return Draft(self._folder, to_document(summary), set(self.tables.just_written))
 
     def path(self, name: str) -> Path:
         """Where to write the file or folder `name`."""

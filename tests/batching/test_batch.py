@@ -15,6 +15,7 @@ import pvw_stream as pv
 from pvw_stream.batching import executors, tasks
 from pvw_stream.batching.manifest import read_manifest
 from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.processes import local_processes
 from pvw_stream.runtime.system import MIB
 from pvw_stream.steps import reading
 from tests.support import pvw, random_pair, write
@@ -45,7 +46,7 @@ def in_this_process(monkeypatch):
         with ThreadPoolExecutor(1) as pool:
             yield pool.submit
 
-    monkeypatch.setattr(executors, "local_processes", threads)
+    monkeypatch.setattr("pvw_stream.batching.runner.local_processes", threads)
 
 
 def statuses(overview):
@@ -184,7 +185,7 @@ def test_a_real_scheduler_with_a_worker_killed_mid_task(manifest, tmp_path):
 
 
 def test_a_killed_local_worker_fails_only_its_task():
-    with executors.local_processes(1) as submit:
+    with local_processes(1) as submit:
         killed, later = submit(signal.raise_signal, signal.SIGKILL), submit(time.sleep, 0)
         assert "killed" in str(killed.exception())
         assert later.exception() is None

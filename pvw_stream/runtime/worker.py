@@ -6,6 +6,7 @@ import sys
 import threading
 import time
 
+from pvw_stream.errors import PvwError
 from pvw_stream.runtime.system import own_process
 
 
@@ -23,7 +24,11 @@ def main() -> None:
     calls = os.fdopen(0, "rb")
     while calls.peek(1):
         function, argument = pickle.load(calls)
-        pickle.dump(function(argument), answers)
+        try:
+            answer = function(argument)
+        except PvwError as error:
+            answer = error
+        pickle.dump(answer, answers)
         answers.flush()
 
 

@@ -1,0 +1,87 @@
+"""The pictures of the report, ready for its page."""
+
+import base64
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+from matplotlib.figure import Figure
+
+from pvw_stream.report import learning, plots
+from pvw_stream.report.bars import read_bars
+from pvw_stream.report.grid import Kind, Points
+from pvw_stream.report.locus import Linked, locus_plot
+from pvw_stream.report.names import gene_labels
+from pvw_stream.report.png import png
+from pvw_stream.report.style import house_style
+from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.track import Track
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.steps.showcase import Lead, rows_within, showcased
+from pvw_stream.store.stored import Stored
+from pvw_stream.store.upgrade import view_tables
+
+_LOCUS_WIDTH = 5.4  # inches
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: str  # in base 64
+    width: int
+    height: int
+
+
+def _picture(figure: Figure) -> Picture:
+    data = png(figure)
+    return Picture(base64.b64encode(data).decode(), *figure.canvas.get_width_height())
+
+
+@dataclass(frozen=True)
+class Figures:
+    pictures: Mapping[str, Picture]
+    leads: list[Lead]  # of the pictures locus-1, locus-2, …
+    hits_without_position: int
+    floored: bool  # whether some weights are too small to draw
+    adjusted: Points  # the single variants, for the picture of the regions
+
+
+def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figure]]:
+    ld = stored.small_table("lead_ld") if stored.summary.findings.panel else None
+    for number, lead in enumerate(leads):
+        linked = None
+        if ld is not None:
+            r2 = numbers(ld["r2"])[numbers(ld["plot"]) == number]
+            linked = Linked(rows_within(stored, *lead.surroundings), r2)
+        yield f"locus-{number + 1}", locus_plot(stored, lead, linked, _LOCUS_WIDTH, threads=1)
+
+
+def _whole_genome(stored: Stored) -> Track | None:
+    return Track.whole(stored) if stored.summary.joined.variants_with_position else None
+
+
+def draw_variants(stored: Stored, threads: int) -> Figures:
+    """All pictures but that of the regions, which need not have been scanned yet."""
+    summary, track = stored.summary, _whole_genome(stored)
+    sweep = Sweep(stored, track, threads, everything=True)
+    leads = showcased(view_tables(stored))
+    pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
+    with house_style():
+        pictures = {"qq": _picture(plots.qq(summary, sweep))}
+        if summary.joined.matching and summary.options.weighting.scheme.changes_weights:
+            pictures["weights"] = _picture(plots.weights(summary, sweep))
+        if summary.tested.weights.learnt:
+            pictures["boundary"] = _picture(learning.figure(stored))
+        if track:
+            labels = gene_labels(view_tables(stored), track)
+            pictures["manhattan"] = _picture(plots.manhattan(summary, sweep, track, labels))
+            pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
+    unplaced = summary.tested.hits.weighted - int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
+    return Figures(pictures, leads, unplaced, sweep.weight_rows.floored, sweep.adjusted())
+
+
+def draw_regions(stored: Stored, figures: Figures, threads: int) -> dict[str, Picture]:
+    if not (track := _whole_genome(stored)):
+        return {}
+    bars = read_bars(stored, track, threads)
+    with house_style():
+        return {"hmp": _picture(plots.multilevel(stored.summary, figures.adjusted, track, bars))}

@@ -1,0 +1,64 @@
+"""Calls that run in other processes on this machine."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+from pvw_stream.errors import PvwError
+
+Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
+
+
+@contextmanager
+def local_processes(workers: int) -> Iterator[Submit]:
+    """A thread for each worker process hands it tasks.
+
+    A ProcessPoolExecutor would fail every task when one process is killed, and import the caller's script.
+    """
+    processes: dict[int, subprocess.Popen[bytes]] = {}
+    command = [sys.executable, "-P", "-m", "pvw_stream.runtime.worker", str(os.getpid())]
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    lock, ending = threading.Lock(), threading.Event()
+
+    def run(function: Callable[[Any], Any], argument: Any) -> Any:
+        with lock:
+            process = processes.get(threading.get_ident())
+            if (process is None or process.poll() is not None) and not ending.is_set():
+                # In its own session, Ctrl-C reaches it only through us.
+                process = processes[threading.get_ident()] = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    env=environment,
+                    start_new_session=True,
+                )
+        if not (process and process.stdin and process.stdout):
+            raise PvwError("The command was stopped.")
+        try:
+            pickle.dump((function, argument), process.stdin)
+            process.stdin.flush()
+            answer = pickle.load(process.stdout)
+        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+            cause = "was killed, perhaps for lack of memory" if process.wait() < 0 else "failed unexpectedly"
+            raise PvwError(f"Its process {cause}.") from None
+        if isinstance(answer, PvwError):
+            raise answer
+        return answer
+
+    threads = ThreadPoolExecutor(workers)
+    try:
+        yield lambda function, argument: threads.submit(run, function, argument)
+    finally:
+        with lock:
+            ending.set()
+            for process in processes.values():
+                process.terminate()
+        threads.shutdown(cancel_futures=True)
+        for process in processes.values():
+            process.communicate()

@@ -1,0 +1,83 @@
+"""Write report.html. For a large result a second process does it, and draws while the regions are scanned.
+
+Loading matplotlib and drawing are Python code, which no thread of the same process can run beside.
+"""
+
+from concurrent.futures import Future
+from contextlib import ExitStack, suppress
+from functools import partial
+from importlib import import_module
+from typing import TYPE_CHECKING, Self
+
+from pvw_stream.errors import PvwError
+from pvw_stream.inference.records import Findings, RegionCounts, Scanned
+from pvw_stream.join.records import Joined
+from pvw_stream.options import Options
+from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.processes import Submit, local_processes
+from pvw_stream.store.schemas import REPORT
+from pvw_stream.store.summary import Provenance, Summary
+from pvw_stream.store.transaction import Draft, Transaction
+from pvw_stream.weights.records import Tested
+
+if TYPE_CHECKING:
+    from pvw_stream.report.pictures import Figures
+
+LARGE = 2_000_000  # variants; with fewer, starting a process costs more than it saves
+
+
+def _load(module: str) -> None:
+    import_module(module)
+
+
+def _draw(threads: int, draft: Draft) -> "Figures":
+    from pvw_stream.report.pictures import draw_variants
+
+    with draft.open() as stored:
+        return draw_variants(stored, threads)
+
+
+def _render(threads: int, drawn: "Figures | None", draft: Draft) -> bytes:
+    from pvw_stream.report.page import render
+
+    with draft.open() as stored:
+        return render(stored, threads, drawn)
+
+
+class Reporter:
+    """The report of one command. Whatever the second process fails to do is done in this one."""
+
+    def __init__(self, folder: Transaction, job: Job, *, wanted: bool) -> None:
+        self._folder, self._job, self._wanted = folder, job, wanted
+        self._processes = ExitStack()
+        self._submit: Submit | None = None
+        self._figures: Future[Figures] | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._processes.close()
+
+    def prepare(self, joined: Joined) -> None:
+        """Start the second process, if it is worth it. Not before the join, which needs the memory."""
+        if self._wanted and self._job.threads > 1 and joined.variants >= LARGE:
+            self._submit = self._processes.enter_context(local_processes(1))
+            self._submit(_load, "pvw_stream.report.page")
+
+    def start_drawing(self, options: Options, joined: Joined, tested: Tested, findings: Findings) -> None:
+        if self._submit:
+            so_far = Summary(options, joined, tested, findings, Scanned((), RegionCounts(0, 0)), Provenance())
+            self._figures = self._submit(partial(_draw, self._job.threads), self._folder.draft(so_far))
+
+    def _page(self, draft: Draft) -> bytes:
+        if self._submit and self._figures:
+            with suppress(PvwError, OSError):
+                render = partial(_render, self._job.threads, self._figures.result())
+                return bytes(self._submit(render, draft).result())
+        return _render(self._job.threads, None, draft)
+
+    def write(self, draft: Draft) -> None:
+        if self._wanted:
+            with self._job.stage("report"), self._folder.sealing_tables():
+                self._folder.path(REPORT).write_bytes(self._page(draft))
