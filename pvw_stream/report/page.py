@@ -10,6 +10,7 @@ from pvw_stream.quantities import counted, format_bases, shortened
 from pvw_stream.report import inputs, learning, signal_tables, tables
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import Figures, draw_regions, draw_variants
+from pvw_stream.report.sweep import Sweep
 from pvw_stream.steps.messages import HMP_CAVEAT
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.summary import Summary
@@ -41,7 +42,7 @@ def _learnt(summary: Summary) -> list[tables.Table]:
 
 def render(stored: Stored, threads: int, drawn: Figures | None = None) -> bytes:
     """`drawn` is what `draw_variants` gave, if it has been called."""
-    figures = drawn or draw_variants(stored, threads)
+    figures = drawn or draw_variants(stored, Sweep.of_all(stored, threads))
     summary, views = whole_summary(stored), view_tables(stored)
     weighted = summary.options.weighting.scheme.changes_weights
     placed = summary.findings.signals is not None

@@ -15,7 +15,7 @@ from pvw_stream.report.names import gene_labels
 from pvw_stream.report.png import png
 from pvw_stream.report.style import house_style
 from pvw_stream.report.sweep import Sweep
-from pvw_stream.report.track import Track
+from pvw_stream.report.track import whole_genome
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.steps.showcase import Lead, rows_within, showcased
 from pvw_stream.store.stored import Stored
@@ -55,14 +55,9 @@ def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figur
         yield f"locus-{number + 1}", locus_plot(stored, lead, linked, _LOCUS_WIDTH, threads=1)
 
 
-def _whole_genome(stored: Stored) -> Track | None:
-    return Track.whole(stored) if stored.summary.joined.variants_with_position else None
-
-
-def draw_variants(stored: Stored, threads: int) -> Figures:
+def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
     """All pictures but that of the regions, which need not have been scanned yet."""
-    summary, track = stored.summary, _whole_genome(stored)
-    sweep = Sweep(stored, track, threads, everything=True)
+    summary, track = stored.summary, whole_genome(stored)
     leads = showcased(view_tables(stored))
     pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
     with house_style():
@@ -80,7 +75,7 @@ def draw_variants(stored: Stored, threads: int) -> Figures:
 
 
 def draw_regions(stored: Stored, figures: Figures, threads: int) -> dict[str, Picture]:
-    if not (track := _whole_genome(stored)):
+    if not (track := whole_genome(stored)):
         return {}
     bars = read_bars(stored, track, threads)
     with house_style():

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -9,7 +10,7 @@ from scipy.special import log_ndtr
 from pvw_stream import genome
 from pvw_stream.quantities import LN_2, LN_10
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
-from pvw_stream.report.track import Track
+from pvw_stream.report.track import Track, whole_genome
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.store.schemas import prior_table
@@ -65,6 +66,18 @@ class _Part:
     weakest: float = math.inf
 
 
+def _in_detail(
+    stored: Stored, index: int, part: _Part, detail: Detail, rows: Ints, kind: Ints, column: Ints
+) -> Ints:
+    """Adds the prior's points, and gives the kinds with a separate set for each shade."""
+    kind = kind + len(Kind) * detail.shades(rows + stored.span(index)[0])
+    if detail.prior is not None:
+        size = np.abs(stored.column(prior_table(detail.prior), index, "prior_z")[rows])
+        neg_log10_p = -(log_ndtr(-size) + LN_2) / LN_10
+        part.keys["prior"] = occupied(np.where(np.isnan(size), -1, kind), column, cell_of(neg_log10_p))
+    return kind
+
+
 class Sweep:
     """The variants on `track` as clouds of points, and with `everything` the QQ and weight plots of all.
 
@@ -81,14 +94,14 @@ class Sweep:
         detail: Detail | None = None,
     ) -> None:
         self._detail = detail
-        self._stored, self._track, self._everything = stored, track, everything
+        self._track, self._everything = track, everything
         self.weight_rows = WeightRows(stored)
         self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
         self._counts = _Part().counts  # by cell of -log10 p, and by stratum
         self.kinds = _Part().kinds  # how many variants of each kind are on the track
         self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
         indices = track.chunks(stored) if track and not everything else range(stored.chunk_count)
-        for part in ordered_map(self._reduce, indices, threads):
+        for part in ordered_map(partial(self._reduce, stored), indices, threads):
             for name, keys in part.keys.items():
                 self._sets[name].add(keys)
             shorter, self._counts = sorted((self._counts, part.counts), key=len)
@@ -96,8 +109,13 @@ class Sweep:
             self.kinds += part.kinds
             self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
 
-    def _reduce(self, index: int) -> _Part:
-        stored, track, part = self._stored, self._track, _Part()
+    @classmethod
+    def of_all(cls, stored: Stored, threads: int) -> "Sweep":
+        """For the report."""
+        return cls(stored, whole_genome(stored), threads, everything=True)
+
+    def _reduce(self, stored: Stored, index: int) -> _Part:
+        track, part = self._track, _Part()
         rows: Ints | slice = slice(0)
         if track:
             place = stored.places(index)
@@ -115,14 +133,14 @@ class Sweep:
         neg_log10_p = numbers(stored.read("joined", index, ["neg_log10_p"])["neg_log10_p"])
         p_cell, log10_weight = cell_of(neg_log10_p), numbers(tested["log10_weight"])
         if self._everything:
-            self._by_prior(index, part, kind, p_cell, log10_weight)
+            self._by_prior(stored, index, part, kind, p_cell, log10_weight)
         if track:
             kind, place, log10_weight = kind[rows], place[rows], log10_weight[rows]
             column = track.column(genome.chromosome_of(place), genome.position_of(place))
             part.kinds = np.array([np.count_nonzero(kind == each.value) for each in Kind])
             part.weakest = float(neg_log10_p[rows][plain[rows]].min(initial=math.inf))
             if self._detail:
-                kind = self._in_detail(index, part, self._detail, np.flatnonzero(inside), kind, column)
+                kind = _in_detail(stored, index, part, self._detail, np.flatnonzero(inside), kind, column)
                 part.keys["weight"] = occupied(kind, column, self.weight_rows.row(log10_weight))
             part.keys["p"] = occupied(kind, column, p_cell[rows])
             weighted = numbers(tested["neg_log10_p_test"])[rows] + log10_weight
@@ -133,21 +151,13 @@ class Sweep:
             )
         return part
 
-    def _in_detail(
-        self, index: int, part: _Part, detail: Detail, rows: Ints, kind: Ints, column: Ints
-    ) -> Ints:
-        """Adds the prior's points, and gives the kinds with a separate set for each shade."""
-        kind = kind + len(Kind) * detail.shades(rows + self._stored.span(index)[0])
-        if detail.prior is not None:
-            size = np.abs(self._stored.column(prior_table(detail.prior), index, "prior_z")[rows])
-            neg_log10_p = -(log_ndtr(-size) + LN_2) / LN_10
-            part.keys["prior"] = occupied(np.where(np.isnan(size), -1, kind), column, cell_of(neg_log10_p))
-        return kind
-
-    def _by_prior(self, index: int, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
+    def _by_prior(
+        self, stored: Stored, index: int, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats
+    ) -> None:
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
-        if self._stored.summary.joined.matching:
-            size = np.abs(self._prior_z(index))
+        if stored.summary.joined.matching:
+            # Less what shared samples explain, which would make any prior look helpful.
+            size = np.abs(read_prior_z(stored, index, stored.summary.options.overlap))
             absent = np.isnan(size).view(np.int8)
             stratum *= absent
             for edge in STRATA.values():
@@ -157,10 +167,6 @@ class Sweep:
         width = NO_PRIOR + 1
         counts = np.bincount(p_cell * width + stratum, minlength=(int(p_cell.max()) + 1) * width)
         part.counts = counts.reshape(-1, width)
-
-    def _prior_z(self, index: int) -> Floats:
-        """Less what shared samples explain, which would make any prior look helpful."""
-        return read_prior_z(self._stored, index, self._stored.summary.options.overlap)
 
     def cloud(self, name: str, shade: int = 0) -> Cloud:
         """The points of "p", "prior" or "adjusted" as -log10 p, or of "weight" as log10, along the track.

@@ -83,3 +83,8 @@ class Track:
         borders = (self.x(shown, self.end[shown])[:-1] + self.x(shown, self.start[shown])[1:]) / 2
         odd: Bools = np.searchsorted(borders, x) % 2 == 1
         return odd
+
+
+def whole_genome(stored: Stored) -> Track | None:
+    """None if the result has no positions."""
+    return Track.whole(stored) if stored.summary.joined.variants_with_position else None

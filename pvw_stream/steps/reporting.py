@@ -13,6 +13,7 @@ from pvw_stream.errors import PvwError
 from pvw_stream.inference.records import Findings, RegionCounts, Scanned
 from pvw_stream.join.records import Joined
 from pvw_stream.options import Options
+from pvw_stream.report.sweep import Sweep
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.processes import Submit, local_processes
 from pvw_stream.store.schemas import REPORT
@@ -30,11 +31,11 @@ def _load(module: str) -> None:
     import_module(module)
 
 
-def _draw(threads: int, draft: Draft) -> "Figures":
+def _draw(sweep: Sweep, draft: Draft) -> "Figures":
     from pvw_stream.report.pictures import draw_variants
 
     with draft.open() as stored:
-        return draw_variants(stored, threads)
+        return draw_variants(stored, sweep)
 
 
 def _render(threads: int, drawn: "Figures | None", draft: Draft) -> bytes:
@@ -66,9 +67,13 @@ class Reporter:
             self._submit(_load, "pvw_stream.report.page")
 
     def start_drawing(self, options: Options, joined: Joined, tested: Tested, findings: Findings) -> None:
-        if self._submit:
-            so_far = Summary(options, joined, tested, findings, Scanned((), RegionCounts(0, 0)), Provenance())
-            self._figures = self._submit(partial(_draw, self._job.threads), self._folder.draft(so_far))
+        """Thin the variants here, where the threads are, and hand the points to the second process."""
+        if not self._submit:
+            return
+        unscanned = Scanned((), RegionCounts(0, 0))
+        draft = self._folder.draft(Summary(options, joined, tested, findings, unscanned, Provenance()))
+        with self._job.stage("report"), draft.open() as stored:
+            self._figures = self._submit(partial(_draw, Sweep.of_all(stored, self._job.threads)), draft)
 
     def _page(self, draft: Draft) -> bytes:
         if self._submit and self._figures:
