@@ -108,7 +108,9 @@ def _test(joined: Joined, options: Options, old: Options | None, folder: Transac
     moments = store_moments(PriorScale.of(options), PriorScale.of(old) if old else None, folder, job)
     variants = StoredVariants(folder.tables, joined, moments, options.weighting, options.priors, job)
     fit = fit_weights(variants, options.weighting, options.testing, job)
-    return apply_weights(fit, options.testing, folder, job)
+    tested = apply_weights(fit, options.testing, folder, job)
+    folder.seal(*joining.FILES, *weighing.FILES)
+    return tested
 
 
 def _scan(joined: Joined, tested: Tested, request: Request, folder: Transaction, job: Job) -> Scanned:

@@ -88,15 +88,27 @@ def window_end(start: Ints, size: int) -> Ints:
     return start + np.minimum(size - 1, genome.MAX_POSITION - genome.position_of(start))
 
 
+def _first_rows(place: Ints, step: int) -> Ints:
+    """The rows of the first variant at or after each k·step + 1, on every chromosome."""
+    if not len(place):
+        return place
+    if genome.chromosome_of(place[0]) != genome.chromosome_of(place[-1]):
+        steps = (genome.position_of(place) - 1) // step
+        return np.union1d(run_starts(steps), run_starts(genome.chromosome_of(place)))
+    if (place[-1] - place[0]) // step > len(place):
+        return run_starts((genome.position_of(place) - 1) // step)
+    # Fewer steps than variants: seeking each is quicker than dividing every position.
+    first = place[0] - (genome.position_of(place[0]) - 1) % step
+    rows = np.searchsorted(place, np.arange(first, place[-1] + 1, step))
+    return rows[run_starts(rows)]
+
+
 def windows(place: Ints, size: int, step: int) -> tuple[Ints, Ints, Ints]:
     """Start, first row and stop row of each window at k·step + 1 that holds any of the ascending places."""
-    last_before = (genome.position_of(place) - 1) // step  # the last window that starts by each variant
-    heads = run_starts(last_before)
-    if len(place) and genome.chromosome_of(place[0]) != genome.chromosome_of(place[-1]):
-        heads = np.union1d(heads, run_starts(genome.chromosome_of(place)))
+    heads = _first_rows(place, step)
     offset = genome.position_of(place[heads])
     origin = place[heads] - offset
-    latest = origin + last_before[heads]
+    latest = origin + (offset - 1) // step  # the last window that starts by each head
     earliest = origin + np.maximum(0, (offset - 1 - size) // step + 1)
     earliest[1:] = np.maximum(earliest[1:], latest[:-1] + 1)
     counts = np.maximum(0, latest - earliest + 1)

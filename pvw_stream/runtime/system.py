@@ -9,8 +9,10 @@ import gc
 import os
 import shutil
 import sys
+from collections.abc import Sequence
 from contextlib import suppress
-from importlib.util import find_spec
+from importlib.machinery import ModuleSpec, PathFinder
+from importlib.util import LazyLoader, find_spec
 from pathlib import Path
 
 from pvw_stream.errors import PvwError
@@ -35,19 +37,26 @@ def _glibc(name: str, *arguments: int) -> None:
         function(*arguments)
 
 
-class _WithoutPandas:
-    """Arrow and DuckDB import pandas wherever it is installed, which costs 0.3 s and 40 MiB for nothing."""
+class _FewerImports:
+    """Arrow and DuckDB import pandas wherever it is installed, which costs 0.3 s and 40 MiB for nothing.
 
-    def find_spec(self, name: str, *_: object, **__: object) -> None:
+    SciPy touches NumPy's tools for Fortran and for tests, which cost 0.1 s. They load only if they are used.
+    """
+
+    def find_spec(self, name: str, path: Sequence[str] | None = None, *_: object) -> ModuleSpec | None:
         if name == "pandas":
             raise ModuleNotFoundError("pvw does not load pandas", name=name)
+        spec = PathFinder.find_spec(name, path) if name in ("numpy.f2py", "numpy.testing") else None
+        if spec and spec.loader:
+            spec.loader = LazyLoader(spec.loader)
+        return spec
 
 
 def own_process() -> None:
     """Settings for a process that is all ours. A program that imports pvw_stream keeps its own."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if "pandas" not in sys.modules:
-        sys.meta_path.insert(0, _WithoutPandas())
+        sys.meta_path.insert(0, _FewerImports())
     gc.set_threshold(10_000)  # imports make few cycles, and looking for them takes a sixth of their time
     # One allocator for NumPy and Arrow, which keeps chunk-sized blocks instead of mapping each afresh.
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")

@@ -84,5 +84,5 @@ class Reporter:
 
     def write(self, draft: Draft) -> None:
         if self._wanted:
-            with self._job.stage("report"), self._folder.sealing_tables():
+            with self._job.stage("report"):
                 self._folder.path(REPORT).write_bytes(self._page(draft))

@@ -3,8 +3,8 @@
 import json
 import os
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, suppress
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -69,11 +69,12 @@ class Draft:
 
 
 class Transaction:
-    def __init__(self, folder: Path, old: Document | None, job: Job) -> None:
-        self._folder, self._job = folder, job
+    def __init__(self, folder: Path, old: Document | None) -> None:
+        self._folder = folder
         self._build = folder / protocol.BUILD
         self._old_files = listed_files(old) if old else {}
-        self._described: dict[str, FileEntry] = {}  # the files whose checksums are known
+        self._carried: dict[str, FileEntry] = {}
+        self._sealer, self._sealed = ThreadPoolExecutor(1), dict[str, Future[FileEntry]]()
         self.tables = Tables(folder, self._open)  # as far as they are built
         (self._build / "tables").mkdir(parents=True)
 
@@ -101,7 +102,7 @@ class Transaction:
         for name, entry in self._old_files.items():
             if name.startswith(prefixes) and ("/" in name or (self._folder / name).exists()):
                 system.link_or_copy(self._folder / name, self._build / name)
-                self._described[name] = entry
+                self._carried[name] = entry
 
     def old_names(self, prefix: str) -> set[str]:
         """Those of the old result's files that start with `prefix`."""
@@ -127,7 +128,7 @@ class Transaction:
 
     def _spare_users_files(self) -> None:
         """And the index of ids, which summary.json does not list, for as long as the join stays."""
-        ours = {*self._old_files, *([ID_INDEX] if "joined" in self.tables.just_written else [])}
+        ours = {*self._old_files, *([] if table_path("joined") in self._carried else [ID_INDEX])}
         for entry in self._build.iterdir():
             old = self._folder / entry.name
             inside = [Path(top, name) for top, _, names in os.walk(old) for name in names]
@@ -142,27 +143,35 @@ class Transaction:
                     )
                 system.link_or_copy(path, self._build / name)
 
-    @contextmanager
-    def sealing_tables(self) -> Iterator[None]:
-        """Do the large tables' part of the commit on another thread, while the block leaves a core free."""
+    def _names(self) -> list[str]:
+        return sorted(p.relative_to(self._build).as_posix() for p in self._build.rglob("*") if p.is_file())
+
+    def _describe(self, name: str) -> FileEntry:
+        return self._carried.get(name) or describe_file(self.path(name))
+
+    def seal(self, *prefixes: str) -> None:
+        """Begin the commit of these finished files on another thread: much of it only waits for the disk."""
 
         def seal(name: str) -> FileEntry:
             if self._old_files:
                 system.force_to_disk(self.path(name))
-            return describe_file(self.path(name))
+            return self._describe(name)
 
-        names = [table_path(table) for table in ("joined", "tested") if table in self.tables.just_written]
-        with ThreadPoolExecutor(1) as pool:
-            entries = pool.map(seal, names)
-            yield
-            self._described.update(zip(names, entries, strict=True))
+        for name in self._names():
+            if name.startswith(prefixes):
+                self._sealed[name] = self._sealer.submit(seal, name)
+
+    def close(self) -> None:
+        self._sealer.shutdown(cancel_futures=True)
+        self.tables.close()
 
     def _force_to_disk(self) -> None:
         """Carried files too: the run that wrote them may have had no old result to protect."""
+        done = set(map(self.path, self._sealed))
         paths = [
             path
             for path in self._build.rglob("*")
-            if not path.is_symlink() and (path.is_file() or path.is_dir())
+            if path not in done and not path.is_symlink() and (path.is_file() or path.is_dir())
         ]
         # Each call mostly waits, and a file system commits those that wait together at once.
         for _ in ordered_map(system.force_to_disk, paths, _SYNCS_AT_ONCE):
@@ -171,10 +180,8 @@ class Transaction:
 
     def commit(self, document: Document) -> None:
         """Put the new result in place of the old, with `document` as its summary.json."""
-        names = sorted(p.relative_to(self._build).as_posix() for p in self._build.rglob("*") if p.is_file())
-        entries = ordered_map(
-            lambda name: self._described.get(name) or describe_file(self.path(name)), names, self._job.threads
-        )
+        names = self._names()
+        entries = [self._sealed[n].result() if n in self._sealed else self._describe(n) for n in names]
         document = sealed(document, dict(zip(names, entries, strict=True)))
         self._spare_users_files()
         self.path(SUMMARY).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
@@ -220,9 +227,8 @@ def changing(folder: Path, job: Job, *, replaceable: Replaceable | None = None) 
             protocol.settle(folder)
             old = _existing(folder, replaceable) if replaceable else protocol.read_summary(folder)
             try:
-                transaction = Transaction(folder, old, job)
-                job.scratch = tmp_dir or folder / protocol.BUILD
-                with transaction.tables:
+                with closing(Transaction(folder, old)) as transaction:
+                    job.scratch = tmp_dir or folder / protocol.BUILD
                     yield transaction
             finally:
                 protocol.settle(folder)

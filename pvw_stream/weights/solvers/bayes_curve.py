@@ -49,7 +49,7 @@ class SmallLevel:
 
     def screen(self, tests: Tests, c_lower: float) -> Bools:
         assert tests.sigma is not None
-        # The limit is largest at log γ² = c² − 2x − 1, or as near to that as the block's σ comes.
+        # The limit is largest at log γ² = c² − 2x − 1, or as near to that as any of these σ comes.
         least, most = (math.log1p(float(sigma) ** 2) for sigma in (tests.sigma.min(), tests.sigma.max()))
         widest = min(max(c_lower * c_lower - 2 * self.x - 1, least), most)
         return tests.value < mean_limit(c_lower, self.x, math.exp(widest))

@@ -6,12 +6,12 @@ from typing import Protocol
 
 import numpy as np
 
-from pvw_stream.runtime.chunks import Bools, Chunks, Floats
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.solvers.budget import Budget, log, mix
 from pvw_stream.weights.solvers.search import TOLERANCE, Point, Root, find_root
 from pvw_stream.weights.solvers.sketch import Sketch
-from pvw_stream.weights.solvers.sweeps import by_block, column_sums, sweep, take
+from pvw_stream.weights.solvers.sweeps import blocks, by_block, column_sums, take
 
 # Over many tests the gap is smooth in x, so a Newton step from a gap of _NEAR leaves about its square. No
 # sweep is spent to confirm that.
@@ -32,16 +32,21 @@ class Rule(Protocol):
 RuleAt = Callable[[Chunks[Tests], float], Rule]
 
 
+def _screened(tests: Tests, budget: Budget, rule: Rule) -> Ints | None:
+    """The rows whose weight may be above the lower bound, or None for all."""
+    mask = rule.screen(tests, budget.c_lower) if budget.lower and len(tests.value) else None
+    return None if mask is None else np.flatnonzero(mask)
+
+
 def evaluate(tests: Chunks[Tests], count: int, budget: Budget, rule: Rule, x: float) -> Point[Rule]:
     """One sweep: how far the weights of `rule` are from the budget."""
 
-    def surplus(block: Tests) -> tuple[float, float]:
-        mask = rule.screen(block, budget.c_lower) if budget.lower else None
-        if mask is not None:
-            block = take(block, np.flatnonzero(mask))
-        return budget.surplus(*rule.critical(block), block.size)
+    def surplus(chunk: Tests) -> tuple[float, float]:
+        rows = _screened(chunk, budget, rule)
+        parts = blocks(chunk if rows is None else take(chunk, rows))
+        return column_sums(budget.surplus(*rule.critical(block), block.size) for block in parts)
 
-    return Point(x, *budget.gap(*column_sums(sweep(tests, surplus)), count), rule)
+    return Point(x, *budget.gap(*column_sums(tests.map(surplus)), count), rule)
 
 
 def solve(
@@ -68,15 +73,14 @@ def solve(
 
 def log_weights(tests: Tests, budget: Budget, rule: Rule) -> Floats:
     def of_block(block: Tests) -> Floats:
-        mask = rule.screen(block, budget.c_lower) if budget.lower else None
-        if mask is None:
-            return budget.log_weights(rule.critical(block)[0])
-        rows = np.flatnonzero(mask)
-        logs = np.full(len(mask), log(budget.lower))
-        logs[rows] = budget.log_weights(rule.critical(take(block, rows))[0])
-        return logs
+        return budget.log_weights(rule.critical(block)[0])
 
-    return by_block(tests, of_block)
+    rows = _screened(tests, budget, rule)
+    if rows is None:
+        return by_block(tests, of_block)
+    logs = np.full(len(tests.value), log(budget.lower))
+    logs[rows] = by_block(take(tests, rows), of_block)
+    return logs
 
 
 def fit_of(root: Root[Rule], budget: Budget, q: float) -> Fit:
