@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +19,19 @@ from pvw_stream.runtime.chunks import Chunks, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Spill
 from pvw_stream.store.schemas import CHROMOSOMES, EFFECTS, KEPT
+from pvw_stream.store.strongest import strongest_of
 from pvw_stream.sumstats.chromosomes import chrom_sort_key
 
 _MOVE = np.dtype([("row", "u4"), ("to", "u4")])  # from the current study's file to the joined table
+
+
+@dataclass(frozen=True)
+class _Finished:
+    joined: pa.Table
+    strongest: pa.Table
+    place: Ints  # of the rows that have a chromosome
+    without_n: int
+    tally: Tally
 
 
 class Assembly:
@@ -95,7 +106,7 @@ class Assembly:
         table = pa.table(dict(zip(text.column_names, text.columns, strict=True)) | columns)
         return table if kept.all() else table.filter(kept)
 
-    def _finish(self, numbered: tuple[int, pa.Table]) -> tuple[pa.Table, Ints, int, Tally]:
+    def _finish(self, numbered: tuple[int, pa.Table]) -> _Finished:
         index, table = numbered[0], numbered[1].combine_chunks()
         place, z, log_p, n = (numbers(table[name]) for name in ("place", "z", "log_p", "n"))
         of_prior = (numbers(table[name]) for name in ("prior_z", "prior_n", "match"))
@@ -127,7 +138,8 @@ class Assembly:
             **{name: nullable(numbers(table[name])) for name in EFFECTS},
         }
         fields = [pa.field(name, x.type, nullable=name not in self._complete) for name, x in columns.items()]
-        return pa.table(columns, schema=pa.schema(fields)), place[:known], int(np.count_nonzero(no_n)), tally
+        joined = pa.table(columns, schema=pa.schema(fields))
+        return _Finished(joined, strongest_of(joined), place[:known], int(np.count_nonzero(no_n)), tally)
 
     def _note_chromosomes(self, place: Ints) -> None:
         if not len(place):
@@ -144,8 +156,8 @@ class Assembly:
         self._extent[0, present[fresh]] = genome.position_of(place[placed[fresh]])
         self._extent[1, present[first < stop]] = genome.position_of(place[stop[first < stop] - 1])
 
-    def tables(self) -> Iterator[pa.Table]:
-        """The joined table, chunk by chunk. The counts and `chromosomes` are complete when it ends."""
+    def tables(self) -> Iterator[tuple[pa.Table, pa.Table]]:
+        """Each chunk of the joined table, and its strongest rows. The counts are complete when it ends."""
         job, first = self._job, self._aligners[0]
         source = Chunks(self._current.chunk_count, self._chunk, job.threads)
         ordered = (
@@ -153,12 +165,12 @@ class Assembly:
         )
         numbered = enumerate(rechunk(ordered, chunks.CHUNK_ROWS))
         finished = ordered_map(self._finish, numbered, min(job.threads, 2))
-        for table, place, without_n, tally in job.track(finished, source.count):
-            self._note_chromosomes(place)
-            self.fates["used"] += len(table)
-            self.without_n += without_n
-            first.tally += tally
-            yield table
+        for chunk in job.track(finished, source.count):
+            self._note_chromosomes(chunk.place)
+            self.fates["used"] += len(chunk.joined)
+            self.without_n += chunk.without_n
+            first.tally += chunk.tally
+            yield chunk.joined, chunk.strongest
         for fates, tally in self._counted.values():
             self.fates += fates
             first.tally += tally

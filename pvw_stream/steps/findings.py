@@ -32,6 +32,7 @@ from pvw_stream.store.schemas import (
     SIGNAL_MEMBERS,
     SIGNALS,
 )
+from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import VariantsView
@@ -44,6 +45,8 @@ class TableWriter(Protocol):
     tables: Tables
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None: ...
+
+    def has_table(self, name: str) -> bool: ...
 
 
 def locus_rule(tables: Tables, joined: Joined, options: LocusOptions) -> LocusRule:
@@ -121,7 +124,8 @@ def write_findings(
     view, rule = VariantsView.of(tables, options), locus_rule(tables, joined, options.loci)
     panel = open_panel(options, job)
     only_prior = 0 if options.weighting.scheme.needs_prior else -1
-    found = FoundHits(tables, view, priors, only_prior, options.loci.signal_distance, job)
+    distance, has_strongest = options.loci.signal_distance, folder.has_table(STRONGEST)
+    found = FoundHits(tables, view, priors, only_prior, distance, job, has_strongest=has_strongest)
     describer = LeadDescriber(
         view,
         tables.chromosome_names,

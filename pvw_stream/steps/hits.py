@@ -70,9 +70,17 @@ class FoundHits:
     """
 
     def __init__(
-        self, tables: Tables, view: VariantsView, priors: int, only_prior: int, distance: int, job: Job
+        self,
+        tables: Tables,
+        view: VariantsView,
+        priors: int,
+        only_prior: int,
+        distance: int,
+        job: Job,
+        *,
+        has_strongest: bool,
     ) -> None:
-        self._tables, self._view = tables, view
+        self._tables, self._view, self._has_strongest = tables, view, has_strongest
         self._priors, self._only_prior, self._distance = priors, only_prior, distance
         self._spill = TableSpill(BlockFile(job.scratch))
         self.stretches = 1
@@ -97,7 +105,9 @@ class FoundHits:
         prior_hits = np.flatnonzero(prior_size >= GENOME_WIDE_Z)
         place = tables.places(index) if len(rows) or len(prior_hits) else rows
         hits = HitRows(
-            self._view.read(index, rows) if len(rows) else self._view.schema.empty_table(),
+            self._view.read(index, rows, try_strongest=self._has_strongest)
+            if len(rows)
+            else self._view.schema.empty_table(),
             place[rows],
             prior_size[rows],
             numbers(tested["best_prior"])[rows].astype(np.int64)

@@ -26,11 +26,12 @@ from pvw_stream.reference.chain import read_chain
 from pvw_stream.reference.regions import read_regions
 from pvw_stream.runtime.job import Job
 from pvw_stream.store.schemas import CHROMOSOMES, prior_table
+from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.chromosomes import HUMAN_AUTOSOMES, parse_range
 from pvw_stream.sumstats.records import OpenedStudy, StudyRecord
 
-FILES = ("tables/joined.", "tables/chromosomes.", "tables/prior_")
+FILES = ("tables/joined.", "tables/strongest.", "tables/chromosomes.", "tables/prior_")
 
 
 def check_joinable(
@@ -158,7 +159,10 @@ def join(
             exclude=exclude,
             autosomes=autosomes,
         )
-        folder.write_table("joined", assembly.tables())
+        with folder.table_writer("joined") as write, folder.table_writer(STRONGEST) as write_copy:
+            for table, strongest in assembly.tables():
+                write(table)
+                write_copy(strongest)
         folder.write_table("chromosomes", [assembly.chromosomes()], CHROMOSOMES)
         if not (variants := assembly.fates["used"]):
             raise InputError(f"{current.study.name}: no variant is left after --exclude.")

@@ -108,18 +108,31 @@ class Transaction:
         """Those of the old result's files that start with `prefix`."""
         return {name for name in self._old_files if name.startswith(prefix)}
 
-    def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
-        """Each table becomes a row group. Without a `schema`, no tables make no file."""
+    @contextmanager
+    def table_writer(
+        self, name: str, schema: pa.Schema | None = None
+    ) -> Iterator[Callable[[pa.Table], None]]:
+        """Gives a function that writes a row group. Without a `schema`, no tables make no file."""
         self.tables.just_written.add(name)
+        path = self.path(table_path(name))
         with ExitStack() as stack:
-            writer = (
-                stack.enter_context(open_parquet(self.path(table_path(name)), schema)) if schema else None
-            )
-            for table in tables:
-                if writer is None:
-                    writer = stack.enter_context(open_parquet(self.path(table_path(name)), table.schema))
+            writer = stack.enter_context(open_parquet(path, schema)) if schema else None
+
+            def write(table: pa.Table) -> None:
+                nonlocal writer
+                writer = writer or stack.enter_context(open_parquet(path, table.schema))
                 if len(table):
                     writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
+
+            yield write
+
+    def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
+        with self.table_writer(name, schema) as write:
+            for table in tables:
+                write(table)
+
+    def has_table(self, name: str) -> bool:
+        return self.path(table_path(name)).exists()
 
     def write_tsv(self, name: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
         """One of the files for people, at the top of the folder."""

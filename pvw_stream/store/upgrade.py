@@ -56,6 +56,9 @@ class _Derived:
                     writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
             self._written[table_path(name)] = pa.OSFile(path)
 
+    def has_table(self, name: str) -> bool:
+        return table_path(name) in {*self._written, *self._stored.files}
+
     @cached_property
     def summary(self) -> Summary:
         """Writes the tables."""

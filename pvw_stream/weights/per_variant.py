@@ -67,12 +67,14 @@ class DirectedTests:
     def _choose(self, index: int) -> _Directed:
         eta = self._variants.eta(index)
         size, rows = len(eta), np.flatnonzero(~np.isnan(eta))
-        eta = eta[rows]
+        eta = eta.take(rows)
         unsigned = None if self._direction == "ignore" else self._variants.unsigned(index)
         unsigned = None if unsigned is None else unsigned[rows]
         tests = Tests(directions.two_sided_means(eta, unsigned) if self.sides == 2 else -np.abs(eta))
         if self._with_sigma:
-            tests = replace(tests, sigma=np.concatenate([self._variants.sigma(index)[rows]] * self.sides))
+            tests = replace(
+                tests, sigma=np.concatenate([self._variants.sigma(index).take(rows)] * self.sides)
+            )
         if self._read_breakpoints:
             tests = replace(tests, k=np.concatenate([k[rows] for k in self._read_breakpoints(index)]))
         return _Directed(size, rows, tests, eta, unsigned)

@@ -13,7 +13,7 @@ from scipy.special import log_ndtr
 from pvw_stream.runtime.chunks import Bools, Floats
 from pvw_stream.weights.base import Tests
 from pvw_stream.weights.solvers.budget import SQRT_2PI, Budget
-from pvw_stream.weights.solvers.rules import mean_limit
+from pvw_stream.weights.solvers.rules import SCREEN_MARGIN
 
 _SMALLEST_K = 1e-300  # a smaller one may have underflowed
 
@@ -48,11 +48,10 @@ class SmallLevel:
         return local_maximum(tests.value, variance_of(tests), self.x)
 
     def screen(self, tests: Tests, c_lower: float) -> Bools:
-        assert tests.sigma is not None
-        # The limit is largest at log γ² = c² − 2x − 1, or as near to that as any of these σ comes.
-        least, most = (math.log1p(float(sigma) ** 2) for sigma in (tests.sigma.min(), tests.sigma.max()))
-        widest = min(max(c_lower * c_lower - 2 * self.x - 1, least), most)
-        return tests.value < mean_limit(c_lower, self.x, math.exp(widest))
+        """Marginal power at c is above λ only if η < c + γ·√(c² − 2x − log γ²), whose root falls with γ."""
+        gamma2 = 1 + variance_of(tests)
+        reach = math.sqrt(max(c_lower * c_lower - 2 * self.x - math.log(gamma2.min()), 0.0))
+        return tests.value < np.sqrt(gamma2) * (reach + SCREEN_MARGIN) + c_lower
 
 
 @dataclass(frozen=True)

@@ -16,6 +16,7 @@ from pvw_stream.weights.solvers.sweeps import blocks, by_block, column_sums, tak
 # Over many tests the gap is smooth in x, so a Newton step from a gap of _NEAR leaves about its square. No
 # sweep is spent to confirm that.
 _MANY_TESTS, _NEAR, _LEAST_SLOPE = 1_000_000, 1e-6, 0.01
+SCREEN_MARGIN = 1e-5  # for rounding
 
 
 class Rule(Protocol):
@@ -112,7 +113,6 @@ def allocate(
     return logs, root.right.x
 
 
-def mean_limit(c_lower: float, x: float, variance: float = 1.0) -> float:
-    """No mean from here up has a marginal power above λ at `c_lower`, for a statistic of this variance."""
-    reach = variance * (c_lower * c_lower - 2 * x - math.log(variance))
-    return c_lower + math.sqrt(max(reach, 0.0)) + 1e-5
+def mean_limit(c_lower: float, x: float) -> float:
+    """No known mean from here up has a marginal power above λ at `c_lower`."""
+    return c_lower + math.sqrt(max(c_lower * c_lower - 2 * x, 0.0)) + SCREEN_MARGIN
