@@ -9,7 +9,8 @@ import jinja2
 from pvw_stream.quantities import counted, format_bases, shortened
 from pvw_stream.report import inputs, learning, signal_tables, tables
 from pvw_stream.report.methods import methods
-from pvw_stream.report.pictures import Figures, draw_regions, draw_variants
+from pvw_stream.report.pictures import draw_regions, draw_variants
+from pvw_stream.report.records import Figures
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.steps.messages import HMP_CAVEAT
 from pvw_stream.store.stored import Stored

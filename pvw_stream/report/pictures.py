@@ -1,18 +1,18 @@
 """The pictures of the report, ready for its page."""
 
 import base64
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import pyarrow as pa
 from matplotlib.figure import Figure
 
 from pvw_stream.report import learning, plots
 from pvw_stream.report.bars import read_bars
-from pvw_stream.report.grid import Kind, Points
+from pvw_stream.report.grid import Kind
 from pvw_stream.report.locus import Linked, locus_plot
 from pvw_stream.report.names import gene_labels
 from pvw_stream.report.png import png
+from pvw_stream.report.records import Figures, Picture
 from pvw_stream.report.style import house_style
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import whole_genome
@@ -24,25 +24,9 @@ from pvw_stream.store.upgrade import view_tables
 _LOCUS_WIDTH = 5.4  # inches
 
 
-@dataclass(frozen=True)
-class Picture:
-    png: str  # in base 64
-    width: int
-    height: int
-
-
 def _picture(figure: Figure) -> Picture:
     data = png(figure)
     return Picture(base64.b64encode(data).decode(), *figure.canvas.get_width_height())
-
-
-@dataclass(frozen=True)
-class Figures:
-    pictures: Mapping[str, Picture]
-    leads: list[Lead]  # of the pictures locus-1, locus-2, …
-    hits_without_position: int
-    floored: bool  # whether some weights are too small to draw
-    adjusted: Points  # the single variants, for the picture of the regions
 
 
 def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figure]]:

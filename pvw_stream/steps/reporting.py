@@ -7,12 +7,13 @@ from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from functools import partial
 from importlib import import_module
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 from pvw_stream.errors import PvwError
 from pvw_stream.inference.records import Findings, RegionCounts, Scanned
 from pvw_stream.join.records import Joined
 from pvw_stream.options import Options
+from pvw_stream.report.records import Figures
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.processes import Submit, local_processes
@@ -21,9 +22,6 @@ from pvw_stream.store.summary import Provenance, Summary
 from pvw_stream.store.transaction import Draft, Transaction
 from pvw_stream.weights.records import Tested
 
-if TYPE_CHECKING:
-    from pvw_stream.report.pictures import Figures
-
 LARGE = 2_000_000  # variants; with fewer, starting a process costs more than it saves
 
 
@@ -31,14 +29,14 @@ def _load(module: str) -> None:
     import_module(module)
 
 
-def _draw(sweep: Sweep, draft: Draft) -> "Figures":
+def _draw(sweep: Sweep, draft: Draft) -> Figures:
     from pvw_stream.report.pictures import draw_variants
 
     with draft.open() as stored:
         return draw_variants(stored, sweep)
 
 
-def _render(threads: int, drawn: "Figures | None", draft: Draft) -> bytes:
+def _render(threads: int, drawn: Figures | None, draft: Draft) -> bytes:
     from pvw_stream.report.page import render
 
     with draft.open() as stored:

@@ -1,0 +1,23 @@
+"""Pictures that have been drawn. A process can hold them without loading matplotlib."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from pvw_stream.report.grid import Points
+from pvw_stream.steps.showcase import Lead
+
+
+@dataclass(frozen=True)
+class Picture:
+    png: str  # in base 64
+    width: int
+    height: int
+
+
+@dataclass(frozen=True)
+class Figures:
+    pictures: Mapping[str, Picture]
+    leads: list[Lead]  # of the pictures locus-1, locus-2, …
+    hits_without_position: int
+    floored: bool  # whether some weights are too small to draw
+    adjusted: Points  # the single variants, for the picture of the regions
