@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.errors import InputError
-from pvw_stream.inference.records import Scanned
+from pvw_stream.inference.records import Findings, Scanned
 from pvw_stream.join.records import Joined
 from pvw_stream.join.stage import Staged
 from pvw_stream.option_fields import Keywords
@@ -18,6 +18,7 @@ from pvw_stream.steps.checks import check_method
 from pvw_stream.steps.closing import finish
 from pvw_stream.steps.findings import find_signals
 from pvw_stream.steps.fitting import fit_weights
+from pvw_stream.steps.hits import FoundHits
 from pvw_stream.steps.inputs import note_inputs, unchanged_studies
 from pvw_stream.steps.joining import check_joinable, exclusions, join
 from pvw_stream.steps.labels import store_labels
@@ -95,22 +96,26 @@ def build(
         return build(studies, request.for_species(autosomes), folder, job, report)
     joined = join(staged, exclude, options.matching, options.priors, folder, job, options.reading.autosomes)
     store_labels(options.weighting, options.reading.autosomes, None, folder, job)
-    report.prepare(joined)
-    tested = _test(joined, options, None, folder, job)
-    found = find_signals(joined, options, folder, job)
-    report.start_drawing(options, joined, tested, found)
+    tested, found = _test(joined, options, None, folder, job, report)
     scanned = _scan(joined, tested, request, folder, job)
     return Summary(options, joined, tested, found, scanned, Provenance(stamps))
 
 
-def _test(joined: Joined, options: Options, old: Options | None, folder: Transaction, job: Job) -> Tested:
-    """Both passes. `old` holds the options of an earlier result on the same join."""
+def _test(
+    joined: Joined, options: Options, old: Options | None, folder: Transaction, job: Job, report: Reporter
+) -> tuple[Tested, Findings]:
+    """Both passes, and the signals. `old` holds the options of an earlier result on the same join."""
+    report.prepare(joined)
     moments = store_moments(PriorScale.of(options), PriorScale.of(old) if old else None, folder, job)
     variants = StoredVariants(folder.tables, joined, moments, options.weighting, options.priors, job)
     fit = fit_weights(variants, options.weighting, options.testing, job)
-    tested = apply_weights(fit, options.testing, folder, job)
+    hits = FoundHits(folder.tables, options, job)
+    for_pictures = report.collectors(options, joined, fit.total_tests)
+    tested = apply_weights(fit, options.testing, [hits, *for_pictures], folder, job)
     folder.seal(*joining.FILES, *weighing.FILES)
-    return tested
+    found = find_signals(hits, joined, options, folder, job)
+    report.start_drawing(options, joined, tested, found)
+    return tested, found
 
 
 def _scan(joined: Joined, tested: Tested, request: Request, folder: Transaction, job: Job) -> Scanned:
@@ -132,10 +137,7 @@ def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job, repo
     check_method(joined.studies, options)
     joining.check_cut_priors(joined.studies, options.matching, options.priors)
     provenance = _keep_join(old, request, folder, job)
-    report.prepare(joined)
-    tested = _test(joined, options, old.options, folder, job)
-    found = find_signals(joined, options, folder, job)
-    report.start_drawing(options, joined, tested, found)
+    tested, found = _test(joined, options, old.options, folder, job, report)
     scanned = _scan(joined, tested, request, folder, job)
     return Summary(options, joined, tested, found, scanned, provenance)
 
@@ -147,7 +149,8 @@ def _rescan(old: Summary, request: Request, folder: Transaction, job: Job, _: Re
         folder.carry(*findings.FILES)
         found = old.findings
     else:
-        found = find_signals(old.joined, request.options, folder, job)
+        hits = FoundHits.in_tables(folder.tables, request.options, job)
+        found = find_signals(hits, old.joined, request.options, folder, job)
     scanned = _scan(old.joined, old.tested, request, folder, job)
     return Summary(request.options, old.joined, old.tested, found, scanned, provenance)
 

@@ -22,7 +22,7 @@ from pvw_stream.inference.procedures import at_most
 from pvw_stream.options import Options
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.fitting import fit_weights
-from pvw_stream.steps.levels import Chunk, make_level
+from pvw_stream.steps.levels import ChunkEvidence, make_level
 from pvw_stream.steps.moments import derived_moments
 from pvw_stream.steps.priors import ListedPrior
 from pvw_stream.steps.request import resolve
@@ -224,7 +224,7 @@ def _regions(stored: InMemory, weighted, signal, combine: str) -> tuple[float, f
     )
     plan, chunk, signals_before = (
         plan_scans(RegionOptions(combine=combine)),
-        Chunk.read(stored, 0, VARIANTS),
+        ChunkEvidence.read(stored, 0, VARIANTS),
         np.append(0, np.cumsum(signal)),
     )
     hit, true = [], []

@@ -37,9 +37,9 @@ def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
             return draw_region(stored, region, threads)
         if name in ("qq", "weights"):
             plot = plots.qq if name == "qq" else plots.weights
-            return plot(summary, Sweep(stored, None, threads, everything=True))
+            return plot(summary, Sweep.of(stored, None, threads, everything=True))
         track = Track.whole(stored)
-        sweep = Sweep(stored, track, threads)
+        sweep = Sweep.of(stored, track, threads)
         if name == "manhattan":
             return plots.manhattan(summary, sweep, track, gene_labels(view_tables(stored), track))
         return plots.multilevel(summary, sweep.adjusted(), track, read_bars(stored, track, threads))

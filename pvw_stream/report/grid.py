@@ -56,15 +56,17 @@ def unpack(keys: Ints) -> tuple[Ints, Ints, Ints]:
 
 def _crowd(column: Ints, row: Ints, left_out: Ints) -> Ints:
     """The keys of all points but those `left_out`. Marking a bitmap is several times faster than sorting."""
-    left, height = int(column.min()), int(row.max()) + 1
+    left, bottom = int(column.min()), int(row.min())
+    height = int(row.max()) + 1 - bottom
     size = (int(column.max()) - left + 1) * height
     if size > _LARGEST_BITMAP:
         return distinct(np.delete(pack(np.zeros_like(column), column, row), left_out))
-    bitmap, cell = np.zeros(size + 1, bool), ((column - left) * height + row).astype(np.intp)
+    bitmap, cell = np.zeros(size + 1, bool), (column * height + row).astype(np.intp)
+    cell -= left * height + bottom
     cell[left_out] = size
     bitmap[cell] = True
     column, row = np.divmod(np.flatnonzero(bitmap[:size]), height)
-    return pack(np.zeros_like(column), column + left, row)
+    return pack(np.zeros_like(column), column + left, row + bottom)
 
 
 def occupied(kind: Ints, column: Ints, row: Ints) -> Ints:

@@ -13,7 +13,7 @@ from pvw_stream.quantities import counted
 from pvw_stream.report import marks, plots, style
 from pvw_stream.report.grid import Kind, Points, highest
 from pvw_stream.report.names import MOST_NAMES, Lanes, Named
-from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep
+from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep, WeightRows
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats
 from pvw_stream.steps.showcase import Lead
@@ -67,7 +67,7 @@ class LocusPanels:
         self._prior = priors.index(lead.earned_by) if lead and lead.earned_by else 0 if priors else None
         self._shaded = linked is not None and not np.isnan(linked.r2).all()
         detail = Detail(self._prior, linked.rows, linked.r2) if linked else Detail(self._prior)
-        self.sweep = Sweep(stored, track, threads, detail=detail)
+        self.sweep = Sweep.of(stored, track, threads, detail=detail)
         self.genes = _gene_lanes(stored, track.names[track.shown[0]].as_py(), track, lead, width)
         self.has_prior = self._highest("prior") > 0  # whether it has any variant here
 
@@ -122,7 +122,7 @@ class LocusPanels:
             ax.text(0.01, 0.84, name, transform=ax.transAxes, va="top", fontsize=7)
 
     def draw_weights(self, ax: Axes) -> None:
-        style.weight_axis(ax, self.sweep.weight_rows, most_ticks=4)
+        style.weight_axis(ax, WeightRows(self._summary.tested.weights), most_ticks=4)
         self._points(ax, "weight")
 
     def draw_genes(self, ax: Axes) -> None:

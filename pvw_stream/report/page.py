@@ -12,6 +12,7 @@ from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
 from pvw_stream.report.records import Figures
 from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.track import whole_genome
 from pvw_stream.steps.messages import HMP_CAVEAT
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.summary import Summary
@@ -43,7 +44,8 @@ def _learnt(summary: Summary) -> list[tables.Table]:
 
 def render(stored: Stored, threads: int, drawn: Figures | None = None) -> bytes:
     """`drawn` is what `draw_variants` gave, if it has been called."""
-    figures = drawn or draw_variants(stored, Sweep.of_all(stored, threads))
+    track = whole_genome(stored, stored.summary.joined)
+    figures = drawn or draw_variants(stored, Sweep.of(stored, track, threads, everything=True))
     summary, views = whole_summary(stored), view_tables(stored)
     weighted = summary.options.weighting.scheme.changes_weights
     placed = summary.findings.signals is not None

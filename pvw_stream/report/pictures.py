@@ -14,7 +14,7 @@ from pvw_stream.report.names import gene_labels
 from pvw_stream.report.png import png
 from pvw_stream.report.records import Figures, Picture
 from pvw_stream.report.style import house_style
-from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.sweep import Sweep, WeightRows
 from pvw_stream.report.track import whole_genome
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.steps.showcase import Lead, rows_within, showcased
@@ -41,7 +41,7 @@ def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figur
 
 def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
     """All pictures but that of the regions, which need not have been scanned yet."""
-    summary, track = stored.summary, whole_genome(stored)
+    summary, track = stored.summary, whole_genome(stored, stored.summary.joined)
     leads = showcased(view_tables(stored))
     pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
     with house_style():
@@ -55,11 +55,11 @@ def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
             pictures["manhattan"] = _picture(plots.manhattan(summary, sweep, track, labels))
             pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
     unplaced = summary.tested.hits.weighted - int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
-    return Figures(pictures, leads, unplaced, sweep.weight_rows.floored, sweep.adjusted())
+    return Figures(pictures, leads, unplaced, WeightRows(summary.tested.weights).floored, sweep.adjusted())
 
 
 def draw_regions(stored: Stored, figures: Figures, threads: int) -> dict[str, Picture]:
-    if not (track := whole_genome(stored)):
+    if not (track := whole_genome(stored, stored.summary.joined)):
         return {}
     bars = read_bars(stored, track, threads)
     with house_style():

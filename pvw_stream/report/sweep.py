@@ -2,20 +2,21 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 
 import numpy as np
 from scipy.special import log_ndtr
 
 from pvw_stream import genome
+from pvw_stream.options import Options
 from pvw_stream.quantities import LN_2, LN_10
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
-from pvw_stream.report.track import Track, whole_genome
-from pvw_stream.runtime.arrow_tables import numbers
-from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.report.track import Track
+from pvw_stream.runtime.chunks import Floats, Ints
+from pvw_stream.store.chunk import Chunk, collect
 from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.variants_view import read_prior_z
+from pvw_stream.weights.records import WeightsRecord
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
 STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469023}
@@ -23,14 +24,14 @@ NO_PRIOR = len(STRATA) + 1
 R2_EDGES = (0.0, 0.2, 0.4, 0.6, 0.8)  # where each shade begins. Shade 0 is for an unknown r²
 LOG10_WEIGHT_FLOOR = -6.0
 _WEIGHT_ROWS = 400
+_WEIGHT_STEP = 1 / 512
 _QUANTILES = 500
 
 
 class WeightRows:
     """An even grid over log10 of the result's weights. Those below the floor, 0 too, share its lowest row."""
 
-    def __init__(self, stored: Stored) -> None:
-        weights = stored.summary.tested.weights
+    def __init__(self, weights: WeightsRecord) -> None:
         self.floored = bool(weights.smallest < 10**LOG10_WEIGHT_FLOOR)
         self.low = LOG10_WEIGHT_FLOOR if self.floored else min(math.log10(weights.smallest), -0.1)
         self.high = max(math.log10(weights.largest), 0.1)
@@ -38,9 +39,6 @@ class WeightRows:
 
     def row(self, log10_weight: Floats) -> Ints:
         return ((np.maximum(log10_weight, self.low) - self.low) / self._step + 0.5).astype(np.int32)
-
-    def log10_weight(self, row: Ints) -> Floats:
-        return self.low + row.astype(np.float64) * self._step
 
 
 @dataclass(frozen=True)
@@ -66,104 +64,120 @@ class _Part:
     weakest: float = math.inf
 
 
-def _in_detail(
-    stored: Stored, index: int, part: _Part, detail: Detail, rows: Ints, kind: Ints, column: Ints
-) -> Ints:
+def _weight_cell(log10_weight: Floats) -> Ints:
+    """On a grid that needs no range beforehand. Weights below the floor, 0 too, share its lowest row."""
+    above_floor = np.maximum(log10_weight - LOG10_WEIGHT_FLOOR, 0)
+    return (above_floor / _WEIGHT_STEP + 0.5).astype(np.int32)
+
+
+def _log10_weight_of(cell: Ints) -> Floats:
+    return LOG10_WEIGHT_FLOOR + cell.astype(np.float64) * _WEIGHT_STEP
+
+
+def _in_detail(chunk: Chunk, part: _Part, detail: Detail, rows: Ints, kind: Ints, column: Ints) -> Ints:
     """Adds the prior's points, and gives the kinds with a separate set for each shade."""
-    kind = kind + len(Kind) * detail.shades(rows + stored.span(index)[0])
+    kind = kind + len(Kind) * detail.shades(rows + chunk.tables.span(chunk.index)[0])
     if detail.prior is not None:
-        size = np.abs(stored.column(prior_table(detail.prior), index, "prior_z")[rows])
+        size = np.abs(chunk.column(prior_table(detail.prior), "prior_z")[rows])
         neg_log10_p = -(log_ndtr(-size) + LN_2) / LN_10
         part.keys["prior"] = occupied(np.where(np.isnan(size), -1, kind), column, cell_of(neg_log10_p))
     return kind
 
 
 class Sweep:
-    """The variants on `track` as clouds of points, and with `everything` the QQ and weight plots of all.
+    """A collector of the variants on `track` as clouds of points.
 
-    With `detail`, the weights and a prior's p-values are laid along the track.
+    With `everything` it keeps the QQ and weight plots of all variants too. With `detail`, the weights and a
+    prior's p-values are laid along the track.
     """
 
     def __init__(
         self,
+        track: Track | None,
+        options: Options,
+        total_tests: int,
+        *,
+        everything: bool = False,
+        detail: Detail | None = None,
+    ) -> None:
+        self._track, self._everything, self._detail = track, everything, detail
+        self._has_prior, self._overlap = bool(options.priors), options.overlap
+        self._log10_tests = math.log10(total_tests)
+        self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
+        self._counts = _Part().counts  # by cell of -log10 p, and by stratum
+        self.kinds = _Part().kinds  # how many variants of each kind are on the track
+        self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
+
+    @classmethod
+    def of(
+        cls,
         stored: Stored,
         track: Track | None,
         threads: int,
         *,
         everything: bool = False,
         detail: Detail | None = None,
-    ) -> None:
-        self._detail = detail
-        self._track, self._everything = track, everything
-        self.weight_rows = WeightRows(stored)
-        self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
-        self._counts = _Part().counts  # by cell of -log10 p, and by stratum
-        self.kinds = _Part().kinds  # how many variants of each kind are on the track
-        self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
+    ) -> "Sweep":
+        """Filled from a result that has been weighed before."""
+        options, total_tests = stored.summary.options, stored.summary.tested.weights.total_tests
+        sweep = cls(track, options, total_tests, everything=everything, detail=detail)
         indices = track.chunks(stored) if track and not everything else range(stored.chunk_count)
-        for part in ordered_map(partial(self._reduce, stored), indices, threads):
-            for name, keys in part.keys.items():
-                self._sets[name].add(keys)
-            shorter, self._counts = sorted((self._counts, part.counts), key=len)
-            self._counts[: len(shorter)] += shorter
-            self.kinds += part.kinds
-            self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
+        collect(sweep, stored, indices, threads)
+        return sweep
 
-    @classmethod
-    def of_all(cls, stored: Stored, threads: int) -> "Sweep":
-        """For the report."""
-        return cls(stored, whole_genome(stored), threads, everything=True)
+    def add(self, part: _Part) -> None:
+        for name, keys in part.keys.items():
+            self._sets[name].add(keys)
+        shorter, self._counts = sorted((self._counts, part.counts), key=len)
+        self._counts[: len(shorter)] += shorter
+        self.kinds += part.kinds
+        self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
 
-    def _reduce(self, stored: Stored, index: int) -> _Part:
+    def part(self, chunk: Chunk) -> _Part:
         track, part = self._track, _Part()
         rows: Ints | slice = slice(0)
         if track:
-            place = stored.places(index)
-            inside = track.holds(place)
+            inside = track.holds(chunk.places())
             rows = slice(None) if inside.all() else np.flatnonzero(inside)
             if not (self._everything or inside.any()):
                 return part
-        tested = stored.read(
-            "tested",
-            index,
-            ["significant", "significant_unweighted", "log10_weight", *["neg_log10_p_test"] * bool(track)],
-        )
-        plain = numbers(tested["significant_unweighted"])
-        kind: Ints = numbers(tested["significant"]).view(np.int8) + 2 * plain.view(np.int8)
-        neg_log10_p = numbers(stored.read("joined", index, ["neg_log10_p"])["neg_log10_p"])
-        p_cell, log10_weight = cell_of(neg_log10_p), numbers(tested["log10_weight"])
+        plain = chunk.column("tested", "significant_unweighted")
+        kind: Ints = chunk.column("tested", "significant").view(np.int8) + 2 * plain.view(np.int8)
+        neg_log10_p = chunk.column("joined", "neg_log10_p")
+        p_cell, log10_weight = cell_of(neg_log10_p), chunk.column("tested", "log10_weight")
         if self._everything:
-            self._by_prior(stored, index, part, kind, p_cell, log10_weight)
+            self._by_prior(chunk, part, kind, p_cell, log10_weight)
         if track:
-            kind, place, log10_weight = kind[rows], place[rows], log10_weight[rows]
+            kind, place, log10_weight = kind[rows], chunk.places()[rows], log10_weight[rows]
             column = track.column(genome.chromosome_of(place), genome.position_of(place))
             part.kinds = np.array([np.count_nonzero(kind == each.value) for each in Kind])
             part.weakest = float(neg_log10_p[rows][plain[rows]].min(initial=math.inf))
             if self._detail:
-                kind = _in_detail(stored, index, part, self._detail, np.flatnonzero(inside), kind, column)
-                part.keys["weight"] = occupied(kind, column, self.weight_rows.row(log10_weight))
+                kind = _in_detail(chunk, part, self._detail, np.flatnonzero(inside), kind, column)
+                part.keys["weight"] = occupied(kind, column, _weight_cell(log10_weight))
             part.keys["p"] = occupied(kind, column, p_cell[rows])
-            weighted = numbers(tested["neg_log10_p_test"])[rows] + log10_weight
-            log10_tests = math.log10(stored.summary.tested.weights.total_tests)
-            up = np.flatnonzero(weighted > log10_tests)
-            part.keys["adjusted"] = occupied(
-                np.zeros_like(up), column[up], cell_of(weighted[up] - log10_tests)
-            )
+            weighted = chunk.column("tested", "neg_log10_p_test")[rows] + log10_weight
+            up = np.flatnonzero(weighted > self._log10_tests)
+            adjusted = cell_of(weighted[up] - self._log10_tests)
+            part.keys["adjusted"] = occupied(np.zeros_like(up), column[up], adjusted)
         return part
 
-    def _by_prior(
-        self, stored: Stored, index: int, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats
-    ) -> None:
+    def _prior_z(self, chunk: Chunk) -> Floats:
+        """Less what shared samples explain, which would make any prior look helpful."""
+        if self._overlap:
+            return read_prior_z(chunk.tables, chunk.index, self._overlap)
+        return chunk.column("joined", "prior_z")
+
+    def _by_prior(self, chunk: Chunk, part: _Part, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
-        if stored.summary.joined.matching:
-            # Less what shared samples explain, which would make any prior look helpful.
-            size = np.abs(read_prior_z(stored, index, stored.summary.options.overlap))
+        if self._has_prior:
+            size = np.abs(self._prior_z(chunk))
             absent = np.isnan(size).view(np.int8)
             stratum *= absent
             for edge in STRATA.values():
                 stratum += (size > edge).view(np.int8)
             shown = kind - len(Kind) * absent
-            part.keys["weight"] = occupied(shown, cell_of(size), self.weight_rows.row(log10_weight))
+            part.keys["weight"] = occupied(shown, cell_of(size), _weight_cell(log10_weight))
         width = NO_PRIOR + 1
         counts = np.bincount(p_cell * width + stratum, minlength=(int(p_cell.max()) + 1) * width)
         part.counts = counts.reshape(-1, width)
@@ -175,7 +189,7 @@ class Sweep:
         """
         by_prior = name == "weight" and self._everything
         x = self._track.middle if self._track and not by_prior else value_of
-        y = self.weight_rows.log10_weight if name == "weight" else value_of
+        y = _log10_weight_of if name == "weight" else value_of
         cells = {kind: self._sets[name].cells(kind + len(Kind) * shade) for kind in Kind}
         return {kind: Points(x(column), y(row)) for kind, (column, row) in cells.items()}
 

@@ -6,10 +6,12 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
+from pvw_stream.join.records import Joined
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.steps.showcase import rows_within
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.tables import Tables
 
 COLUMNS = 1200
 _MEGABASE = 1e6
@@ -37,9 +39,9 @@ class Track:
         return cls(names, start, end, shift, origin / _MEGABASE, (origin + room.sum() - gap) / _MEGABASE)
 
     @classmethod
-    def whole(cls, stored: Stored) -> "Track":
-        table = stored.chromosomes
-        return cls.of(stored.chromosome_names, numbers(table["start_pos"], 1), numbers(table["end_pos"], 0))
+    def whole(cls, tables: Tables) -> "Track":
+        table = tables.chromosomes
+        return cls.of(tables.chromosome_names, numbers(table["start_pos"], 1), numbers(table["end_pos"], 0))
 
     @classmethod
     def part(cls, stored: Stored, chromosome: int, start: int, end: int) -> "Track":
@@ -85,6 +87,6 @@ class Track:
         return odd
 
 
-def whole_genome(stored: Stored) -> Track | None:
+def whole_genome(tables: Tables, joined: Joined) -> Track | None:
     """None if the result has no positions."""
-    return Track.whole(stored) if stored.summary.joined.variants_with_position else None
+    return Track.whole(tables) if joined.variants_with_position else None

@@ -32,7 +32,6 @@ from pvw_stream.store.schemas import (
     SIGNAL_MEMBERS,
     SIGNALS,
 )
-from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import VariantsView
@@ -45,8 +44,6 @@ class TableWriter(Protocol):
     tables: Tables
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None: ...
-
-    def has_table(self, name: str) -> bool: ...
 
 
 def locus_rule(tables: Tables, joined: Joined, options: LocusOptions) -> LocusRule:
@@ -117,15 +114,12 @@ def open_panel(options: Options, job: Job) -> Panel | None:
 
 
 def write_findings(
-    joined: Joined, options: Options, folder: TableWriter, job: Job
-) -> tuple[Findings, FoundHits]:
+    found: FoundHits, joined: Joined, options: Options, folder: TableWriter, job: Job
+) -> Findings:
     """Write the tables of loci and signals."""
     tables, priors = folder.tables, len(joined.priors)
     view, rule = VariantsView.of(tables, options), locus_rule(tables, joined, options.loci)
     panel = open_panel(options, job)
-    only_prior = 0 if options.weighting.scheme.needs_prior else -1
-    distance, has_strongest = options.loci.signal_distance, folder.has_table(STRONGEST)
-    found = FoundHits(tables, view, priors, only_prior, distance, job, has_strongest=has_strongest)
     describer = LeadDescriber(
         view,
         tables.chromosome_names,
@@ -144,7 +138,7 @@ def write_findings(
         folder.write_table("lead_ld", lead_ld(tables, panel), LEAD_LD)
 
     if not joined.variants_with_position:
-        return Findings(None), found
+        return Findings(None)
     lacking = int((~numbers(signals["in_panel"], missing=True)).sum())
     return Findings(
         loci,
@@ -152,7 +146,7 @@ def write_findings(
         count_replication(signals) if priors else None,
         describe_genes(tables) if options.loci.genes else None,
         finder.panel_record and replace(finder.panel_record, leads_lacking=lacking),
-    ), found
+    )
 
 
 def _write_for_people(
@@ -175,10 +169,12 @@ def _write_for_people(
         folder.write_tsv(f"{name}.tsv", table.schema, [table])
 
 
-def find_signals(joined: Joined, options: Options, folder: Transaction, job: Job) -> Findings:
-    """Find the hits, merge them into loci, clump them into signals, and name the nearest genes."""
+def find_signals(
+    found: FoundHits, joined: Joined, options: Options, folder: Transaction, job: Job
+) -> Findings:
+    """Merge the hits into loci, clump them into signals, and name the nearest genes."""
     with job.stage("hits and loci"):
-        findings, found = write_findings(joined, options, folder, job)
+        findings = write_findings(found, joined, options, folder, job)
         view = VariantsView.of(folder.tables, options)
         _write_for_people(found, view, joined.current.reading.odds_ratios, folder)
     return findings

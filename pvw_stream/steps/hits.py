@@ -1,17 +1,20 @@
-"""The one sweep that finds the hits. They wait in a scratch file, however many they are."""
+"""The hits, gathered chunk by chunk. They wait in a scratch file, however many they are."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream import genome
+from pvw_stream.options import Options
 from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk
-from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile
+from pvw_stream.store.chunk import Chunk, collect
 from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.variants_view import VariantsView
@@ -63,60 +66,53 @@ def _surroundings(place: Ints, distance: int) -> tuple[Ints, Ints]:
     return place[begins] - distance, place[ends] + distance
 
 
+@dataclass(frozen=True)
+class _Part:
+    hits: HitRows
+    around_prior_hits: tuple[Ints, Ints]
+
+
 class FoundHits:
-    """The hits in stretches that lie more than `distance` apart, so that no signal is in two.
+    """A collector of the hits, in stretches that lie so far apart that no signal is in two."""
 
-    `only_prior` is the number of the prior that all weights come from, or -1.
-    """
-
-    def __init__(
-        self,
-        tables: Tables,
-        view: VariantsView,
-        priors: int,
-        only_prior: int,
-        distance: int,
-        job: Job,
-        *,
-        has_strongest: bool,
-    ) -> None:
-        self._tables, self._view, self._has_strongest = tables, view, has_strongest
-        self._priors, self._only_prior, self._distance = priors, only_prior, distance
+    def __init__(self, tables: Tables, options: Options, job: Job) -> None:
+        self._view, self._priors = VariantsView.of(tables, options), len(options.priors)
+        self._only_prior = 0 if options.weighting.scheme.needs_prior else -1  # that all weights come from
+        self._distance = options.loci.signal_distance
         self._spill = TableSpill(BlockFile(job.scratch))
         self.stretches = 1
         self._held, self._last_place = 0, 0
-        surroundings = []
-        chunks = ordered_map(self._read, range(tables.chunk_count), job.threads)
-        for hits, around_prior_hits in job.track(chunks, tables.chunk_count):
-            surroundings.append(around_prior_hits)
-            self._add(hits)
-        self.near_prior_hits = genome.Cover(*map(np.concatenate, zip(*surroundings, strict=True)))
+        self._around_prior_hits: list[tuple[Ints, Ints]] = []
 
-    def _read(self, index: int) -> tuple[HitRows, tuple[Ints, Ints]]:
-        tables = self._tables
-        learnt = "best_prior" in tables.schema("tested").names
-        tested = tables.read(
-            "tested", index, ["significant", "significant_unweighted", *["best_prior"] * learnt]
-        )
-        rows = np.flatnonzero(numbers(pc.or_(*tested.columns[:2])))
-        prior_size = np.full(len(tested), np.nan)
+    @classmethod
+    def in_tables(cls, tables: Tables, options: Options, job: Job) -> "FoundHits":
+        """Those of a result that has been weighed before."""
+        found = cls(tables, options, job)
+        collect(found, tables, job.track(range(tables.chunk_count), tables.chunk_count), job.threads)
+        return found
+
+    @cached_property
+    def near_prior_hits(self) -> genome.Cover:
+        return genome.Cover(*map(np.concatenate, zip(*self._around_prior_hits, strict=True)))
+
+    def part(self, chunk: Chunk) -> _Part:
+        is_hit = chunk.column("tested", "significant") | chunk.column("tested", "significant_unweighted")
+        rows = np.flatnonzero(is_hit)
+        prior_size = np.full(len(is_hit), np.nan)
         for number in range(self._priors):
-            np.fmax(prior_size, np.abs(tables.column(prior_table(number), index, "prior_z")), out=prior_size)
+            np.fmax(prior_size, np.abs(chunk.column(prior_table(number), "prior_z")), out=prior_size)
         prior_hits = np.flatnonzero(prior_size >= GENOME_WIDE_Z)
-        place = tables.places(index) if len(rows) or len(prior_hits) else rows
-        hits = HitRows(
-            self._view.read(index, rows, try_strongest=self._has_strongest)
-            if len(rows)
-            else self._view.schema.empty_table(),
-            place[rows],
-            prior_size[rows],
-            numbers(tested["best_prior"])[rows].astype(np.int64)
-            if learnt
-            else np.full(len(rows), self._only_prior),
-        )
-        return hits, _surroundings(place[prior_hits], self._distance)
+        place = chunk.places() if len(rows) or len(prior_hits) else rows
+        best_prior = np.full(len(rows), self._only_prior)
+        if "best_prior" in chunk.names("tested"):
+            best_prior = chunk.column("tested", "best_prior")[rows].astype(np.int64)
+        variants = self._view.of_chunk(chunk, rows) if len(rows) else self._view.schema.empty_table()
+        hits = HitRows(variants, place[rows], prior_size[rows], best_prior)
+        return _Part(hits, _surroundings(place[prior_hits], self._distance))
 
-    def _add(self, hits: HitRows) -> None:
+    def add(self, part: _Part) -> None:
+        self._around_prior_hits.append(part.around_prior_hits)
+        hits = part.hits
         table = hits.to_table()
         apart = (np.diff(hits.place, prepend=self._last_place) > self._distance) | (
             genome.position_of(hits.place) == 0

@@ -41,7 +41,7 @@ def log_shares_of(tested: pa.Table, total_tests: int) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class Chunk:
+class ChunkEvidence:
     index: int
     place: Ints
     log_weight: Floats
@@ -49,7 +49,7 @@ class Chunk:
     evidence: Evidence
 
     @classmethod
-    def read(cls, tables: Tables, index: int, total_tests: int) -> "Chunk":
+    def read(cls, tables: Tables, index: int, total_tests: int) -> "ChunkEvidence":
         shares = log_shares(tables, index, total_tests)
         return cls(index, tables.places(index), *shares, Evidence(tables.span(index)[0], *shares))
 
@@ -60,7 +60,7 @@ class Level(ABC):
         self._with_best = scan.combine == "bonferroni"
 
     @abstractmethod
-    def part(self, chunk: Chunk) -> Records:
+    def part(self, chunk: ChunkEvidence) -> Records:
         """The SUMS of one chunk. Safe to call from any thread."""
 
     @abstractmethod
@@ -94,7 +94,7 @@ class Windows(Level):
         super().__init__(scan, tables)
         self._windows = region_sums.OpenWindows(scan.size)
 
-    def part(self, chunk: Chunk) -> Records:
+    def part(self, chunk: ChunkEvidence) -> Records:
         return chunk.evidence.over(
             *region_sums.windows(chunk.place, self.scan.size, self.scan.step), self._with_best
         )
@@ -140,7 +140,7 @@ class Intervals(_Listed):
         super().__init__(scan, tables, table.select(_PLACE_COLUMNS).take(order))
         self._first, self._last = first[order], last[order]
 
-    def part(self, chunk: Chunk) -> Records:
+    def part(self, chunk: ChunkEvidence) -> Records:
         near = np.flatnonzero((self._first <= chunk.place[-1]) & (self._last >= chunk.place[0]))
         first, stop = (
             np.searchsorted(chunk.place, self._first[near]),
@@ -157,7 +157,7 @@ class Grouped(_Listed):
         )
         super().__init__(scan, tables, _unplaced(self._groups.names))
 
-    def part(self, chunk: Chunk) -> Records:
+    def part(self, chunk: ChunkEvidence) -> Records:
         codes = self._groups.codes(chunk.index)
         order = np.argsort(codes, kind="stable")[: np.count_nonzero(codes < len(self._table))]
         first = run_starts(codes[order])

@@ -15,6 +15,7 @@ from pvw_stream.join.records import Joined
 from pvw_stream.options import Options
 from pvw_stream.report.records import Figures
 from pvw_stream.report.sweep import Sweep
+from pvw_stream.report.track import whole_genome
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.processes import Submit, local_processes
 from pvw_stream.store.schemas import REPORT
@@ -50,6 +51,7 @@ class Reporter:
         self._folder, self._job, self._wanted = folder, job, wanted
         self._processes = ExitStack()
         self._submit: Submit | None = None
+        self._sweep: Sweep | None = None
         self._figures: Future[Figures] | None = None
 
     def __enter__(self) -> Self:
@@ -64,21 +66,24 @@ class Reporter:
             self._submit = self._processes.enter_context(local_processes(1))
             self._submit(_load, "pvw_stream.report.page")
 
+    def collectors(self, options: Options, joined: Joined, total_tests: int) -> list[Sweep]:
+        """What pass 2 is to fill for the pictures."""
+        if self._wanted:
+            track = whole_genome(self._folder.tables, joined)
+            self._sweep = Sweep(track, options, total_tests, everything=True)
+        return [self._sweep] if self._sweep else []
+
     def start_drawing(self, options: Options, joined: Joined, tested: Tested, findings: Findings) -> None:
-        """Thin the variants here, where the threads are, and hand the points to the second process."""
-        if not self._submit:
-            return
-        unscanned = Scanned((), RegionCounts(0, 0))
-        draft = self._folder.draft(Summary(options, joined, tested, findings, unscanned, Provenance()))
-        with self._job.stage("report"), draft.open() as stored:
-            self._figures = self._submit(partial(_draw, Sweep.of_all(stored, self._job.threads)), draft)
+        if self._submit and self._sweep:
+            so_far = Summary(options, joined, tested, findings, Scanned((), RegionCounts(0, 0)), Provenance())
+            self._figures = self._submit(partial(_draw, self._sweep), self._folder.draft(so_far))
 
     def _page(self, draft: Draft) -> bytes:
         if self._submit and self._figures:
             with suppress(PvwError, OSError):
                 render = partial(_render, self._job.threads, self._figures.result())
                 return bytes(self._submit(render, draft).result())
-        return _render(self._job.threads, None, draft)
+        return _render(self._job.threads, _draw(self._sweep, draft) if self._sweep else None, draft)
 
     def write(self, draft: Draft) -> None:
         if self._wanted:

@@ -21,7 +21,7 @@ from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill
 from pvw_stream.steps.credible import Reported, write_smallest
-from pvw_stream.steps.levels import Chunk, Level, log_shares, make_level
+from pvw_stream.steps.levels import ChunkEvidence, Level, log_shares, make_level
 from pvw_stream.steps.scan_plan import ScanPlan
 from pvw_stream.store.schemas import REGION_SETS, REGIONS
 from pvw_stream.store.tables import Tables
@@ -38,7 +38,7 @@ def _sum_levels(tables: Tables, levels: list[Level], total_tests: int, job: Job)
             spill.add(piece, np.full(len(piece), number))
 
     def work(index: int) -> tuple[list[Records], int]:
-        chunk = Chunk.read(tables, index, total_tests)
+        chunk = ChunkEvidence.read(tables, index, total_tests)
         return [level.part(chunk) for level in levels], int(chunk.place[-1])
 
     indices = range(tables.chunk_count if levels else 0)

@@ -1,8 +1,9 @@
 """Pass 2: give each variant its weight, apply the procedure, and store the weights and decisions."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -14,7 +15,9 @@ from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.chunks import Bools, Floats, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.fitting import FittedWeights
+from pvw_stream.store.chunk import Chunk, Collector
 from pvw_stream.store.schemas import ARRAYS, GROUPS, TESTED
+from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.records import Tested, WeightsRecord
 from pvw_stream.weights.scheme import Weighted
@@ -112,7 +115,13 @@ def _record(fit: FittedWeights, tally: _Tally) -> WeightsRecord:
     )
 
 
-def _write_tested(fit: FittedWeights, options: ProcedureOptions, folder: Transaction, job: Job) -> _Tally:
+def _write_tested(
+    fit: FittedWeights,
+    options: ProcedureOptions,
+    collectors: Sequence[Collector[Any]],
+    folder: Transaction,
+    job: Job,
+) -> _Tally:
     arrays, count = fit.variants.arrays, folder.tables.chunk_count
     assert arrays
     decide, weights = decider(fit, options, job), arrays.create("weight")
@@ -120,7 +129,7 @@ def _write_tested(fit: FittedWeights, options: ProcedureOptions, folder: Transac
     low = fit.options.min_weight if "min_weight" in fit.options.scheme.shared_options else 0.0
     high = fit.options.max_weight or math.inf
 
-    def work(index: int) -> tuple[pa.Table, _Tally]:
+    def weigh(index: int) -> tuple[pa.Table, _Tally]:
         decided = decide(index)
         chunk = decided.weighted
         weight = np.exp(chunk.log_weight).clip(low, high)
@@ -139,23 +148,35 @@ def _write_tested(fit: FittedWeights, options: ProcedureOptions, folder: Transac
             table = table.append_column("best_prior", [chunk.best_prior.astype(np.int16)])
         return table, _Tally(decided.counts(), chunk.count, *extent)
 
-    tally = _Tally()
+    def work(index: int) -> tuple[pa.Table, _Tally, list[Any]]:
+        table, tally = weigh(index)
+        chunk = Chunk(folder.tables, index, table, has_strongest=folder.has_table(STRONGEST))
+        return table, tally, [collector.part(chunk) for collector in collectors]
 
-    def tables() -> Iterator[pa.Table]:
-        nonlocal tally
-        for table, part in job.track(ordered_map(work, range(count), job.threads), count):
-            tally += part
-            yield table
-
-    folder.write_table("tested", tables())
+    total = _Tally()
+    with folder.table_writer("tested") as write:
+        for table, tally, parts in job.track(ordered_map(work, range(count), job.threads), count):
+            write(table)
+            total += tally
+            for collector, part in zip(collectors, parts, strict=True):
+                collector.add(part)
     arrays.finish()
-    return tally
+    return total
 
 
-def apply_weights(fit: FittedWeights, options: ProcedureOptions, folder: Transaction, job: Job) -> Tested:
-    """Weigh and test every variant, with and without weights, and write the `tested` and `groups` tables."""
+def apply_weights(
+    fit: FittedWeights,
+    options: ProcedureOptions,
+    collectors: Sequence[Collector[Any]],
+    folder: Transaction,
+    job: Job,
+) -> Tested:
+    """Weigh and test every variant, with and without weights, and write the `tested` and `groups` tables.
+
+    The `collectors` see each chunk on its way, which spares the later steps sweeps of their own.
+    """
     with job.stage("pass 2"):
-        tally = _write_tested(fit, options, folder, job)
+        tally = _write_tested(fit, options, collectors, folder, job)
     groups = fit.group_table()
     folder.write_table("groups", [] if groups is None else [groups], GROUPS)
     if groups is not None:

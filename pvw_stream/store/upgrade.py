@@ -56,19 +56,18 @@ class _Derived:
                     writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
             self._written[table_path(name)] = pa.OSFile(path)
 
-    def has_table(self, name: str) -> bool:
-        return table_path(name) in {*self._written, *self._stored.files}
-
     @cached_property
     def summary(self) -> Summary:
         """Writes the tables."""
         from pvw_stream.steps.findings import write_findings
+        from pvw_stream.steps.hits import FoundHits
         from pvw_stream.steps.places import count_places, group_places
 
         old, job = self._stored.summary, Job.plan(threads=1, quiet=True)
         try:
             self.write_table("genes", [], GENES)
-            findings = write_findings(old.joined, old.options, self, job)[0]
+            hits = FoundHits.in_tables(self.tables, old.options, job)
+            findings = write_findings(hits, old.joined, old.options, self, job)
             regions = self._stored.small_table("smallest_regions")
             numbers, places = group_places(regions, self.tables, old.options.loci.locus_distance)
             self.write_table(

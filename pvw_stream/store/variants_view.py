@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from pvw_stream.options import Options
 from pvw_stream.runtime.arrow_tables import nullable, numbers, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.schemas import EFFECTS, KEPT, VARIANTS, prior_table
-from pvw_stream.store.strongest import strong_rows
 from pvw_stream.store.tables import Tables
 
 _CODED = ("chrom", "effect_allele", "other_allele", "match")
@@ -136,20 +136,18 @@ class VariantsView:
         ]
         return pa.schema([*VARIANTS, *kept, *added])
 
-    def read(self, index: int, rows: Ints | None = None, *, try_strongest: bool = False) -> pa.Table:
-        """A chunk of the view, or some `rows` of it. Only `try_strongest` where there is such a table."""
+    def read(self, index: int, rows: Ints | None = None) -> pa.Table:
+        """A chunk of the view, or some `rows` of it."""
+        return self.of_chunk(Chunk(self._tables, index), rows)
+
+    def of_chunk(self, chunk: Chunk, rows: Ints | None) -> pa.Table:
         columns: dict[str, pa.Array] = {}
 
         def part_of(table: str) -> pa.Table:
-            names = self._tables.schema(table).names
-            return self._tables.read(
-                table, index, coded=[name for name in _CODED if name in names], rows=rows
-            )
+            names = chunk.names(table)
+            return chunk.read(table, coded=[name for name in _CODED if name in names], rows=rows)
 
-        copied = (
-            strong_rows(self._tables, index, rows, _CODED) if try_strongest and rows is not None else None
-        )
-        joined, tested = part_of("joined") if copied is None else copied, part_of("tested")
+        joined, tested = part_of("joined"), part_of("tested")
         for table in (joined, tested):
             columns.update(zip(table.column_names, table.columns, strict=True))
         for number in self.further_priors:

@@ -79,7 +79,7 @@ class Scenes:
 
     def __init__(self, finder: Finder) -> None:
         self._finder, self._stored = finder, finder.stored
-        self.weight_rows = WeightRows(self._stored)
+        self.weight_rows = WeightRows(self._stored.summary.tested.weights)
         self.track = Track.whole(self._stored)
         self._windows = Windows(self._stored)
 

@@ -49,7 +49,7 @@ def swept(result):
     with open_stored(result) as stored:
         assert stored.chunk_count == 5
         track = Track.whole(stored)
-        return track, Sweep(stored, track, 2, everything=True), read_bars(stored, track, 2), read(result)
+        return track, Sweep.of(stored, track, 2, everything=True), read_bars(stored, track, 2), read(result)
 
 
 def test_a_cell_is_within_a_thousandth_of_eight_plus_its_value():
@@ -148,7 +148,7 @@ def test_qq_strata_are_corrected_for_overlap(tmp_path):
     run(tmp_path, *pair(), overlap=0.4, report=False)
     variants = read(tmp_path)
     with open_stored(tmp_path) as stored:
-        sweep = Sweep(stored, None, 1, everything=True)
+        sweep = Sweep.of(stored, None, 1, everything=True)
     corrected = (variants["prior_z"] - 0.4 * variants["z"]) / np.sqrt(1 - 0.4**2)
     assert_quantiles(sweep, variants["neg_log10_p"], corrected)
 
@@ -159,7 +159,7 @@ def test_a_range_holds_its_ends_and_nothing_beyond(result):
     for inward in (0, 1):
         inside = (variants["pos"] >= start + inward) & (variants["pos"] <= end - inward)
         with open_stored(result) as stored:
-            sweep = Sweep(stored, Track.part(stored, 1, start + inward, end - inward), 1, everything=False)
+            sweep = Sweep.of(stored, Track.part(stored, 1, start + inward, end - inward), 1, everything=False)
         assert sweep.kinds.sum() == 101 - 2 * inward
         assert sweep.kinds.tolist() == np.bincount(variants["kind"][inside], minlength=4).tolist()
 

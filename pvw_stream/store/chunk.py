@@ -1,0 +1,73 @@
+"""One chunk of a result's variants, which several steps can share so that each column is decoded once."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol, TypeVar
+
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.chunks import Ints, ordered_map
+from pvw_stream.store.strongest import strong_rows
+from pvw_stream.store.tables import Tables
+
+P = TypeVar("P")
+
+
+class Chunk:
+    """Pass 2 gives the `tested` rows that it is about to write, and says if it `has_strongest` to read."""
+
+    def __init__(
+        self, tables: Tables, index: int, tested: pa.Table | None = None, *, has_strongest: bool = False
+    ) -> None:
+        self.tables, self.index = tables, index
+        self._tested, self._has_strongest = tested, has_strongest
+        self._columns: dict[tuple[str, str], NDArray[Any]] = {}
+        self._places: Ints | None = None
+
+    def names(self, table: str) -> list[str]:
+        held = self._tested if table == "tested" else None
+        return list((self.tables.schema(table) if held is None else held.schema).names)
+
+    def read(
+        self,
+        table: str,
+        columns: Sequence[str] | None = None,
+        coded: Sequence[str] = (),
+        rows: Ints | None = None,
+    ) -> pa.Table:
+        """As `Tables.read`, from wherever that is quickest."""
+        held = self._tested if table == "tested" else None
+        if held is not None and rows is not None:
+            held = held.take(rows)
+        if table == "joined" and self._has_strongest and rows is not None:
+            held = strong_rows(self.tables, self.index, rows, coded)
+        if held is None:
+            return self.tables.read(table, self.index, columns, coded, rows)
+        return held if columns is None else held.select(columns)
+
+    def column(self, table: str, name: str) -> NDArray[Any]:
+        if (table, name) not in self._columns:
+            self._columns[table, name] = numbers(self.read(table, [name])[name])
+        return self._columns[table, name]
+
+    def places(self) -> Ints:
+        if self._places is None:
+            self._places = self.tables.places(self.index)
+        return self._places
+
+
+class Collector(Protocol[P]):
+    """Keeps something of every chunk."""
+
+    def part(self, chunk: Chunk) -> P:
+        """Safe to call from any thread."""
+
+    def add(self, part: P) -> None:
+        """Takes the parts in order."""
+
+
+def collect(collector: Collector[P], tables: Tables, indices: Iterable[int], threads: int) -> None:
+    """A sweep of its own, for a collector that did not ride along in pass 2."""
+    for part in ordered_map(lambda index: collector.part(Chunk(tables, index)), indices, threads):
+        collector.add(part)

@@ -1,0 +1,81 @@
+"""The report is the same whichever process draws it, and whether its points came from pass 2 or from disk."""
+
+import errno
+import os
+import re
+import subprocess
+import sys
+import time
+
+import pytest
+
+import pvw_stream as pv
+from pvw_stream.runtime import processes
+from pvw_stream.steps import reporting
+from tests.support import random_pair, run_rows, snapshot
+
+CURRENT, PRIOR = random_pair()
+
+
+def page(folder):
+    return (folder / "report.html").read_text()
+
+
+@pytest.fixture
+def started(monkeypatch):
+    """Every result counts as large. Gives the processes that are started."""
+    monkeypatch.setattr(reporting, "LARGE", 0)
+    found, start = [], subprocess.Popen
+    monkeypatch.setattr(
+        processes.subprocess, "Popen", lambda *a, **k: found.append(start(*a, **k)) or found[-1]
+    )
+    return found
+
+
+@pytest.fixture
+def out(tmp_path, chunk_rows):
+    chunk_rows(150)
+    return run_rows(tmp_path, CURRENT, PRIOR).path
+
+
+def test_a_second_process_draws_the_same_page(out, started, monkeypatch):
+    with monkeypatch.context() as here:
+        here.setattr("pvw_stream.report.page.render", None)
+        here.setattr("pvw_stream.report.pictures.draw_variants", None)
+        results = pv.weigh(out, method="adaptive", threads=2)
+    assert [process.poll() is not None for process in started] == [True]
+    drawn_elsewhere = page(out)
+    assert {"qq", "weights", "boundary", "manhattan", "hmp", "locus-1"} <= set(
+        re.findall(r'id="figure-([\w-]+)"', drawn_elsewhere)
+    )
+    results.verify()
+    subprocess.run([sys.executable, "-m", "pvw_stream", "report", out], check=True, capture_output=True)
+    assert page(out) == drawn_elsewhere
+
+
+@pytest.mark.parametrize("program", ["/no/such/python", "false"])
+def test_the_page_is_written_even_if_the_second_process_fails(out, started, monkeypatch, program):
+    monkeypatch.setattr(sys, "executable", program)
+    pv.weigh(out, threads=2).verify()
+    assert 'id="figure-manhattan"' in page(out)
+
+
+def test_a_failing_command_ends_its_second_process(out, started, monkeypatch):
+    def fill_the_disk(*_):
+        deadline = time.monotonic() + 20
+        while not started and time.monotonic() < deadline:
+            time.sleep(0.01)
+        raise OSError(errno.ENOSPC, "")
+
+    before = snapshot(out)
+    monkeypatch.setattr("pvw_stream.pipeline.scan_regions", fill_the_disk)
+    with pytest.raises(pv.ResultError, match="disk space"):
+        pv.weigh(out, threads=2)
+    assert snapshot(out) == before
+    assert [process.poll() is not None for process in started] == [True]
+
+
+@pytest.mark.parametrize("options", [{"threads": 1}, {"threads": 2, "report": False}])
+def test_no_process_is_started_for_nothing(out, started, options):
+    pv.weigh(out, **options)
+    assert (started, os.path.exists(out / "report.html")) == ([], options.get("report", True))
