@@ -120,7 +120,9 @@ def _test(
 
 def _scan(joined: Joined, tested: Tested, request: Request, folder: Transaction, job: Job) -> Scanned:
     alpha, loci = request.options.testing.alpha, request.options.loci
-    return scan_regions(joined, tested.weights.total_tests, alpha, request.scans, folder, job, loci)
+    scanned = scan_regions(joined, tested.weights.total_tests, alpha, request.scans, folder, job, loci)
+    folder.seal("tables/regions.")
+    return scanned
 
 
 def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) -> Provenance:

@@ -13,10 +13,13 @@ import shutil
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
+
+import psutil
 
 TOOLS = Path(__file__).resolve().parent
 PVW = [sys.executable, "-m", "pvw_stream"]
@@ -43,18 +46,36 @@ for name, terms in {"one id": ids[::200], "a range of 10 kb": ranges, "10,000 id
 @dataclass(frozen=True)
 class Cost:
     seconds: float
-    peak: int  # bytes; for a process with children, the largest of them
+    peak: int  # bytes, of the process and its children together
+
+
+def resident(process: psutil.Process) -> int:
+    """Pages that the processes share count once for each, so this errs on the high side."""
+    try:
+        return sum(each.memory_info().rss for each in (process, *process.children(recursive=True)))
+    except psutil.Error:  # one has just ended
+        return 0
 
 
 def measure(*command: object) -> Cost:
     start = time.perf_counter()
     process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    family, ended, samples = psutil.Process(process.pid), threading.Event(), [0]
+
+    def watch() -> None:
+        while not ended.wait(0.1):
+            samples.append(resident(family))
+
+    threading.Thread(target=watch, daemon=True).start()
     errors = process.stderr.read().decode()
     _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - start
+    ended.set()
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{errors}")
-    return Cost(time.perf_counter() - start, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+    largest_alone = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Cost(seconds, max(largest_alone, *samples))
 
 
 def typical(costs: list[Cost]) -> Cost:
@@ -243,7 +264,7 @@ class Benchmark:
             "name\tcurrent\tprior\n" + "".join(f"s{i}\t{x}\t{prior}\n" for i, x in enumerate(studies))
         )
         separate = [self.run_once([study, prior]) for study in studies]
-        heading("20 studies of a million variants", "Time", "Peak memory of one process")
+        heading("20 studies of a million variants", "Time", "Peak memory")
         line("20 separate runs", Cost(sum(cost.seconds for cost in separate), typical(separate).peak))
         for options in ([], ["--dask", "local"]):
             shutil.rmtree(self.out)

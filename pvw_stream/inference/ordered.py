@@ -78,9 +78,14 @@ class CredibleSets:
         return inside
 
 
+def negligible_shares(sizes: Ints) -> Floats:
+    """For regions of these sizes, a log share such that all smaller ones together stay under 5%."""
+    return np.log(0.99 * (1 - COVERAGE) / sizes)
+
+
 def credible_sets(members: Members, sizes: Ints, scratch: Path | None) -> CredibleSets:
     """From values log((v/p)/S), for regions of the given `sizes`."""
-    negligible = np.log(0.99 * (1 - COVERAGE) / sizes)  # all shares below this together stay under 5%
+    negligible = negligible_shares(sizes)
 
     def useful(region: Ints, log_share: Floats) -> tuple[Ints, Floats]:
         high = log_share >= negligible[region]

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream import genome
-from pvw_stream.inference.ordered import credible_sets
+from pvw_stream.inference.ordered import credible_sets, negligible_shares
 from pvw_stream.inference.records import PlaceCounts, RegionCounts
 from pvw_stream.inference.region_sums import SUMS
 from pvw_stream.runtime.arrow_tables import TableSpill, numbers
@@ -16,7 +16,9 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records
 from pvw_stream.steps.levels import SHARE_COLUMNS, Level, log_shares_of
 from pvw_stream.steps.places import count_places, group_places
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.schemas import CREDIBLE_SETS, PLACES, REGIONS, SMALLEST_REGIONS
+from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.transaction import Transaction
 
 
@@ -36,26 +38,30 @@ def write_smallest(
     tables = folder.tables
     sums = np.concatenate([np.zeros(0, SUMS), *(item.sums for item in reported)])
     offsets = np.cumsum([0, *(len(item.sums) for item in reported)])[:-1].tolist()
+    negligible = negligible_shares(sums["count"])
     memberships = [item.level.membership(item.sums) for item in reported]
 
     def members(index: int) -> Iterator[tuple[Ints, Ints]]:
         for offset, membership in zip(offsets, memberships, strict=True):
             yield from ((region + offset, rows) for region, rows in membership(index) if len(rows))
 
-    def member_rows(index: int) -> Ints:
-        is_member = np.zeros(tables.chunk_rows, bool)
-        for _, rows in members(index):
-            is_member[rows] = True
-        return np.flatnonzero(is_member)
-
     def read(index: int) -> pa.Table | None:
-        if not len(rows := member_rows(index)):
+        """The members that are hits, or may be in a credible set."""
+        if not any(members(index)):
             return None
-        tested = tables.read("tested", index, ["significant", *SHARE_COLUMNS], rows=rows)
-        names = tables.read("joined", index, ["id", "pos"], rows=rows)
-        log_term = log_shares_of(tested, total_tests)[1]
+        chunk = Chunk(tables, index, has_strongest=folder.has_table(STRONGEST))
+        log_term = log_shares_of(chunk.read("tested", SHARE_COLUMNS), total_tests)[1]
+        significant = chunk.column("tested", "significant")
+        matters = np.zeros(len(log_term), bool)
+        for region, rows in members(index):
+            log_share = log_term[rows] - sums["evidence"][region]
+            matters[rows[significant[rows] | (log_share >= negligible[region])]] = True
+        rows = np.flatnonzero(matters)
+        if not len(rows):
+            return None
+        names = chunk.read("joined", ["id", "pos"], rows=rows)
         return pa.table(
-            [rows, *names.columns, tested["significant"], log_term],
+            [rows, *names.columns, significant[rows], log_term[rows]],
             names=["row", "id", "pos", "significant", "log_term"],
         )
 
@@ -66,11 +72,16 @@ def write_smallest(
             chunks_with_members.append(index)
 
     def sweep() -> Iterator[tuple[int, pa.Table, Ints, Ints, Floats]]:
-        """Each piece of members: its chunk, and their columns, regions, rows and log shares."""
+        """Each piece of those members: its chunk, and their columns, regions, rows and log shares."""
         for index in chunks_with_members:
             chunk = spill.read(index)
+            kept = numbers(chunk["row"])
             for region, rows in members(index):
-                cells = chunk.take(np.searchsorted(numbers(chunk["row"]), rows))
+                matters = np.isin(rows, kept)
+                if not matters.any():
+                    continue
+                region, rows = region[matters], rows[matters]
+                cells = chunk.take(np.searchsorted(kept, rows))
                 yield index, cells, region, rows, numbers(cells["log_term"]) - sums["evidence"][region]
 
     has_hit: Bools = np.zeros(len(sums), bool)

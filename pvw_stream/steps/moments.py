@@ -8,7 +8,7 @@ from pvw_stream.steps.variants import Moments
 from pvw_stream.store.schemas import ARRAYS
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.store.variants_view import PriorScale, read_eta_and_sigma
+from pvw_stream.store.variants_view import PriorScale, read_eta_and_sigma, sigma_of, size_ratio
 from pvw_stream.store.zarr_arrays import Arrays
 
 
@@ -16,16 +16,21 @@ def store_moments(scale: PriorScale, old: PriorScale | None, folder: Transaction
     """`old` is that of an earlier result on the same join, whose arrays are kept where they still hold."""
     with job.stage("moments"):
         tables, arrays = folder.tables, Arrays(folder, same_join=old is not None)
-        still_hold = {"eta": old is not None and old.overlap == scale.overlap, "sigma": old == scale}
-        folder.carry(*(f"{ARRAYS}/{name}/" for name, holds in still_hold.items() if holds))
-        stale = [name for name, holds in still_hold.items() if not holds]
 
-        def compute(index: int) -> Sequence[Floats]:
-            values = dict(zip(still_hold, read_eta_and_sigma(tables, index, scale), strict=True))
-            return [values[name] for name in stale]
+        def both(index: int) -> Sequence[Floats]:
+            return read_eta_and_sigma(tables, index, scale)
 
-        if stale:
-            arrays.fill(stale, Chunks(tables.chunk_count, compute, job.threads))
+        def sigma_alone(index: int) -> Sequence[Floats]:
+            ratio = size_ratio(tables.read("joined", index, ["n", "prior_n"]))
+            return [sigma_of(ratio, arrays.open("eta").read(index), scale.phi)]
+
+        if old == scale:
+            folder.carry(f"{ARRAYS}/eta/", f"{ARRAYS}/sigma/")
+        elif old and old.overlap == scale.overlap:
+            folder.carry(f"{ARRAYS}/eta/")
+            arrays.fill(["sigma"], Chunks(tables.chunk_count, sigma_alone, job.threads))
+        else:
+            arrays.fill(["eta", "sigma"], Chunks(tables.chunk_count, both, job.threads))
         return Moments(arrays.open("eta").read, arrays.open("sigma").read, arrays)
 
 

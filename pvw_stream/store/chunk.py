@@ -15,7 +15,7 @@ P = TypeVar("P")
 
 
 class Chunk:
-    """Pass 2 gives the `tested` rows that it is about to write, and says if it `has_strongest` to read."""
+    """Pass 2 gives the `tested` rows that it is about to write. Format 1 never `has_strongest`."""
 
     def __init__(
         self, tables: Tables, index: int, tested: pa.Table | None = None, *, has_strongest: bool = False
@@ -41,7 +41,7 @@ class Chunk:
         if held is not None and rows is not None:
             held = held.take(rows)
         if table == "joined" and self._has_strongest and rows is not None:
-            held = strong_rows(self.tables, self.index, rows, coded)
+            held = strong_rows(self.tables, self.index, rows, columns, coded)
         if held is None:
             return self.tables.read(table, self.index, columns, coded, rows)
         return held if columns is None else held.select(columns)

@@ -24,9 +24,11 @@ def strongest_of(joined: pa.Table) -> pa.Table:
     return joined.take(rows).append_column("row", [rows.astype(np.int32)])
 
 
-def strong_rows(tables: Tables, index: int, rows: Ints, coded: Sequence[str]) -> pa.Table | None:
+def strong_rows(
+    tables: Tables, index: int, rows: Ints, columns: Sequence[str] | None = None, coded: Sequence[str] = ()
+) -> pa.Table | None:
     """These rows of a chunk of the joined table, if the copy has them all."""
-    copy = tables.read(STRONGEST, index, coded=coded)
+    copy = tables.read(STRONGEST, index, columns and [*columns, "row"], coded)
     held = numbers(copy["row"])
     if not np.isin(rows, held).all():
         return None

@@ -46,12 +46,21 @@ def independent_prior_z(joined: pa.Table, overlap: float | None) -> Floats:
     return np.where(unsigned(joined) | (numbers(joined["z"]) == 0), np.nan, corrected)
 
 
-def eta_and_sigma(joined: pa.Table, scale: PriorScale) -> tuple[Floats, Floats]:
-    ratio = numbers(joined["n"]) / numbers(joined["prior_n"])
-    eta = np.sqrt(ratio) * independent_prior_z(joined, scale.overlap)
-    sigma = np.sqrt(scale.phi * ratio)
+def size_ratio(joined: pa.Table) -> Floats:
+    ratio: Floats = numbers(joined["n"]) / numbers(joined["prior_n"])
+    return ratio
+
+
+def sigma_of(ratio: Floats, eta: Floats, phi: float) -> Floats:
+    sigma = np.sqrt(phi * ratio)
     sigma[np.isnan(eta)] = np.nan
-    return eta, sigma
+    return sigma
+
+
+def eta_and_sigma(joined: pa.Table, scale: PriorScale) -> tuple[Floats, Floats]:
+    ratio = size_ratio(joined)
+    eta = np.sqrt(ratio) * independent_prior_z(joined, scale.overlap)
+    return eta, sigma_of(ratio, eta, scale.phi)
 
 
 def read_prior_z(tables: Tables, index: int, overlap: float | None, number: int = 0) -> Floats:

@@ -23,8 +23,8 @@ def test_the_copy_holds_the_smallest_p_values_of_each_chunk(out):
             order = np.argsort(-joined["neg_log10_p"].to_numpy())
             count = -(-len(joined) // 64)
             rows = np.sort(order[:count])
-            assert strong_rows(stored, index, rows, []).to_pylist() == joined.take(rows).to_pylist()
-            assert strong_rows(stored, index, np.sort(order[: count + 1]), []) is None
+            assert strong_rows(stored, index, rows).to_pylist() == joined.take(rows).to_pylist()
+            assert strong_rows(stored, index, np.sort(order[: count + 1])) is None
 
 
 def test_the_hits_are_the_same_from_the_copy_and_from_the_table(tmp_path, chunk_rows, monkeypatch):
