@@ -29,7 +29,7 @@ _QUANTILES = 500
 
 
 class WeightRows:
-    """An even grid over log10 of the result's weights. Those below the floor, 0 too, share its lowest row."""
+    """The range of log10 weights that an axis shows, and the rows into which the viewer cuts it."""
 
     def __init__(self, weights: WeightsRecord) -> None:
         self.floored = bool(weights.smallest < 10**LOG10_WEIGHT_FLOOR)
