@@ -15,7 +15,7 @@ P = TypeVar("P")
 
 
 class Chunk:
-    """Pass 2 gives the `tested` rows before it writes them. Only a caller that `has_strongest` reads those."""
+    """Pass 2 gives the `tested` rows before it writes them. With `has_strongest`, that copy is tried."""
 
     def __init__(
         self, tables: Tables, index: int, tested: pa.Table | None = None, *, has_strongest: bool = False
