@@ -5,20 +5,20 @@ from typing import TYPE_CHECKING
 import click
 
 from pvw_stream.cli.common import print_tables
-from pvw_stream.inference.records import Counts, Replication
-from pvw_stream.join.records import Joined
 from pvw_stream.options import declared_options
 from pvw_stream.quantities import counted, format_bases, printable
 from pvw_stream.report.wording import matched_by
 
 if TYPE_CHECKING:
+    from pvw_stream.inference.records import Counts, Replication
+    from pvw_stream.join.records import Joined
     from pvw_stream.results import Results
     from pvw_stream.store.summary import Summary
 
 _GROUPS_SHOWN = 12
 
 
-def _variants(joined: Joined) -> str:
+def _variants(joined: "Joined") -> str:
     text = f"{joined.variants:,} tested"
     if len(joined.priors) > 1:
         least, most = (pick(prior.matching.matched for prior in joined.priors) for pick in (min, max))
@@ -71,7 +71,7 @@ def _method(summary: "Summary") -> str:
     return f"{summary.options.weighting.method}{tuned}, {testing.procedure} at {level}"
 
 
-def _change(counts: Counts, weighted: bool) -> str:
+def _change(counts: "Counts", weighted: bool) -> str:
     if not weighted:
         return f"{counts.weighted:,}"
     return (
@@ -80,7 +80,7 @@ def _change(counts: Counts, weighted: bool) -> str:
     )
 
 
-def _loci(counts: Counts, weighted: bool) -> str:
+def _loci(counts: "Counts", weighted: bool) -> str:
     """Where hits join or split loci, the count without weights would mislead."""
     if counts.weighted - counts.unweighted == counts.gained - counts.lost:
         return _change(counts, weighted)
@@ -90,7 +90,7 @@ def _loci(counts: Counts, weighted: bool) -> str:
     )
 
 
-def _replication(counts: Replication) -> str:
+def _replication(counts: "Replication") -> str:
     return (
         f"{counted(counts.in_prior, 'signal')} at 5e-8 in a prior, "
         f"{counts.near_prior_hit:,} near such a hit, {counts.new:,} new"

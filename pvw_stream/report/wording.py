@@ -1,11 +1,14 @@
 """What the page, the figures and the run's last lines call things."""
 
-from pvw_stream.join.records import Matching
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from pvw_stream.join.records import Matching
 
 COMBINATIONS = {"hmp": "HMP", "simes": "Simes", "bonferroni": "Bonferroni"}
 
 
-def matched_by(matching: Matching) -> str:
+def matched_by(matching: "Matching") -> str:
     """Such as "by id", or "by id (9,000) and by position (100)"."""
     used = [f"by {key} ({count:,})" for key, count in matching.matched_by.items() if count]
     return " and ".join(used) if len(used) > 1 else f"by {matching.by}"

@@ -60,7 +60,7 @@ class Finder:
 
     @property
     def _autosomes(self) -> int:
-        return self.stored.summary.options.reading.autosomes
+        return self.stored.options.reading.autosomes
 
     def close(self) -> None:
         self._ids.close()
@@ -115,7 +115,7 @@ class Finder:
         """The names of the scanned groups, by the stored column that holds them."""
         stored, names = self.stored, {}
         columns = {name.lower(): name for name in stored.schema("joined").names}
-        for scan in stored.summary.scanned.scans:
+        for scan in stored.summary.scanned.scans if stored.variants.kept_columns else ():
             if scan.kind == "groups":
                 pieces = stored.pieces("regions", ["level", "name"])
                 parts = [whole(t["name"].filter(pc.equal(t["level"], scan.level))) for t in pieces]

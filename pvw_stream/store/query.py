@@ -14,7 +14,7 @@ from pvw_stream.store.folder import read_summary
 from pvw_stream.store.lookup import Hmp, Lookup
 from pvw_stream.store.schemas import EFFECTS, SUMMARY, VARIANTS
 from pvw_stream.store.stored import Stored, open_stored
-from pvw_stream.store.summary import from_document
+from pvw_stream.store.summary import options_in
 from pvw_stream.store.variants_view import further_prior_columns
 from pvw_stream.sumstats.chromosomes import parse_range
 
@@ -39,7 +39,7 @@ def read_terms(source: str) -> list[str]:
 
 def _batch_schema(folders: list[Path]) -> pa.Schema:
     """The columns of `variants` in any of the studies, but for those kept from their files."""
-    priors = max((len(from_document(read_summary(folder)).options.priors) for folder in folders), default=0)
+    priors = max((len(options_in(read_summary(folder)).priors) for folder in folders), default=0)
     further = [
         VARIANTS.field(stored).with_name(name)
         for number in range(1, priors)

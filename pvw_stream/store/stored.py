@@ -9,11 +9,12 @@ from pathlib import Path
 import pyarrow as pa
 
 from pvw_stream.errors import ResultError
+from pvw_stream.options import Options
 from pvw_stream.store import checksums
 from pvw_stream.store import folder as protocol
 from pvw_stream.store.checksums import FileEntry, listed_files
 from pvw_stream.store.schemas import SUMMARY
-from pvw_stream.store.summary import Document, Summary, from_document
+from pvw_stream.store.summary import Document, Summary, from_document, options_in
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.variants_view import VariantsView
 
@@ -32,6 +33,11 @@ class Stored(Tables):
     def summary(self) -> Summary:
         return from_document(self.document)
 
+    @cached_property
+    def options(self) -> Options:
+        """The same as `summary.options`, for less work."""
+        return options_in(self.document)
+
     @property
     def format_version(self) -> int:
         return int(self.document["format_version"])
@@ -42,7 +48,7 @@ class Stored(Tables):
 
     @cached_property
     def variants(self) -> VariantsView:
-        return VariantsView.of(self, self.summary.options)
+        return VariantsView.of(self, self.options)
 
     def verify(self, paths: Sequence[str]) -> None:
         """Check every byte of the listed files against summary.json."""

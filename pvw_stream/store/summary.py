@@ -1,17 +1,22 @@
-"""The summary of a result, and the one place where it becomes summary.json and comes back from it."""
+"""The summary of a result, and the one place where it becomes summary.json and comes back from it.
+
+The steps' records are imported late. A look-up needs only the options, and is a tenth quicker without.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
-from pvw_stream.inference.records import Findings, Scanned
-from pvw_stream.join.records import Joined
 from pvw_stream.options import Options, prior_from_keywords, prior_to_keywords
 from pvw_stream.quantities import bare_name
 from pvw_stream.store.schemas import FORMAT, FORMAT_VERSION
-from pvw_stream.weights.records import Tested, WeightsRecord
+
+if TYPE_CHECKING:
+    from pvw_stream.inference.records import Findings, Scanned
+    from pvw_stream.join.records import Joined
+    from pvw_stream.weights.records import Tested
 
 Document = dict[str, Any]  # the content of summary.json
 Stamps = Mapping[str, Sequence[int] | None]  # size and time of change, by path
@@ -50,10 +55,10 @@ class Provenance:
 @dataclass(frozen=True)
 class Summary:
     options: Options
-    joined: Joined
-    tested: Tested
-    findings: Findings
-    scanned: Scanned
+    joined: "Joined"
+    tested: "Tested"
+    findings: "Findings"
+    scanned: "Scanned"
     provenance: Provenance
     warnings: Sequence[str] = ()
     notices: Sequence[str] = ()
@@ -96,7 +101,9 @@ def to_document(summary: Summary) -> Document:
     return document
 
 
-def _tested(document: Document) -> Tested:
+def _tested(document: Document) -> "Tested":
+    from pvw_stream.weights.records import Tested, WeightsRecord
+
     shared = {each.name for each in fields(WeightsRecord)}
     details = {key: value for key, value in document["weights"].items() if key not in shared}
     return msgspec.convert(document | {"weights": document["weights"] | {"details": details}}, Tested)
@@ -111,12 +118,20 @@ def _priors(document: Document) -> list[Document]:
     return [{"name": name, "options": {}, "study": study, "matching": document["matching"]}]  # format 1
 
 
+def options_in(document: Document) -> Options:
+    keywords = document["options"]
+    priors = [prior_from_keywords(prior["name"], keywords | prior["options"]) for prior in _priors(document)]
+    return Options.from_keywords(keywords, priors)
+
+
 def from_document(document: Document) -> Summary:
     """From any released format. What a later format added takes its field's default."""
-    inputs, keywords, priors = document["inputs"], document["options"], _priors(document)
-    prior_options = [prior_from_keywords(prior["name"], keywords | prior["options"]) for prior in priors]
+    from pvw_stream.inference.records import Findings, Scanned
+    from pvw_stream.join.records import Joined
+
+    inputs, priors = document["inputs"], _priors(document)
     return Summary(
-        options=Options.from_keywords(keywords, prior_options),
+        options=options_in(document),
         joined=msgspec.convert(document | {"current": inputs["current"], "priors": priors}, Joined),
         tested=_tested(document),
         findings=msgspec.convert(document, Findings),

@@ -116,4 +116,4 @@ def whole_summary(stored: Stored) -> Summary:
 
 
 def genes_of(stored: Stored) -> Genes:
-    return Genes(stored.small_table("genes") if stored.summary.options.loci.genes else GENES.empty_table())
+    return Genes(stored.small_table("genes") if stored.options.loci.genes else GENES.empty_table())
