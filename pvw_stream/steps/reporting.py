@@ -1,4 +1,4 @@
-"""Write report.html. For a large result a second process does it, and draws while the regions are scanned.
+"""Write report.html. For a usual GWAS a second process does it, and draws while the regions are scanned.
 
 Loading matplotlib and drawing are Python code, which no thread of the same process can run beside.
 """
@@ -23,7 +23,9 @@ from pvw_stream.store.summary import Provenance, Summary
 from pvw_stream.store.transaction import Draft, Transaction
 from pvw_stream.weights.records import Tested
 
-LARGE = 2_000_000  # variants; with fewer, starting a process costs more than it saves
+# With fewer variants, starting a process costs more than it saves. With more, the second that it saves is
+# nothing beside the rest, and the memory that it takes is needed.
+WORTH_A_PROCESS = range(2_000_000, 30_000_000)
 
 
 def _load(module: str) -> None:
@@ -62,7 +64,7 @@ class Reporter:
 
     def prepare(self, joined: Joined) -> None:
         """Start the second process, if it is worth it. Not before the join, which needs the memory."""
-        if self._wanted and self._job.threads > 1 and joined.variants >= LARGE:
+        if self._wanted and self._job.threads > 1 and joined.variants in WORTH_A_PROCESS:
             self._submit = self._processes.enter_context(local_processes(1))
             self._submit(_load, "pvw_stream.report.page")
 

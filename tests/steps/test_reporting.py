@@ -23,8 +23,8 @@ def page(folder):
 
 @pytest.fixture
 def started(monkeypatch):
-    """Every result counts as large. Gives the processes that are started."""
-    monkeypatch.setattr(reporting, "LARGE", 0)
+    """A small result gets a second process too. Gives the processes that are started."""
+    monkeypatch.setattr(reporting, "WORTH_A_PROCESS", range(1000))
     found, start = [], subprocess.Popen
     monkeypatch.setattr(
         processes.subprocess, "Popen", lambda *a, **k: found.append(start(*a, **k)) or found[-1]
