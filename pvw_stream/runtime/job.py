@@ -19,6 +19,8 @@ T = TypeVar("T")
 BASE_MEMORY = 288 * MIB
 THREAD_MEMORY = 112 * MIB
 MIN_MEMORY = BASE_MEMORY + THREAD_MEMORY
+# Chunks. What a Parquet writer notes of each splits up the freed blocks, which would else pile up unused.
+_RELEASE_EVERY = 80
 
 
 @dataclass
@@ -76,6 +78,8 @@ class Job:
 
     def track(self, items: Iterable[T], total: int, unit: str = "chunk") -> Iterator[T]:
         with self.bar(total, unit) as advance:
-            for item in items:
+            for number, item in enumerate(items, 1):
                 yield item
                 advance(1)
+                if number % _RELEASE_EVERY == 0:
+                    release_memory()
