@@ -1,4 +1,4 @@
-"""Time and peak memory of whole processes: `python tools/benchmark.py WORK [PART ...]`.
+"""Time and peak memory of whole commands: `python tools/benchmark.py WORK [PART ...]`.
 
 WORK is a folder for the simulated inputs, which are kept for the next time, and the results. The parts are
 run, queries, forms, memory, methods, scale, priors and batch; the first two by default. Prints the
