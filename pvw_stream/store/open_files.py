@@ -1,6 +1,8 @@
 """Let DuckDB read files that are already open, whatever has since become of their names."""
 
 import io
+import threading
+from collections import defaultdict
 from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
@@ -12,10 +14,16 @@ PROTOCOL = "pvw"
 
 
 class _Reader(io.RawIOBase):
-    """A position of its own in a file that other threads read as well."""
+    """An open file with a position for each thread.
+
+    DuckDB seeks and then reads, on several threads that share one reader. With one position for all, a thread
+    could be given the bytes that another had asked for.
+    """
 
     def __init__(self, file: pa.OSFile) -> None:
-        self._file, self._position = file, 0
+        self._file = file
+        # A threading.local would be emptied each time that one of DuckDB's threads leaves Python.
+        self._positions: defaultdict[int, int] = defaultdict(int)
 
     def readable(self) -> bool:
         return True
@@ -24,13 +32,15 @@ class _Reader(io.RawIOBase):
         return True
 
     def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
-        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._position, io.SEEK_END: self._file.size()}
-        self._position = origins[whence] + offset
-        return self._position
+        thread = threading.get_ident()
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._positions[thread], io.SEEK_END: self._file.size()}
+        self._positions[thread] = origins[whence] + offset
+        return self._positions[thread]
 
     def read(self, size: int = -1) -> bytes:
-        data: bytes = self._file.read_at(self._file.size() if size < 0 else size, self._position)
-        self._position += len(data)
+        thread = threading.get_ident()
+        data: bytes = self._file.read_at(self._file.size() if size < 0 else size, self._positions[thread])
+        self._positions[thread] += len(data)
         return data
 
 

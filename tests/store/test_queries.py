@@ -4,6 +4,9 @@ import csv
 import gzip
 import io
 import json
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import numpy as np
@@ -16,6 +19,7 @@ import pvw_stream as pv
 from pvw_stream.batching.overview import write_studies
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import text
+from pvw_stream.store.open_files import OpenFiles, _Reader
 from pvw_stream.store.query import Query
 from tests.support import pvw, random_pair, row, run_rows, snapshot, write
 
@@ -137,6 +141,26 @@ def test_a_batch_has_the_effects_and_priors_of_all_its_studies(tmp_path):
     assert (first["freq"], first["prior_2_z"], first["beta"]) == (0.2, None, second["beta"])
     tested = pa.concat_tables(Query(folder, ["chr2"], Job.plan(), hmp=True))
     assert tested.drop_columns("study") == pa.concat_tables([one.hmp("chr2"), two.hmp("chr2")])
+
+
+def test_threads_that_share_a_file_each_read_where_they_sought():
+    file = OpenFiles({"table": pa.BufferReader(b"0123456789")}).open("pvw://table")
+    all_have_sought = threading.Barrier(3, timeout=20)
+
+    def read_at(offset):
+        file.seek(offset)
+        all_have_sought.wait()
+        return file.read(2)
+
+    with ThreadPoolExecutor(3) as threads:
+        assert list(threads.map(read_at, [1, 4, 7])) == [b"12", b"45", b"78"]
+
+
+def test_sql_is_right_when_its_threads_take_turns_between_seeking_and_reading(results, monkeypatch):
+    seek = _Reader.seek
+    monkeypatch.setattr(_Reader, "seek", lambda *arguments: (seek(*arguments), time.sleep(0.001))[0])
+    with pv.Results(results.path, threads=2) as shared:
+        assert shared.sql("FROM variants") == results.variants()
 
 
 def test_sql_keeps_the_version_that_was_opened(tmp_path):
