@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pvw_stream.inference.logarithms import log1p
 from pvw_stream.quantities import LN_2
 from pvw_stream.runtime.chunks import Bools, Floats
 
@@ -19,7 +20,7 @@ def two_sided_means(eta: Floats, unsigned: Bools | None) -> Floats:
 def _tails(log_p: Floats) -> tuple[Floats, Floats]:
     """The one-sided p-values in the direction of z, and against it."""
     near = log_p - LN_2
-    return near, np.log1p(-np.exp(near))
+    return near, log1p(-np.exp(near))
 
 
 def both_directions(z: Floats, log_p: Floats, log_minus: Floats, log_plus: Floats) -> tuple[Floats, Floats]:
@@ -27,13 +28,14 @@ def both_directions(z: Floats, log_p: Floats, log_minus: Floats, log_plus: Float
     log_weight, log_test = log_minus.copy(), log_p.copy()
     rows = np.flatnonzero(log_minus != log_plus)  # with equal sides the formula gives the two-sided p
     minus, plus = log_minus[rows], log_plus[rows]
-    high, gap = np.maximum(minus, plus), np.abs(minus - plus)
-    excess = np.log1p(np.exp(-gap))  # of w⁻ + w⁺ over the larger of them
+    difference = plus - minus
+    high, gap = np.maximum(minus, plus), np.abs(difference)
+    excess = log1p(np.exp(-gap))  # of w⁻ + w⁺ over the larger of them
     near, far = _tails(log_p[rows])
-    # A z of 0, or of unknown sign, takes the side with less weight.
-    favoured = z[rows] * (plus - minus).clip(-1, 1) > 0
+    # A z on the side with more weight loses nothing. A z of 0, or of unknown sign, takes the other side.
+    gap[np.flatnonzero(z[rows] * difference.clip(-1, 1) > 0)] = 0
     log_weight[rows] = high + excess - LN_2
-    log_test[rows] = np.minimum(0, excess + np.where(favoured, near, np.minimum(near + gap, far)))
+    log_test[rows] = np.minimum(0, excess + np.minimum(near + gap, far))
     return log_weight, log_test
 
 

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from scipy.special import digamma
 
+from pvw_stream.inference.logarithms import log_sum
 from pvw_stream.inference.ordered import run_starts
 from pvw_stream.inference.ranking import SortedRuns
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, ordered_map
@@ -15,6 +17,7 @@ from pvw_stream.runtime.chunks import Bools, Chunks, Floats, ordered_map
 Adjuster = Callable[[int, Floats], Floats]
 
 _ROUNDING = 1e-12
+_HOLM_REACH = 100  # at first, Holm ranks only the tests whose Bonferroni adjusted p is below this
 
 
 def at_most(log_values: Floats, level: float) -> Bools:
@@ -22,14 +25,10 @@ def at_most(log_values: Floats, level: float) -> Bools:
     return log_values <= math.log(level) + _ROUNDING
 
 
-def _log_sum(log_values: Floats) -> float:
-    return float(np.logaddexp.reduce(log_values, initial=-np.inf))
-
-
 def _step_down(runs: SortedRuns, log_rest: float, threads: int) -> None:
     """Holm: the running maximum of p/w times the weight not yet rejected. Amounts are log weights."""
     blocks = range(runs.seal())
-    totals = list(ordered_map(lambda block: _log_sum(runs.read(block)["amount"]), blocks, threads))
+    totals = list(ordered_map(lambda block: log_sum(runs.read(block)["amount"]), blocks, threads))
     # Summed from the far end: the total less what is spent would cancel to noise.
     later = np.logaddexp.accumulate([log_rest, *totals[:0:-1]])[::-1]
     highest = -np.inf
@@ -52,6 +51,49 @@ def _step_up(runs: SortedRuns, ranked: int, log_scale: float, threads: int) -> N
         runs.replace(block, records, order, adjusted[:0:-1])
 
 
+@dataclass(frozen=True)
+class _Ranking:
+    """The tests with log(p/w) below `ceiling`, with a run for each chunk."""
+
+    ceiling: float
+    runs: SortedRuns
+    count: int
+    log_rest: float  # Holm: the weight of all other tests
+
+    def adjust(self, index: int, log_ratio: Floats) -> Floats:
+        """Once the procedure has put the adjusted p-values in place of the amounts."""
+        low = np.flatnonzero(log_ratio < self.ceiling)
+        result = np.zeros(len(log_ratio))
+        adjusted = self.runs.run(index)["amount"][np.unique(log_ratio[low], return_inverse=True)[1]]
+        result[low] = np.minimum(adjusted, 0)
+        return result
+
+
+def _rank(
+    tests: Chunks[tuple[Floats, Floats]], total: int, ceiling: float, scratch: Path | None, *, holm: bool
+) -> _Ranking:
+    """The amounts are log weights for Holm, and else counts."""
+
+    def summarise(chunk: tuple[Floats, Floats]) -> tuple[Floats, Floats, int, int, float]:
+        log_ratio, log_weight = chunk
+        low = log_ratio < ceiling
+        keys = log_ratio.compress(low)
+        if not holm:
+            distinct, counts = np.unique(keys, return_counts=True)
+            return distinct, counts.astype(np.float64), len(low), len(keys), -np.inf
+        order = np.argsort(keys)
+        starts = run_starts(keys[order])
+        amounts = np.logaddexp.reduceat(log_weight.compress(low)[order], starts)
+        return keys[order[starts]], amounts, len(low), len(keys), log_sum(log_weight.compress(~low))
+
+    runs = SortedRuns(scratch, np.float64)
+    absent, ranked, log_rest = total, 0, -np.inf
+    for keys, amounts, size, kept, log_unranked in tests.map(summarise):
+        runs.add(keys, amounts)
+        absent, ranked, log_rest = absent - size, ranked + kept, np.logaddexp(log_rest, log_unranked)
+    return _Ranking(ceiling, runs, ranked, np.logaddexp(log_rest, math.log(absent) if absent else -np.inf))
+
+
 def adjuster(
     procedure: str,
     tests: Chunks[tuple[Floats, Floats]],
@@ -66,38 +108,14 @@ def adjuster(
     """
     if procedure == "bonferroni":
         return lambda _, log_ratio: np.minimum(log_ratio + math.log(total), 0)
-    holm = procedure == "holm"
-    ceiling = ceiling if holm else min(ceiling, 0)
-
-    def summarise(chunk: tuple[Floats, Floats]) -> tuple[Floats, Floats, int, int, float]:
-        log_ratio, log_weight = chunk
-        low = log_ratio < ceiling
-        keys = log_ratio[low]
-        order = np.argsort(keys)
-        keys = keys[order]
-        starts = run_starts(keys)
-        if not holm:
-            return keys[starts], np.diff(starts, append=len(keys)) * 1.0, len(low), len(keys), -np.inf
-        amounts = np.logaddexp.reduceat(log_weight[low][order], starts)
-        return keys[starts], amounts, len(low), len(keys), _log_sum(log_weight[~low])
-
-    runs = SortedRuns(scratch, np.float64)
-    absent, ranked, log_rest = total, 0, -np.inf
-    for keys, amounts, size, kept, log_unranked in tests.map(summarise):
-        runs.add(keys, amounts)
-        absent, ranked, log_rest = absent - size, ranked + kept, np.logaddexp(log_rest, log_unranked)
-    if holm:
-        _step_down(runs, np.logaddexp(log_rest, math.log(absent) if absent else -np.inf), tests.threads)
+    if procedure == "holm":
+        # Where p/w times the weight that is left reaches 1, so do the adjusted p-values from there on.
+        ranking = _rank(tests, total, min(ceiling, math.log(_HOLM_REACH / total)), scratch, holm=True)
+        if ranking.ceiling < ceiling and ranking.ceiling + ranking.log_rest < 0:
+            ranking = _rank(tests, total, ceiling, scratch, holm=True)
+        _step_down(ranking.runs, ranking.log_rest, tests.threads)
     else:
+        ranking = _rank(tests, total, min(ceiling, 0), scratch, holm=False)
         harmonic = digamma(total + 1) + np.euler_gamma if procedure == "by" else 1
-        _step_up(runs, ranked, math.log(total * harmonic), tests.threads)
-
-    def adjust(index: int, log_ratio: Floats) -> Floats:
-        low = log_ratio < ceiling
-        result = np.zeros(len(log_ratio))
-        result[low] = np.minimum(
-            runs.run(index)["amount"][np.unique(log_ratio[low], return_inverse=True)[1]], 0
-        )
-        return result
-
-    return adjust
+        _step_up(ranking.runs, ranking.count, math.log(total * harmonic), tests.threads)
+    return ranking.adjust

@@ -15,13 +15,13 @@ from pvw_stream.weights.scheme import Fitted, Variants, Weighted
 class Chosen:
     """The tests of one chunk, and the variants that they belong to. The others keep weight 1."""
 
-    rows: Bools
+    rows: Ints  # numbers, which index several times faster than a mask
     tests: Tests
 
 
 def known(values: Floats) -> Chosen:
     """A test for each value that is not NaN."""
-    rows = ~np.isnan(values)
+    rows = np.flatnonzero(~np.isnan(values))
     return Chosen(rows, Tests(values[rows]))
 
 
@@ -48,7 +48,7 @@ def fit_two_sided(
 @dataclass(frozen=True)
 class _Directed:
     size: int  # of the chunk
-    rows: Ints  # numbers, which index several times faster than a mask
+    rows: Ints
     tests: Tests
     eta: Floats  # of the chosen variants
     unsigned: Bools | None

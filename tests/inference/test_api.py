@@ -10,6 +10,7 @@ from scipy import stats
 
 import pvw_stream as pv
 from pvw_stream.inference import landau
+from pvw_stream.inference.logarithms import log1p
 from pvw_stream.inference.procedures import adjuster
 from pvw_stream.runtime.chunks import Chunks
 from tests.naive import naive_adjusted
@@ -47,6 +48,25 @@ def test_procedures_equal_the_oracle_across_chunk_edges(procedure, tests, absent
         adjust = adjuster(procedure, source, total)
         chunked = np.concatenate(list(source.map_indexed(lambda i, chunk: adjust(i, chunk[0]))))
     np.testing.assert_allclose(np.exp(chunked), expected, rtol=1e-9, atol=1e-305)
+
+
+@pytest.mark.parametrize("share_on_hits", [0.01, 0.98, 0.995, 1 - 1e-6])
+def test_holm_ranks_the_large_p_values_only_where_little_weight_is_left_for_them(share_on_hits):
+    """Beyond a share of 0.99, some of them have an adjusted p below 1."""
+    weights = 1000 * np.repeat([share_on_hits / 10, (1 - share_on_hits) / 990], [10, 990])
+    p = np.r_[np.geomspace(1e-9, 1e-3, 10), np.geomspace(0.11 * weights[-1], 1, 990)]
+    expected, sweeps = naive_adjusted("holm", p, weights, 1000), []
+    assert (expected[p / weights >= 0.1] < 1).any() == (share_on_hits > 0.99)
+    logs = np.log(p / weights), np.log(weights)
+    adjust = adjuster("holm", Chunks(1, lambda index: sweeps.append(index) or logs), 1000)
+    np.testing.assert_allclose(np.exp(adjust(0, logs[0])), expected, rtol=1e-9)
+    assert len(sweeps) == 1 + (share_on_hits > 0.99)
+
+
+def test_the_quick_log1p_keeps_every_digit():
+    sizes = np.geomspace(1e-300, 1e300, 20_001)
+    values = np.r_[0, sizes, -sizes[sizes < 1], np.random.default_rng(0).uniform(-0.5, 3, 20_000)]
+    np.testing.assert_allclose(log1p(values), np.log1p(values), rtol=5e-16)
 
 
 @pytest.mark.parametrize("method", ["bh", "by"])

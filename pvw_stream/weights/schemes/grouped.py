@@ -53,9 +53,9 @@ class Grouped(Scheme):
         def choose(index: int) -> Chosen:
             z = variants.z(index).copy()
             if self.model == "chi2":
-                unsigned = np.isnan(z) | (z == 0)
+                unsigned = np.flatnonzero(np.isnan(z) | (z == 0))
                 z[unsigned] = size_from_log_p(variants.log_p(index)[unsigned])
-            rows = ~np.isnan(z)
+            rows = np.flatnonzero(~np.isnan(z))
             fold = folds.of(index)[rows] if folds else None
             return Chosen(rows, Tests(z[rows], group=variants.group_codes(index)[rows], fold=fold))
 

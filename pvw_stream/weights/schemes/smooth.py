@@ -46,7 +46,7 @@ class Smooth(Scheme):
 
         def choose(index: int) -> Chosen:
             eta, place = variants.eta(index), variants.places(index)
-            rows = ~np.isnan(eta) & (genome.position_of(place) > 0)
+            rows = np.flatnonzero(~np.isnan(eta) & (genome.position_of(place) > 0))
             chromosome, position = genome.chromosome_of(place[rows]), genome.position_of(place[rows])
             bins = starts[chromosome] + (position - 1) // self.bin_size
             return Chosen(rows, Tests(-np.abs(eta[rows]), group=bins, fold=chromosome))

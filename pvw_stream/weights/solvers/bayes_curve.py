@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import log_ndtr
 
+from pvw_stream.inference.logarithms import log1p
 from pvw_stream.runtime.chunks import Bools, Floats
 from pvw_stream.weights.base import Tests
 from pvw_stream.weights.solvers.budget import SQRT_2PI, Budget
@@ -27,12 +28,14 @@ def local_maximum(eta: Floats, variance: Floats, x: float | Floats) -> tuple[Flo
     """The critical value and its derivative in x. It is +∞ where the objective only rises."""
     with np.errstate(all="ignore"):
         gamma2 = 1 + variance
-        shift = np.log1p(variance) + 2 * x
+        shift = log1p(variance) + 2 * x
         square = eta * eta
         discriminant = square + variance * shift
         r = np.sqrt(gamma2 * discriminant)
         total = r + np.abs(eta)
-        c = -np.where(eta < 0, (square + gamma2 * shift) / total, total / variance)
+        c = -(square + gamma2 * shift) / total
+        against = np.flatnonzero(eta >= 0)
+        c[against] = -total[against] / variance[against]
         undefined = np.flatnonzero(np.isnan(c))  # no real root, or η = σ = 0
         c[undefined] = np.where(discriminant[undefined] < 0, np.inf, -np.inf)
         return c, -gamma2 / r

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from pvw_stream.inference.logarithms import log_sum
 from pvw_stream.runtime.chunks import Chunks, Floats
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.solvers import rules
@@ -18,7 +19,7 @@ from pvw_stream.weights.solvers.budget import Budget, mix
 from pvw_stream.weights.solvers.rules import Rule
 from pvw_stream.weights.solvers.search import Point, Root, find_root, from_ordinal, ordinal
 from pvw_stream.weights.solvers.sketch import Sketch
-from pvw_stream.weights.solvers.sweeps import log_sum, sweep, take
+from pvw_stream.weights.solvers.sweeps import sweep, take
 
 _BINS = 4096
 # Values of log k this many doubles apart (1e-11 of their size) count as tied.

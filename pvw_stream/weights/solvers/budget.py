@@ -11,6 +11,7 @@ from pvw_stream.errors import OptionError
 from pvw_stream.runtime.chunks import Floats
 
 SQRT_2PI = math.sqrt(2 * math.pi)
+_FAR_TAIL = -30.0
 
 
 def check_level(q: float) -> None:
@@ -62,8 +63,12 @@ class Budget:
         return weights
 
     def log_weights(self, c: Floats) -> Floats:
-        logs: Floats = np.clip(log_ndtr(c) - math.log(self.level), log(self.lower), log(self.upper))
-        return logs
+        with np.errstate(divide="ignore"):
+            logs = np.log(ndtr(c))  # quicker than log_ndtr, which only the far tail needs
+        far = np.flatnonzero(c < _FAR_TAIL)
+        logs[far] = log_ndtr(c[far])
+        clipped: Floats = np.clip(logs - math.log(self.level), log(self.lower), log(self.upper))
+        return clipped
 
     def surplus(self, c: Floats, rate: Floats, size: Floats | None) -> tuple[float, float]:
         """The weight above the lower bound, and its derivative where c changes at `rate`."""

@@ -51,12 +51,6 @@ def column_sums(results: Iterable[tuple[float, float]]) -> tuple[float, float]:
     return first, second
 
 
-def log_sum(logs: Floats) -> float:
-    """log Σ exp(logs)."""
-    top = float(logs.max(initial=-math.inf))
-    return top + math.log(np.exp(logs - top).sum()) if top > -math.inf else top
-
-
 def log_mean(tests: Chunks[Tests], logs_of: Callable[[Tests], Floats]) -> tuple[float, float]:
     """The largest logarithm, and the log of the mean relative to it. Adding the two would lose digits."""
 
