@@ -29,7 +29,7 @@ from pvw_stream.steps.references import store_references
 from pvw_stream.steps.reporting import Reporter
 from pvw_stream.steps.request import Request, request_run, request_scan, request_weigh
 from pvw_stream.steps.scan_plan import ScanPlan
-from pvw_stream.steps.scanning import scan_regions
+from pvw_stream.steps.scanning import RegionSums, scan_regions
 from pvw_stream.steps.variants import StoredVariants
 from pvw_stream.steps.weighing import apply_weights
 from pvw_stream.store.stored import open_stored
@@ -96,33 +96,27 @@ def build(
         return build(studies, request.for_species(autosomes), folder, job, report)
     joined = join(staged, exclude, options.matching, options.priors, folder, job, options.reading.autosomes)
     store_labels(options.weighting, options.reading.autosomes, None, folder, job)
-    tested, found = _test(joined, options, None, folder, job, report)
-    scanned = _scan(joined, tested, request, folder, job)
+    tested, found, scanned = _test(joined, request, None, folder, job, report)
     return Summary(options, joined, tested, found, scanned, Provenance(stamps))
 
 
 def _test(
-    joined: Joined, options: Options, old: Options | None, folder: Transaction, job: Job, report: Reporter
-) -> tuple[Tested, Findings]:
-    """Both passes, and the signals. `old` holds the options of an earlier result on the same join."""
+    joined: Joined, request: Request, old: Options | None, folder: Transaction, job: Job, report: Reporter
+) -> tuple[Tested, Findings, Scanned]:
+    """Both passes, the signals and the regions. `old` holds the options of an earlier result on this join."""
+    options, tables = request.options, folder.tables
     report.prepare(joined)
     moments = store_moments(PriorScale.of(options), PriorScale.of(old) if old else None, folder, job)
-    variants = StoredVariants(folder.tables, joined, moments, options.weighting, options.priors, job)
+    variants = StoredVariants(tables, joined, moments, options.weighting, options.priors, job)
     fit = fit_weights(variants, options.weighting, options.testing, job)
-    hits = FoundHits(folder.tables, options, job)
+    hits = FoundHits(tables, options, job)
+    sums = RegionSums(request.scans, joined, fit.total_tests, tables, job)
     for_pictures = report.collectors(options, joined, fit.total_tests)
-    tested = apply_weights(fit, options.testing, [hits, *for_pictures], folder, job)
+    tested = apply_weights(fit, options.testing, [hits, sums, *for_pictures], folder, job)
     folder.seal(*joining.FILES, *weighing.FILES)
     found = find_signals(hits, joined, options, folder, job)
     report.start_drawing(options, joined, tested, found)
-    return tested, found
-
-
-def _scan(joined: Joined, tested: Tested, request: Request, folder: Transaction, job: Job) -> Scanned:
-    alpha, loci = request.options.testing.alpha, request.options.loci
-    scanned = scan_regions(joined, tested.weights.total_tests, alpha, request.scans, folder, job, loci)
-    folder.seal("tables/regions.")
-    return scanned
+    return tested, found, scan_regions(sums, options, folder, job)
 
 
 def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) -> Provenance:
@@ -139,8 +133,7 @@ def _reweigh(old: Summary, request: Request, folder: Transaction, job: Job, repo
     check_method(joined.studies, options)
     joining.check_cut_priors(joined.studies, options.matching, options.priors)
     provenance = _keep_join(old, request, folder, job)
-    tested, found = _test(joined, options, old.options, folder, job, report)
-    scanned = _scan(joined, tested, request, folder, job)
+    tested, found, scanned = _test(joined, request, old.options, folder, job, report)
     return Summary(options, joined, tested, found, scanned, provenance)
 
 
@@ -153,7 +146,8 @@ def _rescan(old: Summary, request: Request, folder: Transaction, job: Job, _: Re
     else:
         hits = FoundHits.in_tables(folder.tables, request.options, job)
         found = find_signals(hits, old.joined, request.options, folder, job)
-    scanned = _scan(old.joined, old.tested, request, folder, job)
+    sums = RegionSums.in_tables(request.scans, old.joined, old.tested.weights.total_tests, folder.tables, job)
+    scanned = scan_regions(sums, request.options, folder, job)
     return Summary(request.options, old.joined, old.tested, found, scanned, provenance)
 
 

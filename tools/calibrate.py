@@ -30,6 +30,7 @@ from pvw_stream.steps.scan_plan import plan_scans
 from pvw_stream.steps.scanning import log_adjusted_p
 from pvw_stream.steps.variants import StoredVariants
 from pvw_stream.steps.weighing import decider
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.variants_view import PriorScale
@@ -217,18 +218,20 @@ class World:
             stored.set_priors(priors)
 
 
-def _regions(stored: InMemory, weighted, signal, combine: str) -> tuple[float, float]:
+def _regions(stored: InMemory, weighted, signal, combine: str, job: Job) -> tuple[float, float]:
     """Whether any region without a signal is significant, and the share of the others that are."""
     stored.set(
-        log10_weight=weighted.log_weight / math.log(10), neg_log10_p_test=-weighted.log_p_test / math.log(10)
+        weight=np.exp(weighted.log_weight),
+        log10_weight=weighted.log_weight / math.log(10),
+        neg_log10_p_test=-weighted.log_p_test / math.log(10),
     )
     plan, chunk, signals_before = (
         plan_scans(RegionOptions(combine=combine)),
-        ChunkEvidence.read(stored, 0, VARIANTS),
+        ChunkEvidence.of(Chunk(stored, 0), VARIANTS),
         np.append(0, np.cumsum(signal)),
     )
     hit, true = [], []
-    for level in (make_level(scan, plan, stored) for scan in plan.scans):
+    for level in (make_level(scan, plan, stored, job) for scan in plan.scans):
         sums = np.concatenate([level.add(level.part(chunk), chunk.place[-1]), level.rest()])
         hit.append(at_most(log_adjusted_p(stored, level, sums, VARIANTS, None), ALPHA))
         true.append(signals_before[sums["first_row"] + sums["count"]] > signals_before[sums["first_row"]])
@@ -270,9 +273,10 @@ def measure(scenario: Scenario, cases: list[str], runs: int, seed: int = 1) -> d
                 moments = derived_moments(PriorScale.of(options), stored)
                 variants = StoredVariants(stored, stored.joined, moments, weighting, options.priors, job)
                 fits[key] = fit_weights(variants, weighting, testing, job)
-            decided, signal = decider(fits[key], testing, job)(0), world.mean[stored.order] != 0
+            decided = decider(fits[key], testing, job)(Chunk(stored, 0))
+            signal = world.mean[stored.order] != 0
             if "combine" in given[name]:
-                found[name].append(_regions(stored, decided.weighted, signal, given[name]["combine"]))
+                found[name].append(_regions(stored, decided.weighted, signal, given[name]["combine"], job))
                 continue
             false, true = (decided.significant & ~signal).sum(), (decided.significant & signal).sum()
             error = false / max(1, false + true) if testing.procedure in ("bh", "by") else float(false > 0)

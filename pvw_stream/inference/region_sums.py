@@ -32,10 +32,10 @@ def _reduce(operation: np.ufunc, padded: Floats, first: Ints, stop: Ints) -> Flo
 
 
 class _LogValues:
-    def __init__(self, log_values: Floats) -> None:
+    def __init__(self, log_values: Floats, values: Floats | None = None) -> None:
         self.logs = np.append(log_values, -np.inf)  # reduceat needs an element at the last stop
         with np.errstate(over="ignore"):
-            self._plain = np.exp(self.logs)
+            self._plain = np.exp(self.logs) if values is None else np.append(values, 0.0)
 
     def sums(self, first: Ints, stop: Ints) -> Floats:
         """Plain addition is ten times faster; spans beyond the range of doubles are redone in logarithms."""
@@ -50,10 +50,13 @@ class _LogValues:
 
 
 class Evidence:
-    """One chunk's weights v and terms v/p, from their logarithms."""
+    """One chunk's weights v and terms v/p, from their logarithms. Giving the `weight` itself saves time."""
 
-    def __init__(self, first_row: int, log_weight: Floats, log_term: Floats) -> None:
-        self._first_row, self._weights, self._terms = first_row, _LogValues(log_weight), _LogValues(log_term)
+    def __init__(
+        self, first_row: int, log_weight: Floats, log_term: Floats, weight: Floats | None = None
+    ) -> None:
+        self._first_row = first_row
+        self._weights, self._terms = _LogValues(log_weight, weight), _LogValues(log_term)
 
     def over(self, keys: Ints, first: Ints, stop: Ints, with_best: bool) -> Records:
         """The SUMS of the spans that are not empty. `first` should ascend."""

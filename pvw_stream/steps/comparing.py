@@ -20,6 +20,7 @@ from pvw_stream.steps.moments import derived_moments
 from pvw_stream.steps.request import resolve
 from pvw_stream.steps.variants import StoredVariants
 from pvw_stream.steps.weighing import decider
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.files import write_failure
 from pvw_stream.store.stored import Stored, open_stored
 from pvw_stream.store.variants_view import PriorScale
@@ -48,7 +49,7 @@ def _discoveries(stored: Stored, options: Options, job: Job) -> tuple[Counts, Co
     rule = locus_rule(stored, joined, options.loci)
 
     def work(index: int) -> tuple[Counts, pa.Table, pa.Table]:
-        decided, place = decide(index), stored.places(index)
+        decided, place = decide(Chunk(stored, index)), stored.places(index)
         ours, plain = (
             rule.of_hits(place[hit], -decided.log_p[hit])
             for hit in (decided.significant, decided.significant_unweighted)

@@ -14,7 +14,7 @@ from pvw_stream.runtime.arrow_tables import TableSpill, numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records
-from pvw_stream.steps.levels import SHARE_COLUMNS, Level, log_shares_of
+from pvw_stream.steps.levels import Level, log_shares
 from pvw_stream.steps.places import count_places, group_places
 from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.schemas import CREDIBLE_SETS, PLACES, REGIONS, SMALLEST_REGIONS
@@ -35,7 +35,7 @@ def write_smallest(
     reported: list[Reported], total_tests: int, distance: int, folder: Transaction, job: Job
 ) -> tuple[RegionCounts, PlaceCounts]:
     """Write the `smallest_regions`, `credible_sets` and `places` tables, and their files for people."""
-    tables = folder.tables
+    tables, has_strongest = folder.tables, folder.has_table(STRONGEST)
     sums = np.concatenate([np.zeros(0, SUMS), *(item.sums for item in reported)])
     offsets = np.cumsum([0, *(len(item.sums) for item in reported)])[:-1].tolist()
     negligible = negligible_shares(sums["count"])
@@ -49,8 +49,8 @@ def write_smallest(
         """The members that are hits, or may be in a credible set."""
         if not any(members(index)):
             return None
-        chunk = Chunk(tables, index, has_strongest=folder.has_table(STRONGEST))
-        log_term = log_shares_of(chunk.read("tested", SHARE_COLUMNS), total_tests)[1]
+        chunk = Chunk(tables, index, has_strongest=has_strongest)
+        log_term = log_shares(chunk, total_tests)[1]
         significant = chunk.column("tested", "significant")
         matters = np.zeros(len(log_term), bool)
         for region, rows in members(index):

@@ -98,9 +98,10 @@ class FoundHits:
     def part(self, chunk: Chunk) -> _Part:
         is_hit = chunk.column("tested", "significant") | chunk.column("tested", "significant_unweighted")
         rows = np.flatnonzero(is_hit)
-        prior_size = np.full(len(is_hit), np.nan)
-        for number in range(self._priors):
-            np.fmax(prior_size, np.abs(chunk.column(prior_table(number), "prior_z")), out=prior_size)
+        prior_size = np.abs(chunk.column("joined", "prior_z"))
+        for number in range(1, self._priors):  # which no other step reads, so the chunk need not keep them
+            further = chunk.tables.column(prior_table(number), chunk.index, "prior_z")
+            np.fmax(prior_size, np.abs(further), out=prior_size)
         prior_hits = np.flatnonzero(prior_size >= GENOME_WIDE_Z)
         place = chunk.places() if len(rows) or len(prior_hits) else rows
         best_prior = np.full(len(rows), self._only_prior)

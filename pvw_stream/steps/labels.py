@@ -1,6 +1,6 @@
 """A group or a weight for each variant: from a kept column, a table of ids, or a BED file."""
 
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,14 +10,12 @@ import pyarrow.compute as pc
 from pvw_stream import genome
 from pvw_stream.errors import InputError
 from pvw_stream.inference.region_sums import members_of_spans
-from pvw_stream.join.keys import hash_text
 from pvw_stream.reference.regions import read_regions
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, whole
-from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.runtime.chunks import Floats, ordered_map
 from pvw_stream.runtime.job import Job
+from pvw_stream.steps.groups import with_new
 from pvw_stream.steps.values_by_id import values_by_id
-from pvw_stream.store.schemas import KEPT
-from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.text.strings import present_text
 from pvw_stream.sumstats.text.table import ID_NAMES, Table, open_table, to_floats
@@ -37,39 +35,6 @@ def set_name(path: str) -> str:
         if name.lower().endswith(ending) and len(name) > len(ending):
             name = name[: -len(ending)]
     return name
-
-
-def kept_column(tables: Tables, name: str) -> Callable[[int], pa.Array]:
-    column = next(c for c in tables.schema("joined").names if c.lower() == (KEPT + name).lower())
-    return lambda index: whole(tables.read("joined", index, [column])[column])
-
-
-def _with_new(names: pa.Array, labels: pa.Array, limit: int, source: str) -> pa.Array:
-    """`names` followed by the labels that it lacks."""
-    names = pc.unique(pa.concat_arrays([names, pc.unique(labels).drop_null()]))
-    if len(names) > limit:
-        raise InputError(f"{source} names more than the limit of {limit:,} groups.")
-    return names
-
-
-class Groups:
-    """The distinct labels of a stored text column in sorted order, and each variant's number among them."""
-
-    def __init__(self, labels: Callable[[int], pa.Array], count: int, limit: int, source: str) -> None:
-        names = pa.array([], pa.string())
-        for index in range(count):
-            names = _with_new(names, present_text(labels(index)), limit, source)
-        self.names: pa.Array = names.take(pc.sort_indices(names))
-        hashes = hash_text(self.names)
-        self._labels, self._order = labels, np.append(np.argsort(hashes), len(names))
-        self._hashes = np.sort(hashes)
-
-    def codes(self, index: int) -> Ints:
-        """A variant without a label gets the number after the last."""
-        labels = pc.dictionary_encode(present_text(self._labels(index)))
-        found = np.searchsorted(self._hashes, hash_text(labels.dictionary))
-        codes: Ints = self._order[np.append(found, len(self.names))]
-        return codes.take(numbers(labels.indices, missing=len(found)))
 
 
 def _id_and_value(table: Table, column: str | None, usual: tuple[str, ...], option: str) -> tuple[int, int]:
@@ -101,7 +66,7 @@ def _groups_from_ids(
         identifier, value = _id_and_value(table, column, _GROUP_NAMES, "--group-column")
         for batch in table.batches():
             labelled = batch.filter(present_text(batch.column(value)).is_valid())
-            names = _with_new(names, labelled.column(value), MAX_GROUPS, table.name)
+            names = with_new(names, labelled.column(value), MAX_GROUPS, table.name)
             yield labelled.column(identifier), numbers(pc.index_in(labelled.column(value), names)) * 1.0
 
     for codes in values_by_id(folder.tables, entries(), table, job):

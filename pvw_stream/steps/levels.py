@@ -16,28 +16,24 @@ from pvw_stream.inference.ordered import run_starts
 from pvw_stream.inference.records import Scan
 from pvw_stream.inference.region_sums import SUMS, Evidence
 from pvw_stream.quantities import LN_10, listed, shortened
-from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
+from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
-from pvw_stream.steps.labels import Groups, kept_column
+from pvw_stream.steps.groups import Groups
 from pvw_stream.steps.scan_plan import MAX_REGIONS, ScanPlan
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.tables import Tables
 
 # For a chunk's number: pieces of (index into some regions, row in the chunk), one for each member.
 Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
 
-SHARE_COLUMNS = ["log10_weight", "neg_log10_p_test"]
 _PLACE_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]
 
 
-def log_shares(tables: Tables, index: int, total_tests: int) -> tuple[Floats, Floats]:
-    """log v and log(v/p) of a chunk, where v = w/L."""
-    return log_shares_of(tables.read("tested", index, SHARE_COLUMNS), total_tests)
-
-
-def log_shares_of(tested: pa.Table, total_tests: int) -> tuple[Floats, Floats]:
-    log_weight = numbers(tested["log10_weight"]) * LN_10 - math.log(total_tests)
-    return log_weight, log_weight + numbers(tested["neg_log10_p_test"]) * LN_10
+def log_shares(chunk: Chunk, total_tests: int) -> tuple[Floats, Floats]:
+    """log v and log(v/p), where v = w/L."""
+    log_weight = chunk.column("tested", "log10_weight") * LN_10 - math.log(total_tests)
+    return log_weight, log_weight + chunk.column("tested", "neg_log10_p_test") * LN_10
 
 
 @dataclass(frozen=True)
@@ -49,9 +45,10 @@ class ChunkEvidence:
     evidence: Evidence
 
     @classmethod
-    def read(cls, tables: Tables, index: int, total_tests: int) -> "ChunkEvidence":
-        shares = log_shares(tables, index, total_tests)
-        return cls(index, tables.places(index), *shares, Evidence(tables.span(index)[0], *shares))
+    def of(cls, chunk: Chunk, total_tests: int) -> "ChunkEvidence":
+        logs, weight = log_shares(chunk, total_tests), chunk.column("tested", "weight") / total_tests
+        evidence = Evidence(chunk.tables.span(chunk.index)[0], *logs, weight)
+        return cls(chunk.index, chunk.places(), *logs, evidence)
 
 
 class Level(ABC):
@@ -150,11 +147,8 @@ class Intervals(_Listed):
 
 
 class Grouped(_Listed):
-    def __init__(self, scan: Scan, tables: Tables) -> None:
-        column = scan.level
-        self._groups = Groups(
-            kept_column(tables, column), tables.chunk_count, MAX_REGIONS, f"Column {column}"
-        )
+    def __init__(self, scan: Scan, tables: Tables, job: Job) -> None:
+        self._groups = Groups.of_kept_column(tables, scan.level, MAX_REGIONS, job)
         super().__init__(scan, tables, _unplaced(self._groups.names))
 
     def part(self, chunk: ChunkEvidence) -> Records:
@@ -181,10 +175,10 @@ def _unplaced(names: pa.Array) -> pa.Table:
     return pa.table([names, *blank], names=_PLACE_COLUMNS)
 
 
-def make_level(scan: Scan, plan: ScanPlan, tables: Tables) -> Level:
+def make_level(scan: Scan, plan: ScanPlan, tables: Tables, job: Job) -> Level:
     kind = scan.kind
     if kind in ("windows", "groups"):
-        return Windows(scan, tables) if kind == "windows" else Grouped(scan, tables)
+        return Windows(scan, tables) if kind == "windows" else Grouped(scan, tables, job)
     if kind == "genome":
         return Intervals(
             scan, tables, _unplaced(pa.nulls(1, pa.string())), np.array([0]), np.array([genome.NOWHERE])

@@ -14,6 +14,7 @@ from pvw_stream.runtime.arrow_tables import nullable
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.steps.levels import log_shares
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.selection import Selection
 
 
@@ -25,7 +26,7 @@ def selection_hmp(selection: Selection, threads: int) -> pa.Table:
     def sums_in(index: int) -> Records:
         spans = selection.in_chunk(index).disjoint()
         order = np.argsort(spans.first, kind="stable")
-        evidence = Evidence(0, *log_shares(stored, index, total_tests))
+        evidence = Evidence(0, *log_shares(Chunk(stored, index), total_tests))
         return evidence.over(spans.term[order], spans.first[order], spans.stop[order], with_best=False)
 
     count = np.zeros(len(selection.terms), np.int64)

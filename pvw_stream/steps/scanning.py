@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from pvw_stream.errors import OptionError
 from pvw_stream.inference import landau, ordered
-from pvw_stream.inference.options import LocusOptions
 from pvw_stream.inference.procedures import at_most
 from pvw_stream.inference.records import Scan, Scanned
 from pvw_stream.inference.region_sums import SUMS, Smallest
 from pvw_stream.join.records import Joined
+from pvw_stream.options import Options
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import nullable
@@ -23,31 +23,59 @@ from pvw_stream.runtime.scratch import BlockFile, Records, Spill
 from pvw_stream.steps.credible import Reported, write_smallest
 from pvw_stream.steps.levels import ChunkEvidence, Level, log_shares, make_level
 from pvw_stream.steps.scan_plan import ScanPlan
+from pvw_stream.store.chunk import Chunk, collect
 from pvw_stream.store.schemas import REGION_SETS, REGIONS
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 
 
-def _sum_levels(tables: Tables, levels: list[Level], total_tests: int, job: Job) -> Spill:
-    """One sweep over the variants for all levels. Each level's sums go to its own bucket, in genome order."""
-    spill = Spill(BlockFile(job.scratch), SUMS, len(levels))
+class RegionSums:
+    """A collector of the sums over every region of a plan. They wait in a scratch file, level by level."""
 
-    def keep(number: int, sums: Records) -> None:
+    def __init__(self, plan: ScanPlan, joined: Joined, total_tests: int, tables: Tables, job: Job) -> None:
+        placed = joined.variants_with_position > 0
+        if plan.needs_positions and not placed:
+            raise OptionError(
+                "--windows and --regions need positions, and none were found. --by scans groups instead."
+            )
+        self.plan, self.total_tests = plan, total_tests
+        self.levels = [
+            make_level(scan, plan, tables, job) for scan in plan.scans if placed or scan.kind == "groups"
+        ]
+        self._spill = Spill(BlockFile(job.scratch), SUMS, len(self.levels))
+
+    @classmethod
+    def in_tables(
+        cls, plan: ScanPlan, joined: Joined, total_tests: int, tables: Tables, job: Job
+    ) -> "RegionSums":
+        """Those of a result that has been weighed before."""
+        with job.stage("regions"):
+            sums = cls(plan, joined, total_tests, tables, job)
+            collect(sums, tables, job.track(range(tables.chunk_count), tables.chunk_count), job.threads)
+        return sums
+
+    def part(self, chunk: Chunk) -> tuple[list[Records], int]:
+        """The sums of each level, and the chunk's last place."""
+        if not self.levels:
+            return [], 0
+        evidence = ChunkEvidence.of(chunk, self.total_tests)
+        return [level.part(evidence) for level in self.levels], int(evidence.place[-1])
+
+    def add(self, part: tuple[list[Records], int]) -> None:
+        by_level, last_place = part
+        for number, (level, sums) in enumerate(zip(self.levels, by_level, strict=True)):
+            self._keep(number, level.add(sums, last_place))
+
+    def _keep(self, number: int, sums: Records) -> None:
         for start in range(0, len(sums), chunks.CHUNK_ROWS):
             piece = sums[start : start + chunks.CHUNK_ROWS]
-            spill.add(piece, np.full(len(piece), number))
+            self._spill.add(piece, np.full(len(piece), number))
 
-    def work(index: int) -> tuple[list[Records], int]:
-        chunk = ChunkEvidence.read(tables, index, total_tests)
-        return [level.part(chunk) for level in levels], int(chunk.place[-1])
-
-    indices = range(tables.chunk_count if levels else 0)
-    for parts, last_place in job.track(ordered_map(work, indices, job.threads), len(indices)):
-        for number, (level, part) in enumerate(zip(levels, parts, strict=True)):
-            keep(number, level.add(part, last_place))
-    for number, level in enumerate(levels):
-        keep(number, level.rest())
-    return spill.seal()
+    def finish(self) -> Spill:
+        """Each level's sums in a bucket of its own, in genome order."""
+        for number, level in enumerate(self.levels):
+            self._keep(number, level.rest())
+        return self._spill.seal()
 
 
 def log_adjusted_p(
@@ -65,7 +93,7 @@ def log_adjusted_p(
         for index in range(tables.chunk_count):
             log_term = None
             for region, rows in membership(index):
-                log_term = log_shares(tables, index, total_tests)[1] if log_term is None else log_term
+                log_term = log_shares(Chunk(tables, index), total_tests)[1] if log_term is None else log_term
                 yield region, -log_term[rows]
 
     return ordered.simes(members(), sums["count"], scratch)
@@ -88,10 +116,10 @@ def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float
 
 
 def _test_regions(
-    levels: list[Level], total_tests: int, alpha: float, folder: Transaction, job: Job
+    summed: RegionSums, alpha: float, folder: Transaction, job: Job
 ) -> tuple[list[Scan], list[Reported]]:
     """Write the `regions` table. Gives each level's counts, and the significant regions to report."""
-    spill = _sum_levels(folder.tables, levels, total_tests, job)
+    spill, levels, total_tests = summed.finish(), summed.levels, summed.total_tests
     smallest, counted, reported = Smallest(), [], []
 
     def tested(number: int, level: Level) -> Iterator[pa.Table]:
@@ -118,28 +146,13 @@ def _test_regions(
     return counted, reported
 
 
-def scan_regions(
-    joined: Joined,
-    total_tests: int,
-    alpha: float,
-    plan: ScanPlan,
-    folder: Transaction,
-    job: Job,
-    loci: LocusOptions,
-) -> Scanned:
-    """Test every region of the plan at `alpha`, and reduce the significant ones to the smallest."""
-    placed = joined.variants_with_position > 0
-    if plan.needs_positions and not placed:
-        raise OptionError(
-            "--windows and --regions need positions, and none were found. --by scans groups instead."
-        )
+def scan_regions(sums: RegionSums, options: Options, folder: Transaction, job: Job) -> Scanned:
+    """Test every region, and reduce the significant ones to the smallest."""
     with job.stage("regions"):
-        levels = [
-            make_level(scan, plan, folder.tables) for scan in plan.scans if placed or scan.kind == "groups"
-        ]
-        counted, reported = _test_regions(levels, total_tests, alpha, folder, job)
-        folder.write_table("region_sets", [plan.region_sets], REGION_SETS)
+        counted, reported = _test_regions(sums, options.testing.alpha, folder, job)
+        folder.write_table("region_sets", [sums.plan.region_sets], REGION_SETS)
+    folder.seal("tables/regions.")
     with job.stage("credible sets"):
-        regions, places = write_smallest(reported, total_tests, loci.locus_distance, folder, job)
-    by_level = {scan.level: scan for scan in (*plan.scans, *counted)}
+        regions, places = write_smallest(reported, sums.total_tests, options.loci.locus_distance, folder, job)
+    by_level = {scan.level: scan for scan in (*sums.plan.scans, *counted)}
     return Scanned(tuple(by_level.values()), regions, places)

@@ -12,7 +12,8 @@ from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.labels import Groups, checked_weights, kept_column
+from pvw_stream.steps.groups import Groups, kept_column
+from pvw_stream.steps.labels import checked_weights
 from pvw_stream.store import variants_view
 from pvw_stream.store.schemas import prior_table
 from pvw_stream.store.tables import Tables
@@ -124,12 +125,13 @@ class StoredVariants:
     def _find_groups(self) -> Groups:
         tables, file, column = self._tables, self._options.groups, self._options.group_column
         if column and not file:
-            return Groups(kept_column(tables, column), tables.chunk_count, MAX_GROUPS, f"Column {column}")
+            return Groups.of_kept_column(tables, column, MAX_GROUPS, self._job)
         return Groups(
             lambda index: whole(tables.read("group_labels", index)["label"]),
             tables.chunk_count,
             MAX_GROUPS,
             str(file),
+            self._job,
         )
 
     def group_codes(self, index: int) -> Ints:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,14 @@ from pvw_stream.inference.records import Counts
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.chunks import Bools, Floats, ordered_map
 from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.scratch import BlockFile, ColumnSpill
 from pvw_stream.steps.fitting import FittedWeights
 from pvw_stream.store.chunk import Chunk, Collector
 from pvw_stream.store.schemas import ARRAYS, GROUPS, TESTED
 from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.records import Tested, WeightsRecord
-from pvw_stream.weights.scheme import Weighted
+from pvw_stream.weights.scheme import Fitted, Weighted
 
 FILES = (ARRAYS, "groups.tsv", "tables/groups.", "tables/tested.")
 
@@ -60,13 +62,34 @@ class _Tally:
         )
 
 
-def decider(fit: FittedWeights, options: ProcedureOptions, job: Job) -> Callable[[int], Decided]:
+class _WeighedOnce:
+    """For a procedure that sees each chunk twice. Reading a scratch file is quicker than weighing again."""
+
+    def __init__(self, fitted: Fitted, job: Job) -> None:
+        self._fitted, self._spill = fitted, ColumnSpill(BlockFile(job.scratch))
+        self._counts: dict[int, int] = {}
+
+    def weigh(self, index: int, log_p: Floats) -> Weighted:
+        if index in self._counts:
+            read = partial(self._spill.read, index)
+            best_prior = read("best_prior") if "best_prior" in self._spill else None
+            return Weighted(read("log_weight"), read("log_p_test"), self._counts[index], best_prior)
+        chunk = self._fitted.weigh(index, log_p)
+        self._spill.put(index, {"log_weight": chunk.log_weight, "log_p_test": chunk.log_p_test})
+        if chunk.best_prior is not None:
+            self._spill.put(index, {"best_prior": chunk.best_prior.astype(np.int16)})
+        self._counts[index] = chunk.count
+        return chunk
+
+
+def decider(fit: FittedWeights, options: ProcedureOptions, job: Job) -> Callable[[Chunk], Decided]:
     """Prepare the procedure with and without weights, and give the function that decides a chunk."""
     variants, procedure, alpha = fit.variants, options.procedure, options.alpha
+    weigh = fit.fitted.weigh if procedure == "bonferroni" else _WeighedOnce(fit.fitted, job).weigh
 
     def with_weights(index: int) -> tuple[Floats, Floats]:
-        chunk = fit.fitted.weigh(index, variants.log_p(index))
-        return chunk.log_p_test - chunk.log_weight, chunk.log_weight
+        weighted = weigh(index, variants.log_p(index))
+        return weighted.log_p_test - weighted.log_weight, weighted.log_weight
 
     def without_weights(index: int) -> tuple[Floats, Floats]:
         log_p = variants.log_p(index)
@@ -79,16 +102,15 @@ def decider(fit: FittedWeights, options: ProcedureOptions, job: Job) -> Callable
         procedure, variants.chunks(without_weights), fit.total_tests, job.scratch, ceiling
     )
 
-    def decide(index: int) -> Decided:
-        log_p = variants.log_p(index)
-        chunk = fit.fitted.weigh(index, log_p)
-        log_ratio = chunk.log_p_test - chunk.log_weight
-        adjusted = adjust(index, log_ratio)
+    def decide(chunk: Chunk) -> Decided:
+        log_p = chunk.column("joined", "neg_log10_p") * -LN_10
+        weighted = weigh(chunk.index, log_p)
+        log_ratio = weighted.log_p_test - weighted.log_weight
+        adjusted = adjust(chunk.index, log_ratio)
         if procedure == "bonferroni":
-            return Decided(chunk, log_p, adjusted, at_most(log_ratio, fit.q), at_most(log_p, fit.q))
-        return Decided(
-            chunk, log_p, adjusted, at_most(adjusted, alpha), at_most(adjust_plain(index, log_p), alpha)
-        )
+            return Decided(weighted, log_p, adjusted, at_most(log_ratio, fit.q), at_most(log_p, fit.q))
+        plain = adjust_plain(chunk.index, log_p)
+        return Decided(weighted, log_p, adjusted, at_most(adjusted, alpha), at_most(plain, alpha))
 
     return decide
 
@@ -122,36 +144,36 @@ def _write_tested(
     folder: Transaction,
     job: Job,
 ) -> _Tally:
-    arrays, count = fit.variants.arrays, folder.tables.chunk_count
+    arrays, count, has_strongest = fit.variants.arrays, folder.tables.chunk_count, folder.has_table(STRONGEST)
     assert arrays
     decide, weights = decider(fit, options, job), arrays.create("weight")
     # The exponential of a bound's logarithm can round to just past the bound.
     low = fit.options.min_weight if "min_weight" in fit.options.scheme.shared_options else 0.0
     high = fit.options.max_weight or math.inf
 
-    def weigh(index: int) -> tuple[pa.Table, _Tally]:
-        decided = decide(index)
-        chunk = decided.weighted
-        weight = np.exp(chunk.log_weight).clip(low, high)
-        weights.write(index, weight)
+    def weigh(chunk: Chunk) -> tuple[pa.Table, _Tally]:
+        decided = decide(chunk)
+        weighted = decided.weighted
+        weight = np.exp(weighted.log_weight).clip(low, high)
+        weights.write(chunk.index, weight)
         columns = [
             weight,
-            chunk.log_weight / LN_10,
-            chunk.log_p_test / -LN_10 + 0.0,
+            weighted.log_weight / LN_10,
+            weighted.log_p_test / -LN_10 + 0.0,
             decided.log_adjusted / -LN_10 + 0.0,
             decided.significant,
             decided.significant_unweighted,
         ]
         extent = float(weight.min()), float(weight.max()), float(weight.sum())
         table = pa.table(columns, schema=TESTED)
-        if chunk.best_prior is not None:
-            table = table.append_column("best_prior", [chunk.best_prior.astype(np.int16)])
-        return table, _Tally(decided.counts(), chunk.count, *extent)
+        if weighted.best_prior is not None:
+            table = table.append_column("best_prior", [weighted.best_prior.astype(np.int16)])
+        return table, _Tally(decided.counts(), weighted.count, *extent)
 
     def work(index: int) -> tuple[pa.Table, _Tally, list[Any]]:
-        table, tally = weigh(index)
-        chunk = Chunk(folder.tables, index, table, has_strongest=folder.has_table(STRONGEST))
-        return table, tally, [collector.part(chunk) for collector in collectors]
+        chunk = Chunk(folder.tables, index, has_strongest=has_strongest)
+        chunk.tested, tally = weigh(chunk)
+        return chunk.tested, tally, [collector.part(chunk) for collector in collectors]
 
     total = _Tally()
     with folder.table_writer("tested") as write:

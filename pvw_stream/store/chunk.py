@@ -15,18 +15,16 @@ P = TypeVar("P")
 
 
 class Chunk:
-    """Pass 2 gives the `tested` rows before it writes them. With `has_strongest`, that copy is tried."""
+    """With `has_strongest`, single rows are first sought in that copy."""
 
-    def __init__(
-        self, tables: Tables, index: int, tested: pa.Table | None = None, *, has_strongest: bool = False
-    ) -> None:
-        self.tables, self.index = tables, index
-        self._tested, self._has_strongest = tested, has_strongest
+    def __init__(self, tables: Tables, index: int, *, has_strongest: bool = False) -> None:
+        self.tables, self.index, self._has_strongest = tables, index, has_strongest
+        self.tested: pa.Table | None = None  # which pass 2 gives before it is written
         self._columns: dict[tuple[str, str], NDArray[Any]] = {}
         self._places: Ints | None = None
 
     def names(self, table: str) -> list[str]:
-        held = self._tested if table == "tested" else None
+        held = self.tested if table == "tested" else None
         return list((self.tables.schema(table) if held is None else held.schema).names)
 
     def read(
@@ -37,7 +35,7 @@ class Chunk:
         rows: Ints | None = None,
     ) -> pa.Table:
         """As `Tables.read`, from wherever that is quickest."""
-        held = self._tested if table == "tested" else None
+        held = self.tested if table == "tested" else None
         if held is not None and rows is not None:
             held = held.take(rows)
         if table == "joined" and self._has_strongest and rows is not None:
