@@ -13,6 +13,7 @@ from pvw_stream.option_fields import Keywords
 from pvw_stream.options import RUN, SCAN, WEIGH, Options, declared_options, parse_options, plan_job
 from pvw_stream.results import Results
 from pvw_stream.runtime.job import Job
+from pvw_stream.runtime.processes import end_unused
 from pvw_stream.steps import findings, joining, weighing
 from pvw_stream.steps.checks import check_method
 from pvw_stream.steps.closing import finish
@@ -115,8 +116,8 @@ def _test(
     tested = apply_weights(fit, options.testing, [hits, sums, *for_pictures], folder, job)
     folder.seal(*joining.FILES, *weighing.FILES)
     found = find_signals(hits, joined, options, folder, job)
-    report.start_drawing(options, joined, tested, found)
-    return tested, found, scan_regions(sums, options, folder, job)
+    meanwhile = report.start_drawing(options, joined, tested, found)
+    return tested, found, scan_regions(sums, options, folder, meanwhile)
 
 
 def _keep_join(old: Summary, request: Request, folder: Transaction, job: Job) -> Provenance:
@@ -155,6 +156,7 @@ def _rejoin(
     old: Summary, request: Request, column: str, folder: Transaction, job: Job, report: Reporter
 ) -> Summary:
     """Every step again, for a column of the current study that the result did not keep."""
+    end_unused()  # the join needs the memory
     paths = unchanged_studies(old, request.files_for_a_join(), column)
     studies = open_studies(paths, reading_options(request.options), job.scratch)
     summary = build(studies, request, folder, job, report)

@@ -52,7 +52,18 @@ def run(current: str, **values: Any) -> None:
     print_outcome(pv.run(current, **given(values)))
 
 
-@click.command(cls=Command)
+class _Weigh(Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Loading the libraries takes a second on one core. The report's process loads its own on another."""
+        from pvw_stream.runtime import processes
+        from pvw_stream.steps.drawing_process import start_early_for
+
+        ctx.call_on_close(processes.end_unused)
+        start_early_for(args)
+        return super().parse_args(ctx, args)
+
+
+@click.command(cls=_Weigh)
 @click.argument("out")
 @declared(*WEIGH, inherits=True)
 def weigh(out: str, **values: Any) -> None:

@@ -13,7 +13,7 @@ from pvw_stream.quantities import counted
 from pvw_stream.report import marks, plots, style
 from pvw_stream.report.grid import Kind, Points, highest
 from pvw_stream.report.names import MOST_NAMES, Lanes, Named
-from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep, WeightRows
+from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep, WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats
 from pvw_stream.steps.showcase import Lead
@@ -122,7 +122,7 @@ class LocusPanels:
             ax.text(0.01, 0.84, name, transform=ax.transAxes, va="top", fontsize=7)
 
     def draw_weights(self, ax: Axes) -> None:
-        style.weight_axis(ax, WeightRows(self._summary.tested.weights), most_ticks=4)
+        style.weight_axis(ax, WeightRange(self._summary.tested.weights), most_ticks=4)
         self._points(ax, "weight")
 
     def draw_genes(self, ax: Axes) -> None:

@@ -8,6 +8,7 @@ import jinja2
 
 from pvw_stream.quantities import counted, format_bases, shortened
 from pvw_stream.report import inputs, learning, signal_tables, tables
+from pvw_stream.report.bars import Bars, read_bars
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
 from pvw_stream.report.records import Figures
@@ -42,16 +43,20 @@ def _learnt(summary: Summary) -> list[tables.Table]:
     return [tables.Table("What each prior gave", learning.TABLE_NOTE, columns, len(rows))]
 
 
-def render(stored: Stored, threads: int, drawn: Figures | None = None) -> bytes:
-    """`drawn` is what `draw_variants` gave, if it has been called."""
+def render(stored: Stored, threads: int) -> bytes:
     track = whole_genome(stored, stored.summary.joined)
-    figures = drawn or draw_variants(stored, Sweep.of(stored, track, threads, everything=True))
+    figures = draw_variants(stored, Sweep.of(stored, track, threads, everything=True))
+    return render_with(stored, figures, read_bars(stored, track, threads) if track else [], threads)
+
+
+def render_with(stored: Stored, figures: Figures, bars: list[Bars], threads: int) -> bytes:
+    """From the pictures of the variants, and the regions along their track."""
     summary, views = whole_summary(stored), view_tables(stored)
     weighted = summary.options.weighting.scheme.changes_weights
     placed = summary.findings.signals is not None
     paragraph, references = methods(summary)
     page = _TEMPLATE.render(
-        pictures={**figures.pictures, **draw_regions(stored, figures, threads)},
+        pictures={**figures.pictures, **draw_regions(stored.summary, figures, bars)},
         leads=figures.leads,
         hits_without_position=figures.hits_without_position,
         floored=figures.floored,

@@ -7,18 +7,18 @@ import pyarrow as pa
 from matplotlib.figure import Figure
 
 from pvw_stream.report import learning, plots
-from pvw_stream.report.bars import read_bars
+from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Kind
 from pvw_stream.report.locus import Linked, locus_plot
 from pvw_stream.report.names import gene_labels
 from pvw_stream.report.png import png
 from pvw_stream.report.records import Figures, Picture
 from pvw_stream.report.style import house_style
-from pvw_stream.report.sweep import Sweep, WeightRows
-from pvw_stream.report.track import whole_genome
+from pvw_stream.report.sweep import Sweep, WeightRange
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.steps.showcase import Lead, rows_within, showcased
 from pvw_stream.store.stored import Stored
+from pvw_stream.store.summary import Summary
 from pvw_stream.store.upgrade import view_tables
 
 _LOCUS_WIDTH = 5.4  # inches
@@ -41,7 +41,7 @@ def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figur
 
 def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
     """All pictures but that of the regions, which need not have been scanned yet."""
-    summary, track = stored.summary, whole_genome(stored, stored.summary.joined)
+    summary, track = stored.summary, sweep.track
     leads = showcased(view_tables(stored))
     pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
     with house_style():
@@ -55,12 +55,12 @@ def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
             pictures["manhattan"] = _picture(plots.manhattan(summary, sweep, track, labels))
             pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
     unplaced = summary.tested.hits.weighted - int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
-    return Figures(pictures, leads, unplaced, WeightRows(summary.tested.weights).floored, sweep.adjusted())
+    floored = WeightRange(summary.tested.weights).floored
+    return Figures(pictures, leads, unplaced, floored, track, sweep.adjusted())
 
 
-def draw_regions(stored: Stored, figures: Figures, threads: int) -> dict[str, Picture]:
-    if not (track := whole_genome(stored, stored.summary.joined)):
+def draw_regions(summary: Summary, figures: Figures, bars: list[Bars]) -> dict[str, Picture]:
+    if not figures.track:
         return {}
-    bars = read_bars(stored, track, threads)
     with house_style():
-        return {"hmp": _picture(plots.multilevel(stored.summary, figures.adjusted, track, bars))}
+        return {"hmp": _picture(plots.multilevel(summary, figures.adjusted, figures.track, bars))}

@@ -12,7 +12,7 @@ from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Kind, Points, highest
 from pvw_stream.report.names import LABEL_BAND, Label, draw_labels
 from pvw_stream.report.style import Scale
-from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep, WeightRows
+from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep, WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.report.wording import COMBINATIONS
 from pvw_stream.store.summary import Summary
@@ -127,7 +127,7 @@ def weights(summary: Summary, sweep: Sweep) -> Figure:
     label = "Prior |z|" + ", corrected for overlap" * bool(summary.options.overlap)
     widest = max(float(points.x.max(initial=0)) for points in cloud.values())
     Scale.fitting(widest).apply(ax, label, vertical=False)
-    style.weight_axis(ax, WeightRows(summary.tested.weights), most_ticks=9)
+    style.weight_axis(ax, WeightRange(summary.tested.weights), most_ticks=9)
     hits = marks.variants(ax, cloud)
     for kind, name in _KINDS.items():
         hits[kind].set_label(name)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pvw_stream.report.grid import Points
+from pvw_stream.report.track import Track
 from pvw_stream.steps.showcase import Lead
 
 
@@ -20,4 +21,6 @@ class Figures:
     leads: list[Lead]  # of the pictures locus-1, locus-2, …
     hits_without_position: int
     floored: bool  # whether some weights are too small to draw
-    adjusted: Points  # the single variants, for the picture of the regions
+    # For the picture of the regions: its axis, if there are positions, and the single variants.
+    track: Track | None
+    adjusted: Points

@@ -18,7 +18,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 from pvw_stream.quantities import shortened
-from pvw_stream.report.sweep import WeightRows
+from pvw_stream.report.sweep import WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats
 
@@ -32,6 +32,7 @@ _SETTINGS: dict[Any, Any] = {
     "font.size": 8.5,
     "text.parse_math": False,
     "text.color": INK,
+    "text.hinting": "no_hinting",  # at this resolution, hinting only takes time
     "axes.edgecolor": INK,
     "axes.linewidth": 0.7,
     "axes.spines.top": False,
@@ -152,22 +153,22 @@ class Scale:
         (ax.set_ylim if vertical else ax.set_xlim)(low, high)
 
 
-def weight_axis(ax: Axes, rows: WeightRows, most_ticks: int) -> None:
+def weight_axis(ax: Axes, shown: WeightRange, most_ticks: int) -> None:
     """The data are log10 of the weights, and the labels are the weights."""
-    span = rows.high - rows.low
+    span = shown.high - shown.low
     ticks = (
-        _round_numbers(rows.low - 1e-9, rows.high, span / most_ticks)
+        _round_numbers(shown.low - 1e-9, shown.high, span / most_ticks)
         if span > 0.8
-        else round_ticks(10**rows.low, 10**rows.high, 5)
+        else round_ticks(10**shown.low, 10**shown.high, 5)
     )
     labels = {
         math.log10(tick): f"{tick:.0e}".replace("e-0", "e-") if tick < 9e-4 else f"{tick:g}" for tick in ticks
     }
-    if rows.floored:
-        labels = {at: text for at, text in labels.items() if at > rows.low + span / 12}
-        labels[rows.low] = f"≤1e{rows.low:g}"
+    if shown.floored:
+        labels = {at: text for at, text in labels.items() if at > shown.low + span / 12}
+        labels[shown.low] = f"≤1e{shown.low:g}"
     ax.set_yticks(list(labels), list(labels.values()))
-    ax.set_ylim(rows.low - 0.05 * span, rows.high + 0.05 * span)
+    ax.set_ylim(shown.low - 0.05 * span, shown.high + 0.05 * span)
     ax.set_ylabel("Weight")
     ax.axhline(0, color=INK, lw=0.6, ls=":", zorder=2.5)
 

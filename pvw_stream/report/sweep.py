@@ -23,22 +23,17 @@ STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469
 NO_PRIOR = len(STRATA) + 1
 R2_EDGES = (0.0, 0.2, 0.4, 0.6, 0.8)  # where each shade begins. Shade 0 is for an unknown r²
 LOG10_WEIGHT_FLOOR = -6.0
-_WEIGHT_ROWS = 400
 _WEIGHT_STEP = 1 / 512
 _QUANTILES = 500
 
 
-class WeightRows:
-    """The range of log10 weights that an axis shows, and the rows into which the viewer cuts it."""
+class WeightRange:
+    """The range of log10 weights that an axis shows."""
 
     def __init__(self, weights: WeightsRecord) -> None:
         self.floored = bool(weights.smallest < 10**LOG10_WEIGHT_FLOOR)
         self.low = LOG10_WEIGHT_FLOOR if self.floored else min(math.log10(weights.smallest), -0.1)
         self.high = max(math.log10(weights.largest), 0.1)
-        self._step = (self.high - self.low) / _WEIGHT_ROWS
-
-    def row(self, log10_weight: Floats) -> Ints:
-        return ((np.maximum(log10_weight, self.low) - self.low) / self._step + 0.5).astype(np.int32)
 
 
 @dataclass(frozen=True)
@@ -100,7 +95,7 @@ class Sweep:
         everything: bool = False,
         detail: Detail | None = None,
     ) -> None:
-        self._track, self._everything, self._detail = track, everything, detail
+        self.track, self._everything, self._detail = track, everything, detail
         self._has_prior, self._overlap = bool(options.priors), options.overlap
         self._log10_tests = math.log10(total_tests)
         self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
@@ -134,7 +129,7 @@ class Sweep:
         self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
 
     def part(self, chunk: Chunk) -> _Part:
-        track, part = self._track, _Part()
+        track, part = self.track, _Part()
         rows: Ints | slice = slice(0)
         if track:
             inside = track.holds(chunk.places())
@@ -188,7 +183,7 @@ class Sweep:
         With `everything`, the weights are against |prior z| instead.
         """
         by_prior = name == "weight" and self._everything
-        x = self._track.middle if self._track and not by_prior else value_of
+        x = self.track.middle if self.track and not by_prior else value_of
         y = _log10_weight_of if name == "weight" else value_of
         cells = {kind: self._sets[name].cells(kind + len(Kind) * shade) for kind in Kind}
         return {kind: Points(x(column), y(row)) for kind, (column, row) in cells.items()}

@@ -7,12 +7,39 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from pvw_stream.errors import PvwError
 
 Submit = Callable[[Callable[[Any], Any], Any], "Future[Any]"]
+
+
+_started_early: list[subprocess.Popen[bytes]] = []
+
+
+def _start(*modules: str) -> subprocess.Popen[bytes]:
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", "pvw_stream.runtime.worker", str(os.getpid()), *modules],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+        start_new_session=True,  # so that Ctrl-C reaches it only through us
+    )
+
+
+def start_early(*modules: str) -> None:
+    """Start a worker that loads these modules now. `local_processes` takes it before it starts any other."""
+    with suppress(OSError):
+        _started_early.append(_start(*modules))
+
+
+def end_unused() -> None:
+    """End the workers that were started early and have not been taken."""
+    while _started_early:
+        process = _started_early.pop()
+        process.kill()
+        process.communicate()
 
 
 @contextmanager
@@ -22,22 +49,14 @@ def local_processes(workers: int) -> Iterator[Submit]:
     A ProcessPoolExecutor would fail every task when one process is killed, and import the caller's script.
     """
     processes: dict[int, subprocess.Popen[bytes]] = {}
-    command = [sys.executable, "-P", "-m", "pvw_stream.runtime.worker", str(os.getpid())]
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
     lock, ending = threading.Lock(), threading.Event()
 
     def run(function: Callable[[Any], Any], argument: Any) -> Any:
         with lock:
             process = processes.get(threading.get_ident())
             if (process is None or process.poll() is not None) and not ending.is_set():
-                # In its own session, Ctrl-C reaches it only through us.
-                process = processes[threading.get_ident()] = subprocess.Popen(
-                    command,
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    env=environment,
-                    start_new_session=True,
-                )
+                process = _started_early.pop() if _started_early else _start()
+                processes[threading.get_ident()] = process
         if not (process and process.stdin and process.stdout):
             raise PvwError("The command was stopped.")
         try:

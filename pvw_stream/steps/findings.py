@@ -150,7 +150,7 @@ def write_findings(
 
 
 def _write_for_people(
-    found: FoundHits, view: VariantsView, has_odds_ratios: bool, folder: Transaction
+    found: FoundHits, view: VariantsView, has_odds_ratios: bool, folder: Transaction, job: Job
 ) -> None:
     """Odds ratios are left out unless the study had them."""
 
@@ -163,7 +163,7 @@ def _write_for_people(
         return table
 
     tables = map(hits, found.pieces())
-    folder.write_tsv("hits.tsv", next(tables).schema, tables)
+    folder.write_tsv("hits.tsv", next(tables).schema, tables, job.threads)
     for name in ("loci", "signals"):
         table = folder.tables.small_table(name).drop_columns([] if has_odds_ratios else list(ODDS_RATIOS))
         folder.write_tsv(f"{name}.tsv", table.schema, [table])
@@ -176,5 +176,5 @@ def find_signals(
     with job.stage("hits and loci"):
         findings = write_findings(found, joined, options, folder, job)
         view = VariantsView.of(folder.tables, options)
-        _write_for_people(found, view, joined.current.reading.odds_ratios, folder)
+        _write_for_people(found, view, joined.current.reading.odds_ratios, folder, job)
     return findings

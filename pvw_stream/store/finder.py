@@ -114,8 +114,10 @@ class Finder:
     def _group_names(self) -> dict[str, pa.Array]:
         """The names of the scanned groups, by the stored column that holds them."""
         stored, names = self.stored, {}
-        columns = {name.lower(): name for name in stored.schema("joined").names}
-        for scan in stored.summary.scanned.scans if stored.variants.kept_columns else ():
+        columns = {name.lower(): name for name in stored.variants.kept_columns}
+        if not columns:  # then there are no groups, and the whole summary need not be loaded
+            return {}
+        for scan in stored.summary.scanned.scans:
             if scan.kind == "groups":
                 pieces = stored.pieces("regions", ["level", "name"])
                 parts = [whole(t["name"].filter(pc.equal(t["level"], scan.level))) for t in pieces]

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from pvw_stream.quantities import printable
 from pvw_stream.runtime.arrow_tables import masked, numbers, whole
-from pvw_stream.runtime.chunks import Floats
+from pvw_stream.runtime.chunks import Floats, ordered_map
 
 _BATCH_ROWS = 16_384
 _ALIGNED_ROWS = 1000
@@ -40,8 +40,8 @@ def _shortened(column: pa.Array) -> pa.Array:
     """About seven digits, wherever single precision has the range for them."""
     size = np.abs(numbers(column))
     fits = (size > 1e-30) & (size < 1e6)
-    short = pc.if_else(fits, column, 0.0).cast(pa.float32(), safe=False).cast(pa.string())
-    return pc.if_else(fits, short, column.cast(pa.string()))
+    short = pc.if_else(fits, column, None).cast(pa.float32(), safe=False).cast(pa.string())
+    return pc.coalesce(short, pc.if_else(fits, None, column).cast(pa.string()))
 
 
 def for_people(table: pa.Table) -> pa.Table:
@@ -107,10 +107,13 @@ def write_delimited(
         sink.writelines(delimited(table, separator, spreadsheet))
 
 
-def write_for_people(sink: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
-    write_delimited(
-        sink, for_people(schema.empty_table()).column_names, map(for_people, tables), spreadsheet=True
-    )
+def write_for_people(sink: BinaryIO, schema: pa.Schema, tables: Iterable[pa.Table], threads: int = 1) -> None:
+    def lines(table: pa.Table) -> list[pa.Buffer]:
+        return list(delimited(for_people(table), spreadsheet=True))
+
+    write_delimited(sink, for_people(schema.empty_table()).column_names, [], spreadsheet=True)
+    for pieces in ordered_map(lines, tables, threads):
+        sink.writelines(pieces)
 
 
 def _json_value(value: Any) -> Any:

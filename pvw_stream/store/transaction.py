@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from pvw_stream.errors import FormatTooNewError, ResultError
 from pvw_stream.runtime import chunks, system
@@ -17,6 +17,7 @@ from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import folder as protocol
 from pvw_stream.store.checksums import FileEntry, describe_file, listed_files, sealed
+from pvw_stream.store.encodings import open_parquet
 from pvw_stream.store.files import write_failure
 from pvw_stream.store.schemas import ID_INDEX, SUMMARY, table_path
 from pvw_stream.store.stored import Stored
@@ -26,31 +27,11 @@ from pvw_stream.store.text import write_for_people
 
 Replaceable = Callable[[Document], bool]
 
-# These differ in every row: compressing them saves little, and holds up the one thread that writes.
-_INCOMPRESSIBLE = {"id", "z", "neg_log10_p", "prior_z", "neg_log10_p_test", "neg_log10_hmp"}
-_INCOMPRESSIBLE |= {"beta", "se", "freq", "prior_beta", "prior_se"}
-_REPETITIVE = {"chrom", "effect_allele", "other_allele", "match", "level", "combine", "label"}
-_ENCODINGS = dict.fromkeys(["pos", "start_pos", "end_pos"], "DELTA_BINARY_PACKED")
-_ENCODINGS |= dict.fromkeys(
-    ["n", "prior_n"], "BYTE_STREAM_SPLIT"
-)  # as small as a dictionary, in half the time
 _SYNCS_AT_ONCE = 16
 
 
-def open_parquet(path: Path, schema: pa.Schema) -> pq.ParquetWriter:
-    names = schema.names
-    return pq.ParquetWriter(
-        pa.OSFile(os.fspath(path), "wb"),
-        schema,
-        compression={name: "none" if name in _INCOMPRESSIBLE else "lz4" for name in names},
-        use_dictionary=[name for name in names if name in _REPETITIVE],
-        column_encoding={name: _ENCODINGS[name] for name in names if name in _ENCODINGS},
-        write_statistics=False,
-        write_page_checksum=True,
-        write_batch_size=16384,
-        max_rows_per_page=chunks.CHUNK_ROWS,  # fewer pages are faster to write and to read
-        store_schema=False,
-    )
+def _open_built(folder: Path, name: str) -> pa.OSFile:
+    return pa.OSFile(os.fspath(folder / protocol.BUILD / name))
 
 
 @dataclass(frozen=True)
@@ -62,8 +43,7 @@ class Draft:
     just_written: set[str]
 
     def open(self) -> Stored:
-        build = self.folder / protocol.BUILD
-        stored = Stored(self.folder, self.document, lambda name: pa.OSFile(os.fspath(build / name)))
+        stored = Stored(self.folder, self.document, partial(_open_built, self.folder))
         stored.just_written = self.just_written
         return stored
 
@@ -75,11 +55,8 @@ class Transaction:
         self._old_files = listed_files(old) if old else {}
         self._carried: dict[str, FileEntry] = {}
         self._sealer, self._sealed = ThreadPoolExecutor(1), dict[str, Future[FileEntry]]()
-        self.tables = Tables(folder, self._open)  # as far as they are built
+        self.tables = Tables(folder, partial(_open_built, folder))  # as far as they are built
         (self._build / "tables").mkdir(parents=True)
-
-    def _open(self, name: str) -> pa.OSFile:
-        return pa.OSFile(os.fspath(self._build / name))
 
     def draft(self, summary: Summary) -> Draft:
         return Draft(self._folder, to_document(summary), set(self.tables.just_written))
@@ -120,7 +97,7 @@ class Transaction:
 
             def write(table: pa.Table) -> None:
                 nonlocal writer
-                writer = writer or stack.enter_context(open_parquet(path, table.schema))
+                writer = writer or stack.enter_context(open_parquet(path, table.schema, table))
                 if len(table):
                     writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
 
@@ -134,10 +111,10 @@ class Transaction:
     def has_table(self, name: str) -> bool:
         return self.path(table_path(name)).exists()
 
-    def write_tsv(self, name: str, schema: pa.Schema, tables: Iterable[pa.Table]) -> None:
+    def write_tsv(self, name: str, schema: pa.Schema, tables: Iterable[pa.Table], threads: int = 1) -> None:
         """One of the files for people, at the top of the folder."""
         with self.path(name).open("wb") as file:
-            write_for_people(file, schema, tables)
+            write_for_people(file, schema, tables, threads)
 
     def _spare_users_files(self) -> None:
         """And the index of ids, which summary.json does not list, for as long as the join stays."""

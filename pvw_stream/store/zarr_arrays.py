@@ -7,13 +7,13 @@ import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import google_crc32c
 import numpy as np
 from numcodecs import Blosc, blosc
 
 from pvw_stream.runtime.chunks import Chunks, Floats
+from pvw_stream.store.encodings import worth_compressing
 from pvw_stream.store.schemas import ARRAYS
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
@@ -21,6 +21,8 @@ from pvw_stream.store.transaction import Transaction
 blosc.use_threads = False  # chunks are shared among our own threads
 
 _METADATA = "zarr.json"
+_BLOSC_FLAGS, _BLOSC_IS_PLAIN, _BLOSC_HEADER_BYTES = 2, 0x02, 16
+_COMPRESSED = "weight"  # no other array repeats enough
 DESCRIPTIONS = {
     "eta": "Prior mean of the current z; NaN without a prior",
     "sigma": "Prior standard deviation of the mean of the current z; NaN without a prior",
@@ -28,11 +30,6 @@ DESCRIPTIONS = {
     "k": "Breakpoint of the variant's one-sided test: (eta, sigma), or (-|eta|, sigma) if it has only one",
     "k_opposite": "Breakpoint of the test (-eta, sigma), under --direction both",
 }
-
-
-def _codec(name: str) -> Any:
-    """Only weights repeat enough to be worth compressing."""
-    return Blosc("lz4", clevel=int(name == "weight"), shuffle=Blosc.NOSHUFFLE)
 
 
 def _checksum(block: bytes) -> bytes:
@@ -52,7 +49,8 @@ class Column:
     def write(self, index: int, values: Floats) -> None:
         if lacking := self._tables.chunk_rows - len(values):
             values = np.append(values, np.full(lacking, np.nan))
-        block = _codec(self.name).encode(np.ascontiguousarray(values, "<f8"))
+        level = int(self.name == _COMPRESSED and worth_compressing(values))  # each block says which it is
+        block = Blosc("lz4", level, Blosc.NOSHUFFLE).encode(np.ascontiguousarray(values, "<f8"))
         with (self._folder / self.name / f"c/{index}").open("wb") as file:
             file.writelines([block, _checksum(block)])
 
@@ -62,6 +60,8 @@ class Column:
             block = file.read(max(0, os.fstat(file.fileno()).st_size - 4))
             if not block or file.read() != _checksum(block):
                 raise self._tables.damaged(f"{ARRAYS}/{path}", "cannot be read (its checksum is wrong)")
+        if block[_BLOSC_FLAGS] & _BLOSC_IS_PLAIN:  # decoding would only copy it
+            return np.frombuffer(block, "<f8", stop - start, _BLOSC_HEADER_BYTES)
         values = np.empty(self._tables.chunk_rows, "<f8")
         Blosc().decode(block, values)
         return values[: stop - start]
@@ -98,7 +98,7 @@ class Arrays:
             dtype="float64",
             fill_value=np.nan,
             compressors=[
-                BloscCodec(cname="lz4", clevel=_codec(name).clevel, shuffle="noshuffle"),
+                BloscCodec(cname="lz4", clevel=int(name == _COMPRESSED), shuffle="noshuffle"),
                 Crc32cCodec(),
             ],
             dimension_names=["variant"],

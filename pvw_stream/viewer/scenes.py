@@ -11,7 +11,7 @@ from pvw_stream import genome
 from pvw_stream.inference.normal import log_p_of_size
 from pvw_stream.quantities import LN_10
 from pvw_stream.report.grid import Kind
-from pvw_stream.report.sweep import WeightRows
+from pvw_stream.report.sweep import WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.store.finder import Finder
@@ -79,7 +79,7 @@ class Scenes:
 
     def __init__(self, finder: Finder) -> None:
         self._finder, self._stored = finder, finder.stored
-        self.weight_rows = WeightRows(self._stored.summary.tested.weights)
+        self.weight_range = WeightRange(self._stored.summary.tested.weights)
         self.track = Track.whole(self._stored)
         self._windows = Windows(self._stored)
 
@@ -102,7 +102,7 @@ class Scenes:
 
     @cached_property
     def _overview(self) -> _Named:
-        grid = Grid(self.track, COLUMNS * _OVERVIEW_DETAIL, self.weight_rows)
+        grid = Grid(self.track, COLUMNS * _OVERVIEW_DETAIL, self.weight_range)
         return self._read(range(self._stored.rows), grid)
 
     def _variants(self, rows: range, grid: Grid) -> _Named:
@@ -135,12 +135,12 @@ class Scenes:
         p_cell, weight_cell, prior_cell = grid.cells(dots)
         return [
             strokes(p_cell, dots.neg_log10_p),
-            strokes(weight_cell, np.maximum(dots.log10_weight, self.weight_rows.low)),
+            strokes(weight_cell, np.maximum(dots.log10_weight, self.weight_range.low)),
             strokes(prior_cell, dots.prior_size, _neg_log10_p),
         ]
 
     def _scene(self, chromosome: str | None, track: Track, rows: range) -> Scene:
-        grid = Grid(track, COLUMNS, self.weight_rows)
+        grid = Grid(track, COLUMNS, self.weight_range)
         named, crowds = self._variants(rows, grid), []
         if len(rows) > SHOWN_SINGLY:
             dots, lanes = named.dots, grid.lanes(named.dots)

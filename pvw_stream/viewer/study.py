@@ -106,7 +106,7 @@ class Study:
     def describe(self) -> Description:
         summary, chromosomes, weights = whole_summary(self.stored), [], (0.0, 0.0)
         if self.has_positions:
-            track, weights = self.scenes.track, (self.scenes.weight_rows.low, self.scenes.weight_rows.high)
+            track, weights = self.scenes.track, (self.scenes.weight_range.low, self.scenes.weight_range.high)
             chromosomes = [
                 Chromosome(
                     track.names[n].as_py(), int(track.start[n]), int(track.end[n]), float(track.shift[n])
@@ -123,7 +123,7 @@ class Study:
             alpha=summary.options.testing.alpha,
             neg_log10_threshold=-math.log10(summary.tested.weights.q),
             log10_weight_range=weights,
-            weights_floored=self.has_positions and self.scenes.weight_rows.floored,
+            weights_floored=self.has_positions and self.scenes.weight_range.floored,
             added_columns=self.stored.variants.added_columns,
             odds_ratios=summary.joined.current.reading.odds_ratios,
             has_genes=len(self._genes) > 0,

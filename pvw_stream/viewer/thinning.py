@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pvw_stream import genome
 from pvw_stream.report.grid import Kind, cell_of
-from pvw_stream.report.sweep import WeightRows
+from pvw_stream.report.sweep import WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
@@ -16,6 +16,7 @@ from pvw_stream.store.stored import Stored
 
 _LARGEST_BITMAP = 1 << 21
 _LARGEST_VALUE = 1e30
+_WEIGHT_ROWS = 400
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,8 @@ def _one_for_each(keys: Ints) -> Ints:
 class Grid:
     """Columns along a track, and in each panel cells that are a few pixels high."""
 
-    def __init__(self, track: Track, columns: int, weight_rows: WeightRows) -> None:
-        self.track, self._columns, self._weight_rows = track, columns, weight_rows
+    def __init__(self, track: Track, columns: int, weight_range: WeightRange) -> None:
+        self.track, self._columns, self._weight_range = track, columns, weight_range
         self.width = (track.right - track.left) / columns
 
     def x(self, dots: Dots) -> Floats:
@@ -108,7 +109,9 @@ class Grid:
     def cells(self, dots: Dots) -> tuple[Ints, Ints, Ints]:
         """In the panels of p-values, weights and the prior. A variant without a prior is in cell 0 there."""
         prior = (cell_of(dots.prior_size) >> 3) + ~np.isnan(dots.prior_size)
-        return cell_of(dots.neg_log10_p) >> 3, self._weight_rows.row(dots.log10_weight) >> 3, prior
+        low, high = self._weight_range.low, self._weight_range.high
+        weight = (np.maximum(dots.log10_weight, low) - low) / ((high - low) / _WEIGHT_ROWS)
+        return cell_of(dots.neg_log10_p) >> 3, (weight + 0.5).astype(np.int32) >> 3, prior
 
     def peaks(self, dots: Dots, lanes: Ints) -> Ints:
         """Which of the dots has the smallest p in each lane."""

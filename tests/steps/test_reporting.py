@@ -40,7 +40,7 @@ def out(tmp_path, chunk_rows):
 
 def test_a_second_process_draws_the_same_page(out, started, monkeypatch):
     with monkeypatch.context() as here:
-        here.setattr("pvw_stream.report.page.render", None)
+        here.setattr("pvw_stream.report.page.render_with", None)
         here.setattr("pvw_stream.report.pictures.draw_variants", None)
         results = pv.weigh(out, method="adaptive", threads=2)
     assert [process.poll() is not None for process in started] == [True]
