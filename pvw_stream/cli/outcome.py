@@ -124,6 +124,7 @@ def _findings(summary: "Summary") -> dict[str, str]:
 
 
 def print_outcome(results: "Results") -> None:
+    from pvw_stream.store.stored import open_stored
     from pvw_stream.store.summary import from_document
 
     with results:
@@ -142,6 +143,6 @@ def print_outcome(results: "Results") -> None:
         if groups := summary.tested.groups:
             shown = min(groups, _GROUPS_SHOWN)
             click.echo(f"\nGroups by weight ({shown} of {groups:,}; all are in groups.tsv):")
-            print_tables(
-                [results.sql(f"SELECT * FROM groups ORDER BY weight DESC, name LIMIT {shown}")], "table"
-            )
+            with open_stored(results.path) as stored:  # SQL would first check every byte of every table
+                table = stored.small_table("groups")
+            print_tables([table.sort_by([("weight", "descending"), ("name", "ascending")])[:shown]], "table")

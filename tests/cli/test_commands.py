@@ -71,6 +71,15 @@ def test_the_method_line_has_the_target_that_was_applied(tmp_path, capsys, optio
     assert f"Method:   adaptive (direction both, min weight 0.1, target {target})" in capsys.readouterr().out
 
 
+def test_the_heaviest_groups_are_shown(tmp_path, capsys):
+    rows = [entry | {"KIND": f"k{number % 15}"} for number, entry in enumerate(CURRENT)]
+    results = run_rows(tmp_path, rows, PRIOR, method="stratified", group_column="KIND")
+    expected = results.sql("SELECT name FROM groups ORDER BY weight DESC, name LIMIT 12")["name"].to_pylist()
+    print_outcome(results)
+    shown = capsys.readouterr().out.split("Groups by weight (12 of 15; all are in groups.tsv):\n")[1]
+    assert [line.split()[0] for line in shown.splitlines()] == ["name", *expected]
+
+
 def test_help_loads_no_heavy_library():
     script = "import sys, pvw_stream.cli; print({'numpy', 'pyarrow', 'duckdb', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
