@@ -26,6 +26,25 @@ PVW = [sys.executable, "-m", "pvw_stream"]
 MIB = 1 << 20
 TEN_MILLION = 10**7
 MANY_CORES = "import os; os.sched_getaffinity = lambda _: range(128); from pvw_stream.cli import main; main()"
+COMMANDS = (
+    [
+        f"weigh --method {name}"
+        for name in ("unweighted", "spjotvoll", "spjotvoll-two-sided", "exponential", "filter", "smooth")
+    ],
+    [
+        *(f"weigh --procedure {name}" for name in ("holm", "bh", "by")),
+        *(f"weigh {options}" for options in ("--direction prior", "--phi 0.1", "--phi 10", "--min-weight 0")),
+    ],
+    [
+        *(f"weigh --method {name} --group-column A1" for name in ("stratified", "grouped")),
+        "weigh --method custom --weight-column FRQ",
+        "weigh --breakpoints",
+        "weigh --threshold 0.4",  # the general case
+        "scan --by FRQ",
+        "scan --combine simes",
+        "compare",
+    ],
+)
 MONOTONE = """
 import time, numpy as np, pvw_stream as pv
 mu = -np.abs(np.random.default_rng(1).normal(size=10**7))
@@ -203,36 +222,27 @@ class Benchmark:
                 cost,
             )
 
+    def on_a_copy(self, command: str) -> Cost:
+        """Of the last result, so that no command inherits the options of the one before."""
+        (verb, *options), copy = command.split(), self.work / "copy"
+        shutil.rmtree(copy, ignore_errors=True)
+        shutil.copytree(self.out, copy)
+        os.sync()
+        return measure(*PVW, verb, copy, *options, "--memory", "512MiB")
+
     def methods(self) -> None:
-        self.run_once(self.pair(), "--keep-column", "A1", "--keep-column", "FRQ")
-        heading("With `--memory 512MiB`", "Time", "Peak memory")
-        for command in (
-            *(
-                f"weigh --method {name}"
-                for name in (
-                    "unweighted",
-                    "spjotvoll",
-                    "spjotvoll-two-sided",
-                    "monotone",
-                    "exponential",
-                    "filter",
-                    "smooth",
-                    "adaptive",
-                )
-            ),
-            *(f"weigh --method {name} --group-column A1" for name in ("stratified", "grouped")),
-            "weigh --method custom --weight-column FRQ",
-            "weigh --method bayes --min-weight 0",
-            "weigh --min-weight 0.5 --threshold 0.4",
-            *(f"weigh --alpha 0.05 --procedure {name}" for name in ("holm", "bh", "by")),
-            "weigh --procedure bonferroni --breakpoints",
-            "scan --by FRQ",
-            "scan --combine simes",
-            "compare",
-        ):
-            verb, *options = command.split()
-            cost = measure(*PVW, verb, self.out, *options, "--memory", "512MiB")
-            line(f"`{command}`" + " (the general case)" * self.summary()["weights"]["general_case"], cost)
+        costs, kept = defaultdict(list), ["--keep-column", "A1", "--keep-column", "FRQ"]
+        for _ in range(self.repeats):
+            for group in COMMANDS:  # a run before each group, since the machine's speed drifts
+                costs["run"].append(self.run_once(self.pair(), "--memory", "512MiB"))
+                if any(word in command for command in group for word in ("A1", "FRQ")):
+                    self.run_once(self.pair(), *kept)
+                for command in group:
+                    costs[command].append(self.on_a_copy(command))
+        heading("With `--memory 512MiB`", "Time", "Peak memory", "Time over `pvw run`'s")
+        for command, found in costs.items():
+            ratio = typical(found).seconds / typical(costs["run"]).seconds
+            line(f"`{command}`", typical(found), f"{ratio:.2f}")
         seconds = float(subprocess.check_output([sys.executable, "-c", MONOTONE]))
         print(f"\n`monotone_weights` of ten million tests: {seconds:.1f} s.")
 
