@@ -58,7 +58,7 @@ class _Weigh(Command):
         from pvw_stream.runtime import processes
         from pvw_stream.steps.drawing_process import start_early_for
 
-        ctx.call_on_close(processes.end_unused)
+        ctx.find_root().call_on_close(processes.end_unused)
         start_early_for(args)
         return super().parse_args(ctx, args)
 

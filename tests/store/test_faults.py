@@ -25,6 +25,9 @@ SECOND = [
     entry | {"BETA": other["BETA"], "P": other["P"]} for entry, other in zip(PRIOR, PRIOR[::-1], strict=True)
 ]
 RUN = ["run", "current.tsv", "--prior", "prior.tsv", "-o", "out", "--force", "--no-report"]
+VIEWS_AS_LISTS = ", ".join(  # one query for all, since each query makes every view
+    f"array(SELECT entry FROM {view} entry) AS {view}" for view in ("signals", "genes", "places")
+)
 
 # Runs a command again and again, each time in a fork that kills itself one file operation later.
 KILL_AT_EVERY_STEP = """
@@ -59,7 +62,7 @@ def state(folder):
             results.summary["hits"],
             results.variants().to_pylist(),
             results.sql("FROM regions").to_pylist(),
-            [results.sql(f"FROM {view}").to_pylist() for view in ("signals", "genes", "places")],
+            results.sql(f"SELECT {VIEWS_AS_LISTS}").to_pylist()[0],
         )
 
 
@@ -109,7 +112,7 @@ def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
         assert state(folder) == [old, new][seen[-1]]
         assert (hidden(folder), (folder / "tables/mine.txt").read_text()) == ([], "mine")
         assert (folder / "hits.tsv").read_text().count("\n") == 1 + [old, new][seen[-1]][0]["weighted"]
-        assert (folder / "signals.tsv").read_text().count("\n") == 1 + len([old, new][seen[-1]][3][0])
+        assert (folder / "signals.tsv").read_text().count("\n") == 1 + len([old, new][seen[-1]][3]["signals"])
     assert seen == sorted(seen)
     assert seen.count(0) >= 2
     assert seen.count(1) >= 8
