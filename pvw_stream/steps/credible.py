@@ -10,7 +10,7 @@ from pvw_stream import genome
 from pvw_stream.inference.ordered import credible_sets, negligible_shares
 from pvw_stream.inference.records import PlaceCounts, RegionCounts
 from pvw_stream.inference.region_sums import SUMS
-from pvw_stream.runtime.arrow_tables import TableSpill, numbers
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records
@@ -20,6 +20,8 @@ from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.schemas import CREDIBLE_SETS, PLACES, REGIONS, SMALLEST_REGIONS
 from pvw_stream.store.strongest import STRONGEST
 from pvw_stream.store.transaction import Transaction
+
+_PIECE_ROWS = 4096  # a chunk has few members, and each row group costs time to write and to read
 
 
 @dataclass(frozen=True)
@@ -112,7 +114,7 @@ def write_smallest(
             leads.append(table.take(best))
             yield table
 
-    folder.write_table("credible_sets", member_tables(), CREDIBLE_SETS)
+    folder.write_table("credible_sets", rechunk(member_tables(), _PIECE_ROWS), CREDIBLE_SETS)
     lead = pa.concat_tables(leads).sort_by("region")
     regions = pa.concat_tables([REGIONS.empty_table(), *(item.table for item in reported)])
     table = pa.table(
