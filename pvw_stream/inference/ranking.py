@@ -64,7 +64,7 @@ class SortedRuns:
         """A block's records in order, and that order."""
         records = self.read(block)
         order = np.argsort(records["key"], kind="stable")
-        return records[order], order
+        return records.take(order), order
 
     def replace(self, block: int, records: Records, order: Ints, amounts: Floats) -> None:
         """Store new amounts for the records that `sorted` gave."""
