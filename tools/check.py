@@ -41,8 +41,11 @@ if __name__ == "__main__":
     programs = install()
     run(programs / "ruff", "check")
     run(programs / "ruff", "format", "--check", "--quiet")
+    workers = str(min(4, (os.cpu_count() or 1) + 1))  # one more than the cores, since many tests wait
     with ThreadPoolExecutor() as pool:
-        for check in [pool.submit(run, programs / "mypy"), pool.submit(check_wheel, programs / "python")]:
+        for check in [
+            pool.submit(run, programs / "mypy"),
+            pool.submit(check_wheel, programs / "python"),
+            pool.submit(run, programs / "pytest", "-q", "-n", workers, "--dist", "worksteal", *sys.argv[1:]),
+        ]:
             check.result()
-    workers = str(min(4, os.cpu_count() or 1))
-    run(programs / "pytest", "-q", "-n", workers, "--dist", "worksteal", *sys.argv[1:])

@@ -16,7 +16,7 @@ import pytest
 import zarr
 
 import pvw_stream as pv
-from pvw_stream.store.folder import locked
+from pvw_stream.store.folder import locked, read_summary
 from pvw_stream.store.transaction import Transaction
 from tests.support import PVW, pvw, random_pair, run_rows, snapshot, write
 
@@ -25,7 +25,7 @@ SECOND = [
     entry | {"BETA": other["BETA"], "P": other["P"]} for entry, other in zip(PRIOR, PRIOR[::-1], strict=True)
 ]
 RUN = ["run", "current.tsv", "--prior", "prior.tsv", "-o", "out", "--force", "--no-report"]
-VIEWS_AS_LISTS = ", ".join(  # one query for all, since each query makes every view
+VIEWS_AS_LISTS = ", ".join(  # in one query, since each opens a database
     f"array(SELECT entry FROM {view} entry) AS {view}" for view in ("signals", "genes", "places")
 )
 
@@ -109,7 +109,10 @@ def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
         # While another writer holds the lock, a reader cannot tidy up, and has to read the folder as it is.
         with locked(folder):
             seen.append([old, new].index(state(folder)))
-        assert state(folder) == [old, new][seen[-1]]
+            summary = read_summary(folder)
+        with pv.Results(folder) as tidied:  # the summary has the checksum of every file
+            tidied.verify()
+            assert tidied.summary == summary
         assert (hidden(folder), (folder / "tables/mine.txt").read_text()) == ([], "mine")
         assert (folder / "hits.tsv").read_text().count("\n") == 1 + [old, new][seen[-1]][0]["weighted"]
         assert (folder / "signals.tsv").read_text().count("\n") == 1 + len([old, new][seen[-1]][3]["signals"])
