@@ -48,7 +48,6 @@ class Results:
         self._job = Job.plan(memory, threads, tmp_dir, quiet=True)
         self._stored = open_stored(self.path.absolute())
         self._finder = Finder(self._stored, self._job)
-        self._views_verified = False
 
     def __enter__(self) -> Self:
         return self
@@ -89,11 +88,8 @@ class Results:
 
     def stream(self, query: str) -> Iterator[pa.Table]:
         """Like `sql`, in pieces that fit in memory. The first is empty and gives the columns."""
-        from pvw_stream.store.sql import stream_select, verify_views
+        from pvw_stream.store.sql import stream_select
 
-        if not self._views_verified:
-            verify_views(self._stored)
-            self._views_verified = True
         return stream_select(self._stored, query, self._job)
 
     def sql(self, query: str) -> pa.Table:

@@ -28,6 +28,7 @@ class Stored(Tables):
     def __init__(self, folder: Path, document: Document, opener: Callable[[str], pa.OSFile]) -> None:
         super().__init__(folder, opener)
         self.document = document
+        self._verified: set[str] = set()
 
     @cached_property
     def summary(self) -> Summary:
@@ -59,6 +60,11 @@ class Stored(Tables):
                 raise self.damaged(path, "is missing") from None
             if checksums.crc_of(file.fileno()) != self.files[path].crc32:
                 raise self.damaged(path, "fails its checksum")
+
+    def verify_once(self, path: str) -> None:
+        if path not in self._verified:
+            self.verify([path])
+            self._verified.add(path)
 
     @property
     def data_files(self) -> list[str]:

@@ -1,25 +1,18 @@
 """The statements that make a result's views in DuckDB."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from pvw_stream.runtime.database import statement
 from pvw_stream.store.files import VIEWS
-from pvw_stream.store.schemas import EFFECTS, prior_table, table_path
+from pvw_stream.store.schemas import EFFECTS, prior_table
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.variants_view import further_prior_columns
+
+ALL_VIEWS = ("variants", *VIEWS)
 
 
 def _quoted(text: str, quote: str) -> str:
     return quote + text.replace(quote, quote * 2) + quote
-
-
-def _tables(stored: Stored) -> list[str]:
-    return ["joined", "tested", *map(prior_table, stored.variants.further_priors), *VIEWS]
-
-
-def stored_tables(stored: Stored) -> list[str]:
-    """The paths of the result's own files behind the views."""
-    return [path for path in map(table_path, _tables(stored)) if path in stored.files]
 
 
 def _more_columns(stored: Stored) -> Iterator[tuple[str, str]]:
@@ -39,18 +32,31 @@ def _further_prior(number: int, path: str) -> str:
     return f"\n    POSITIONAL JOIN (SELECT {columns} FROM read_parquet({path}, hive_partitioning = false))"
 
 
-def view_statements(stored: Stored, locate: Callable[[str], str]) -> list[str]:
-    """`locate` gives the path of a table. A view cannot take parameters, so names and paths are quoted."""
+def _variants(stored: Stored, path_of: Callable[[str], str]) -> str:
     view = stored.variants
-    paths = {name: _quoted(locate(name), "'") for name in _tables(stored)}
-    variants = statement("variants").format(
+    return statement("variants").format(
         phi=f"({float(view.scale.phi)!r}::DOUBLE)",
         overlap=f"({float(view.scale.overlap or 0)!r}::DOUBLE)",
         more_columns="".join(
             f",\n    {value} AS " + _quoted(name, '"') for value, name in _more_columns(stored)
         ),
-        further_priors="".join(_further_prior(n, paths[prior_table(n)]) for n in view.further_priors),
-        joined=paths["joined"],
-        tested=paths["tested"],
+        further_priors="".join(_further_prior(n, path_of(prior_table(n))) for n in view.further_priors),
+        joined=path_of("joined"),
+        tested=path_of("tested"),
     )
-    return [variants, *(statement("view").format(name=name, path=paths[name]) for name in VIEWS)]
+
+
+def view_statements(
+    stored: Stored, locate: Callable[[str], str], views: Sequence[str] = ALL_VIEWS
+) -> list[str]:
+    """`locate` gives the path of a table. A view cannot take parameters, so names and paths are quoted."""
+
+    def path_of(table: str) -> str:
+        return _quoted(locate(table), "'")
+
+    return [
+        _variants(stored, path_of)
+        if name == "variants"
+        else statement("view").format(name=name, path=path_of(name))
+        for name in views
+    ]

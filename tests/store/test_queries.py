@@ -19,8 +19,10 @@ import pvw_stream as pv
 from pvw_stream.batching.overview import write_studies
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import text
+from pvw_stream.store.files import VIEWS
 from pvw_stream.store.open_files import OpenFiles, _Reader
 from pvw_stream.store.query import Query
+from pvw_stream.store.stored import Stored
 from tests.support import pvw, random_pair, row, run_rows, snapshot, write
 
 CURRENT, PRIOR = random_pair()
@@ -193,6 +195,28 @@ def test_sql_is_one_select(results, query):
     with pytest.raises(pv.OptionError, match="--sql"):
         results.sql(query.format(out=results.path))
     assert snapshot(results.path) == before
+
+
+@pytest.mark.parametrize(
+    ("query", "rows", "checked"),
+    [
+        ("SELECT 1", 1, set()),
+        ("FROM main.Chromosomes", 4, {"chromosomes"}),
+        (
+            "FROM variants WHERE chrom IN (SELECT chrom FROM chromosomes)",
+            400,
+            {"joined", "tested", "chromosomes"},
+        ),
+        ("SHOW TABLES", 1 + len(VIEWS), {"joined", "tested", *VIEWS}),
+        ("FROM information_schema.tables", 1 + len(VIEWS), {"joined", "tested", *VIEWS}),
+    ],
+)
+def test_sql_checks_the_tables_that_it_may_read_and_each_once(results, monkeypatch, query, rows, checked):
+    with pv.Results(results.path) as fresh:
+        paths = []
+        monkeypatch.setattr(Stored, "verify", lambda _, some: paths.extend(some))
+        assert [len(fresh.sql(query)), len(fresh.sql(query))] == [rows, rows]
+    assert sorted(paths) == sorted(f"tables/{name}.parquet" for name in checked)
 
 
 def test_sql_can_join_a_users_file(results, tmp_path):
