@@ -21,7 +21,7 @@ def _is_worth_it(folder: str) -> bool:
 
 
 def start_early_for(arguments: Sequence[str]) -> None:
-    """Start the process if these arguments of `pvw weigh`, which are not parsed yet, will surely need it."""
+    """Start the process if these arguments of `pvw weigh`, which are not parsed yet, seem to need it."""
     limited = any(word.startswith(("--threads", "--no-report")) for word in arguments)
     if arguments and not limited and available_cores() > 1 and _is_worth_it(arguments[0]):
         processes.start_early(PAGE_MODULE)

@@ -43,9 +43,10 @@ class Groups:
             return present_text(coded.dictionary), numbers(coded.indices)
 
         names = pa.array([], pa.string())
-        self._spill = ColumnSpill(BlockFile(job.scratch))  # counted from 1 as they come, with 0 for no label
+        self._spill = ColumnSpill(BlockFile(job.scratch))
         for index, (distinct, which) in enumerate(ordered_map(encode, range(count), job.threads)):
             names = with_new(names, distinct, limit, source)
+            # The labels are counted from 1 as they first appear, with 0 for none.
             arrival = numbers(pc.index_in(distinct, names), missing=-1) + 1
             self._spill.put(index, {"arrival": arrival.astype(np.min_scalar_type(len(names))).take(which)})
         order = numbers(pc.sort_indices(names))

@@ -67,7 +67,7 @@ class _WeighedOnce:
 
     def __init__(self, fitted: Fitted, job: Job) -> None:
         self._fitted, self._spill = fitted, ColumnSpill(BlockFile(job.scratch))
-        self._counts: dict[int, int] = {}
+        self._counts: dict[int, int] = {}  # of the chunks that have been weighed
 
     def weigh(self, index: int, log_p: Floats) -> Weighted:
         if index in self._counts:

@@ -45,7 +45,7 @@ def _check_node(node: dict[str, Any]) -> None:
 
 
 def _check_select(connection: duckdb.DuckDBPyConnection, text: str) -> set[str]:
-    """Gives the tables that it names.
+    """Gives the tables that it names, with "" for a SHOW or DESCRIBE that names none.
 
     DuckDB calls `WITH x AS (COPY … TO …) SELECT …` a SELECT too, so look at the whole parse tree.
     """
@@ -57,7 +57,7 @@ def _check_select(connection: duckdb.DuckDBPyConnection, text: str) -> set[str]:
     nodes = list(_nodes(tree["statements"]))
     for node in nodes:
         _check_node(node)
-    return {node["table_name"].lower() for node in nodes if node.get("table_name")}
+    return {node["table_name"].lower() for node in nodes if "table_name" in node}
 
 
 def _make_views(connection: duckdb.DuckDBPyConnection, stored: Stored, named: set[str]) -> None:
@@ -74,7 +74,8 @@ def _make_views(connection: duckdb.DuckDBPyConnection, stored: Stored, named: se
         files[f"{table}.parquet"] = (view_tables(stored) if table in VIEWS else stored).file(path)
         return f"{PROTOCOL}://{table}.parquet"
 
-    statements = view_statements(stored, locate, sorted(named) if named.issubset(ALL_VIEWS) else ALL_VIEWS)
+    views = sorted(named) if named and named.issubset(ALL_VIEWS) else ALL_VIEWS
+    statements = view_statements(stored, locate, views)
     connection.register_filesystem(OpenFiles(files))
     connection.execute("SET enable_external_file_cache = false")
     for statement in statements:

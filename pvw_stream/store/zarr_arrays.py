@@ -21,7 +21,9 @@ from pvw_stream.store.transaction import Transaction
 blosc.use_threads = False  # chunks are shared among our own threads
 
 _METADATA = "zarr.json"
-_BLOSC_FLAGS, _BLOSC_IS_PLAIN, _BLOSC_HEADER_BYTES = 2, 0x02, 16
+_BLOSC_HEADER_BYTES = 16
+_BLOSC_FLAGS = 2  # the byte of the header that holds them
+_BLOSC_IS_PLAIN = 0x02  # the flag of a block that is not compressed
 _COMPRESSED = "weight"  # no other array repeats enough
 DESCRIPTIONS = {
     "eta": "Prior mean of the current z; NaN without a prior",
@@ -55,6 +57,7 @@ class Column:
             file.writelines([block, _checksum(block)])
 
     def read(self, index: int) -> Floats:
+        """The values may be read-only."""
         path, (start, stop) = f"{self.name}/c/{index}", self._tables.span(index)
         with (self._folder / path).open("rb") as file:
             block = file.read(max(0, os.fstat(file.fileno()).st_size - 4))

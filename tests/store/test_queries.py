@@ -200,13 +200,14 @@ def test_sql_is_one_select(results, query):
 @pytest.mark.parametrize(
     ("query", "rows", "checked"),
     [
-        ("SELECT 1", 1, set()),
         ("FROM main.Chromosomes", 4, {"chromosomes"}),
         (
             "FROM variants WHERE chrom IN (SELECT chrom FROM chromosomes)",
             400,
             {"joined", "tested", "chromosomes"},
         ),
+        ("SHOW TABLES FROM main", 1 + len(VIEWS), {"joined", "tested", *VIEWS}),
+        ("FROM (SHOW TABLES FROM main), chromosomes", 4 + 4 * len(VIEWS), {"joined", "tested", *VIEWS}),
         ("SHOW TABLES", 1 + len(VIEWS), {"joined", "tested", *VIEWS}),
         ("FROM information_schema.tables", 1 + len(VIEWS), {"joined", "tested", *VIEWS}),
     ],
