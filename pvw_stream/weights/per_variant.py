@@ -7,6 +7,7 @@ import numpy as np
 
 from pvw_stream.inference import direction as directions
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
+from pvw_stream.runtime.scratch import BlockFile, ColumnSpill
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.scheme import Fitted, Variants, Weighted
 
@@ -28,6 +29,34 @@ def known(values: Floats) -> Chosen:
 def negative_means(variants: Variants, index: int) -> Chosen:
     """A test with the mean -|η| for each variant that has a prior."""
     return known(-np.abs(variants.eta(index)))
+
+
+def remembered(variants: Variants, choose: Callable[[int], Chosen]) -> Callable[[int], Chosen]:
+    """For tests that take longer to make than to read back from a scratch file."""
+    spill = ColumnSpill(BlockFile(variants.scratch))
+    kept: set[int] = set()
+
+    def read(index: int, name: str) -> Ints | None:
+        return spill.read(index, name).astype(np.intp) if name in spill else None
+
+    def recall(index: int) -> Chosen:
+        if index in kept:
+            tests = Tests(spill.read(index, "value"), group=read(index, "group"), fold=read(index, "fold"))
+            return Chosen(spill.read(index, "rows").astype(np.intp), tests)
+        chosen = choose(index)
+        if len(chosen.rows):
+            whole_numbers = {"rows": chosen.rows, "group": chosen.tests.group, "fold": chosen.tests.fold}
+            narrow = {name: _narrowed(x) for name, x in whole_numbers.items() if x is not None}
+            spill.put(index, {"value": chosen.tests.value, **narrow})
+            kept.add(index)
+        return chosen
+
+    return recall
+
+
+def _narrowed(codes: Ints) -> Ints:
+    """None of them may be negative."""
+    return codes.astype(np.min_scalar_type(codes.max()))
 
 
 def fit_two_sided(

@@ -11,7 +11,7 @@ from pvw_stream.quantities import counted, file_or_column
 from pvw_stream.runtime.chunks import Chunks, Floats
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.options import WeightOptions
-from pvw_stream.weights.per_variant import fit_two_sided, known
+from pvw_stream.weights.per_variant import fit_two_sided, known, remembered
 from pvw_stream.weights.records import Tested
 from pvw_stream.weights.scheme import Fitted, Scheme, Variants
 from pvw_stream.weights.solvers.budget import check_level
@@ -24,7 +24,8 @@ class Custom(Scheme):
     needs_prior = needs_sample_sizes = False
 
     def fit(self, variants: Variants, q: float, options: WeightOptions) -> Fitted:
-        return fit_two_sided(variants, lambda index: known(variants.user_weights(index)), partial(fit, q=q))
+        choose = remembered(variants, lambda index: known(variants.user_weights(index)))
+        return fit_two_sided(variants, choose, partial(fit, q=q))
 
     def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
         return [f"We used the weights in {file_or_column(options.weights, options.weight_column)}, rescaled."]

@@ -15,7 +15,7 @@ from pvw_stream.runtime.chunks import Chunks, Floats, Ints
 from pvw_stream.weights import folds as cross_fitting
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.options import WeightOptions
-from pvw_stream.weights.per_variant import Chosen, fit_two_sided
+from pvw_stream.weights.per_variant import Chosen, fit_two_sided, remembered
 from pvw_stream.weights.records import Tested
 from pvw_stream.weights.scheme import GROUP_OPTIONS, Fitted, Scheme, Variants
 from pvw_stream.weights.schemes import spjotvoll
@@ -60,7 +60,9 @@ class Grouped(Scheme):
             return Chosen(rows, Tests(z[rows], group=variants.group_codes(index)[rows], fold=fold))
 
         fitted = fit_two_sided(
-            variants, choose, partial(fit, q=q, model=self.model, in_sample=self.in_sample)
+            variants,
+            remembered(variants, choose),
+            partial(fit, q=q, model=self.model, in_sample=self.in_sample),
         )
         return replace(fitted, folds=folds.kind if folds else None)
 

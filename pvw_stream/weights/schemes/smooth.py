@@ -13,7 +13,7 @@ from pvw_stream.quantities import format_bases
 from pvw_stream.runtime.chunks import Chunks, Ints
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.options import WeightOptions
-from pvw_stream.weights.per_variant import Chosen, fit_two_sided
+from pvw_stream.weights.per_variant import Chosen, fit_two_sided, remembered
 from pvw_stream.weights.records import Tested
 from pvw_stream.weights.references import PRINCESSP
 from pvw_stream.weights.scheme import BOUNDS, Fitted, Scheme, Variants
@@ -58,7 +58,7 @@ class Smooth(Scheme):
             max_weight=options.max_weight,
             total_variation=self.total_variation,
         )
-        return fit_two_sided(variants, choose, bounded)
+        return fit_two_sided(variants, remembered(variants, choose), bounded)
 
     def describe(self, options: WeightOptions, tested: Tested) -> list[str]:
         return [

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from pvw_stream.errors import OptionError
+from pvw_stream.inference.ordered import run_starts
 from pvw_stream.runtime.chunks import Chunks, Floats, Ints
 from pvw_stream.weights.base import Fit, Tests
 from pvw_stream.weights.solvers.sweeps import require_tests, sweep
 
 MAX_GROUPS = 100_000
 TOO_MANY_GROUPS = f"there are more than {MAX_GROUPS:,} groups; merge some of them"
+_LONG_RUN = 16
 
 
 def group_of(tests: Tests) -> Ints:
@@ -69,6 +71,21 @@ class Units:
         return Fit(lambda _, chunk: logs[self.of(chunk)], q, groups=groups)
 
 
+class _ByUnit:
+    """Sums or maxima by unit. Bins of the genome come in long runs, which are quicker to reduce first."""
+
+    def __init__(self, unit: Ints, count: int) -> None:
+        self._unit, self._count, self._starts = unit, count, run_starts(unit)
+
+    def reduce(self, operation: np.ufunc, values: Floats, initial: float) -> Floats:
+        result = np.full(self._count, initial)
+        if _LONG_RUN * len(self._starts) < len(values):
+            operation.at(result, self._unit[self._starts], operation.reduceat(values, self._starts))
+        else:
+            operation.at(result, self._unit, values)
+        return result
+
+
 @dataclass(frozen=True)
 class Tangents:
     """Each unit's log mean marginal power near c = `at`, as the line `height` − `fall`·(c − `at`).
@@ -90,15 +107,10 @@ class Tangents:
             m = np.maximum(-block.value, 0.0)
             logs = -m * (at[unit] + m / 2)
             unit -= span.start
-            top = np.full(span.stop - span.start, -1e300)
-            np.maximum.at(top, unit, logs)
+            by_unit = _ByUnit(unit, span.stop - span.start)
+            top = by_unit.reduce(np.maximum, logs, -1e300)
             terms = np.exp(logs - top[unit])
-            return (
-                span,
-                top,
-                np.bincount(unit, terms).astype(float),
-                np.bincount(unit, m * terms).astype(float),
-            )
+            return span, top, by_unit.reduce(np.add, terms, 0.0), by_unit.reduce(np.add, m * terms, 0.0)
 
         top, total, moment = np.full(len(at), -1e300), np.zeros(len(at)), np.zeros(len(at))
         for span, new_top, new_total, new_moment in sweep(tests, part):
