@@ -226,7 +226,10 @@ class Benchmark:
         """Of the last result, so that no command inherits the options of the one before."""
         (verb, *options), copy = command.split(), self.work / "copy"
         shutil.rmtree(copy, ignore_errors=True)
-        shutil.copytree(self.out, copy)
+        shutil.copytree(self.out, copy, ignore=shutil.ignore_patterns("joined.parquet"))
+        os.link(
+            self.out / "tables/joined.parquet", copy / "tables/joined.parquet"
+        )  # large, and never replaced
         os.sync()
         return measure(*PVW, verb, copy, *options, "--memory", "512MiB")
 
