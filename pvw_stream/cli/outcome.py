@@ -143,6 +143,6 @@ def print_outcome(results: "Results") -> None:
         if groups := summary.tested.groups:
             shown = min(groups, _GROUPS_SHOWN)
             click.echo(f"\nGroups by weight ({shown} of {groups:,}; all are in groups.tsv):")
-            with open_stored(results.path) as stored:  # SQL would first check every byte of every table
+            with open_stored(results.path) as stored:  # SQL would have to load DuckDB
                 table = stored.small_table("groups")
             print_tables([table.sort_by([("weight", "descending"), ("name", "ascending")])[:shown]], "table")

@@ -87,9 +87,10 @@ class Reporter:
     def _page(self, draft: Draft) -> bytes:
         threads = self._job.threads
         with draft.open() as stored:
-            track = whole_genome(stored, stored.summary.joined)
-            sweep = self._sweep or Sweep.of(stored, track, threads, everything=True)
-            bars = read_bars(stored, track, threads) if track else []
+            sweep = self._sweep or Sweep.of(
+                stored, whole_genome(stored, stored.summary.joined), threads, everything=True
+            )
+            bars = read_bars(stored, sweep.track, threads) if sweep.track else []
         if self._submit and self._figures:
             with suppress(PvwError, OSError):
                 render = partial(_render, self._figures.result(), bars, threads)

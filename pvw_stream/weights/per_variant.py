@@ -34,13 +34,12 @@ def negative_means(variants: Variants, index: int) -> Chosen:
 def remembered(variants: Variants, choose: Callable[[int], Chosen]) -> Callable[[int], Chosen]:
     """For tests that take longer to make than to read back from a scratch file."""
     spill = ColumnSpill(BlockFile(variants.scratch))
-    kept: set[int] = set()
 
     def read(index: int, name: str) -> Ints | None:
         return spill.read(index, name).astype(np.intp) if name in spill else None
 
     def recall(index: int) -> Chosen:
-        if index in kept:
+        if index in spill.sizes:
             tests = Tests(spill.read(index, "value"), group=read(index, "group"), fold=read(index, "fold"))
             return Chosen(spill.read(index, "rows").astype(np.intp), tests)
         chosen = choose(index)
@@ -48,7 +47,6 @@ def remembered(variants: Variants, choose: Callable[[int], Chosen]) -> Callable[
             whole_numbers = {"rows": chosen.rows, "group": chosen.tests.group, "fold": chosen.tests.fold}
             narrow = {name: _narrowed(x) for name, x in whole_numbers.items() if x is not None}
             spill.put(index, {"value": chosen.tests.value, **narrow})
-            kept.add(index)
         return chosen
 
     return recall
