@@ -11,6 +11,7 @@ from pvw_stream.genome import coordinates
 from pvw_stream.genome.alleles import INDEL, as_dictionary
 from pvw_stream.genome.chromosomes import chrom_sort_key
 from pvw_stream.join.align import Aligned, Aligner, Tally
+from pvw_stream.join.deflate import final_statistics
 from pvw_stream.join.order import settle_ties, sort_on_disk
 from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.quantities import LN_10
@@ -109,8 +110,8 @@ class Assembly:
     def _chunk(self, index: int) -> pa.Table:
         """Return the rows of a chunk of the file that go into the joined table."""
         assert self._current.text is not None
-        names = ("z", "log_p", "n", "beta", "se", "freq")
-        columns = {name: self._current.columns.read(index, name) for name in names}
+        columns = final_statistics(self._current, index)
+        columns |= {name: self._current.columns.read(index, name) for name in ("n", "freq")}
         columns["identity"] = self._current.columns.read(index, self._current.identity)
         columns["z"][~self._current.columns.read(index, "signed")] = 0
         columns["z"][self._current.columns.read(index, "no_sign")] = np.nan

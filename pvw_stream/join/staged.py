@@ -189,3 +189,4 @@ class Staged(StagedVariants):
     study: StudyRecord
     text: TableSpill | None  # ids, alleles and kept columns, for a study that can be the current one
     complete: frozenset[str]  # the statistics and texts that every row has
+    pending_inflation: float | None = None  # an estimate that came after the reading, and that `columns` lack

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pvw_stream.config.options import Options
 from pvw_stream.errors import InputError
-from pvw_stream.join.deflate import deflate
+from pvw_stream.join.deflate import with_inflation
 from pvw_stream.join.estimates import LARGEST_SE, CrossIntercept, Intercept, ScoreRegression
 from pvw_stream.join.records import Joined
 from pvw_stream.reference.ld_scores import read_scores
@@ -99,7 +99,7 @@ def estimate_before_joining(
             divisor = _inflation_to_apply(inflation)
             options = replace(options, reading=replace(options.reading, inflation=divisor))
             if divisor:
-                studies = replace(studies, current=deflate(current, divisor, job))
+                studies = replace(studies, current=with_inflation(current, divisor))
         overlaps = scored.overlaps(options.reading.inflation or 1)
     return _record(scores.counts, scored, inflation, overlaps), studies, options
 
