@@ -65,7 +65,10 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def _filled(cells: list[str]) -> int:
     """Return how many cells there are up to the last that is not empty."""
-    return next((index + 1 for index in reversed(range(len(cells))) if cells[index]), 0)
+    count = len(cells)
+    while count and not cells[count - 1]:
+        count -= 1
+    return count
 
 
 def _is_comment(line: str) -> bool:
@@ -150,6 +153,8 @@ class _Sample:
             header = names[: max([named, *map(_filled, fitting)])]
             width = Counter(map(len, fitting)).most_common(1)[0][0] if fitting else named
             layout = Layout(separator, header, max(width, len(header)), number + 1)
+            if separator == own and share == 1:
+                return share, layout
             options.append((share * (1 if separator == own else 0.9), layout))
         rows = self.rows(own, number + 1)
         if rows and all(_filled(row) == len(row) == named + 1 for row in rows):
@@ -178,8 +183,8 @@ class _Sample:
         best: Layout | None = None
         best_rank = _Rank(fits_most_rows=False, known_names=0, share_of_rows=0)
         for score, number, separator, names in sorted(self.headers(known), key=lambda found: -found[0])[:30]:
-            if best_rank.fits_most_rows and score < best_rank.known_names:
-                break
+            if _Rank(fits_most_rows=True, known_names=score, share_of_rows=1) <= best_rank:
+                break  # no line from here on can do better
             if separator == " " and "" in names[1:-1]:
                 continue
             share, layout = self.fit(names, number, separator)
