@@ -84,14 +84,14 @@ class Reporter:
         return self._job
 
     def _page(self, draft: Draft) -> bytes:
-        threads = self._job.threads
         if self._submit and self._figures:
             with suppress(Exception):  # a fault that is not the second process's own comes up again below
-                finish = partial(_render, self._figures.result(), threads)
+                finish = partial(_render, self._figures.result(), 1)  # one thread is its share of the memory
                 return bytes(self._submit(finish, draft).result())
-        return _render(self._sweep, threads, draft)
+        return _render(self._sweep, self._job.threads, draft)
 
     def write(self, draft: Draft) -> None:
         if self._wanted:
             with self._job.stage("report"):
                 self._folder.path(REPORT).write_bytes(self._page(draft))
+            self._processes.close()  # or its memory adds to that of the commit

@@ -13,6 +13,7 @@ import pytest
 import pvw_stream as pv
 from pvw_stream.pipeline import reporting
 from pvw_stream.runtime import job, processes
+from pvw_stream.store.transaction import Transaction
 from tests.support import random_pair, run_rows, snapshot
 
 CURRENT, PRIOR = random_pair()
@@ -69,6 +70,19 @@ def test_the_page_is_written_even_if_the_second_process_fails(out, started, monk
     monkeypatch.setattr(sys, "executable", program)
     pv.weigh(out, threads=2).verify()
     assert 'id="figure-manhattan"' in page(out)
+
+
+@pytest.mark.slow
+def test_the_second_process_has_ended_before_the_commit(out, started, monkeypatch):
+    ended, commit = [], Transaction.commit
+
+    def look_and_commit(folder, document):
+        ended.extend(process.poll() is not None for process in started)
+        commit(folder, document)
+
+    monkeypatch.setattr(Transaction, "commit", look_and_commit)
+    pv.weigh(out, threads=2)
+    assert ended == [True]
 
 
 def test_a_failing_command_ends_its_second_process(out, started, monkeypatch):

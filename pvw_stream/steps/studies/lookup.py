@@ -33,6 +33,7 @@ from pvw_stream.runtime.arrow_tables import numbers, rechunk, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map, read_ahead
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records
+from pvw_stream.runtime.system import release_memory
 from pvw_stream.schemas import MATCHES
 from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
@@ -126,7 +127,9 @@ def _stage_table(other: OtherTable, autosomes: int, job: Job, sieve: Sieve | Non
             rows += len(table)
             if sieve:
                 placed += int(np.count_nonzero(chromosomes.site(numbers(table["coordinate"]))))
-            yield table.take(sieve.candidates(table, chromosomes)) if sieve else table
+                table = table.take(sieve.candidates(table, chromosomes))
+                release_memory()  # the few rows that are kept split up the freed blocks, which would pile up
+            yield table
 
     for table in rechunk(pieces(), chunks.CHUNK_ROWS) if sieve else pieces():
         value = numbers(table["value"]) if "value" in table.column_names else np.zeros(len(table))
