@@ -4,13 +4,14 @@ import os
 import shutil
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pvw_stream.batching.tasks import RowTask, SharedFile, perform
 from pvw_stream.config.options import reading_options
 from pvw_stream.errors import PvwError
+from pvw_stream.runtime.chunks import wait_for_any
 from pvw_stream.runtime.processes import Submit
 from pvw_stream.sumstats.options import ReadOptions
 
@@ -77,8 +78,9 @@ def execute(
                 ended.append((task, causes[0]))
             else:
                 running[submit(perform, task)] = task
-        done = wait([*unparsed, *running], 0 if ended else None, FIRST_COMPLETED).done
-        for future in done & running.keys():
+        if not ended:
+            wait_for_any([*unparsed, *running])
+        for future in [future for future in running if future.done()]:
             ended.append((running.pop(future), _cause(future)))
         for task, cause in ended:
             for index in filter(None, task.parsed):

@@ -7,6 +7,7 @@ import click
 from pvw_stream import __version__
 from pvw_stream.cli import batch, export, inspect, query, report, run, simulate, view
 from pvw_stream.cli.common import Commands, start_process
+from pvw_stream.cli.stopping import stopping_on_signals
 
 
 @click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -38,6 +39,7 @@ for _command in (
 def main() -> None:
     start_process()
     try:
-        pvw(prog_name="pvw")
+        with stopping_on_signals():
+            pvw(prog_name="pvw")
     finally:
         gc.freeze()  # or Python spends a tenth of a second on collecting garbage as it exits

@@ -1,9 +1,8 @@
-"""What the commands share: options from the one table, messages, signals and output."""
+"""What the commands share: options from the one table, messages and output."""
 
 import io
 import logging
 import os
-import signal
 import sys
 from collections.abc import Callable, Collection, Iterable, Sequence
 from itertools import groupby
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
+from pvw_stream.cli.stopping import keep_signals_from_arrow
 from pvw_stream.config.options import declared_options, parse_options
 from pvw_stream.errors import PvwError
 from pvw_stream.option_fields import Keywords, Option, flag
@@ -29,16 +29,7 @@ _SHORT_CHOICES = 30
 _FEW_METHODS = 2  # an option that no more methods take names them in its help
 
 
-def _stop(number: int, _: object) -> None:
-    for other in (signal.SIGINT, signal.SIGTERM):  # so that a second signal cannot cut the clean-up short
-        signal.signal(other, signal.SIG_IGN)
-    os.write(2, b"Stopped.\n")
-    raise SystemExit(128 + number)
-
-
 def start_process() -> None:
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, _stop)
     own_process()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a locale may have no β
@@ -77,6 +68,7 @@ class Command(click.Command):
                 formatter.write_dl([record for record in records if record])
 
     def invoke(self, ctx: click.Context) -> Any:
+        keep_signals_from_arrow()
         logger, handler = logging.getLogger("pvw_stream"), _Messages()
         logger.addHandler(handler)
         logger.setLevel(logging.WARNING if ctx.params.get("quiet") else logging.INFO)

@@ -1,8 +1,8 @@
 """Data that is read one chunk at a time, as often as needed, on a few threads."""
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -19,6 +19,8 @@ R = TypeVar("R")
 # Rows per Zarr chunk and Parquet row group. It does not follow --memory or --threads, so that sums are
 # taken in the same order on every run.
 CHUNK_ROWS = 1 << 17
+
+_WAKE_SECONDS = 0.1
 
 # For public functions. Tiny probabilities underflow to 0 on purpose, which a caller's np.seterr may forbid.
 allowing_underflow = np.errstate(under="ignore")
@@ -40,6 +42,18 @@ def ordered_map(function: Callable[[T], R], items: Iterable[T], threads: int) ->
             yield pending.popleft().result()
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def wait_for_any(futures: Collection[Future[R]]) -> set[Future[R]]:
+    """Return the futures that are done, as soon as one is. Use it for any wait that can be long.
+
+    It wakes now and then. A wait without a timeout sleeps through a Ctrl-C that comes just as it begins, or
+    that the system gives to another thread.
+    """
+    done: set[Future[R]] = set()
+    while futures and not done:
+        done = wait(futures, _WAKE_SECONDS, FIRST_COMPLETED).done
+    return done
 
 
 def read_ahead(items: Iterator[T], threads: int) -> Generator[T, None, None]:

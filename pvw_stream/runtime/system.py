@@ -8,12 +8,14 @@ import errno
 import gc
 import os
 import shutil
+import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import LazyLoader, find_spec
 from pathlib import Path
+from types import FrameType
 
 from pvw_stream.errors import PvwError
 
@@ -66,6 +68,12 @@ def own_process() -> None:
     _glibc("mallopt", _M_MMAP_THRESHOLD, 8 * MIB)
     _glibc("mallopt", _M_TRIM_THRESHOLD, 32 * MIB)
     _glibc("mallopt", _M_ARENA_MAX, 2)  # or each new thread may start a heap that keeps what it freed
+
+
+def set_alarm(handler: Callable[[int, FrameType | None], None] | signal.Handlers, *, every: float) -> None:
+    """Interrupt the main thread with a signal handler `every` so many seconds. 0 ends that."""
+    signal.signal(signal.SIGALRM, handler)
+    signal.setitimer(signal.ITIMER_REAL, every, every)
 
 
 def release_memory() -> None:

@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -75,6 +76,24 @@ def with_every_file(folder, **options):
     third = write(folder / "third.tsv", THIRD)
     options |= {"genes": genes, "covariate": genes, "replication": third, "effective_tests": 300}
     return pv.run(current, priors, out=folder / "out", report=False, **options).path
+
+
+def kill_by_way_of_a_reading_thread(pid, number):
+    """Signal a process so that its main thread is not woken. Linux prefers the thread that is named."""
+
+    def ticks(thread):
+        return int((thread / "stat").read_text().rpartition(")")[2].split()[11])
+
+    def busy_threads():
+        threads = [thread for thread in Path(f"/proc/{pid}/task").iterdir() if thread.name != str(pid)]
+        return [int(thread.name) for thread in threads if ticks(thread) > 30]
+
+    for _ in range(2000):
+        with suppress(OSError):  # a thread has just ended
+            if busy := busy_threads():
+                return os.kill(busy[0], number)
+        time.sleep(0.01)
+    pytest.fail("no thread began to read")
 
 
 def hidden(folder):
@@ -183,8 +202,20 @@ def test_a_disk_that_fails_to_take_the_new_result_loses_nothing(out, monkeypatch
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_signal_during_a_run(out, tmp_path, number):
+@pytest.mark.parametrize(
+    ("number", "send"),
+    [
+        (signal.SIGINT, os.kill),
+        (signal.SIGTERM, os.kill),
+        (signal.SIGKILL, os.kill),
+        pytest.param(
+            signal.SIGTERM,
+            kill_by_way_of_a_reading_thread,
+            marks=pytest.mark.skipif(sys.platform != "linux", reason="names a thread as Linux does"),
+        ),
+    ],
+)
+def test_a_signal_during_a_run(out, tmp_path, number, send):
     before = snapshot(out)
     lines = (tmp_path / "current.tsv").read_bytes().split(b"\n", 1)
     (tmp_path / "current.tsv").write_bytes(
@@ -200,7 +231,7 @@ def test_a_signal_during_a_run(out, tmp_path, number):
         with pytest.raises(pv.ResultError, match="Another pvw command"):
             pv.weigh(out, report=False)
         assert len(pv.Results(out).variants("rs1")) == 1
-        process.send_signal(number)
+        send(process.pid, number)
         message = process.communicate(timeout=20)[1]
     if number == signal.SIGKILL:
         assert hidden(out)

@@ -3,12 +3,13 @@
 import os
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from pvw_stream.config.options import Options, with_autosomes
 from pvw_stream.join.stage import Staged, stage
+from pvw_stream.runtime.chunks import wait_for_any
 from pvw_stream.runtime.job import Job
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.same_file import check_distinct, share_a_file
@@ -56,8 +57,11 @@ def read_studies(studies: list[Study], job: Job, *, with_current: bool = True) -
                 )
                 for index, study in enumerate(studies)
             ]
-            for finished in wait(work, return_when=FIRST_EXCEPTION).done:
-                finished.result()
+            running = set(work)
+            while running:
+                for finished in wait_for_any(running):
+                    finished.result()  # a failure stops the others
+                    running.remove(finished)
             return [future.result() for future in work]
         finally:
             stop.set()
