@@ -17,7 +17,7 @@ from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk, whole
-from pvw_stream.runtime.chunks import Bools, Chunks, Ints, ordered_map
+from pvw_stream.runtime.chunks import ALL_ROWS, Bools, Chunks, Ints, Rows, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Spill
 from pvw_stream.schemas import CHROMOSOMES, EFFECTS, KEPT
@@ -87,13 +87,14 @@ class Assembly:
         self.fates = Counter[str]()
         self.placed = self.without_n = 0
 
-    def tested(self, index: int) -> TestedRows:
-        """Return which rows of a chunk of the file go into the joined table, and where they lie."""
-        first = self._aligners[0].chunk(index)
-        coordinate = coordinates.renumbered(self._current.columns.read(index, "coordinate"), self._ranks)
+    def tested(self, index: int, rows: Rows = ALL_ROWS) -> TestedRows:
+        """Return which of these rows of a chunk of the file go into the joined table, and where they lie."""
+        first = self._aligners[0].chunk(index, rows)
+        coordinate = self._current.columns.read(index, "coordinate")[rows]
+        coordinate = coordinates.renumbered(coordinate, self._ranks)
         if self._lender:
             number, ranks = self._lender
-            lender = self._aligners[number].chunk(index) if number else first
+            lender = self._aligners[number].chunk(index, rows) if number else first
             lent = coordinates.renumbered(lender.found.values["coordinate"], ranks)
             coordinate = np.where(coordinates.position_of(lent) > 0, lent, coordinate)
         kept, fates = first.found.exists.copy(), Counter[str]()
@@ -103,7 +104,7 @@ class Assembly:
         if self._drop_unmatched:
             unmatched = kept & ~first.matched
             for aligner in self._aligners[1:]:
-                unmatched &= ~aligner.chunk(index).matched
+                unmatched &= ~aligner.chunk(index, rows).matched
             fates["unmatched"], kept = int(unmatched.sum()), kept & ~unmatched
         return TestedRows(kept, coordinate, first, fates)
 

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
+Rows = Ints | slice  # of a chunk
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -19,6 +20,8 @@ R = TypeVar("R")
 # Rows per Zarr chunk and Parquet row group. It does not follow --memory or --threads, so that sums are
 # taken in the same order on every run.
 CHUNK_ROWS = 1 << 17
+
+ALL_ROWS = slice(None)
 
 _WAKE_SECONDS = 0.1
 

@@ -196,9 +196,10 @@ class ScoredVariants:
         z = columns.read(index, "z")
         if not share:
             return z
-        size = columns.read(index, "size")
-        is_chosen = self._columns.read(index, "score_row") % 1000 < 1000 * share
-        return np.where(np.isnan(z) & (size < _SMALL_Z) & is_chosen, 0, z)
+        rows = np.flatnonzero(np.isnan(z) & (columns.read(index, "size") < _SMALL_Z))
+        is_chosen = self._columns.read(index, "score_row")[rows] % 1000 < 1000 * share
+        z[rows[is_chosen]] = 0
+        return z
 
     def _overlap(self, prior: StudyRecord, columns: ColumnSpill, inflation: float) -> CrossIntercept:
         both = (self._studies[0], prior)

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pvw_stream.inference.normal import size_from_log_p
-from pvw_stream.join.align import Aligned
+from pvw_stream.join.assemble import TestedRows
 from pvw_stream.join.strands import UNSIGNED
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.arrow_tables import numbers
@@ -73,21 +73,20 @@ class MatchedStatistics:
         self._assembly = studies.assembly(job)
 
     def read(self, index: int, rows: Ints) -> tuple[CurrentRows, Iterator[PriorRows]]:
-        tested = self._assembly.tested(index)
-        rows = rows[tested.kept.take(rows)]
-        z, signed, n = self._studies.current.take(index, rows, ["z", "signed", "n"])
+        tested = self._assembly.tested(index, rows)
+        z, signed, n = self._studies.current.take(index, rows[tested.kept], ["z", "signed", "n"])
         current = CurrentRows(
-            rows,
-            tested.coordinate.take(rows),
+            rows[tested.kept],
+            tested.coordinate[tested.kept],
             z=np.where(signed, z * self._root, np.nan),
             size=np.abs(z) * self._root,
             n=np.where(np.isnan(n), self._studies.typical_n, n),
         )
-        return current, self._priors(index, rows, tested.first)
+        return current, self._priors(index, rows, tested)
 
-    def _priors(self, index: int, rows: Ints, first: Aligned) -> Iterator[PriorRows]:
+    def _priors(self, index: int, rows: Ints, tested: TestedRows) -> Iterator[PriorRows]:
         for number, prior in enumerate(self._studies.priors):
-            columns = (prior.aligner.chunk(index) if number else first).columns()
-            z, n, match = (columns[name].take(rows) for name in ("prior_z", "prior_n", "match"))
+            columns = (prior.aligner.chunk(index, rows) if number else tested.first).columns()
+            z, n, match = (columns[name][tested.kept] for name in ("prior_z", "prior_n", "match"))
             n[np.isnan(n)] = prior.aligner.typical_n
             yield PriorRows(np.where(match == UNSIGNED, np.nan, z), np.abs(z), n)

@@ -140,6 +140,19 @@ def test_a_run_and_a_later_weigh_regress_on_the_same_variants(studies, tmp_path,
     assert estimates(pv.weigh(run.path, ld_scores=some, report=False)) == before
 
 
+def test_a_run_on_sorted_files_regresses_on_the_same_variants_too(studies, tmp_path, chunk_rows):
+    """Each prior lacks other variants, so the chunks do not line up, and some chunks have no score."""
+    chunk_rows(1700)
+    row = np.arange(COUNT)
+    priors = [studies.prior.filter(row % 5 > 0), studies.independent.filter(row % 7 > 0)]
+    some = studies.write_scores(tmp_path / "ld", (row % 3 > 0) & ((row < 3000) | (row >= 7000)))
+    given = {"exclude": "1:1-1000000", "unmatched": "drop", **QUICK}
+    run = pv.run(studies.current, priors, out=tmp_path / "a", ld_scores=some, **given)
+    before = estimates(run)
+    assert before[1][0] == pytest.approx(0.456, abs=0.12)
+    assert estimates(pv.weigh(run.path, ld_scores=some, report=False)) == before
+
+
 def test_scores_are_found_by_any_of_a_variants_ids(studies, tmp_path):
     ids = [f"rs{10**6 + n};{name}" if n % 3 else name for n, name in enumerate(studies.variants["SNP"])]
     current = changed(studies.current, "SNP", ids)
