@@ -20,7 +20,7 @@ BASE_MEMORY = 288 * MIB
 THREAD_MEMORY = 112 * MIB
 MIN_MEMORY = BASE_MEMORY + THREAD_MEMORY
 # Chunks. What a Parquet writer notes of each splits up the freed blocks, which would else pile up unused.
-_RELEASE_EVERY = 16
+_RELEASE_EVERY = 40
 
 
 @dataclass

@@ -12,7 +12,7 @@ from isal.isal_zlib import crc32
 
 from pvw_stream.runtime import system
 
-_BLOCK = 1 << 23  # few calls, since each may wait long for a thread that draws
+_BLOCK = 1 << 20  # stays in the processor's cache
 
 
 def crc_of(descriptor: int, start: int = 0) -> int:

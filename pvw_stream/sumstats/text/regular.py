@@ -15,7 +15,7 @@ from pvw_stream.sumstats.text.strings import MISSING, flags
 
 NULL_NUMBERS = [*MISSING, "nan"]
 _NEWLINE, _ZERO = b"\n0"
-_PIECE_BYTES = 1 << 18  # stays in the processor's cache
+_PIECE_BYTES = 1 << 20  # stays in the processor's cache
 
 
 def _cell_ends(codes: NDArray[np.uint8], delimiter: int, width: int) -> NDArray[np.int32] | None:
@@ -26,7 +26,7 @@ def _cell_ends(codes: NDArray[np.uint8], delimiter: int, width: int) -> NDArray[
         marks = piece == _NEWLINE
         lines += int(np.count_nonzero(marks))
         marks |= piece == delimiter
-        found.append(np.add(np.flatnonzero(marks), start, dtype=np.int32, casting="unsafe"))
+        found.append(np.flatnonzero(marks).astype(np.int32) + start)
     if not lines or sum(map(len, found)) != lines * width:
         return None
     ends = np.ascontiguousarray(np.concatenate(found).reshape(lines, width).T)
