@@ -42,8 +42,10 @@ def independent_prior_z(joined: pa.Table, overlap: float | None) -> Floats:
     prior_z = numbers(joined["prior_z"])
     if not overlap:
         return prior_z
-    corrected = (prior_z - overlap * numbers(joined["z"])) / np.sqrt(1 - overlap * overlap)
-    return np.where(unsigned(joined) | (numbers(joined["z"]) == 0), np.nan, corrected)
+    z = numbers(joined["z"])
+    corrected: Floats = (prior_z - overlap * z) / np.sqrt(1 - overlap * overlap)
+    corrected[unsigned(joined) | (z == 0)] = np.nan
+    return corrected
 
 
 def size_ratio(joined: pa.Table) -> Floats:

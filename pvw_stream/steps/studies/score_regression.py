@@ -17,9 +17,10 @@ from pvw_stream.inference.ld_score_regression import (
 )
 from pvw_stream.join.estimates import CrossIntercept, FittedLine, Intercept
 from pvw_stream.quantities import counted
+from pvw_stream.runtime import chunks
 from pvw_stream.runtime.chunks import Chunks, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.runtime.scratch import BlockFile, ColumnSpill
+from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records, spans
 from pvw_stream.steps.studies.lookup import Lookup
 from pvw_stream.steps.studies.tested_statistics import Statistics
 from pvw_stream.sumstats.records import StudyRecord
@@ -144,13 +145,19 @@ class ScoredVariants:
 
     def _pairs(self, statistics: Callable[[int], Sequence[Floats]]) -> Chunks[ScoredPairs]:
         """Return the chunks for a regression. `statistics` gives a chunk's z, n, other z and other n."""
+        # Few variants of a chunk have a score, and threads gain nothing on short arrays.
+        groups = spans(np.array([self._columns.sizes[x] for x in self._indices]), chunks.CHUNK_ROWS // 2)
+
+        def of_chunk(index: int) -> Sequence[Records]:
+            stretch, score = self._columns.read(index, "stretch"), self._columns.read(index, "score")
+            return stretch, score, *statistics(index)
 
         def read(number: int) -> ScoredPairs:
-            index = self._indices[number]
-            stretch, score = self._columns.read(index, "stretch"), self._columns.read(index, "score")
-            return ScoredPairs(stretch, score, *statistics(index))
+            first, stop = groups[number]
+            pieces = map(of_chunk, self._indices[first:stop])
+            return ScoredPairs(*map(np.concatenate, zip(*pieces, strict=True)))
 
-        return Chunks(len(self._indices), read, self._job.threads)
+        return Chunks(len(groups), read, self._job.threads)
 
     def _squares(self, columns: ColumnSpill) -> Regression | None:
         def statistics(index: int) -> Sequence[Floats]:
