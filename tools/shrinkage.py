@@ -155,7 +155,7 @@ def bias(values: np.ndarray | None) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument(
         "words", nargs="?", default="", help="run only the scenarios with these in their name"
     )
