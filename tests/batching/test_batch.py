@@ -96,6 +96,7 @@ def test_failing_rows_do_not_stop_the_others(manifest, tmp_path, dask):
     assert [line.split("\t")[:2] for line in lines] == [["study", "id"], *([name, "rs7"] for name in SINGLE)]
 
 
+@pytest.mark.slow
 def test_a_shared_file_is_parsed_once(manifest, tmp_path, monkeypatch, in_this_process):
     parsed, stage = [], tasks.stage
     for module in (tasks, reading):
@@ -107,6 +108,7 @@ def test_a_shared_file_is_parsed_once(manifest, tmp_path, monkeypatch, in_this_p
     assert sorted(parsed) == ["a.tsv", "b c.tsv", "d.tsv", "prior.tsv"]
 
 
+@pytest.mark.slow
 def test_parsed_files_do_not_pile_up(manifest, tmp_path, monkeypatch, in_this_process):
     held, stage = [], tasks.stage
 

@@ -102,6 +102,7 @@ def test_a_mistake_gets_one_line(tmp_path, arguments, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_query_formats_and_missing_ids(out, tmp_path):
     (tmp_path / "ids.txt").write_bytes(b"\xef\xbb\xbfSNP\r\nrs9\r\nrs0\r\n")
     done = pvw("query", out, "rs3", "--ids", tmp_path / "ids.txt")

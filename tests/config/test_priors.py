@@ -72,6 +72,7 @@ def test_a_table_gives_each_prior_its_name_and_options(studies, tmp_path):
     assert found.variants().equals(listed.variants())
 
 
+@pytest.mark.slow
 def test_weigh_keeps_or_changes_each_overlap(studies):
     run(["lipids.tsv", "heart.tsv"], overlap=[0.2, 0])
     assert of_each(pv.weigh("out", alpha=0.01, report=False), "overlap") == [0.2, 0]

@@ -113,6 +113,7 @@ def in_both_builds():
     return old, new
 
 
+@pytest.mark.slow
 def test_a_prior_on_the_other_build_gives_the_same_weights(tmp_path, chunk_rows, chain_file):
     chunk_rows(64)
     old, new = in_both_builds()

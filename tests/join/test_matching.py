@@ -172,6 +172,7 @@ def test_a_key_repeated_a_million_times(tmp_path, kind):
         assert sum(facts["fates"].values()) == facts["rows_read"]
 
 
+@pytest.mark.slow
 def test_the_key_is_chosen_from_the_data(tmp_path, chunk_rows):
     chunk_rows(32)
     expected = column(run_rows(tmp_path, CURRENT, PRIOR).variants(), "weight")
@@ -202,6 +203,7 @@ def test_different_builds_are_not_matched_by_position(tmp_path):
         run_rows(tmp_path, current, others, prior_without=["SNP"])
 
 
+@pytest.mark.slow
 def test_positions_come_from_the_prior_or_regions_are_skipped(tmp_path, chunk_rows):
     chunk_rows(16)
     placed = run_rows(tmp_path, CURRENT, PRIOR, "placed", unmatched="drop")

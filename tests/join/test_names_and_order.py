@@ -17,6 +17,7 @@ def test_any_name_matches_with_and_without_its_prefix(tmp_path):
     assert [len(results.variants(term)) for term in ("chrI:1-5000", "I:1-5000")] == [1, 1]
 
 
+@pytest.mark.slow
 def test_an_old_result_that_kept_the_prefix_still_answers(tmp_path, released_pvw):
     study = write(tmp_path / "s.tsv", [row("rs1", 7, chrom="chrI"), row("rs2", 1, chrom="chrII")])
     genes, out = tmp_path / "g.bed", tmp_path / "out"
@@ -44,6 +45,7 @@ def test_rows_of_a_prior_without_a_key_are_counted(tmp_path):
     assert "10 of the prior's 40 rows have neither a position nor an id" in " ".join(summary["warnings"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without", [(), ("CHR", "BP")])
 def test_kept_columns_change_no_order_and_no_weight(tmp_path, chunk_rows, without):
     chunk_rows(256)

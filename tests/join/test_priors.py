@@ -22,6 +22,7 @@ def table_of(results, number):
     return pq.ParquetFile(results.path / table_path(prior_table(number)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, -1])
 def test_each_prior_is_what_it_would_be_alone(tmp_path, chunk_rows, step):
     chunk_rows(32)

@@ -54,6 +54,7 @@ def test_equals_the_oracle(tmp_path, chunk_rows, rows, options):
         np.testing.assert_array_equal(arrays[name], column(found, name))
 
 
+@pytest.mark.slow
 def test_row_order_threads_and_memory_change_nothing(tmp_path, chunk_rows):
     chunk_rows(23)
     # Several variants share each position, across chunk edges too.
@@ -95,6 +96,7 @@ def test_a_p_equal_to_the_threshold_is_significant(tmp_path):
     assert found["significant"].to_pylist() == [True, False]
 
 
+@pytest.mark.slow
 def test_an_effect_rounded_to_zero_takes_the_less_favourable_side(tmp_path):
     def p_test(beta):
         current = [*CURRENT, row("rs9001", 3, chrom="3") | {"BETA": beta}]

@@ -73,6 +73,7 @@ def test_the_callers_zarr_settings_change_no_returned_array():
         assert (found.metadata.zarr_format, found[:].tolist()) == (3, expected.tolist())
 
 
+@pytest.mark.slow
 def test_the_caller_may_have_numpy_raise_on_underflow(tmp_path):
     def everything():
         strong = row("rs9999", 45, chrom="3")

@@ -103,6 +103,7 @@ def test_the_hmp_of_any_range(results, caplog):
     assert set(caplog.messages) == {"Not found: 9:1-100"}
 
 
+@pytest.mark.slow
 def test_the_hmp_on_request_is_that_of_the_scan(tmp_path, chunk_rows):
     chunk_rows(7)
     rows = [x | {"SET": f"set{number % 3}"} for number, x in enumerate(CURRENT[:150])]

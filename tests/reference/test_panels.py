@@ -27,6 +27,7 @@ def test_indels_are_found_in_every_spelling(tmp_path):
     assert members(tmp_path, rows, panel)[0] == {"rs1": (1, True), "rs2": (2, True), "GSA-rs3": (3, True)}
 
 
+@pytest.mark.slow
 def test_an_insertion_is_not_the_deletion_at_its_position(tmp_path):
     lead, insertion = row("rs1", 9, freq=0.4), row("ins", 8, 2000, a1="AT", a2="A", freq=0.4)
     deletion = row("del", 7, 2000, a1="A", a2="AT", freq=0.1)
@@ -63,6 +64,7 @@ def test_sets_that_cover_the_same_variants_are_refused(tmp_path):
         members(tmp_path, rows, folder)
 
 
+@pytest.mark.slow
 def test_few_people_behind_an_r2_are_warned_of(tmp_path):
     rows, counts = [row("rs1", 9), row("rs2", 8)], np.column_stack([COMMON, OTHER])
 
@@ -94,6 +96,7 @@ def write_pgen(prefix, rows, haplotypes, psam):
     prefix.with_suffix(".psam").write_text(psam)
 
 
+@pytest.mark.slow
 def test_a_pgen_gives_the_r2_of_each_alternative_allele(tmp_path):
     spelt = [row("rs1", 0), row("rs2", 0, a1="A,C,T"), row("rs3", 0), row("rs4", 0, a1="T,A")]
     haplotypes = np.array([RANDOM.integers(0, 2 + x["A1"].count(","), 160) for x in spelt])

@@ -141,6 +141,7 @@ def test_wrong_outputs_are_refused(result, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_the_same_result_gives_the_same_page(result, tmp_path):
     original = (result / "report.html").read_bytes()
     assert str(result.parent).encode() not in original

@@ -11,6 +11,7 @@ def test_a_name_gets_the_folders_that_tell_it_apart():
     assert list(short_names(paths).values()) == ["a/x/h.tsv", "b/x/h.tsv", "y/h.tsv", "other.tsv"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior_file", "names"), [("old.tsv", ["h.tsv", "old.tsv"]), ("h.tsv", ["new/h.tsv", "old/h.tsv"])]
 )

@@ -131,6 +131,7 @@ def test_no_hits_and_no_windows(tmp_path):
     assert overviews(page) == ALL_PICTURES
 
 
+@pytest.mark.slow
 def test_thousands_of_scaffolds_loci_and_long_ids_make_a_small_page(tmp_path):
     size = 5000
     current = pair(size, chromosomes=[f"scaffold_{number}" for number in range(size)])[0]

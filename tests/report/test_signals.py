@@ -105,6 +105,7 @@ def test_counts_that_do_not_add_up_are_not_printed(tmp_path, capsys):
     assert "Loci:     1 with weights: 0 gained, 0 lost" in printed
 
 
+@pytest.mark.slow
 def test_every_prior_is_on_the_page(tmp_path):
     current, prior = study(100)
     priors = {"<b>": write(tmp_path / "a.tsv", prior), "second": write(tmp_path / "b.tsv", prior[:70])}

@@ -40,6 +40,7 @@ def everything(folder):
         return [results.sql("FROM variants"), results.sql("FROM regions"), results.variants("rs7")]
 
 
+@pytest.mark.slow
 def test_the_same_result_without_the_calls_that_macos_may_lack(tmp_path, monkeypatch, chunk_rows):
     chunk_rows(97)
     expected = everything(tmp_path / "linux")

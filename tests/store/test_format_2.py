@@ -84,6 +84,7 @@ def test_it_can_be_weighed_without_its_inputs_once_the_panel_is_dropped(folder):
             assert_holds(results.sql(f"FROM {view}"), decided)
 
 
+@pytest.mark.slow
 def test_weighing_it_again_gives_the_numbers_of_its_release(folder, tmp_path, released_pvw):
     """The mixture is fitted in single precision, so its last digits follow the processor."""
     theirs = shutil.copytree(folder, tmp_path / "theirs")

@@ -222,6 +222,7 @@ def test_odds_ratios_give_the_same(studies, out):
     assert_as_the_oracle(scanned(out, [x | {"OR": math.exp(x["BETA"])} for x in third], ["BETA"]), z)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("without", [("BETA", "SE"), ("A1", "A2")])
 def test_without_signs_p_alone_decides(studies, out, without):
     _, _, third, z = studies
@@ -238,6 +239,7 @@ def test_without_signs_p_alone_decides(studies, out, without):
     assert "whatever the sign" in (out / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_power_follows_the_precision_and_needs_one_scale(studies, out):
     def power(rows, without=()):
         with scanned(out, rows, without) as results:
@@ -317,6 +319,7 @@ def test_without_positions_the_hits_are_counted(studies, tmp_path):
     assert counts["nominal"] == sum(value > norm.isf(0.025) for value in along) > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("older", [test_format_1, test_format_2], ids=["format 1", "format 2"])
 def test_an_older_result_takes_it_without_its_inputs_or_its_panel(older, tmp_path):
     out = shutil.copytree(older.FIXTURE, tmp_path / "old")

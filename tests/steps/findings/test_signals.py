@@ -86,6 +86,7 @@ def test_signals_by_distance(tmp_path, chunk_rows, monkeypatch, procedure, rows)
     assert_clumped(run_rows(tmp_path, *study(300), **options), 30_000)
 
 
+@pytest.mark.slow
 def test_signals_by_r2_with_missing_genotypes_and_variants(tmp_path, chunk_rows, monkeypatch):
     chunk_rows(41)
     monkeypatch.setattr("pvw_stream.steps.findings.hits.STRETCH_HITS", 30)
@@ -128,6 +129,7 @@ def leads(results):
     ]
 
 
+@pytest.mark.slow
 def test_variants_are_found_by_place_in_any_spelling_but_not_with_other_alleles(tmp_path):
     respelt = {
         "sid": [".", ".", "x"],
@@ -180,6 +182,7 @@ def test_a_damaged_panel_is_refused(tmp_path, ending, change, message):
         pv.weigh(folder, report=False)
 
 
+@pytest.mark.slow
 def test_genes_and_a_panel_can_be_added_later_and_are_kept(tmp_path):
     twins(tmp_path)
     folder, genes = run_rows(tmp_path, TWINS, method="unweighted").path, tmp_path / "genes.bed"

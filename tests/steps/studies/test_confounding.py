@@ -76,6 +76,7 @@ def test_a_polygenic_trait_raises_no_alarm_with_scores(tmp_path):
     assert scored.summary["warnings"] == []
 
 
+@pytest.mark.slow
 def test_auto_gives_what_its_numbers_give_by_hand(studies, scores, tmp_path, chunk_rows):
     chunk_rows(1700)
     z = studies.current["BETA"].to_numpy() * 100
@@ -123,6 +124,7 @@ def test_an_intercept_below_one_is_not_applied(tmp_path):
     assert "changed nothing" in said(auto) + said(auto, "notices")
 
 
+@pytest.mark.slow
 def test_a_run_and_a_later_weigh_regress_on_the_same_variants(studies, tmp_path, chunk_rows):
     """The files are shuffled, and have copies, swapped alleles, an excluded region and unmatched variants."""
     chunk_rows(1700)
@@ -172,6 +174,7 @@ def test_scores_that_are_left_out_are_counted(studies, tmp_path):
     assert "left out: 1 duplicate, 2 conflicting duplicate, 3 empty" in said(results, "notices")
 
 
+@pytest.mark.slow
 def test_the_report_gives_the_estimates_and_plots_them(studies, scores, tmp_path):
     priors = {"<b>shared": studies.prior, "unsigned": studies.independent.drop_columns(["EA", "NEA"])}
     given = {"ld_scores": scores, "overlap": ["auto", 0], "inflation": "auto", "windows": "none"}
@@ -196,6 +199,7 @@ def test_without_positions_the_blocks_follow_the_scores(studies, scores, measure
     assert np.array(found) == pytest.approx(np.array(estimates(measured)), abs=2e-4)
 
 
+@pytest.mark.slow
 def test_weigh_applies_the_estimates_that_a_result_holds_and_later_commands_keep_them(studies, tmp_path):
     for name in ("current", "prior"):
         csv.write_csv(getattr(studies, name), tmp_path / f"{name}.csv")
@@ -231,6 +235,7 @@ def test_new_scores_move_an_overlap_that_was_estimated(studies, measured, tmp_pa
     assert after.variants().equals(by_hand.variants())
 
 
+@pytest.mark.slow
 def test_each_prior_has_its_own_overlap_in_options_tables_and_manifests(studies, scores, tmp_path):
     for name in ("current", "prior", "independent"):
         csv.write_csv(getattr(studies, name), tmp_path / f"{name}.csv")
@@ -342,6 +347,7 @@ def test_one_chromosome_and_a_large_standard_error_are_warned_of(studies, scores
     assert "If it is off by two standard errors" in said(results)
 
 
+@pytest.mark.slow
 def test_the_intercepts_of_height_are_those_of_ldsc(shared, tmp_path):
     african, european = (shared / f"data/pairs/height_{name}_genomewide.tsv.gz" for name in ("afr", "eur"))
     results = pv.run(african, european, out=tmp_path, ld_scores=shared / "data/ld/eur_w_ld_chr", **QUICK)

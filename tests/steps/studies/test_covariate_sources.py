@@ -187,6 +187,7 @@ def cohorts(tmp_path_factory):
     return [study(folder / f"cohort{k}.tsv", z) for k, z in enumerate(COHORTS)]
 
 
+@pytest.mark.slow
 def test_the_sum_is_suggested_and_then_reported_with_the_strata(run, cohorts, tmp_path):
     assert any("--sum-priors" in notice for notice in run(cohorts).summary["notices"])
     results = pv.weigh(tmp_path / "out", sum_priors=True, covariate_column="KIND")
@@ -207,6 +208,7 @@ def test_a_sum_of_priors_that_share_samples_is_that_of_their_corrected_z(run, tm
     assert weights(run(priors, overlap=overlaps, sum_priors=True)) == expected(None, COHORTS, sum_priors=True)
 
 
+@pytest.mark.slow
 def test_the_level_for_loci_leaves_these_weights_alone(run, cohorts, tmp_path):
     results = run(cohorts, sum_priors=True, covariate_column="SCORE", effective_tests=300)
     found = weights(results)
@@ -217,6 +219,7 @@ def test_the_level_for_loci_leaves_these_weights_alone(run, cohorts, tmp_path):
     assert looser.summary["hits"]["weighted"] > results.summary["hits"]["weighted"]
 
 
+@pytest.mark.slow
 def test_a_batch_takes_both_and_runs_again_when_the_covariate_changes(current, cohorts, tmp_path):
     (tmp_path / "priors.tsv").write_text("prior\n" + "".join(f"{path}\n" for path in cohorts))
     manifest = tmp_path / "manifest.tsv"

@@ -157,6 +157,7 @@ def test_tests_of_one_variant_for_several_traits_are_not_taken_for_one(prepared,
     assert "tests more than once" in " ".join(summary["warnings"])
 
 
+@pytest.mark.slow
 def test_the_real_panel_gives_the_reference_values(shared, tmp_path):
     prefix = shared / "data/ld/1kg_chr20_1to4Mb"
     with open_bed(prefix.with_suffix(".bed")) as bed:
@@ -206,6 +207,7 @@ def test_bh_on_loci_needs_positions_and_the_whole_study(tmp_path):
         run_rows(tmp_path, top, method="unweighted", procedure="bh-loci")
 
 
+@pytest.mark.slow
 def test_one_way_of_setting_the_level_replaces_another(prepared, out):
     def stored(**options):
         found = weigh(out, **options).summary["options"]
