@@ -15,7 +15,7 @@ from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import prior_table
 from pvw_stream.store.chunk import Chunk, collect
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants_view import independent_prior_z
+from pvw_stream.store.variants_view import read_prior_z
 from pvw_stream.weights.records import WeightsRecord
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
@@ -165,11 +165,9 @@ class Sweep:
 
     def _prior_z(self, chunk: Chunk) -> Floats:
         """Return the prior's z less what shared samples explain, which would make any prior look helpful."""
-        prior_z = chunk.column("joined", "prior_z")
-        if not self._overlap:
-            return prior_z
-        joined = chunk.read("joined", ["z", "match"], coded=["match"]).append_column("prior_z", [prior_z])
-        return independent_prior_z(joined, self._overlap)
+        if self._overlap:
+            return read_prior_z(chunk.tables, chunk.index, self._overlap)
+        return chunk.column("joined", "prior_z")
 
     def _by_prior(self, chunk: Chunk, part: _Part, *, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
         """Add to `part` the points of the weight plot, and the counts of the QQ plot's strata."""
