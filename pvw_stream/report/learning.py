@@ -18,8 +18,6 @@ from pvw_stream.report.grid import Cloud, Kind, Points
 from pvw_stream.report.learning_tables import SUM_NAME
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.schemas import prior_table
-from pvw_stream.store import variants_view
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.adaptive.prior_sum import PriorSum
 from pvw_stream.weights.learnt import Learnt, PriorLearnt
@@ -85,12 +83,11 @@ def _prior_z(stored: Stored, index: int, rows: Ints, number: int | None) -> Floa
     """Return some rows' z in a prior, or without a `number` in the folds' mean sum of the priors."""
     priors, learnt = stored.summary.options.priors, _learnt(stored.summary).sum
     if number is not None:
-        return variants_view.read_prior_z(stored, index, priors[number].overlap, number)[rows]
+        return stored.prior(index, number, overlap=priors[number].overlap).z[rows]
     assert learnt
     z = np.zeros((len(priors), len(rows)), np.float32)
     for each in np.flatnonzero(learnt.coefficients).tolist():
-        unsigned = variants_view.unsigned(stored.read(prior_table(each), index, ["match"], coded=["match"]))
-        z[each] = np.where(unsigned[rows], 0, np.nan_to_num(_prior_z(stored, index, rows, each)))
+        z[each] = np.nan_to_num(stored.prior(index, each, overlap=priors[each].overlap).signed[rows])
     return PriorSum(np.array(learnt.coefficients), np.array(learnt.null_correlation)).of(z)
 
 

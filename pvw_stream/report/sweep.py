@@ -12,10 +12,8 @@ from pvw_stream.quantities import LN_2, LN_10
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.schemas import prior_table
 from pvw_stream.store.chunk import Chunk, collect
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants_view import read_prior_z
 from pvw_stream.weights.records import WeightsRecord
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
@@ -76,7 +74,7 @@ def _in_detail(chunk: Chunk, part: _Part, detail: Detail, *, rows: Ints, kind: I
     """Add the prior's points to `part`, and return the kinds with a separate set for each shade."""
     kind = kind + len(Kind) * detail.shades(rows + chunk.tables.span(chunk.index)[0])
     if detail.prior is not None:
-        size = np.abs(chunk.column(prior_table(detail.prior), "prior_z")[rows])
+        size = chunk.tables.prior(chunk.index, detail.prior).size[rows]
         neg_log10_p = -(log_ndtr(-size) + LN_2) / LN_10
         part.keys["prior"] = occupied(np.where(np.isnan(size), -1, kind), column, cell_of(neg_log10_p))
     return kind
@@ -166,7 +164,7 @@ class Sweep:
     def _prior_z(self, chunk: Chunk) -> Floats:
         """Return the prior's z less what shared samples explain, which would make any prior look helpful."""
         if self._overlap:
-            return read_prior_z(chunk.tables, chunk.index, self._overlap)
+            return chunk.tables.prior(chunk.index, overlap=self._overlap).z
         return chunk.column("joined", "prior_z")
 
     def _by_prior(self, chunk: Chunk, part: _Part, *, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:

@@ -15,7 +15,8 @@ from pvw_stream.errors import ResultError
 from pvw_stream.genome import coordinates
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.schemas import table_path
+from pvw_stream.schemas import prior_table, table_path
+from pvw_stream.store.z_scores import CurrentZ, PriorZ, ReadColumn
 
 
 class Tables:
@@ -97,6 +98,26 @@ class Tables:
     def column(self, table: str, index: int, name: str) -> Floats:
         """Read one column of numbers in row group `index`, with NaN for null."""
         return numbers(self.read(table, index, [name])[name])
+
+    def _reader(self, table: str, index: int, rows: Ints | None) -> ReadColumn:
+        return lambda name: self.read(table, index, [name], ["match"] if name == "match" else [], rows)[name]
+
+    def current(self, index: int, rows: Ints | None = None) -> CurrentZ:
+        """Return the current study's z-scores in a chunk, or in some `rows` of it."""
+        return CurrentZ(self._reader("joined", index, rows))
+
+    def prior(
+        self,
+        index: int,
+        number: int = 0,
+        rows: Ints | None = None,
+        *,
+        overlap: float | None = None,
+        keep_zeros: bool = False,
+    ) -> PriorZ:
+        """Return the z-scores of a prior, counted from 0, in a chunk or in some `rows` of it."""
+        read = self._reader(prior_table(number), index, rows)
+        return PriorZ(read, self.current(index, rows), overlap, keep_zeros=keep_zeros)
 
     def small_table(self, table: str) -> pa.Table:
         """Read all of a table whose size does not follow the number of variants."""

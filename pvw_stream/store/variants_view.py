@@ -14,6 +14,7 @@ from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.schemas import EFFECTS, KEPT, VARIANTS, prior_table
 from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.tables import Tables
+from pvw_stream.store.z_scores import CurrentZ, PriorZ
 
 _CODED = ("chrom", "effect_allele", "other_allele", "match")
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that a double holds exactly
@@ -37,17 +38,6 @@ def unsigned(joined: pa.Table) -> Bools:
     return numbers(pc.equal(match.dictionary, "unsigned")).take(numbers(match.indices))
 
 
-def independent_prior_z(joined: pa.Table, overlap: float | None) -> Floats:
-    """Return the prior's z less the part that shared samples explain, or NaN if that lacks a sign."""
-    prior_z = numbers(joined["prior_z"])
-    if not overlap:
-        return prior_z
-    z = numbers(joined["z"])
-    corrected: Floats = (prior_z - overlap * z) / np.sqrt(1 - overlap * overlap)
-    corrected[unsigned(joined) | (z == 0)] = np.nan
-    return corrected
-
-
 def size_ratio(joined: pa.Table) -> Floats:
     ratio: Floats = numbers(joined["n"]) / numbers(joined["prior_n"])
     return ratio
@@ -61,16 +51,8 @@ def sigma_of(ratio: Floats, eta: Floats, phi: float) -> Floats:
 
 def eta_and_sigma(joined: pa.Table, scale: PriorScale) -> tuple[Floats, Floats]:
     ratio = size_ratio(joined)
-    eta = np.sqrt(ratio) * independent_prior_z(joined, scale.overlap)
+    eta = np.sqrt(ratio) * PriorZ(joined.column, CurrentZ(joined.column), scale.overlap).z
     return eta, sigma_of(ratio, eta, scale.phi)
-
-
-def read_prior_z(tables: Tables, index: int, overlap: float | None, number: int = 0) -> Floats:
-    """Read `independent_prior_z` of a chunk, for a prior counted from 0."""
-    if not overlap:
-        return tables.column(prior_table(number), index, "prior_z")
-    prior = tables.read(prior_table(number), index, ["prior_z", "match"], coded=["match"])
-    return independent_prior_z(prior.append_column("z", tables.read("joined", index, ["z"])["z"]), overlap)
 
 
 def read_eta_and_sigma(tables: Tables, index: int, scale: PriorScale) -> tuple[Floats, Floats]:

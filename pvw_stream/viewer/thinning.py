@@ -11,7 +11,6 @@ from pvw_stream.report.sweep import WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.schemas import prior_table
 from pvw_stream.store.stored import Stored
 
 _LARGEST_BITMAP = 1 << 21
@@ -38,7 +37,7 @@ class Dots:
         weighted, plain = (numbers(column).view(np.int8) for column in tested.columns[:2])
         prior_size = np.full(stop - start, np.nan)
         for number in range(len(stored.summary.options.priors)):
-            prior_size = np.fmax(prior_size, np.abs(stored.column(prior_table(number), index, "prior_z")))
+            prior_size = np.fmax(prior_size, stored.prior(index, number).size)
         dots = cls(
             row=np.arange(start, stop),
             coordinate=stored.coordinates(index),

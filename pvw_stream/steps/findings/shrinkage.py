@@ -12,8 +12,6 @@ from pvw_stream.config.options import Options
 from pvw_stream.join.records import Joined
 from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import prior_table
-from pvw_stream.store import variants_view
 from pvw_stream.store.tables import Tables
 from pvw_stream.weights.adaptive.mixture import HISTOGRAM_SHAPE, Mixture
 from pvw_stream.weights.adaptive.posterior import EffectMixture, Pairs, Posterior
@@ -33,7 +31,7 @@ class _Sources:
     """What a variant's z may be paired with: each prior that the method used, their sum, and last nothing."""
 
     def __init__(self, tables: Tables, joined: Joined, options: Options, learnt: Learnt | None) -> None:
-        self._tables, self._joined, self._options = tables, joined, options
+        self._tables, self._options = tables, options
         self.priors = len(joined.priors) if scheme_of(options.weighting).needs_prior else 0
         self.sum = _sum_in_use(learnt)
         self.count = self.priors + (2 if self.sum else 1)
@@ -43,14 +41,10 @@ class _Sources:
         tables, z = self._tables, self._tables.column("joined", index, "z")
         terms = np.zeros((self.priors if self.sum else 0, len(z)), np.float32)
         for number in range(self.priors):
-            signed = np.ones(len(z), bool)
-            if self._joined.priors[number].matching.matches["unsigned"]:
-                match = tables.read(prior_table(number), index, ["match"], coded=["match"])
-                signed = ~variants_view.unsigned(match)
-            prior_z = variants_view.read_prior_z(tables, index, self._options.priors[number].overlap, number)
+            prior = tables.prior(index, number, overlap=self._options.priors[number].overlap)
             if self.sum:
-                np.copyto(terms[number], prior_z, where=signed & ~np.isnan(prior_z))
-            yield Pairs(z, prior_z, signed)
+                terms[number] = np.nan_to_num(prior.signed)
+            yield Pairs(z, prior.z, ~prior.unsigned)
         if self.sum:
             yield Pairs(z, self.sum.of(terms), np.ones(len(z), bool))
         yield Pairs.alone(z)

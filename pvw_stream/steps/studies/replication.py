@@ -15,7 +15,6 @@ from pvw_stream.config.replication import ReplicationOptions, StudyInMemory, for
 from pvw_stream.config.replication_records import ReplicationStudy
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome.alleles import INDEL
-from pvw_stream.inference.normal import size_from_log_p
 from pvw_stream.join.align import Tally, aligned_columns
 from pvw_stream.join.choice import Choice
 from pvw_stream.join.choose_keys import choose_keys
@@ -30,19 +29,18 @@ from pvw_stream.join.sieve import Sieve
 from pvw_stream.join.stage import stage
 from pvw_stream.join.staged import Staged, StagedVariants
 from pvw_stream.join.strands import UNSIGNED, StrandRule
-from pvw_stream.quantities import LN_10
 from pvw_stream.reference.chain import read_chain
 from pvw_stream.runtime.arrow_tables import nullable
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records
-from pvw_stream.schemas import MATCHES, REPLICATION, prior_table
+from pvw_stream.schemas import MATCHES, REPLICATION
 from pvw_stream.steps.studies.lookup import stage_result
 from pvw_stream.steps.studies.reading import open_studies
 from pvw_stream.steps.studies.resemblance import PairTally
-from pvw_stream.store import variants_view
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
+from pvw_stream.store.z_scores import CurrentZ
 from pvw_stream.sumstats.messages import check_repeats
 from pvw_stream.sumstats.study import Study
 
@@ -133,28 +131,20 @@ class _Writer:
             columns[name.removeprefix("prior_")] = column
         return columns
 
-    def _z_of_studies(self, index: int, z: Floats) -> Iterator[tuple[Floats, Bools]]:
+    def _z_of_studies(self, index: int, current: CurrentZ) -> Iterator[tuple[Floats, Bools]]:
         """Yield the z or its size, and where it has a sign: for the current study, and then each prior."""
-        tables, signed = self._tables, np.abs(z) > 0
-        if not signed.all():
-            z = z.copy()
-            z[~signed] = size_from_log_p(tables.column("joined", index, "neg_log10_p")[~signed] * -LN_10)
-        yield z, signed
-        for number, prior in enumerate(self._joined.priors):
-            signed = np.ones(len(z), bool)
-            if prior.matching.matches["unsigned"]:
-                signed = ~variants_view.unsigned(
-                    tables.read(prior_table(number), index, ["match"], ["match"])
-                )
-            yield tables.column(prior_table(number), index, "prior_z"), signed
+        yield current.z, current.has_sign
+        for number in range(len(self._joined.priors)):
+            prior = self._tables.prior(index, number)
+            yield prior.z, ~prior.unsigned
 
     def _chunk(self, index: int) -> tuple[pa.Table, Ints, list[PairTally]]:
-        current_z = self._tables.column("joined", index, "z")
-        columns = self._aligned(index, current_z)
+        current = self._tables.current(index)
+        columns = self._aligned(index, current.stored)
         matches = columns.pop("match")
         pairs = [
             PairTally.of(z, columns["z"], signed & (matches < UNSIGNED))
-            for z, signed in self._z_of_studies(index, current_z)
+            for z, signed in self._z_of_studies(index, current)
         ]
         arrays = {name: nullable(values) for name, values in columns.items()}
         table = pa.table(arrays | {"signed": matches < UNSIGNED}).select(REPLICATION.names).cast(REPLICATION)

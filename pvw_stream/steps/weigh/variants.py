@@ -4,19 +4,15 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-import numpy as np
-
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.join.records import Joined
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import prior_table
 from pvw_stream.steps.studies.covariate import read_covariate
 from pvw_stream.steps.studies.groups import Groups, kept_column
 from pvw_stream.steps.studies.labels import checked_weights
-from pvw_stream.store import variants_view
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.zarr_arrays import Arrays
 from pvw_stream.weights.covariate import Covariate
@@ -95,23 +91,15 @@ class StoredVariants:
 
     def prior_z(self, index: int, number: int = 0, *, keep_zeros: bool = False) -> Floats:
         overlap = self._priors[number].overlap
-        corrected = variants_view.read_prior_z(self._tables, index, overlap, number)
-        if not (overlap and keep_zeros):
-            return corrected
-        zero, unsigned = self.z(index) == 0, self.unsigned(index, number)
-        raw = variants_view.read_prior_z(self._tables, index, None, number)
-        return np.where(
-            zero if unsigned is None else zero & ~unsigned, raw / np.sqrt(1 - overlap * overlap), corrected
-        )
+        return self._tables.prior(index, number, overlap=overlap, keep_zeros=keep_zeros).z
 
     def prior_n(self, index: int, number: int = 0) -> Floats:
-        return self._tables.column(prior_table(number), index, "prior_n")
+        return self._tables.prior(index, number).n
 
     def unsigned(self, index: int, number: int = 0) -> Bools | None:
         if not self._joined.priors[number].matching.matches["unsigned"]:
             return None
-        match = self._tables.read(prior_table(number), index, ["match"], coded=["match"])
-        return variants_view.unsigned(match)
+        return self._tables.prior(index, number).unsigned
 
     def _find_groups(self) -> Groups:
         tables, file, column = self._tables, self._options.groups, self._options.group_column
