@@ -11,9 +11,9 @@ from pvw_stream.config.options import parse_options
 from pvw_stream.errors import OptionError
 from pvw_stream.option_fields import AUTO, Keywords, from_keywords
 from pvw_stream.quantities import LN_10
-from pvw_stream.sumstats.messages import convention_notice, inflation_warnings, unread_columns
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES, ReadOptions, Study, open_study
+from pvw_stream.wording.studies import convention_notice, inflation_warnings, unread_columns
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def inspect(
         study = study.with_autosomes(implied)
         first, used = _read(study, rows)
     record = study.record()
-    warnings = [*study.warnings, *inflation_warnings(record)]
+    warnings = [*study.warnings, *map(str, inflation_warnings(record))]
     if study.cut_to_top_hits:
         warnings.append(
             "The file seems cut to its top hits. As the current study it needs --total-tests, the number of "

@@ -7,10 +7,8 @@ import click
 from pvw_stream.cli.common import print_tables
 from pvw_stream.config.options import declared_options
 from pvw_stream.quantities import counted, format_bases, printable
-from pvw_stream.report.level_wording import level_reached, regional_leniency
-from pvw_stream.report.replication_wording import replication_line
-from pvw_stream.report.wording import matched_by
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.terms import matched_by
 
 if TYPE_CHECKING:
     from pvw_stream.config.records import Replication
@@ -125,6 +123,9 @@ def _replication(counts: "Replication") -> str:
 
 
 def _findings(summary: "Summary") -> dict[str, str]:
+    from pvw_stream.wording.level import regional_leniency
+    from pvw_stream.wording.replication import replication_line
+
     findings, options = summary.findings, summary.options.loci
     weighted, lines = scheme_of(summary.options.weighting).changes_weights, {}
     if findings.signals:
@@ -154,6 +155,7 @@ def _findings(summary: "Summary") -> dict[str, str]:
 
 def print_outcome(results: "Results") -> None:
     from pvw_stream.config.summary import from_document
+    from pvw_stream.wording.level import level_reached
 
     with results:
         summary = from_document(results.summary)

@@ -7,7 +7,7 @@ from pvw_stream.errors import InputError
 from pvw_stream.join import overlap
 from pvw_stream.join.align import Aligner, Tally
 from pvw_stream.join.choice import Choice
-from pvw_stream.join.messages import little_matched
+from pvw_stream.join.diagnosis import little_matched
 from pvw_stream.join.records import Lift, Matching, Prior, Votes
 from pvw_stream.join.staged import UNLIFTED
 from pvw_stream.schemas import MATCHED, MATCHES

@@ -16,6 +16,16 @@ _KINDS = {int(RSID): "rsIDs", int(POSITIONAL): "chr:pos ids", int(OTHER): "other
 _KEYS: tuple[Key, Key] = ("id", "position")
 
 
+def little_matched(matched: int, variants: int, prior: StudyRecord) -> bool:
+    return matched < 0.1 * min(variants, prior.fates.get("used", 0) + _unused(prior))
+
+
+def _unused(prior: StudyRecord) -> int:
+    """Count the prior's rows that came to the join and matched nothing."""
+    fates = ("not_matched", "unmapped", "ambiguously_mapped", "conflicting_duplicate")
+    return sum(prior.fates.get(fate, 0) for fate in fates)
+
+
 def examples(current: StagedVariants, prior: StagedVariants) -> str:
     """Return the first ids and positions of both files, as sentences."""
 

@@ -8,13 +8,13 @@ from datetime import UTC, datetime
 
 from pvw_stream import __version__
 from pvw_stream.config.summary import Provenance, Resources, Summary, to_document
-from pvw_stream.pipeline.messages import notices_of, warnings_of
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import peak_memory
 from pvw_stream.schemas import table_path
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.views import view_statements
+from pvw_stream.wording.result import with_messages
 
 _LIBRARIES = ("numpy", "scipy", "pyarrow", "duckdb", "zarr")
 
@@ -38,12 +38,7 @@ def _resources(job: Job) -> Resources:
 
 def finish(summary: Summary, folder: Transaction, job: Job, report: Reporter) -> Summary:
     """Put the result in place, and give its summary with the warnings and notices."""
-    summary = replace(
-        summary,
-        warnings=list(dict.fromkeys(warnings_of(summary))),
-        notices=list(dict.fromkeys(notices_of(summary))),
-        provenance=_with_versions(summary.provenance),
-    )
+    summary = replace(with_messages(summary), provenance=_with_versions(summary.provenance))
     draft = folder.draft(summary)
     with draft.open() as result:
         views = "\n".join(view_statements(result, table_path))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from pvw_stream.config.summary import Summary
 from pvw_stream.join.records import Matching
 from pvw_stream.quantities import counted, shortened
-from pvw_stream.report.wording import matched_by
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES
+from pvw_stream.wording.terms import matched_by
 
 _KEPT = {"current": "tested", "prior": "matched to the current study"}
 _LEFT_OUT = FATES | {

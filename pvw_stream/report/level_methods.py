@@ -2,8 +2,8 @@
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import file_name, format_bases, format_p
-from pvw_stream.report.level_wording import share_lacking
 from pvw_stream.weights.records import LociLevels
+from pvw_stream.wording.level import share_lacking
 
 REFERENCES = {
     "Owen et al. 2019": (

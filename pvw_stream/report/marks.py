@@ -14,8 +14,8 @@ from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Cloud, Kind, Points
 from pvw_stream.report.style import GREY, INK, LIGHT_GREY, ORANGE, PURPLE, VERMILION, drawable
 from pvw_stream.report.track import Track
-from pvw_stream.report.wording import COMBINATIONS
 from pvw_stream.runtime.chunks import Floats, Ints
+from pvw_stream.wording.terms import COMBINATIONS
 
 # In the order of drawing.
 _HITS: dict[Kind, dict[str, Any]] = {

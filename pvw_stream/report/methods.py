@@ -7,10 +7,10 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.quantities import counted, file_name, format_bases, listed, shortened
 from pvw_stream.report import confounding_methods, level_methods
-from pvw_stream.report.replication_wording import describe_follow_up
-from pvw_stream.report.wording import matched_by
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.replication import describe_follow_up
+from pvw_stream.wording.terms import matched_by
 
 # By the form in which the text cites them. A scheme brings its own.
 REFERENCES = {

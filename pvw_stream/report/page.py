@@ -9,17 +9,17 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import counted, format_bases, shortened
 from pvw_stream.report import inputs, ld_scores, learning, replication, signal_tables, tables
 from pvw_stream.report.bars import read_bars
-from pvw_stream.report.file_names import with_short_names
 from pvw_stream.report.learning_tables import learnt_tables
-from pvw_stream.report.level_wording import level_reached, regional_leniency
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
 from pvw_stream.report.records import Figures
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import whole_genome
-from pvw_stream.report.wording import HMP_CAVEAT
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.file_names import with_short_names
+from pvw_stream.wording.level import level_reached, regional_leniency
+from pvw_stream.wording.terms import HMP_CAVEAT
 
 
 def _percent_of(number: int, total: int) -> str:

@@ -16,8 +16,8 @@ from pvw_stream.report.names import LABEL_BAND, Label, draw_labels
 from pvw_stream.report.style import Scale
 from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep, WeightRange
 from pvw_stream.report.track import Track
-from pvw_stream.report.wording import COMBINATIONS
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.terms import COMBINATIONS
 
 _HALF = style.WIDE / 2
 _KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}

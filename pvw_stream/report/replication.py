@@ -13,11 +13,11 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.inference.counts import Replicated
 from pvw_stream.quantities import counted
 from pvw_stream.report import style
-from pvw_stream.report.replication_wording import about_power, shown_groups, unit
 from pvw_stream.report.tables import MISSING, Column, PageTable
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats
 from pvw_stream.store.stored import Stored
+from pvw_stream.wording.replication import about_power, shown_groups, unit
 
 # In the order of drawing, with the marks of the Manhattan plot.
 _MARKS = {"other": ("o", style.GREY), "lost": ("v", style.VERMILION), "gained": ("^", style.BLUE)}

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import shortened
 from pvw_stream.report import tables as page
-from pvw_stream.report.level_wording import regional_leniency
 from pvw_stream.report.tables import MISSING, Column, PageTable, Row, largest
 from pvw_stream.schemas import RATIOS
 from pvw_stream.store.tables import Tables
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.level import regional_leniency
 
 NOT_IN_PANEL = "†"
 _LARGEST_LOG_RATIO = 700  # whose exponential a double holds

@@ -11,12 +11,12 @@ import pyarrow.compute as pc
 
 from pvw_stream.genome import coordinates
 from pvw_stream.quantities import shortened
-from pvw_stream.report.wording import COMBINATIONS
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.text import p_text
+from pvw_stream.wording.terms import COMBINATIONS
 
 Row = Mapping[str, Any]  # of an Arrow table
 Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells

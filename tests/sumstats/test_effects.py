@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.sumstats.chi_square import log_p_of_chi_square
-from pvw_stream.sumstats.messages import lacks_direction
+from pvw_stream.wording.studies import lacks_direction
 from tests.sumstats.helpers import column, joined, mentions, read
 
 RANDOM = np.random.default_rng(1)

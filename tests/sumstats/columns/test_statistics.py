@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from pvw_stream.errors import InputError
-from pvw_stream.sumstats.messages import lacks_direction
+from pvw_stream.wording.studies import lacks_direction
 from tests.sumstats.helpers import column, mentions, read, size_of
 
 RANDOM = np.random.default_rng(0)

@@ -7,6 +7,7 @@ from pvw_stream.quantities import counted, file_name, format_bases, format_p
 from pvw_stream.steps.weigh.level import USUAL_ALPHA
 from pvw_stream.steps.weigh.panel_level import MOSTLY_TYPED
 from pvw_stream.weights.records import PanelUse
+from pvw_stream.wording.message import Message, notice, warning
 
 _WELL_ABOVE = 1.25  # times the false loci without weights
 _ENOUGH_PEOPLE = 200
@@ -14,41 +15,42 @@ _MOSTLY_UNRELATED = 0.7  # of those typed, which leaves room for the error of th
 _MUCH_UNKNOWN = 0.25  # of the weight
 _USUAL_THRESHOLD, _USUAL_TESTS = 5e-8, 1_000_000
 _USUAL_REACH_OF_LD = 250_000
+_FAR_LOOSER = 2  # times the level of a variant
 
 
-def _panel_warnings(panel: PanelUse) -> Iterator[str]:
+def _panel_warnings(panel: PanelUse) -> Iterator[Message]:
     name = file_name(panel.path)
     if panel.people < _ENOUGH_PEOPLE:
-        yield (
+        yield warning(
             f"The level was measured in only {panel.people} people of {name}. Their chance correlations make "
             "it too loose: with 100, the error rate was 15% above α. Use a panel of 200 or more."
         )
     typed = panel.people_typed or panel.people
     if typed < min(_ENOUGH_PEOPLE, MOSTLY_TYPED * panel.people):
-        yield (
+        yield warning(
             f"Only about {typed} of the {panel.people:,} people of {name} have a genotype at a variant. "
             "Their chance correlations can make the level too loose. Use a panel with 200 or more typed."
         )
     if panel.people_unrelated and panel.people_unrelated < min(_ENOUGH_PEOPLE, _MOSTLY_UNRELATED * typed):
-        yield (
+        yield warning(
             f"Distant variants are as correlated in {name} as in only {panel.people_unrelated} unrelated "
             "people. If it has duplicates, relatives or mixed ancestries that the study lacks or corrects "
             "for, the level is too loose. Use unrelated people of the study's ancestry."
         )
     if panel.weight_share_unknown > _MUCH_UNKNOWN:
-        yield (
+        yield warning(
             f"{panel.weight_share_unknown:.0%} of the weight is on variants that {name} lacks or has "
             "under five copies of, or that the study tests more than once. They count as independent, so "
             "the level is stricter than it need be."
         )
 
 
-def level_warnings(summary: Summary) -> Iterator[str]:
-    testing, tested = summary.options.testing, summary.tested
+def messages(summary: Summary) -> Iterator[Message]:
+    testing, tested, weights = summary.options.testing, summary.tested, summary.tested.weights
     factor = tested.false_loci_factor
     if testing.threshold and factor and factor > _WELL_ABOVE:
         independent = f"{max(1.0, USUAL_ALPHA / testing.threshold):.3g}".replace("e+0", "e")
-        yield (
+        yield warning(
             f"With these weights, --threshold {format_p(testing.threshold)} can give up to {factor:.1f} "
             "times as many false loci as without weights, because weight moves from proxies in LD to "
             f"independent variants. --effective-tests {independent} keeps that threshold's error rate."
@@ -57,16 +59,12 @@ def level_warnings(summary: Summary) -> Iterator[str]:
         yield from _panel_warnings(tested.levels.panel)
     distance = summary.options.loci.locus_distance
     if testing.procedure == "bh-loci" and distance < _USUAL_REACH_OF_LD:
-        yield (
+        yield warning(
             f"bh-loci counts leads {format_bases(distance)} apart as different loci. If LD reaches further, "
             "a true signal counts several times, and the false discovery rate does not hold."
         )
-
-
-def level_notices(summary: Summary) -> Iterator[str]:
-    testing, weights = summary.options.testing, summary.tested.weights
     if testing.procedure in ("bh", "by"):
-        yield (
+        yield notice(
             f"The false discovery rate of --procedure {testing.procedure} is for variants, not for signals "
             "or loci. Under LD a far larger share of those can be false; --procedure bh-loci counts loci."
         )
@@ -74,7 +72,43 @@ def level_notices(summary: Summary) -> Iterator[str]:
         testing.threshold or testing.counts_loci
     )
     if by_variants and weights.total_tests > _USUAL_TESTS and weights.q < _USUAL_THRESHOLD:
-        yield (
+        yield notice(
             f"α over {counted(weights.total_tests, 'variant')} is {format_p(weights.q)}, which is stricter "
             "than the usual 5e-8 because it ignores LD. --effective-tests 1e6 has the error rate of 5e-8."
         )
+
+
+def level_reached(summary: Summary, weighted: bool, *, plain_text: bool = True) -> str:
+    """Return a line on the level for loci, or nothing if the level is for variants."""
+    levels = summary.tested.levels
+    if not levels:
+        return ""
+    at_most, times, plus_or_minus = ("<=", "x", "+/-") if plain_text else ("≤", "×", "±")
+    text = f"p {at_most} {format_p(levels.weighted.q)}"
+    if weighted:
+        text += f" {times} weight, and {format_p(levels.unweighted.q)} without weights"
+    if levels.weighted.leads is not None:
+        text += f"; {levels.weighted.leads:,} leads passed"
+    if levels.panel:
+        text += (
+            f"; the variants amount to {levels.unweighted.estimate:,.0f} {plus_or_minus} "
+            f"{levels.unweighted.se:,.0f} tests in {file_name(levels.panel.path)}"
+            f", which lacks {share_lacking(summary):.1%} of them"
+        )
+    return text
+
+
+def share_lacking(summary: Summary) -> float:
+    """Return the share of the variants that the panel of --effective-tests lacks."""
+    levels = summary.tested.levels
+    return levels.panel.variants_lacking / summary.joined.variants if levels and levels.panel else 0.0
+
+
+def regional_leniency(summary: Summary) -> str:
+    """Return a caveat on places found by the regional test alone, if its level was the looser."""
+    testing, places = summary.options.testing, summary.scanned.places
+    regional, single = testing.alpha / summary.tested.weights.total_tests, summary.tested.weights.q
+    if not (places and places.regional_only) or regional <= single * (1 + 1e-9):
+        return ""
+    how = "a far looser" if regional >= _FAR_LOOSER * single else "a looser"
+    return f"held to {how} level than hits: about {format_p(regional)} per variant, not {format_p(single)}"

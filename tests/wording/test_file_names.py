@@ -2,7 +2,7 @@
 
 import pytest
 
-from pvw_stream.report.file_names import short_names
+from pvw_stream.wording.file_names import short_names
 from tests.support import pvw, random_pair, write
 
 

@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.join import overlap
-from pvw_stream.join.estimates import LARGEST_SE, Intercept, ScoreRegression
+from pvw_stream.join.estimates import LARGEST_SE, Intercept
 from pvw_stream.quantities import counted
-from pvw_stream.sumstats.messages import about
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.message import Message, about, notice, warning
 
 _DOUBTFUL_SE = 0.03
 _FEW_VARIANTS = 50_000
@@ -17,24 +16,18 @@ _NOTABLE_INFLATION = 1.05
 _BEYOND_NOISE = 3  # standard errors
 
 
-@dataclass(frozen=True)
-class Message:
-    text: str
-    is_warning: bool = True
-
-
 def _doubts(intercept: Intercept, what: str) -> Iterator[Message]:
     """Yield what speaks against an estimate. `what` is its name."""
     if intercept.problem:
-        yield Message(f"The {what} was not estimated: {intercept.problem}.")
+        yield warning(f"The {what} was not estimated: {intercept.problem}.")
     elif not intercept.usable():
-        yield Message(
+        yield warning(
             f"The {what}, {intercept.estimate}, is not used: its standard error, {intercept.se}, is above "
             f"{LARGEST_SE}."
         )
     elif intercept.chromosomes == 1 or intercept.variants < _FEW_VARIANTS:
         where = " on one chromosome" if intercept.chromosomes == 1 else ""
-        yield Message(
+        yield warning(
             f"The {what} rests on only {counted(intercept.variants, 'variant')}{where}, so it can be further "
             "off than its standard error says. Use whole studies, and the scores of all chromosomes."
         )
@@ -50,17 +43,17 @@ def _inflation(summary: Summary, intercept: Intercept) -> Iterator[Message]:
     if estimate / applied > _NOTABLE_INFLATION and estimate - applied > _BEYOND_NOISE * se:
         more = f", more than the --inflation of {applied:g}" if applied > 1 else ""
         cost = overlap.inflated_error_rate(estimate / applied, variants)
-        yield Message(
+        yield warning(
             f"{found}{more}. If it comes from population structure or relatedness, an error rate of 5% is "
             f"about {cost:.1%}. `pvw run --inflation auto` divides χ² by it."
         )
     elif summary.options.confounding.inflation_estimated:
         done = f"divided χ² by {applied:g}" if applied > 1 else "changed nothing"
         cost = overlap.inflated_error_rate(max(1, (estimate + 2 * se) / applied), variants)
-        yield Message(
+        kind = warning if se / applied > _DOUBTFUL_SE else notice
+        yield kind(
             f"{found}, and --inflation auto {done}. If the truth is two standard errors higher, an error "
-            f"rate of 5% is about {cost:.1%}.",
-            is_warning=se / applied > _DOUBTFUL_SE,
+            f"rate of 5% is about {cost:.1%}."
         )
 
 
@@ -76,10 +69,10 @@ def _overlap(summary: Summary, number: int, intercept: Intercept) -> Iterator[Me
         cost = overlap.error_rate(
             overlap.left_over(estimate + math.copysign(2 * se, estimate), applied), variants
         )
-        yield Message(
+        kind = warning if se > _DOUBTFUL_SE else notice
+        yield kind(
             f"{found}, and --overlap auto corrected for it. If it is off by two standard errors, an error "
-            f"rate of 5% can be about {cost:.1%} under the default weights.",
-            is_warning=se > _DOUBTFUL_SE,
+            f"rate of 5% can be about {cost:.1%} under the default weights."
         )
         return
     cost = overlap.error_rate(overlap.left_over(estimate, applied), variants)
@@ -87,28 +80,21 @@ def _overlap(summary: Summary, number: int, intercept: Intercept) -> Iterator[Me
         meaning = (
             f"not the --overlap of {applied:g}" if applied else "so the studies share people or confounding"
         )
-        yield Message(
+        yield warning(
             f"{found}, {meaning}. That can lift an error rate of 5% to about {cost:.1%} under the default "
             "weights. Correct for it with --overlap auto, which `pvw weigh` takes too."
         )
 
 
-def _messages(summary: Summary, found: ScoreRegression) -> Iterator[Message]:
-    joined = summary.joined
+def messages(summary: Summary) -> Iterator[Message]:
+    joined, found = summary.joined, summary.joined.ld_score_regression
+    if not found:
+        return
     if found.scores_left_out:
         reasons = [f"{count:,} {reason.replace('_', ' ')}" for reason, count in found.scores_left_out.items()]
-        yield Message(f"These LD scores were left out: {', '.join(reasons)}.", is_warning=False)
-    for message in _inflation(summary, found.inflation):
-        yield Message(about(joined.current, message.text), message.is_warning)
+        yield notice(f"These LD scores were left out: {', '.join(reasons)}.")
+    yield from about(joined.current, _inflation(summary, found.inflation))
     if not scheme_of(summary.options.weighting).needs_prior:
         return
     for number, (prior, intercept) in enumerate(zip(joined.priors, found.overlap, strict=True)):
-        for message in _overlap(summary, number, intercept):
-            yield Message(about(prior.study, message.text), message.is_warning)
-
-
-def confounding_messages(summary: Summary, *, warnings: bool) -> list[str]:
-    """Return either the warnings or the notices."""
-    found = summary.joined.ld_score_regression
-    messages = _messages(summary, found) if found else ()
-    return [message.text for message in messages if message.is_warning == warnings]
+        yield from about(prior.study, _overlap(summary, number, intercept))

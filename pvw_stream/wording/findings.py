@@ -6,6 +6,8 @@ from pvw_stream.config.records import GeneRecord, PanelRecord
 from pvw_stream.config.summary import Summary, study_build
 from pvw_stream.quantities import counted, file_name, listed, shortened
 from pvw_stream.reference.panel import FEW_PEOPLE
+from pvw_stream.wording.message import Message, caveat, notice, warning
+from pvw_stream.wording.terms import HMP_CAVEAT
 
 _ENOUGH_HITS = 5  # to judge a panel by
 
@@ -18,11 +20,11 @@ def _stated_builds(summary: Summary) -> Iterator[tuple[str, str]]:
     return ((file_name(path), build) for path, build in files if path and build)
 
 
-def _gene_warnings(genes: GeneRecord, name: str, variants: int) -> Iterator[str]:
+def _gene_warnings(genes: GeneRecord, name: str, variants: int) -> Iterator[Message]:
     if genes.variants_lacking > variants / 1000:
         lacking = [shortened(chrom, 30) for chrom in genes.chromosomes_lacking]
         own = [shortened(chrom, 30) for chrom in genes.chromosomes]
-        yield (
+        yield warning(
             f"{name} has no genes on the chromosomes of {counted(genes.variants_lacking, 'variant')}, "
             f"such as {listed(lacking)}. It has names such as {listed(own)}. Check that they fit."
         )
@@ -37,39 +39,41 @@ def _non_founders(panel: PanelRecord) -> str:
     )
 
 
-def _panel_warnings(panel: PanelRecord, name: str) -> Iterator[str]:
+def _panel_warnings(panel: PanelRecord, name: str) -> Iterator[Message]:
     if panel.people < FEW_PEOPLE:
-        yield (
+        yield warning(
             f"Only {panel.people:,} people of the LD panel {name} stand behind each r², so it is unreliable, "
             f"and so is the number of signals. {_non_founders(panel) or f'Use at least {FEW_PEOPLE}.'}"
         )
     elif panel.hits_little_typed:
-        yield (
+        yield warning(
             f"For {counted(panel.hits_little_typed, 'hit')}, fewer than {FEW_PEOPLE} people of the LD panel "
             f"{name} are typed at both the hit and a lead, so its r² is unreliable. Remove such variants "
             "from the panel, as with `plink2 --geno`."
         )
     if panel.hits_moved > panel.hits_found / 2:
-        yield (
+        yield warning(
             f"The LD panel {name} seems to be on another genome build: {panel.hits_moved:,} of the "
             f"{counted(panel.hits_found, 'hit')} in it are at other positions, and were matched by id."
         )
     if panel.hits_found < panel.hits / 2:
         scarce = panel.hits_found < panel.hits / 20 and (panel.hits >= _ENOUGH_HITS or not panel.hits_found)
         advice = " Check its genome build and chromosomes." if scarce else ""
-        yield (
+        yield warning(
             f"The LD panel {name} has only {panel.hits_found:,} of the {counted(panel.hits, 'hit')}, so the "
             f"others were clumped by distance.{advice}"
         )
 
 
-def finding_warnings(summary: Summary) -> Iterator[str]:
+def _warnings(summary: Summary) -> Iterator[Message]:
     options, findings, ours = summary.options.loci, summary.findings, study_build(summary)
     for name, build in _stated_builds(summary):
         if ours and build != ours:
-            yield f"{name} is on the build {build}, and the study on {ours}. Its positions do not fit."
+            yield warning(
+                f"{name} is on the build {build}, and the study on {ours}. Its positions do not fit."
+            )
     if (options.genes or options.ld_reference) and not summary.joined.variants_with_position:
-        yield "--genes and --ld-reference need positions, and none were found."
+        yield warning("--genes and --ld-reference need positions, and none were found.")
         return
     if findings.genes and options.genes:
         yield from _gene_warnings(findings.genes, file_name(options.genes), summary.joined.variants)
@@ -77,18 +81,40 @@ def finding_warnings(summary: Summary) -> Iterator[str]:
         yield from _panel_warnings(findings.panel, file_name(options.ld_reference))
 
 
-def finding_notices(summary: Summary) -> Iterator[str]:
+def _notices(summary: Summary) -> Iterator[Message]:
     if not study_build(summary):
         for name, build in _stated_builds(summary):
-            yield f"{name} is on the build {build}. The study states none, so check that it is the same."
+            yield notice(
+                f"{name} is on the build {build}. The study states none, so check that it is the same."
+            )
     genes, panel = summary.findings.genes, summary.findings.panel
     if genes and genes.rows_left_out:
         name = file_name(summary.options.loci.genes or "")
-        yield f"--genes left out {counted(genes.rows_left_out, 'row')} of {name} without the name of a gene."
+        yield notice(
+            f"--genes left out {counted(genes.rows_left_out, 'row')} of {name} without the name of a gene."
+        )
     if panel and panel.non_founders and panel.people >= FEW_PEOPLE:
-        yield f"r² is from {panel.people:,} people of the LD panel. {_non_founders(panel)}"
+        yield notice(f"r² is from {panel.people:,} people of the LD panel. {_non_founders(panel)}")
     if panel and panel.leads_lacking:
-        yield (
+        yield notice(
             f"The LD panel lacks the lead variant of {counted(panel.leads_lacking, 'signal')} (in_panel is "
             "false). Such a signal may be the same as one beside it."
         )
+
+
+def _positions(summary: Summary) -> Iterator[Message]:
+    joined = summary.joined
+    without_position = joined.variants - joined.variants_with_position
+    if without_position == joined.variants:
+        yield notice("There are no positions, so windows, regions and loci were skipped.")
+    elif without_position:
+        variants = counted(without_position, "variant")
+        yield notice(f"No position is known for {variants}: tested, but in no window or locus.")
+
+
+def messages(summary: Summary) -> Iterator[Message]:
+    yield from _positions(summary)
+    yield from _warnings(summary)
+    yield from _notices(summary)
+    if any(scan.combine == "hmp" and scan.significant for scan in summary.scanned.scans):
+        yield caveat(HMP_CAVEAT)

@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 
+from pvw_stream.config.summary import Summary
 from pvw_stream.join import overlap
+from pvw_stream.join.diagnosis import little_matched
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.join.records import Joined, Matching, Prior, Votes
 from pvw_stream.quantities import counted
-from pvw_stream.sumstats.messages import about, lacks_direction
 from pvw_stream.sumstats.records import StudyRecord
+from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.message import Message, about, notice, warning
+from pvw_stream.wording.studies import lacks_direction
 
 _NOTABLE_SIZE_CORRELATION = 0.01
 _ATTENUATION = 0.76  # of a small correlation, by keeping only the null-looking pairs
@@ -23,7 +27,7 @@ def _overlap_is_measured(joined: Joined, prior: Prior) -> bool:
     return bool(found and found.overlap[joined.priors.index(prior)].usable())
 
 
-def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterator[str]:
+def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterator[Message]:
     implied, observed, signed = (
         matching.implied_overlap,
         matching.null_correlation,
@@ -45,7 +49,7 @@ def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterat
         verdict = "Both studies are rich enough in signal that shared signal alone may explain it"
     else:
         verdict = "The studies hold too little signal to explain it"
-    yield (
+    yield warning(
         f"Null-looking {'z-scores' if signed else 'sizes |z|'} have correlation {observed:.3f} between the "
         f"studies, as shared samples with an overlap of {implied:.2f} would give"
         + (f", not --overlap {given:g}. " if given else ". ")
@@ -55,18 +59,18 @@ def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterat
     )
 
 
-def _overlap_notices(matching: Matching) -> Iterator[str]:
+def _overlap_notices(matching: Matching) -> Iterator[Message]:
     if matching.null_correlation is None or overlap.noise(matching.null_pairs) > _NOISE_THAT_HIDES_OVERLAP:
         some = "" if matching.null_correlation is None else ", except for a large one"
-        yield (
+        yield notice(
             f"Sample overlap could not be checked{some}: too few variants look null in both studies "
             f"({matching.null_pairs:,})."
         )
     elif not matching.null_pairs_signed:
-        yield "Without signs, only a large overlap of samples can be noticed, and none corrected."
+        yield notice("Without signs, only a large overlap of samples can be noticed, and none corrected.")
 
 
-def _cut_prior_warning(joined: Joined, shapes_weights: bool, given: float | None) -> Iterator[str]:
+def _cut_prior_warning(joined: Joined, shapes_weights: bool, given: float | None) -> Iterator[Message]:
     if joined.current.fates.get("unmatched"):
         cost = "With --unmatched drop, any shared samples void the error rate"
     elif shapes_weights and given:
@@ -75,7 +79,7 @@ def _cut_prior_warning(joined: Joined, shapes_weights: bool, given: float | None
         cost = "Any shared samples void the error rate"
     else:
         return
-    yield (
+    yield warning(
         f"The prior seems cut to its top hits, so sample overlap could not be checked. {cost}: use the whole "
         "prior, unless the studies share no one."
     )
@@ -132,7 +136,7 @@ def _sign_warning(joined: Joined, prior: Prior) -> str | None:
     return f"{found} Nothing was changed. {check}"
 
 
-def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weights: bool) -> Iterator[str]:
+def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weights: bool) -> Iterator[Message]:
     matching = prior.matching
     if matching.builds_differ:
         remedy = (
@@ -140,39 +144,41 @@ def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weight
             if matching.lift
             else "--chain FILE adds matches by position, and settles the strand of A/T and C/G variants."
         )
-        yield (
+        yield warning(
             f"The studies seem to be on different genome builds ({matching.builds_differ}). They were "
             f"matched by id, and positions are the current study's. {remedy}"
         )
     lift = matching.lift
     if lift and lift.unmapped + lift.ambiguous > lift.lifted / 10:
-        yield (
+        yield warning(
             f"--chain maps only {lift.lifted:,} of {lift.lifted + lift.unmapped + lift.ambiguous:,} rows. "
             "Check that it is for these genome builds."
         )
     if matching.rows_without_key > _NOTABLE_SHARE * prior.study.rows_read:
-        yield (
+        yield warning(
             f"{matching.rows_without_key:,} of the prior's {counted(prior.study.rows_read, 'row')} have "
             "neither a position nor an id by which they could be matched. See `pvw inspect`, and name better "
             "columns with --prior-column."
         )
     misfits = matching.matches["allele_mismatch"]
     if misfits > 0.1 * (misfits + matching.matched):
-        yield f"{misfits:,} variants have other alleles in the prior and cannot use it. See `pvw inspect`."
+        yield warning(
+            f"{misfits:,} variants have other alleles in the prior and cannot use it. See `pvw inspect`."
+        )
     if little_matched(matching.matched, joined.variants, prior.study):
         advice = matching.diagnosis or "Check the ids and the genome builds."
-        yield f"Only {counted(matching.matched, 'variant')} matched. {advice}"
+        yield warning(f"Only {counted(matching.matched, 'variant')} matched. {advice}")
     if matching.repeats_prior:
-        yield (
+        yield warning(
             f"It holds the same z-scores as the prior {matching.repeats_prior}, so one study is given twice. "
             "Leave one of them out."
         )
     if about_signs := _sign_warning(joined, prior):
-        yield about_signs
+        yield warning(about_signs)
     votes = matching.frequencies
     is_mirrored = votes.disagree >= _FEWEST_MIRRORED and votes.disagree > (votes.agree + votes.disagree) / 10
     if is_mirrored and matching.palindromic and not matching.strands_agree:
-        yield (
+        yield warning(
             f"A/T and C/G variants were aligned by frequency, but for {votes.disagree:,} of "
             f"{votes.agree + votes.disagree:,} other variants the frequencies contradict the alleles. If a "
             "column holds minor allele frequencies, many signs are wrong, and so is any --overlap auto: "
@@ -184,29 +190,19 @@ def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weight
         yield from _overlap_warnings(matching, joined.variants, options.overlap or 0)
 
 
-def little_matched(matched: int, variants: int, prior: StudyRecord) -> bool:
-    return matched < 0.1 * min(variants, prior.fates.get("used", 0) + _unused(prior))
-
-
-def _unused(prior: StudyRecord) -> int:
-    """Count the prior's rows that came to the join and matched nothing."""
-    fates = ("not_matched", "unmapped", "ambiguously_mapped", "conflicting_duplicate")
-    return sum(prior.fates.get(fate, 0) for fate in fates)
-
-
-def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[str]:
+def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[Message]:
     matching = prior.matching
     lift = matching.lift
     if lift and lift.direction == "unused":
-        yield "More positions agree without --chain than with it, so it was not used."
+        yield notice("More positions agree without --chain than with it, so it was not used.")
     elif lift:
         way = "backwards" if lift.direction == "inverted" else "forwards"
-        yield (
+        yield notice(
             f"--chain, read {way}, lifted {counted(lift.lifted, 'row')} of the prior; {lift.unmapped:,} are "
             f"unmapped and {lift.ambiguous:,} ambiguous."
         )
     if matching.contradicted:
-        yield (
+        yield notice(
             f"For {counted(matching.contradicted, 'variant')} the id and the position contradict each other, "
             "so no prior was taken (match = 'ambiguous')."
         )
@@ -214,41 +210,24 @@ def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[st
     if not (prior.study.cut_to_top_hits or _overlap_is_measured(joined, prior)):
         yield from _overlap_notices(matching)
     if matching.positions_from_prior:
-        yield "The current study has no positions, so the prior's are used."
+        yield notice("The current study has no positions, so the prior's are used.")
     lacking = [lacks_direction(joined.current, "--column"), lacks_direction(prior.study, "--prior-column")]
     if wants_direction and any(lacking):
-        yield f"{' '.join(filter(None, lacking))} So the direction is ignored (--direction ignore)."
+        yield notice(f"{' '.join(filter(None, lacking))} So the direction is ignored (--direction ignore).")
     elif matching.palindromic and not matching.strands_agree:
-        yield (
+        yield notice(
             f"The studies do not clearly use the same strand, so {matching.palindromic:,} A/T and C/G "
             "variants were aligned by frequency where that is clear, and otherwise left without a sign."
         )
     elif matching.may_be_inverted:
-        yield (
+        yield notice(
             f"Some stretches are inverted between genome builds, so {matching.may_be_inverted:,} A/T and C/G "
             "variants that no chain lifted were aligned by frequency where that is clear, and otherwise left "
             "without a sign."
         )
 
 
-def _named(joined: Joined, prior: Prior, messages: Iterator[str]) -> Iterator[str]:
-    return (about(prior.study, message) if len(joined.priors) > 1 else message for message in messages)
-
-
-def prior_warnings(
-    joined: Joined, prior: Prior, options: PriorOptions, *, shapes_weights: bool
-) -> Iterator[str]:
-    return _named(joined, prior, _warnings(joined, prior, options, shapes_weights))
-
-
-def prior_notices(joined: Joined, prior: Prior, *, wants_direction: bool) -> Iterator[str]:
-    """Yield the notices about a prior. A method `wants_direction` if it would use signs where it could."""
-    yield from _named(joined, prior, _notices(joined, prior, wants_direction))
-    if wants_direction and prior is joined.priors[-1]:
-        yield from _convention_notice(joined)
-
-
-def _convention_notice(joined: Joined) -> Iterator[str]:
+def _convention_notice(joined: Joined) -> Iterator[Message]:
     """Yield one notice for all the studies whose signs are used, and are neither confirmed nor warned of."""
     untested = [
         prior.study
@@ -258,7 +237,28 @@ def _convention_notice(joined: Joined) -> Iterator[str]:
     ]
     doubtful = _conventions([joined.current, *untested])
     if untested and doubtful:
-        yield (
+        yield notice(
             f"The effect allele is taken by convention alone to be {doubtful}. Too few strong signals are "
             "shared to confirm it, and a wrong one costs power."
+        )
+
+
+def messages(summary: Summary) -> Iterator[Message]:
+    joined, priors, weighting = summary.joined, summary.options.priors, summary.options.weighting
+    scheme = scheme_of(weighting)
+    # The method would use signs where it could.
+    wants_direction = "direction" in scheme.shared_options and weighting.direction != "ignore"
+    for prior, options in zip(joined.priors, priors, strict=True):
+        found = [
+            *_warnings(joined, prior, options, scheme.needs_prior),
+            *_notices(joined, prior, wants_direction),
+        ]
+        yield from about(prior.study, found) if len(priors) > 1 else found
+    if wants_direction:
+        yield from _convention_notice(joined)
+    overlaps = {None if prior.overlap_estimated else prior.overlap for prior in priors}
+    if scheme.needs_prior and len(priors) > 1 and len(overlaps) == 1 and any(overlaps):
+        yield warning(
+            f"All {len(priors)} priors are corrected for the same overlap. For a prior that shares "
+            "no samples, that voids the error rate: give --overlap once for each prior, with 0 for that one."
         )

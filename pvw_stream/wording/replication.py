@@ -1,0 +1,190 @@
+"""What a user should be told about the replication study and the shrunk effects."""
+
+from collections.abc import Iterator
+
+from pvw_stream.config.replication_records import PowerBasis, ReplicationCounts, ReplicationStudy, Resemblance
+from pvw_stream.config.summary import Summary
+from pvw_stream.inference.counts import Replicated
+from pvw_stream.quantities import counted, file_name, shortened
+from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.message import Message, about, notice, warning
+from pvw_stream.wording.studies import lacks_direction, study_messages
+
+_NOTABLE_OVERLAP = 0.05
+_FEWEST_OPPOSED = 5  # to suspect the allele columns
+_POWER: dict[PowerBasis, str] = {
+    "standard errors": (
+        "Expected counts are sums of the power to replicate each shrunk effect, given the replication "
+        "study's standard errors. They assume the same trait, scale and effects in both studies."
+    ),
+    "sample sizes": (
+        "Expected counts are sums of the power to replicate each shrunk effect, given the two sample sizes. "
+        "They assume effective sizes, and the same trait, allele frequencies and effects in both studies."
+    ),
+    "no signs": "No count can be expected from power, which needs signed effects in both studies.",
+    "no sizes": "No count can be expected from power, which needs standard errors or sample sizes.",
+    "no shrunk effects": "No count can be expected from power, as the current study is cut to its top hits.",
+    "scales differ": (
+        "No count can be expected from power: the standard errors and the sample sizes disagree on how much "
+        "more precise one study is. The effects are on different scales, or a size is not the effective one."
+    ),
+}
+
+
+def _resemblances(summary: Summary, study: ReplicationStudy) -> Iterator[tuple[str, Resemblance]]:
+    priors = summary.options.priors
+    names = [f"the prior {prior.name}" if len(priors) > 1 else "the prior" for prior in priors]
+    return zip(["the current study", *names], study.resemblances, strict=True)
+
+
+def _shares_samples(found: Resemblance) -> bool:
+    return found.least_overlap > found.overlap_from_signal + _NOTABLE_OVERLAP
+
+
+def _independence_warnings(summary: Summary, study: ReplicationStudy) -> Iterator[Message]:
+    for name, found in _resemblances(summary, study):
+        if found.is_same:
+            yield warning(
+                f"it holds the same z-scores as {name}, so this is no replication. Give a third study."
+            )
+        elif _shares_samples(found):
+            yield warning(
+                f"it seems to share samples with {name} (an overlap of about {found.implied_overlap:.2f}, "
+                "more than shared signal could feign). False signals would then replicate too."
+            )
+
+
+def _matching_warnings(study: ReplicationStudy) -> Iterator[Message]:
+    if study.builds_differ:
+        yield warning(
+            "it seems to be on another genome build, and was matched by id alone. "
+            "The right --replication-chain adds matches by position."
+        )
+    lift = study.lift
+    if lift and lift.unmapped + lift.ambiguous > lift.lifted / 10:
+        yield warning(f"--replication-chain maps only {counted(lift.lifted, 'row')}. Is it for these builds?")
+    misfits = study.matches["allele_mismatch"]
+    if misfits > 0.1 * (misfits + study.matched):
+        yield warning(
+            f"{misfits:,} variants have other alleles in it, and count as not found. See `pvw inspect`."
+        )
+
+
+def _count_warnings(study: ReplicationStudy, counts: ReplicationCounts, what: str) -> Iterator[Message]:
+    groups = counts.groups.values()
+    along, opposed = sum(group.nominal for group in groups), sum(group.opposed or 0 for group in groups)
+    if opposed >= max(_FEWEST_OPPOSED, 4 * along):
+        yield warning(
+            f"{opposed:,} of the {along + opposed:,} {what}s with p < 0.05 in it have the opposite sign. The "
+            "traits are inversely related, or its allele columns are swapped "
+            "(--replication-column effect_allele=NAME). Nothing was changed."
+        )
+    if study.study.cut_to_top_hits and counts.found < sum(group.total for group in groups):
+        yield warning(
+            f"it may be cut to its top hits. If so, the {what}s that it lacks are those that failed, and the "
+            f"share that replicates is too high: count against all the {what}s, or use the whole study."
+        )
+
+
+def _notices(summary: Summary, study: ReplicationStudy, counts: ReplicationCounts) -> Iterator[Message]:
+    for name, found in _resemblances(summary, study):
+        if found.least_overlap > _NOTABLE_OVERLAP and not _shares_samples(found):
+            yield notice(
+                f"it goes with {name} as an overlap of samples of {found.implied_overlap:.2f} would. Shared "
+                "signal alone may explain that, so check that they share no people."
+            )
+    if study.lift and study.lift.direction == "unused":
+        yield notice("more positions agree without --replication-chain than with it, so it was not used.")
+    if study.doubtful_indels:
+        yield notice(
+            f"{counted(study.doubtful_indels, 'indel')} matched with swapped alleles, and neither REF nor "
+            "frequencies tell the insertion from the deletion there. Check any that was looked up."
+        )
+    unsigned = sum(group.found - group.with_sign for group in counts.groups.values())
+    if not study.signed:
+        lacking = [
+            lacks_direction(summary.joined.current, "--column"),
+            lacks_direction(study.study, "--replication-column"),
+        ]
+        yield notice(
+            " ".join(filter(None, [*lacking, "Replication is judged by p alone, and has no expected count."]))
+        )
+    elif unsigned:
+        yield notice(
+            f"no sign could be aligned for {counted(unsigned, unit(summary))}, which count only as found."
+        )
+    if study.signed and counts.found and not any(group.expected for group in counts.groups.values()):
+        yield notice(about_power(counts))
+
+
+def messages(summary: Summary) -> Iterator[Message]:
+    study = summary.findings.replication_study
+    if not (study and study.counts):
+        return
+    yield from study_messages(study.study, is_current=False)
+    yield from about(study.study, _independence_warnings(summary, study))
+    yield from about(study.study, _matching_warnings(study))
+    yield from about(study.study, _count_warnings(study, study.counts, unit(summary)))
+    yield from about(study.study, _notices(summary, study, study.counts))
+
+
+def unit(summary: Summary) -> str:
+    """Return what was looked up."""
+    return "signal" if summary.joined.variants_with_position else "hit"
+
+
+def about_power(counts: ReplicationCounts) -> str:
+    return _POWER[counts.power_basis]
+
+
+def shown_groups(summary: Summary, counts: ReplicationCounts) -> dict[str, Replicated]:
+    """Return the groups by name. Without weights there is one, with an empty name."""
+    return counts.groups if scheme_of(summary.options.weighting).changes_weights else {"": counts.other}
+
+
+def replication_line(summary: Summary) -> str:
+    """Return the terminal's line, or "" without a replication study."""
+    study = summary.findings.replication_study
+    if not (study and study.counts):
+        return ""
+    total = sum(group.total for group in study.counts.groups.values())
+    found = f"{study.counts.found:,} of {total:,} {unit(summary)}s found"
+    parts = []
+    for name, group in shown_groups(summary, study.counts).items():
+        if group.found:
+            compared = group.with_sign if study.signed else group.found
+            expected = f" ({group.expected.nominal:,.1f} expected)" if group.expected else ""
+            parts.append(f"{group.nominal:,}/{compared:,} {name}".rstrip() + expected)
+    if not parts:
+        return found
+    return f"{found}; p < 0.05 {'with the same sign' if study.signed else '(no signs)'} in {', '.join(parts)}"
+
+
+def describe_follow_up(summary: Summary, *, has_shrunk_effects: bool) -> list[str]:
+    """Return the sentences of the methods paragraph."""
+    said, study = [], summary.findings.replication_study
+    if has_shrunk_effects:
+        given = (
+            ", given the lead's z in the prior"
+            if summary.options.priors and scheme_of(summary.options.weighting).needs_prior
+            else ""
+        )
+        said.append(
+            "Effects were corrected for the winner's curse by taking their posterior mean under a mixture of "
+            f"centred normal distributions that was fitted to all variants{given}."
+        )
+    if not (study and study.counts):
+        return said
+    lifted = ", lifted to the current build," if study.lift and study.lift.direction != "unused" else ","
+    how = " by its lead variant or, failing that, its next strongest hit" if unit(summary) == "signal" else ""
+    said.append(
+        f"Each {unit(summary)} was looked up{how} in {shortened(file_name(study.study.name))}{lifted} "
+        "which had no part in the weights or the tests."
+    )
+    sign = "with the sign of the discovery" if study.signed else "whatever the sign"
+    said.append(
+        f"We counted two-sided p-values below 0.05 and below 0.05/{max(1, study.counts.found):,}, {sign}."
+    )
+    if any(group.expected for group in study.counts.groups.values()):
+        said.append(about_power(study.counts))
+    return said

@@ -1,0 +1,21 @@
+"""What a user should be told about the weights. A scheme has its own sentences, so that it stays one file."""
+
+from collections.abc import Iterator
+
+from pvw_stream.config.summary import Summary
+from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.message import Message, caveat, notice, warning
+
+
+def messages(summary: Summary) -> Iterator[Message]:
+    options, tested = summary.options.weighting, summary.tested
+    scheme = scheme_of(options)
+    yield from map(warning, scheme.warnings(options, tested, summary.joined.variants))
+    yield from map(notice, scheme.notices(options, tested))
+    if tested.groups == 1:
+        yield warning(
+            "All variants are in one group, so all weights are 1. A BED file needs names in column 4."
+        )
+    of_credible_sets = scheme.credible_set_caveat(tested)
+    if of_credible_sets and summary.scanned.regions.smallest:
+        yield caveat(of_credible_sets)
