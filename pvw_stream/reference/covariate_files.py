@@ -1,8 +1,6 @@
 """The files of --covariate: which of them to read, and which of their columns hold what."""
 
-import glob
 import os
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -11,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pvw_stream.errors import InputError, log
-from pvw_stream.reference.covariate_paths import candidate_files
+from pvw_stream.paths import covariate_files
 from pvw_stream.sumstats.columns.finder import listed
 from pvw_stream.sumstats.columns.roles import FIRST_ALLELE, SECOND_ALLELE, SYNONYMS, matches
 from pvw_stream.sumstats.text.headers import ID_NAMES
@@ -32,7 +30,6 @@ _NAMING = {
     "effect_allele": (*SYNONYMS["effect_allele"], FIRST_ALLELE, *SYNONYMS["alt"]),
     "other_allele": (*SYNONYMS["other_allele"], *SECOND_ALLELE, *SYNONYMS["ref"]),
 }
-_CHROMOSOME_IN_NAME = re.compile(r"[0-9]+|(?:(?<=chr)|(?<![A-Za-z]))(?:XY?|Y|MT?)(?![A-Za-z])")
 
 
 def _open(file: str, column: str | None) -> Table:
@@ -74,31 +71,6 @@ def is_region_file(path: str, column: str | None) -> bool:
     return table.width > 2 and (bool(table.find(_END_NAMES)) if names_variants else not column)
 
 
-def _one_set(path: str, column: str | None) -> list[str]:
-    """Return the files to read. A folder or prefix may hold several kinds, each split by chromosome."""
-    files = candidate_files(path)
-    if not files:
-        raise InputError(f"--covariate: there is no file {path}.")
-    if len(files) == 1 or glob.has_magic(os.path.basename(path)):
-        return files
-    kinds: dict[str, list[str]] = {}
-    for file in files:
-        kinds.setdefault(_CHROMOSOME_IN_NAME.sub("", os.path.basename(file)), []).append(file)
-    sets = [kind for kind in kinds.values() if len(kind) > 1] or list(kinds.values())
-    fitting = [kind for kind in sets if _value_column(_open(kind[0], column), column) is not None]
-    if len(fitting) > 1:
-        examples = " and ".join(os.path.basename(kind[0]) for kind in fitting[:2])
-        raise InputError(
-            f"--covariate: {path} stands for several kinds of file, such as {examples}. "
-            "Pick one kind with a quoted pattern, such as 'baselineLD.*.annot.gz'."
-        )
-    chosen = (fitting or sets)[0]
-    if len(chosen) < len(files):
-        first = os.path.basename(chosen[0])
-        log.info(f"--covariate: of {len(files):,} files, the {len(chosen):,} named like {first} are read.")
-    return chosen
-
-
 def _columns(table: Table, column: str | None) -> dict[str, int]:
     naming, header = _naming_columns(table), listed(table.header or ["none"])
     if not naming.keys() & {"id", "pos"}:
@@ -124,7 +96,7 @@ class CovariateTable:
     @classmethod
     def open(cls, path: str, column: str | None) -> "CovariateTable":
         """Find the files, and check that the first has the columns."""
-        files = _one_set(path, column)
+        files = covariate_files(path, lambda file: _value_column(_open(file, column), column) is not None)
         first = _open(files[0], column)
         value = _columns(first, column)["value"]
         return cls(files, first.header[value] if first.header else None, first.decimal_comma)

@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvw_stream.errors import InputError
+from pvw_stream.genome.numbered_files import uncompressed
 from pvw_stream.reference.panel_files import PanelPaths
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Ints
@@ -75,7 +76,8 @@ class FileSet(ABC):
     def batches(self) -> Iterator[pa.RecordBatch]:
         """Yield the chrom, id, pos and both alleles as written, and each variant's `number`."""
         path, first = self.paths.variants, 0
-        table = open_table(path, header=False) if path.endswith(".bim") else open_table(path, known=["CHROM"])
+        is_bim = uncompressed(path).endswith(".bim")
+        table = open_table(path, header=False) if is_bim else open_table(path, known=["CHROM"])
         if table.header and set(_PVAR_NAMES.values()) <= set(table.header):
             columns = tuple(table.header.index(name) for name in _PVAR_NAMES.values())
         elif not table.header and table.width in _BIM_COLUMNS:

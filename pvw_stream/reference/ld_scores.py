@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.errors import InputError, log
+from pvw_stream.paths import score_files
 from pvw_stream.quantities import shortened
-from pvw_stream.reference.ld_score_files import score_files
 from pvw_stream.sumstats.text.numbers import read_numbers
 from pvw_stream.sumstats.text.table import ID_NAMES, Table, open_table
 

@@ -1,21 +1,36 @@
-"""Which PLINK file sets a --ld-reference names."""
+"""The files that make up each PLINK set of a --ld-reference, and what to do if one is lacking."""
 
-import glob
 import os
 import re
 import shlex
 from dataclasses import dataclass
+from difflib import SequenceMatcher
 from typing import Any
 
 from pvw_stream.errors import InputError, OptionError
+from pvw_stream.paths import A_CHROMOSOME, A_CHROMOSOME_AND_MORE, Naming, find
 
-_ENDING = re.compile(r"\.(bed|bim|fam|pgen|psam|pvar|pvar\.zst)$")
+_ENDING = re.compile(r"\.(bed|fam|pgen|pgen\.pgi|psam|(bim|pvar)(\.zst|\.gz)?)$")
 # For each ending of genotypes, those of its variants and of its people, by preference.
 _COMPANIONS = {
-    ".bed": ((".bim",), (".fam",)),
-    ".pgen": ((".pvar", ".pvar.zst", ".bim"), (".psam", ".fam")),
+    ".bed": ((".bim", ".bim.zst", ".bim.gz"), (".fam",)),
+    ".pgen": ((".pvar", ".pvar.zst", ".bim", ".pvar.gz", ".bim.zst", ".bim.gz"), (".psam", ".fam")),
 }
-_IMPORTS = {".vcf": "--vcf", ".vcf.gz": "--vcf", ".vcf.bgz": "--vcf", ".bcf": "--bcf"}
+# How PLINK 2 reads each other format of genotypes. The bare prefix is {1}.
+_IMPORTS = {
+    ".vcf": "--vcf {0}",
+    ".vcf.gz": "--vcf {0}",
+    ".vcf.bgz": "--vcf {0}",
+    ".vcf.zst": "--vcf {0}",
+    ".bcf": "--bcf {0}",
+    ".bgen": "--bgen {0} ref-first",
+    ".gen": "--gen {0} ref-unknown",
+    ".gen.gz": "--gen {0} ref-unknown",
+    ".haps": "--haps {0}",
+    ".ped": "--pedmap {1}",
+    ".tped": "--tfile {1}",
+}
+_WITH_SAMPLE_FILE = (".bgen", ".gen", ".gen.gz", ".haps")
 
 
 @dataclass(frozen=True)
@@ -23,6 +38,11 @@ class PanelPaths:
     genotypes: str
     variants: str
     people: str
+
+    @property
+    def index(self) -> str:
+        """Return where PLINK 2 keeps the index of a .pgen file that does not hold its own."""
+        return f"{self.genotypes}.pgi"
 
     @property
     def name(self) -> str:
@@ -35,27 +55,34 @@ def _files(reference: str, endings: tuple[str, ...]) -> list[str]:
         return [reference]
     if named := [reference + ending for ending in endings if os.path.isfile(reference + ending)]:
         return named
-    if os.path.isdir(reference):
-        return [
-            path for path in glob.glob(os.path.join(glob.escape(reference), "*")) if path.endswith(endings)
-        ]
-    any_ending = "|".join(map(re.escape, endings))
-    numbered = re.compile(rf"{re.escape(reference)}[._-]?(chr)?([0-9]+|XY?|Y|MT?)({any_ending})", re.I)
-    found = [path for path in glob.glob(f"{glob.escape(reference)}*") if path.endswith(endings)]
-    return list(filter(numbered.fullmatch, found)) or [
-        path for ending in endings for path in glob.glob(reference.removesuffix(ending) + ending)
-    ]
+    found = find(reference, Naming((A_CHROMOSOME, A_CHROMOSOME_AND_MORE), endings))
+    return [path for path in found if path.endswith(endings)]
+
+
+def _conversion(file: str, ending: str) -> str:
+    """Return the command that makes a PLINK set of a file in another format."""
+    prefix = file.removesuffix(ending)
+    source = _IMPORTS[ending].format(shlex.quote(file), shlex.quote(prefix))
+    if ending in _WITH_SAMPLE_FILE and os.path.isfile(f"{prefix}.sample"):
+        source += f" --sample {shlex.quote(f'{prefix}.sample')}"
+    return f"plink2 {source} --make-bed --max-alleles 2 --out {shlex.quote(prefix)}"
 
 
 def _nothing_found(reference: str) -> InputError:
-    for ending, flag in _IMPORTS.items():
-        if found := sorted(_files(reference, (ending,))):
-            source, prefix = shlex.quote(found[0]), shlex.quote(found[0].removesuffix(ending))
+    if packed := _files(reference, (".pgen.zst", ".bed.zst", ".bed.gz", ".pgen.gz")):
+        file, unpacked = shlex.quote(packed[0]), shlex.quote(os.path.splitext(packed[0])[0])
+        command = (
+            f"gunzip {file}" if packed[0].endswith(".gz") else f"plink2 --zst-decompress {file} {unpacked}"
+        )
+        each = " Do so for each file." if len(packed) > 1 else ""
+        return InputError(f"--ld-reference: {packed[0]} is compressed. Unpack it with `{command}`.{each}")
+    for ending in _IMPORTS:
+        if found := _files(reference, (ending,)):
             each = " Do so for each file." if len(found) > 1 else ""
+            what = "a PLINK binary file" if ending.endswith("ped") else "a PLINK file"
             return InputError(
-                f"--ld-reference: {found[0]} is not a PLINK file. Convert it with "
-                f"`plink2 {flag} {source} --make-bed --max-alleles 2 --out {prefix}`, "
-                f"or with --make-pgen, which keeps all alleles.{each}"
+                f"--ld-reference: {found[0]} is not {what}. Convert it with "
+                f"`{_conversion(found[0], ending)}`, or with --make-pgen, which keeps all alleles.{each}"
             )
     if os.path.isfile(reference):
         return InputError(
@@ -64,13 +91,33 @@ def _nothing_found(reference: str) -> InputError:
     return InputError(f"--ld-reference: there is no file {reference}.bed or .pgen, nor one per chromosome.")
 
 
+def _lacking(prefix: str, endings: tuple[str, ...]) -> InputError:
+    """Return the error for a set without its people or variants, with the file nearby that may be theirs."""
+    wanted = prefix + endings[0]
+    message = f"--ld-reference: there is no file {wanted}."
+    if endings[0] not in (".fam", ".psam"):
+        return InputError(message)
+    nearby = find(os.path.dirname(prefix), Naming((), endings))
+    if not nearby:
+        return InputError(message)
+    # A file that belongs to no set is most likely meant for all of them, and next the one named most alike.
+    taken = {os.path.splitext(file)[0] for file in _files(os.path.dirname(prefix), tuple(_COMPANIONS))}
+    spare = [file for file in nearby if os.path.splitext(file)[0] not in taken]
+    people = max(spare or nearby, key=lambda file: SequenceMatcher(None, file, prefix).ratio())
+    link = prefix + os.path.splitext(people)[1]
+    return InputError(
+        f"{message} If {people} lists the people of this set, copy or link it to that name, and likewise for "
+        f"any other set: `ln -s {shlex.quote(os.path.basename(people))} {shlex.quote(link)}`."
+    )
+
+
 def _with_companions(genotypes: str) -> PanelPaths:
     prefix, ending = os.path.splitext(genotypes)
     found = []
     for endings in _COMPANIONS[ending]:
         present = [prefix + each for each in endings if os.path.isfile(prefix + each)]
         if not present:
-            raise InputError(f"--ld-reference: there is no file {prefix}{endings[0]}.")
+            raise _lacking(prefix, endings)
         found.append(present[0])
     return PanelPaths(genotypes, *found)
 
@@ -82,6 +129,16 @@ def file_sets(reference: str) -> list[PanelPaths]:
     if not found:
         raise _nothing_found(reference)
     return [_with_companions(path) for path in sorted(found)]
+
+
+def panel_inputs(reference: str) -> list[str]:
+    """Return every file that is read for a panel, or none if the path names no whole panel."""
+    try:
+        sets = file_sets(reference) if reference else []
+    except InputError:
+        return []
+    files = [file for each in sets for file in (each.genotypes, each.variants, each.people, each.index)]
+    return list(filter(os.path.isfile, files))
 
 
 def reference_or_none(value: Any, option: str) -> str:

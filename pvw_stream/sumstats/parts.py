@@ -1,6 +1,5 @@
 """From what the user gave for a study (a file, a folder, a pattern, a pipe, a table) to its sources."""
 
-import glob
 import os
 import re
 from collections.abc import Mapping
@@ -10,25 +9,21 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.genome.chromosomes import chrom_sort_key
+from pvw_stream.paths import study_files
 from pvw_stream.sumstats.columns.finder import listed
 from pvw_stream.sumstats.columns.plan import is_known_name
 from pvw_stream.sumstats.columns.roles import may_be_compound
 from pvw_stream.sumstats.limits import MAX_FILES
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.text.compound import CompoundSource, find_parts
-from pvw_stream.sumstats.text.files import InputFile, copy_of_pipe, is_pipe, reading
+from pvw_stream.sumstats.text.files import InputFile, copy_of_pipe, is_pipe
 from pvw_stream.sumstats.text.headers import header_key
 from pvw_stream.sumstats.text.layout import Recogniser
 from pvw_stream.sumstats.text.sources import Source, TextSource, open_source
 from pvw_stream.sumstats.text.vcf import VcfSource, is_vcf
 from pvw_stream.sumstats.text.workbook import is_workbook, sheet_as_text
 
-# What lies beside a study's files: indexes, logs, checksums, notes and pictures.
-_NOT_DATA = re.compile(
-    r"(?i)^[._]|^~\$|^(readme|md5sum|sha256sum)"
-    r"|\.(tbi|csi|gzi|index|log|md5|sha256|ya?ml|json|md|pdf|png|html|ids?|nosex)$"
-)
+files_of = study_files
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 
 
@@ -49,40 +44,6 @@ class Parts:
     @property
     def files(self) -> list[str]:
         return [str(source.path.resolve()) for source in self.sources if source.path]
-
-
-def _is_set(name: str) -> bool:
-    return os.path.isdir(name) or (not os.path.lexists(name) and "\0" not in name and glob.has_magic(name))
-
-
-def _in_genome_order(path: str) -> tuple[object, ...]:
-    """Return a key that sorts chr2 before chr10, and then chrX, chrY and chrM."""
-    numbered = re.sub(r"(?i)(?<=chr)M", "Z", path)
-    return chrom_sort_key(numbered)
-
-
-def files_of(name: str) -> list[str]:
-    """Return the files that a path stands for. A file with that very name wins over a pattern."""
-    if not _is_set(name):
-        return [name]
-    with reading(name):
-        found = (
-            [os.path.join(name, each) for each in os.listdir(name)] if os.path.isdir(name) else _glob(name)
-        )
-    data = [
-        path for path in found if not os.path.isdir(path) and not _NOT_DATA.search(os.path.basename(path))
-    ]
-    return sorted(data, key=_in_genome_order)
-
-
-def _glob(pattern: str) -> list[str]:
-    """Return the paths that match a pattern.
-
-    The folders above it are taken literally where they exist, whatever their names hold.
-    """
-    above = next((folder for folder in Path(pattern).parents if folder.is_dir()), Path())
-    found = glob.glob(str(Path(pattern).relative_to(above)), root_dir=above)
-    return [str(above / path) for path in found]
 
 
 def _lacks_header(source: TextSource, known: Recogniser) -> bool:
@@ -164,12 +125,12 @@ def open_parts(given: Any, options: ReadOptions, names: Mapping[str, str], scrat
     """
     if is_pipe(given):
         given = copy_of_pipe(os.fspath(given), scratch)
-    if not (isinstance(given, str | os.PathLike) and _is_set(os.fspath(given))):
+    name = os.fspath(given) if isinstance(given, str | os.PathLike) else None
+    files = [] if name is None else study_files(name)
+    if name is None or files == [name]:
         source, section = _open_one(given, options, names, scratch)
         path = str(source.path.resolve()) if source.path else None
         return Parts(source.name, path, _with_compound_cells_split([source]), section)
-    name = os.fspath(given)
-    files = files_of(name)
     if not files:
         raise InputError(
             f"{name} is a folder with no study in it."

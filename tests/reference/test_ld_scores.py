@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.reference.ld_score_files import scores_prefix
+from pvw_stream.paths import scores_prefix
 from pvw_stream.reference.ld_scores import read_scores
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pvw_stream.paths import metadata_files
 from pvw_stream.sumstats.columns.roles import SYNONYMS
 from pvw_stream.sumstats.text.headers import header_key
 
@@ -71,10 +72,7 @@ def build_in(text: str) -> str | None:
 
 
 def _read_yaml(path: Path, metadata: Metadata) -> None:
-    bare = re.sub(r"\.(gz|bgz|zst|bz2|xz|zip)$", "", path.name)
-    names = (path.name, bare, bare + ".gz")
-    candidates = [path.with_name(f"{name}-meta.yaml") for name in names if len(name) < 240]
-    found = [file for file in candidates if file.is_file()]
+    found = [Path(file) for file in metadata_files(str(path))]
     if not found:
         return
     import yaml
