@@ -21,6 +21,7 @@ for _power, _letter in enumerate("kmgt", start=1):
 _BASES = {"": 1, "b": 1, "bp": 1, "k": 10**3, "kb": 10**3, "m": 10**6, "mb": 10**6}
 _QUANTITY = re.compile(r"\s*(\d+\.?\d*(?:e\+?\d{1,2})?|\.\d+)\s*([a-z]*)\s*")
 _MAX_BASES = 10**10
+MOST_NAMED = 5  # of many things, in a sentence
 
 
 def without_negative_zero(values: Numbers) -> Numbers:
@@ -81,6 +82,13 @@ def file_name(text: str) -> str:
 def listed(items: list[str]) -> str:
     """Return the items as "a, b and c"."""
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def first_few(names: list[str], noun: str) -> str:
+    """Return the names as "a, b and c", or of too many as "a, b, c and 57 other priors"."""
+    if len(names) <= MOST_NAMED:
+        return listed(names)
+    return listed([*names[:3], counted(len(names) - 3, f"other {noun}")])
 
 
 def bare_name(path: str) -> str:

@@ -1,6 +1,5 @@
 """A stored result, for Python programs."""
 
-import logging
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -15,6 +14,7 @@ from pvw_stream.query.id_index import verify_index
 from pvw_stream.query.lookup import Hmp, Lookup
 from pvw_stream.runtime.chunks import allowing_underflow
 from pvw_stream.runtime.job import Job
+from pvw_stream.wording.message import not_found, say
 
 if TYPE_CHECKING:
     from pvw_stream.notebook import Figure
@@ -27,7 +27,7 @@ def _flat(terms: Iterable[str | Iterable[str]]) -> list[str]:
 def _collect(answer: Lookup | Hmp) -> pa.Table:
     table = pa.concat_tables(list(answer))
     if answer.missing:
-        logging.getLogger("pvw_stream").warning(f"Not found: {', '.join(answer.missing)}")
+        say(not_found(answer.missing))
     return table
 
 

@@ -15,8 +15,7 @@ from pvw_stream.cli.common import (
     reader_resources,
 )
 from pvw_stream.config.options import parse_options, plan_job
-
-_MISSING_SHOWN = 50
+from pvw_stream.wording.message import not_found, say
 
 
 @click.command(cls=Command)
@@ -69,9 +68,6 @@ def query(
     found = Query(Path(out), [*terms, *(read_terms(ids) if ids else ())], job, hmp=hmp)
     print_tables(found, format)
     if found.missing:
-        message = f"Not found: {', '.join(found.missing[:_MISSING_SHOWN])}"
-        if len(found.missing) > _MISSING_SHOWN:
-            message += f" and {len(found.missing) - _MISSING_SHOWN:,} more"
-        found.log.warning(message)
+        say(not_found(found.missing, most=50))
     if not found.rows:
         raise SystemExit(1)

@@ -14,6 +14,7 @@ from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.steps.findings.hits import odds_ratios
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import delimited, p_text
+from pvw_stream.wording.message import Message, warning
 
 _MISSING = "#NA"
 _DIGITS = 10  # enough to give back a p-value as the study wrote it
@@ -84,22 +85,22 @@ class SsfWriter:
             self._coded_alleles += pc.sum(pc.or_(*coded), min_count=0).as_py()
             yield from delimited(table, missing=_MISSING)
 
-    def warnings(self, build: str | None) -> Iterator[str]:
+    def messages(self, build: str | None) -> Iterator[Message]:
         if self._left_out:
-            yield (
+            yield warning(
                 f"Left out: {counted(self._left_out, 'variant')} without a position on an autosome, "
                 "X, Y or MT, which GWAS-SSF cannot hold."
             )
         gaps = [f"{name} for {counted(count, 'variant')}" for name, count in self._gaps.items() if count]
         if gaps:
-            yield f"The result lacks values that the GWAS Catalog requires: {', '.join(gaps)}."
+            yield warning(f"The result lacks values that the GWAS Catalog requires: {', '.join(gaps)}.")
         if self._coded_alleles:
-            yield (
+            yield warning(
                 "The GWAS Catalog takes only bases as alleles, not codes such as I and D "
                 f"({counted(self._coded_alleles, 'variant')})."
             )
         if not build:
-            yield "The study states no genome build, so genome_assembly is NR. Give it with --build."
+            yield warning("The study states no genome build, so genome_assembly is NR. Give it with --build.")
 
     def metadata(self, file_name: str, md5: str, build: str | None) -> bytes:
         """Return the metadata that the result knows. The trait and the samples are for the author to add."""

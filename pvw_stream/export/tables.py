@@ -16,7 +16,7 @@ from isal import igzip
 
 from pvw_stream.config.summary import study_build
 from pvw_stream.config.table_names import EXPORT_FORMATS, EXPORT_TABLES
-from pvw_stream.errors import OptionError, ResultError, log
+from pvw_stream.errors import OptionError, ResultError
 from pvw_stream.export import tracks
 from pvw_stream.export.gwas_ssf import SsfWriter
 from pvw_stream.files import new_file, refuse_existing
@@ -28,6 +28,7 @@ from pvw_stream.schemas import SUMMARY
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.text import delimited, write_delimited
 from pvw_stream.sumstats.columns.metadata import build_in
+from pvw_stream.wording.message import say
 
 
 @dataclass(frozen=True)
@@ -126,8 +127,7 @@ def _write_ssf(stored: Stored, path: Path | None, tables: Iterator[pa.Table], op
         with path.open("rb") as written:
             md5 = hashlib.file_digest(written, lambda: hashlib.md5(usedforsecurity=False)).hexdigest()
         metadata.write(writer.metadata(path.name, md5, build))
-    for warning in writer.warnings(build):
-        log.warning(warning)
+    say(*writer.messages(build))
 
 
 def _track(

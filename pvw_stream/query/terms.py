@@ -1,6 +1,5 @@
 """Look terms up in one result, or in every study of a batch."""
 
-import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -18,6 +17,7 @@ from pvw_stream.store.batch_folder import studies_in
 from pvw_stream.store.folder import read_summary
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.variants_view import extra_prior_columns
+from pvw_stream.wording.message import say, warning
 
 
 def read_terms(source: str) -> list[str]:
@@ -56,8 +56,6 @@ class Query:
     In a batch they have a `study` column. `rows` and `missing` are complete when the iteration ends.
     """
 
-    log = logging.getLogger("pvw_stream")
-
     def __init__(self, folder: Path, terms: list[str], job: Job, *, hmp: bool = False) -> None:
         self._folder, self._terms, self._job, self._hmp = folder, terms, job, hmp
         self.rows = 0
@@ -75,7 +73,7 @@ class Query:
         finished = [name for name in studies if (self._folder / name / SUMMARY).exists()]
         for name in studies:
             if name not in finished:
-                self.log.warning(f"{name} has no result. `pvw batch` runs it, or says why it fails.")
+                say(warning(f"{name} has no result. `pvw batch` runs it, or says why it fails."))
         schema = Hmp.schema if self._hmp else _batch_schema([self._folder / name for name in finished])
         yield schema.insert(0, pa.field("study", pa.string())).empty_table()
         for name in finished:

@@ -4,7 +4,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.figure import Figure
 
-from pvw_stream.errors import InputError, OptionError, log
+from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome import coordinates
 from pvw_stream.genome.chromosomes import parse_range
 from pvw_stream.quantities import shortened
@@ -20,6 +20,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.steps.findings.locus_plot_leads import Lead, leads_of, r2_to_leads, rows_within
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.store.stored import Stored
+from pvw_stream.wording.message import say, warning
 
 GENE_FLANK = 100_000
 _LD_REACH = 2_000_000  # beyond this distance from the lead, r² is not looked up
@@ -62,7 +63,7 @@ def _linked(stored: Stored, lead: Lead | None, start: int, end: int) -> Linked |
         finder = PanelFinder(stored, stored.summary.joined, panel, Job.plan(threads=1, quiet=True))
         return Linked(rows, r2_to_leads(finder, [lead], [rows])[0])
     except InputError as error:
-        log.warning(f"{error} The figure has no colours for r².")
+        say(warning(f"{error} The figure has no colours for r²."))
         return None
 
 

@@ -13,7 +13,6 @@ import pyarrow.compute as pc
 
 from pvw_stream.errors import OptionError
 from pvw_stream.genome import coordinates
-from pvw_stream.notebook import key_facts
 from pvw_stream.quantities import printable, shortened
 from pvw_stream.query.finder import GENOME, RowFinder
 from pvw_stream.query.formats import open_result
@@ -23,6 +22,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import FOLLOW_UP
 from pvw_stream.viewer.plot_data import PlotData, Scene
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.facts import key_facts
 
 Row = dict[str, Any]  # of a table, on its way to JSON
 

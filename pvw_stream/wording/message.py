@@ -42,6 +42,12 @@ def caveat(text: str) -> Message:
     return Message("caveat", text)
 
 
+def not_found(terms: list[str], most: int | None = None) -> Message:
+    """Return the warning of a look-up, which names all the terms, or at `most` so many."""
+    more = f" and {len(terms) - most:,} more" if most and len(terms) > most else ""
+    return warning(f"Not found: {', '.join(terms[:most])}{more}")
+
+
 def about(study: StudyRecord, messages: Iterable[Message]) -> Iterator[Message]:
     """Yield the messages as being about one study."""
     return (replace(message, study=study) for message in messages)

@@ -1,0 +1,175 @@
+"""The few labelled lines that sum a result up: at the end of a run, in a notebook and in the viewer."""
+
+from pvw_stream.config.options import declared_options
+from pvw_stream.config.records import Replication
+from pvw_stream.config.summary import Summary
+from pvw_stream.inference.counts import Counts
+from pvw_stream.join.records import Joined
+from pvw_stream.quantities import MOST_NAMED, counted, file_name, format_bases, printable
+from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.level import level_reached, regional_leniency
+from pvw_stream.wording.replication import replication_line
+from pvw_stream.wording.terms import matched_by
+
+
+def _variants(joined: Joined) -> str:
+    text = f"{joined.variants:,} tested"
+    if len(joined.priors) > 1:
+        matched = [prior.matching.matched for prior in joined.priors]
+        text += f", {min(matched):,}"
+        if max(matched) > min(matched):
+            text += f" to {max(matched):,}"
+        text += f" matched to each of {len(joined.priors)} priors"
+    elif matching := joined.matching:
+        text += f", {matching.matched:,} matched to the prior {matched_by(matching)}"
+        if matching.null_correlation is not None:
+            what = "z" if matching.null_pairs_signed else "|z|"
+            text += f" (null {what} correlation {matching.null_correlation:.3f})"
+    return text
+
+
+def _span(values: list[float], digits: int) -> str:
+    ends = (f"{value:.{digits}f}" for value in (min(values), max(values)))
+    return " to ".join(dict.fromkeys(ends))
+
+
+def _inflation(summary: Summary, plain_text: bool) -> str:
+    priors, joined = summary.options.priors, summary.joined
+    names = ["current", *(prior.name if len(priors) > 1 else "prior" for prior in priors)]
+    said = [
+        f"{name} {study.lambda_gc:.2f}" if study.lambda_gc is not None else ""
+        for name, study in zip(names, joined.studies, strict=True)
+    ]
+    of_priors = [prior.study.lambda_gc for prior in joined.priors if prior.study.lambda_gc is not None]
+    if len(of_priors) > MOST_NAMED and not plain_text:
+        said[1:] = [f"{len(of_priors)} priors {_span(of_priors, 2)}"]
+    return ", ".join(filter(None, said))
+
+
+def _intercepts(summary: Summary, plain_text: bool) -> str:
+    found, priors = summary.joined.ld_score_regression, summary.options.priors
+    if not found:
+        return ""
+    names = [
+        "intercept",
+        *(f"overlap with {prior.name}" if len(priors) > 1 else "overlap" for prior in priors),
+    ]
+    said = [
+        f"{name} not estimated" if each.estimate is None else f"{name} {each.estimate:.3f} (SE {each.se:.3f})"
+        for name, each in zip(names, [found.inflation, *found.overlap], strict=True)
+    ]
+    if len(priors) > MOST_NAMED and not plain_text:
+        overlaps = [each.estimate for each in found.overlap if each.estimate is not None]
+        said[1:] = (
+            [f"overlap with {counted(len(overlaps), 'prior')} {_span(overlaps, 3)}"] if overlaps else []
+        )
+        if lacking := len(priors) - len(overlaps):
+            said.append(f"overlap with {counted(lacking, 'prior')} not estimated")
+    return ", ".join(said)
+
+
+def _tuning(summary: Summary, plain_text: bool) -> list[str]:
+    """Return the options that the method uses, with their values."""
+    applied = summary.tested.weights
+    values = summary.options.to_keywords() | {"direction": applied.direction}
+    if applied.learnt:
+        values["target"] = applied.learnt.target
+    used = scheme_of(summary.options.weighting).option_names() - {"method"}
+    said = []
+    for name, option in declared_options("Weights").items():
+        value = values[name] if name in used else None
+        if value is None or value is False or value == "":  # a file that was dropped with none
+            continue
+        label = name.replace("_", " ")
+        if value is True:
+            said.append(label)
+        elif option.metavar == "SIZE":
+            said.append(f"{label} {format_bases(int(value))}")
+        elif option.metavar == "FILE" and not plain_text:
+            said.append(f"{label} {file_name(value)}")
+        elif isinstance(value, float):
+            said.append(f"{label} {value:g}")
+        else:
+            said.append(f"{label} {value}")
+    return said
+
+
+def _method(summary: Summary, plain_text: bool) -> str:
+    testing, tuning = summary.options.testing, _tuning(summary, plain_text)
+    alpha = "alpha" if plain_text else "α ="
+    level = f"threshold {testing.threshold:g}" if testing.threshold else f"{alpha} {testing.alpha:g}"
+    if testing.independent_tests:
+        level += f" over {testing.independent_tests:,.0f} effective tests"
+    tuned = f" ({', '.join(tuning)})" if tuning else ""
+    return f"{summary.options.weighting.method}{tuned}, {testing.procedure} at {level}"
+
+
+def _change(counts: Counts, weighted: bool) -> str:
+    if not weighted:
+        return f"{counts.weighted:,}"
+    return (
+        f"{counts.weighted:,} with weights, {counts.unweighted:,} without: "
+        f"{counts.gained:,} gained, {counts.lost:,} lost"
+    )
+
+
+def _loci(counts: Counts, weighted: bool) -> str:
+    """Describe the change in loci. Where weights join or split loci, omit the count without weights."""
+    if counts.weighted - counts.unweighted == counts.gained - counts.lost:
+        return _change(counts, weighted)
+    return (
+        f"{counts.weighted:,} with weights: {counts.gained:,} gained, {counts.lost:,} lost "
+        "(weights also join or split loci, so compare the signals)"
+    )
+
+
+def _replication(counts: Replication) -> str:
+    text = (
+        f"{counted(counts.in_prior, 'signal')} at 5e-8 in a prior, "
+        f"{counts.near_prior_hit:,} near such a hit, {counts.new:,} new"
+    )
+    if counts.not_covered:
+        text += f", {counts.not_covered:,} without prior data"
+    return text
+
+
+def _findings(summary: Summary) -> dict[str, str]:
+    findings, options = summary.findings, summary.options.loci
+    weighted, lines = scheme_of(summary.options.weighting).changes_weights, {}
+    if findings.signals:
+        linked = f"r2 >= {options.clump_r2:g} " if findings.panel else ""
+        reach = f"{linked}within {format_bases(options.signal_distance)} of a lead"
+        lines["Signals"] = f"{_change(findings.signals, weighted)} ({reach})"
+    if findings.replication and findings.signals and findings.signals.weighted:
+        lines["Known"] = _replication(findings.replication)
+    lines["Lookup"] = replication_line(summary)
+    lines["Hits"] = _change(summary.tested.hits, weighted)
+    if findings.loci:
+        lines["Loci"] = _loci(findings.loci, weighted)
+    scans, places = summary.scanned.tested, summary.scanned.places
+    if scans and places:
+        lines["Regions"] = (
+            f"{counted(summary.scanned.regions.smallest, 'smallest significant region')} in "
+            f"{counted(places.found, 'place')}; {places.regional_only:,} found only by the regional test"
+        )
+        if leniency := regional_leniency(summary):
+            lines["Regions"] += f" ({leniency})"
+        lines["Levels"] = (
+            ", ".join(f"{scan.level} {scan.significant:,}/{scan.regions:,}" for scan in scans)
+            + " significant"
+        )
+    return lines
+
+
+def key_facts(summary: Summary, *, plain_text: bool = False) -> dict[str, str]:
+    """Return the lines by label. `plain_text` is for programs: it has no symbols, and shortens nothing."""
+    weighted = scheme_of(summary.options.weighting).changes_weights
+    lines = {
+        **_findings(summary),
+        "Variants": _variants(summary.joined),
+        "Lambda": _inflation(summary, plain_text),
+        "LD score": _intercepts(summary, plain_text),
+        "Method": _method(summary, plain_text),
+        "Level": level_reached(summary, weighted, plain_text=plain_text),
+    }
+    return {label: printable(text) for label, text in lines.items() if text}
