@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
 
@@ -13,6 +13,7 @@ T = TypeVar("T")
 
 Keywords = dict[str, Any]  # options by name, as keyword arguments and summary.json have them
 Parser = Callable[[Any, str], Any]  # takes the value, and the flag to name in an error
+Parts = tuple[str, ...]  # of a result, as pipeline/parts.py names them
 
 
 def flag(name: str) -> str:
@@ -59,10 +60,6 @@ def file(value: Any, option: str) -> str:
     return os.path.abspath(str(value))
 
 
-def file_or_none(value: Any, option: str) -> str:
-    return "" if str(value).lower() == "none" else file(value, option)
-
-
 def switch(value: Any, option: str) -> bool:
     word = str(value).strip().lower()
     if word not in ("true", "yes", "1", "false", "no", "0"):
@@ -91,6 +88,8 @@ class EachPrior(tuple[Any, ...]):
 
 @dataclass(frozen=True)
 class Option:
+    """An option and its traits. Whatever treats options by their kind asks these, and keeps no list."""
+
     metavar: str  # empty for a switch; a|b for a choice
     parser: Parser | None  # None for a choice
     help: str
@@ -99,11 +98,25 @@ class Option:
     group: str = ""  # its heading in --help, which also says which commands take it
     name: str = ""
     per_prior: bool = False  # it may be given once for all priors, or once for each
+    twinned: bool = False  # each other study has its own, such as --prior-n
+    files: Callable[[str], Sequence[str]] | None = None  # for a path: every file that is read for it
+    none: Any = None  # the value of the word none, if it takes that
+    # The parts that it makes stale, where those are not its group's. They may depend on the other options.
+    stale: Parts | Callable[[Keywords], Parts] | None = None
+    needs: str = ""  # the option without which it is refused
+    belongs_to: str = ""  # the same for a file that it describes. It is forgotten when another is given
+    column_of: str = ""  # the same for a file whose column it names. Without that, it is the current study's
+    lasting: bool = False  # it describes the data, and so outlasts a change of method, as every file does
+
+    def takes_as_none(self, value: Any) -> bool:
+        return self.none is not None and isinstance(value, str) and value.strip().lower() == "none"
 
     def parse(self, value: Any) -> Any:
         if self.per_prior and isinstance(value, list | tuple):
             values = EachPrior(map(self.parse, value))
             return values[0] if len(values) == 1 else values
+        if self.takes_as_none(value):
+            return self.none
         if self.parser:
             return self.parser(value, flag(self.name))
         choices = self.metavar.split("|")
@@ -112,6 +125,12 @@ class Option:
             raise OptionError(f"{flag(self.name)} must be one of {', '.join(choices)}, not {value!r}.")
         return word
 
+    def files_for(self, value: Any) -> list[str]:
+        """Return the files that a parsed value stands for. Parsers make every path absolute."""
+        if not (self.files and value):
+            return []
+        return [found for item in items_of(value) if os.path.isabs(item) for found in self.files(item)]
+
 
 def option(
     metavar: str,
@@ -119,18 +138,23 @@ def option(
     help: str,
     default: Any = None,
     *,
-    repeatable: bool = False,
-    group: str = "",
     unset: Callable[[], Any] | None = None,
+    **traits: Any,
 ) -> Any:
-    """Return a dataclass field that is also an option of the same name.
+    """Return a dataclass field that is also an option of the same name, with some `traits` of `Option`.
 
     When the option is not given, the field holds its `default`, or what `unset` makes (`tuple`, `dict`).
     """
-    declared = Option(metavar, parser, help, default, repeatable, group)
+    declared = Option(metavar, parser, help, default, **traits)
     if unset:
         return field(default_factory=unset, metadata={"option": declared})
     return field(default=None if default is None else declared.parse(default), metadata={"option": declared})
+
+
+def path_option(help: str, parser: Parser = file, metavar: str = "FILE", **traits: Any) -> Any:
+    """Return the field of an option that takes a path. Unless its `traits` differ, that is a file or none."""
+    usual: Keywords = {"files": lambda path: [path], "none": ""}
+    return option(metavar, parser, help, **usual | traits)
 
 
 def nothing() -> None:

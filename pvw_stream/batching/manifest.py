@@ -6,7 +6,7 @@ from typing import Any
 from pvw_stream.batching.overview import OVERVIEW
 from pvw_stream.config.option_tables import OptionTable, read_option_table
 from pvw_stream.config.options import RUN, declared_options
-from pvw_stream.config.replication import ABOUT_THE_REPLICATION, StudyInMemory
+from pvw_stream.config.replication import StudyInMemory
 from pvw_stream.config.request import ABOUT_THE_PRIOR, Request, request_run
 from pvw_stream.config.testing import overruled_levels
 from pvw_stream.errors import InputError, OptionError
@@ -42,8 +42,12 @@ def _applicable(common: Keywords, own: Keywords, has_prior: bool) -> Keywords:
     ruled_out = {"priors"} if has_prior else set()
     if not (has_prior or "priors" in own or "priors" in common):
         ruled_out |= set(ABOUT_THE_PRIOR)
-    if not (common | own).get("replication"):
-        ruled_out |= set(ABOUT_THE_REPLICATION)
+    for name, declared in declared_options(*RUN).items():
+        file = declared.needs or declared.belongs_to
+        if file and not (common | own).get(file):
+            ruled_out.add(name)
+        if common.get(declared.column_of) and own.get(declared.column_of) == "":  # a column of that file
+            ruled_out.add(name)
     ruled_out |= overruled_levels(own)
     if "method" in own:
         ruled_out |= declared_options("Weights").keys() - scheme_named(own["method"]).option_names()

@@ -6,6 +6,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +23,15 @@ from pvw_stream.config.summary import BatchRow, from_document
 from pvw_stream.errors import OptionError, PvwError, log
 from pvw_stream.files import folder_if_used, stamp, write_failure
 from pvw_stream.option_fields import COUNT
+from pvw_stream.paths import study_inputs
 from pvw_stream.query.formats import open_result
-from pvw_stream.report.file_names import with_short_names
 from pvw_stream.runtime.chunks import allowing_underflow
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.processes import local_processes
 from pvw_stream.runtime.system import available_cores
 from pvw_stream.store.batch_folder import write_studies
 from pvw_stream.store.folder import clear_leftovers, locked, read_summary
-from pvw_stream.sumstats.parts import files_of
+from pvw_stream.wording.file_names import with_short_names
 
 PER_STUDY = (
     "Error rates hold for each study by itself, not across them. --divide-alpha divides the level among them."
@@ -44,9 +45,8 @@ def _fingerprint(row: Row, request: Request) -> str:
     chosen = {
         name: value for name, value in row.given.items() if name not in options.declared_options("Resources")
     }
-    named = filter(None, [row.current, *request.priors, request.options.replication.replication])
-    studies = [file for study in named for file in files_of(study)]
-    files = [*studies, *(f"{path}-meta.yaml" for path in studies), *request.files]
+    studies = [file for study in (row.current, *request.priors) for file in study_inputs(study)]
+    files = [*studies, *chain.from_iterable(request.files.values())]
     stamps = [(path, stamp(path)) for path in files]
     return hashlib.sha256(
         json.dumps([__version__, chosen, row.family, stamps], sort_keys=True).encode()

@@ -12,10 +12,10 @@ from pvw_stream.files import new_file, write_failure
 from pvw_stream.join.stage import Staged, stage
 from pvw_stream.pipeline.build import Build
 from pvw_stream.pipeline.commit import finish
+from pvw_stream.pipeline.parts import make_all
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.studies.reading import open_studies, read_studies
-from pvw_stream.store.parts import PARTS
 from pvw_stream.store.transaction import changing
 from pvw_stream.sumstats.study import ReadOptions, Study, open_study
 
@@ -73,7 +73,7 @@ def _run_row(task: RowTask) -> None:
         changing(task.out, job, replaceable=lambda old: task.force or "batch" in old) as folder,
         Reporter(folder, job, wanted=request.report) as report,
     ):
-        summary = Build(request, PARTS, folder, job, report).run(studies, read)
+        summary = make_all(Build(request, folder, job, report, studies=studies, read=read))
         provenance = replace(summary.provenance, batch=BatchRow(task.fingerprint))
         finish(replace(summary, provenance=provenance), folder, job, report)
 

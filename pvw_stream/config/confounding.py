@@ -3,16 +3,18 @@
 from dataclasses import dataclass
 
 from pvw_stream.errors import OptionError
-from pvw_stream.option_fields import AUTO, Keywords, option
-from pvw_stream.reference.ld_score_files import WHERE_TO_GET, scores_prefix
+from pvw_stream.option_fields import AUTO, Keywords, path_option
+from pvw_stream.paths import WHERE_TO_GET, score_inputs, scores_prefix
 
 
 @dataclass(frozen=True)
 class ConfoundingOptions:
-    ld_scores: str | None = option(
-        "PREFIX",
-        scores_prefix,
+    ld_scores: str | None = path_option(
         "LDSC's LD scores, to estimate inflation and shared samples. A folder, a prefix or one file.",
+        scores_prefix,
+        "PREFIX",
+        files=score_inputs,
+        stale=("estimates",),
     )
     inflation_estimated: bool = False  # --inflation was auto. The reading options hold what was applied
 

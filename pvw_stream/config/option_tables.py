@@ -17,7 +17,6 @@ from pvw_stream.sumstats.text.table import open_table
 
 MAX_ROWS = 100_000
 _EMPTY = ("", "na", "#na", "n/a", "nan", ".", "null", "none", "-")
-_TAKE_NONE = ("windows", "replication")  # for these, "none" is a value and not an empty cell
 _DECIMAL_COMMA = re.compile(r"-?\d+,\d+([eE][-+]?\d+)?")
 _GROUPED_OR_DECIMAL = re.compile(r"\d{1,3}[.,]\d{3}")
 
@@ -38,6 +37,8 @@ class OptionTable:
 
     def _value(self, name: str, text: str) -> Any:
         option = declared_options(*RUN)[name]
+        if option.takes_as_none(text):
+            return text
         if option.metavar == "N" and _GROUPED_OR_DECIMAL.fullmatch(text):
             raise OptionError(
                 f"The cell {text!r} of column {name} may be thousands or a decimal. Use digits."
@@ -50,15 +51,15 @@ class OptionTable:
                 items = shlex.split(text.replace("\\", "\\\\"))
             except ValueError:
                 raise OptionError(f"The cell {text!r} of column {name} has an unclosed quote.") from None
-        if name in _TAKE_NONE and text.lower() == "none":
-            return text
-        if "FILE" in option.metavar or option.metavar in ("DIR", "PREFIX"):
-            items = [item if name == "exclude" and parse_range(item) else self.path(item) for item in items]
+        if option.files or option.metavar == "DIR":
+            takes_ranges = "RANGE" in option.metavar
+            items = [item if takes_ranges and parse_range(item) else self.path(item) for item in items]
         return items if option.repeatable else items[0]
 
 
 def _is_filled(column: str, text: str) -> bool:
-    return text.lower() not in _EMPTY or column == "name" or (text.lower() == "none" and column in _TAKE_NONE)
+    option = declared_options(*RUN).get(column)
+    return text.lower() not in _EMPTY or column == "name" or bool(option and option.takes_as_none(text))
 
 
 def _known_columns(name: str, header: list[str], known: Collection[str], what: str) -> list[str]:

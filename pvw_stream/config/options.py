@@ -1,8 +1,7 @@
 """All the options, grouped by the step that they are for, and their way from and to keywords."""
 
 import difflib
-import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -15,19 +14,17 @@ from pvw_stream.join.options import MatchOptions, PriorOptions
 from pvw_stream.option_fields import (
     Keywords,
     Option,
-    file,
+    Parts,
     from_keywords,
-    items_of,
     option,
     options_in,
+    path_option,
     switch,
     to_keywords,
 )
-from pvw_stream.reference.covariate_paths import candidate_files
-from pvw_stream.reference.ld_score_files import score_files
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.options import ResourceOptions
-from pvw_stream.sumstats.options import FOR_EVERY_STUDY, PRIOR_TWINS, ReadOptions
+from pvw_stream.sumstats.options import ReadOptions, options_of_role
 from pvw_stream.weights.options import SCHEMES, WeightOptions
 from pvw_stream.weights.registry import scheme_named
 
@@ -47,19 +44,25 @@ WEIGH = ("Weights", "Testing", "Annotation", "Replication", "Output", "Resources
 SCAN = ("Regions", "Annotation", "Replication", "Output", "Resources")
 
 
+# The parts of a result that an option makes stale, unless it declares its own.
+_STALE_BY_GROUP = {
+    "Reading": ("studies",),
+    "Matching": ("studies",),
+    "Weights": ("weights",),
+    "Testing": ("weights",),
+    "Annotation": ("findings",),
+    "Replication": ("replication",),
+    "Regions": ("region_sets",),
+}
+
 # The options that belong to one prior, and so can be columns of --priors.
-OF_ONE_PRIOR = (
-    *(f"prior_{name}" for name in PRIOR_TWINS),
-    *(declared.name for declared in options_in(PriorOptions)),
-)
+OF_ONE_PRIOR = tuple(each.name for each in (*options_of_role("prior", ""), *options_in(PriorOptions)))
 
 
 @dataclass(frozen=True)
 class PriorListOptions:
-    priors: str | None = option(
-        "FILE",
-        file,
-        "A table of several priors: the column prior, and optionally name and each one's options.",
+    priors: str | None = path_option(
+        "A table of several priors: the column prior, and optionally name and each one's options.", none=None
     )
 
 
@@ -92,19 +95,21 @@ class Options:
         shared = {"inflation_estimated", "overlap_estimated", *(each.name for each in _shared_options())}
         tuning = {name: value for name, value in keywords.items() if name not in shared}
         return cls(
-            reading=from_keywords(ReadOptions, keywords),
+            reading=ReadOptions.of_role("current", keywords),
             priors=tuple(priors),
             matching=from_keywords(MatchOptions, keywords),
             weighting=from_keywords(WeightOptions, keywords, tuning=tuning),
             testing=from_keywords(ProcedureOptions, keywords),
             loci=from_keywords(LocusOptions, keywords),
-            confounding=ConfoundingOptions(keywords.get("ld_scores"), keywords["inflation_estimated"]),
+            confounding=from_keywords(
+                ConfoundingOptions, keywords, inflation_estimated=keywords["inflation_estimated"]
+            ),
             replication=ReplicationOptions.from_keywords(keywords),
         )
 
     def to_keywords(self) -> Keywords:
         return {
-            **to_keywords(self.reading),
+            **self.reading.to_keywords(),
             "keep_column": list(self.reading.keep_column),
             **prior_to_keywords(self.priors[0] if self.priors else PriorOptions()),
             **to_keywords(self.matching),
@@ -118,34 +123,23 @@ class Options:
 
 
 def prior_from_keywords(name: str, keywords: Keywords) -> PriorOptions:
-    about_reading = {twin: keywords.get(f"prior_{twin}") for twin in PRIOR_TWINS}
-    about_reading |= {common: keywords.get(common) for common in FOR_EVERY_STUDY}
-    reading = from_keywords(ReadOptions, about_reading, role="prior")
+    reading = ReadOptions.of_role("prior", keywords)
     keywords = settle_auto(keywords, "overlap")
     estimated = keywords["overlap_estimated"]
     return from_keywords(PriorOptions, keywords, name=name, reading=reading, overlap_estimated=estimated)
 
 
 def prior_to_keywords(prior: PriorOptions) -> Keywords:
-    reading = to_keywords(prior.reading)
-    twins = {f"prior_{name}": reading[name] for name in PRIOR_TWINS}
-    return {**twins, **to_keywords(prior), "overlap_estimated": prior.overlap_estimated}
-
-
-def _reading_options() -> Iterator[Option]:
-    declared = options_in(ReadOptions, "Reading")
-    for ours in declared:
-        yield replace(ours, help=ours.help.format(study="the current study"))
-    for ours in declared:
-        if ours.name in PRIOR_TWINS:
-            yield replace(ours, name=f"prior_{ours.name}", help=ours.help.format(study="the prior"))
+    own = prior.reading.to_keywords() | to_keywords(prior)
+    return own | {"overlap_estimated": prior.overlap_estimated}
 
 
 @cache
 def _shared_options() -> list[Option]:
     shared = [
         *options_in(PriorListOptions, "Reading"),
-        *_reading_options(),
+        *options_of_role("current", "Reading"),
+        *options_of_role("prior", "Reading"),
         *options_in(MatchOptions, "Matching"),
         *options_in(WeightOptions, "Weights"),
         *options_in(PriorOptions, "Matching"),
@@ -183,16 +177,28 @@ def parse_options(values: Mapping[str, Any], *groups: str) -> Keywords:
     return {name: allowed[name].parse(value) for name, value in values.items() if value is not None}
 
 
-def files_in(keywords: Keywords) -> list[str]:
-    """Return the paths among the values of parsed options."""
-    names = [declared.name for declared in _shared_options() if "FILE" in declared.metavar]
-    values = [item for name in names if keywords.get(name) for item in items_of(keywords[name])]
-    if keywords.get("covariate"):
-        values.remove(keywords["covariate"])
-        values += candidate_files(keywords["covariate"])
-    if keywords.get("ld_scores"):
-        values += score_files(keywords["ld_scores"])
-    return [value for value in values if os.path.isabs(value)]
+def options_about(file: str) -> list[str]:
+    """Return the options that describe the file of another, or name its column."""
+    return [each.name for each in _shared_options() if file in (each.belongs_to, each.column_of)]
+
+
+def files_in(*keywords: Keywords) -> dict[str, list[str]]:
+    """Return the files that parsed options name, by option."""
+    found = {
+        declared.name: [path for some in keywords for path in declared.files_for(some.get(declared.name))]
+        for declared in _shared_options()
+    }
+    return {name: paths for name, paths in found.items() if paths}
+
+
+def parts_shaped_by(name: str, keywords: Keywords) -> Parts:
+    """Return the parts of a result that are made from an option, among these `keywords`."""
+    declared = declared_options(*RUN)[name]
+    if declared.stale is not None:
+        return declared.stale(keywords) if callable(declared.stale) else declared.stale
+    if file := declared.belongs_to or declared.column_of:
+        return parts_shaped_by(file, keywords)
+    return _STALE_BY_GROUP.get(declared.group, ())
 
 
 def plan_job(given: Keywords) -> Job:

@@ -1,57 +1,42 @@
 """From the options that were given to all that one command is to do. Options that clash are refused here."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 from pvw_stream.config.options import (
     OF_ONE_PRIOR,
+    RUN,
     Options,
     OutputOptions,
     declared_options,
     files_in,
+    options_about,
     prior_from_keywords,
     prior_to_keywords,
 )
 from pvw_stream.config.priors import ListedPrior, list_priors
-from pvw_stream.config.replication import ABOUT_THE_REPLICATION, check_replication
 from pvw_stream.config.scan_plan import ScanPlan, plan_scans
 from pvw_stream.config.testing import RegionOptions, check_procedure, overruled_levels
 from pvw_stream.errors import OptionError
 from pvw_stream.join.options import PriorOptions
-from pvw_stream.option_fields import EachPrior, Keywords, flag, from_keywords, to_keywords
+from pvw_stream.option_fields import EachPrior, Keywords, Option, flag, from_keywords, to_keywords
 from pvw_stream.weights.options import SCHEMES
 from pvw_stream.weights.registry import methods_taking, scheme_named, scheme_of
 
 ABOUT_THE_PRIOR = (*OF_ONE_PRIOR, "match", "unmatched")
 _STORED_GROUPS = ("Reading", "Matching", "Weights", "Testing", "Annotation", "Replication")
 _COVARIATE = ("covariate", "covariate_column")
-# These describe the data rather than tune a method, so they outlast a change of method.
-_ABOUT_THE_DATA = ("direction", "overlap", "groups", "group_column", "weights", "weight_column", *_COVARIATE)
-_READ_BY_A_JOIN = ("replication", "replication_chain", "exclude", "groups", "weights")
-_FILE_OR_COLUMN = (("groups", "group_column"), ("weights", "weight_column"))
 
 
 @dataclass(frozen=True)
 class Request:
     options: Options
     scans: ScanPlan
-    given: frozenset[str]  # the options that this command was given. The others are stored ones or defaults
-    files: tuple[str, ...]  # the files that those options name
+    changed: frozenset[str]  # the options that this command was given, and the stored ones that it alters
+    files: Mapping[str, Sequence[str]]  # that its options name, stored ones too, by option
     report: bool
     priors: tuple[Any, ...] = ()  # for a new result: paths, Arrow tables or data frames
-
-    def changed_from(self, old: Options) -> set[str]:
-        """Return the options that differ from those of an `old` result, or were given again."""
-        before, now = old.to_keywords(), self.options.to_keywords()
-        return {name for name in now if now[name] != before.get(name)} | self.given
-
-    def files_for_a_join(self) -> list[str]:
-        """Return the files that stored options make a new join read, beside the studies and `files`."""
-        keywords = self.options.to_keywords()
-        stored = [{name: keywords[name] for name in _READ_BY_A_JOIN if name not in self.given}]
-        stored += [prior_to_keywords(prior) for prior in self.options.priors]
-        return [path for some in stored for path in files_in(some) if path not in self.files]
 
 
 def _method_for_several_priors() -> str:
@@ -60,7 +45,7 @@ def _method_for_several_priors() -> str:
 
 def _asks_for_nothing(name: str, value: Any) -> bool:
     """Return whether a method without this option does what the value asks anyway."""
-    return value is False or (name, value) == ("direction", "ignore")
+    return value is False or value == "" or (name, value) == ("direction", "ignore")
 
 
 def _refuse_unused(given: Keywords, method: str) -> None:
@@ -69,6 +54,20 @@ def _refuse_unused(given: Keywords, method: str) -> None:
         if name in given and name not in used and not _asks_for_nothing(name, given[name]):
             users = ", ".join(methods_taking(name))
             raise OptionError(f"{flag(name)} does not apply to --method {method}. It is for: {users}.")
+
+
+def _refuse_without_files(given: Keywords, options: Options) -> None:
+    """Refuse an option without the file that it is about, and a method without its file or column."""
+    chosen, scheme = options.to_keywords(), scheme_of(options.weighting)
+    for name, declared in declared_options(*RUN).items():
+        file = declared.needs or declared.belongs_to
+        if file and given.get(name, "") != "" and not chosen[file]:
+            raise OptionError(f"{flag(name)} does not apply without {flag(file)}.")
+        file = declared.column_of
+        is_required = file in scheme.shared_options and file not in _COVARIATE
+        if is_required and not (chosen[file] or chosen[name]):
+            method = options.weighting.method
+            raise OptionError(f"--method {method} needs {flag(file)} FILE or {flag(name)} NAME.")
 
 
 def _check(given: Keywords, options: Options) -> None:
@@ -83,7 +82,7 @@ def _check(given: Keywords, options: Options) -> None:
                 f"--method {method} needs a prior study. Run with {remedy}, "
                 f"or use --method {', '.join(others)} or {last}."
             )
-        needless = [name for name in ABOUT_THE_PRIOR if name in given]
+        needless = [name for name in ABOUT_THE_PRIOR if given.get(name, "") != ""]
         if needless:
             raise OptionError(f"{flag(needless[0])} does not apply without --prior.")
     if len(options.priors) > 1 and scheme.needs_prior and not scheme.takes_several_priors:
@@ -91,32 +90,31 @@ def _check(given: Keywords, options: Options) -> None:
             f"--method {method} takes one prior, and there are {len(options.priors)}. "
             f"Use --method {_method_for_several_priors()}, or run with one --prior."
         )
-    chosen = to_keywords(options.weighting)
-    for file, column in _FILE_OR_COLUMN:
-        if file in scheme.shared_options and not (chosen[file] or chosen[column]):
-            raise OptionError(f"--method {method} needs {flag(file)} FILE or {flag(column)} NAME.")
-    if "clump_r2" in given and not options.loci.ld_reference:
-        raise OptionError("--clump-r2 does not apply without --ld-reference.")
+    _refuse_without_files(given, options)
     if "alpha" in given and "threshold" in given:
         raise OptionError("Give either --alpha or --threshold, not both.")
     check_procedure(testing)
-    check_replication(given, options.replication)
     options.confounding.check(overlap_estimated=any(prior.overlap_estimated for prior in options.priors))
+
+
+def _describes_the_data(declared: Option) -> bool:
+    return bool(declared.lasting or declared.files or declared.belongs_to or declared.column_of)
 
 
 def _inherited(stored: Options, given: Keywords) -> Keywords:
     """Return the stored options, without those that the given ones overrule."""
     kept, overruled = stored.to_keywords(), set(OF_ONE_PRIOR)  # each prior keeps its own
     if given.get("method", kept["method"]) != kept["method"]:
-        overruled |= declared_options("Weights").keys() - set(_ABOUT_THE_DATA)
+        tuning = declared_options("Weights").values()
+        overruled |= {declared.name for declared in tuning if not _describes_the_data(declared)}
     overruled |= overruled_levels(given)
-    if "replication" in given:  # the columns, filters and chain of one file do not suit another
-        overruled.update(ABOUT_THE_REPLICATION)
-    for file, column in (*_FILE_OR_COLUMN, _COVARIATE):
-        if file in given:
-            overruled.add(column)
-        elif column in given and not kept[column]:  # or else it is another column of the same table
-            overruled.add(file)
+    for name in given:
+        overruled.update(
+            options_about(name)
+        )  # the columns, filters and chain of one file do not suit another
+        file = declared_options(*RUN)[name].column_of
+        if file and not kept[name]:  # or else it is another column of the same table
+            overruled.update([file, *options_about(file)])
     return {name: value for name, value in kept.items() if name not in overruled}
 
 
@@ -160,11 +158,7 @@ def _stored_priors(given: Keywords, keywords: Keywords, stored: Options) -> list
     return priors
 
 
-def resolve(given: Keywords, *, priors: Sequence[ListedPrior] = (), stored: Options | None = None) -> Options:
-    """Return the options of a new result with these `priors`, or of one that replaces a `stored` one.
-
-    What is not given stays as it is stored, but a new method starts from its default tuning.
-    """
+def _combined(given: Keywords, priors: Sequence[ListedPrior], stored: Options | None) -> Options:
     keywords = _inherited(stored, given) if stored else {}
     keywords |= {name: value for name, value in given.items() if name in declared_options(*_STORED_GROUPS)}
     if "method" not in keywords and (len(priors) > 1 or any(keywords.get(name) for name in _COVARIATE)):
@@ -175,7 +169,15 @@ def resolve(given: Keywords, *, priors: Sequence[ListedPrior] = (), stored: Opti
     if "method" in keywords:
         defaults["min_weight"] = scheme_named(keywords["method"]).default_min_weight
     of_priors = _stored_priors(given, keywords, stored) if stored else _new_priors(given, keywords, priors)
-    options = Options.from_keywords(defaults | keywords, of_priors)
+    return Options.from_keywords(defaults | keywords, of_priors)
+
+
+def resolve(given: Keywords, *, priors: Sequence[ListedPrior] = (), stored: Options | None = None) -> Options:
+    """Return the options of a new result with these `priors`, or of one that replaces a `stored` one.
+
+    What is not given stays as it is stored, but a new method starts from its default tuning.
+    """
+    options = _combined(given, priors, stored)
     _check(given, options)
     return options
 
@@ -188,12 +190,20 @@ def _keeping_columns(options: Options, scans: ScanPlan) -> Options:
     return replace(options, reading=replace(options.reading, keep_column=tuple(distinct.values())))
 
 
-def _request(given: Keywords, options: Options, scans: ScanPlan) -> Request:
+def _request(given: Keywords, options: Options, scans: ScanPlan, stored: Options | None = None) -> Request:
+    options, changed = _keeping_columns(options, scans), set(given)
+    now = options.to_keywords()
+    if stored:
+        before = _combined(
+            {}, (), stored
+        ).to_keywords()  # with the defaults of options that are newer than it
+        changed |= {name for name in declared_options(*_STORED_GROUPS) if now.get(name) != before.get(name)}
+    not_stored = {name: value for name, value in given.items() if name not in now}
     return Request(
-        options=_keeping_columns(options, scans),
+        options=options,
         scans=scans,
-        given=frozenset(given),
-        files=tuple(files_in(given)),
+        changed=frozenset(changed),
+        files=files_in(not_stored, now, *map(prior_to_keywords, options.priors[1:])),
         report=from_keywords(OutputOptions, given).report,
     )
 
@@ -201,18 +211,16 @@ def _request(given: Keywords, options: Options, scans: ScanPlan) -> Request:
 def request_run(given: Keywords, prior: Any) -> Request:
     """Return the request for a new result. `prior` is the argument of `pv.run`."""
     priors = list_priors(prior, given.get("priors"))
-    options = resolve(given, priors=priors)
-    request = _request(given, options, plan_scans(from_keywords(RegionOptions, given)))
-    files = (*request.files, *(path for listed in priors for path in files_in(listed.own)))
-    return replace(request, files=files, priors=tuple(listed.source for listed in priors))
+    request = _request(given, resolve(given, priors=priors), plan_scans(from_keywords(RegionOptions, given)))
+    return replace(request, priors=tuple(listed.source for listed in priors))
 
 
 def request_weigh(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
-    return _request(given, resolve(given, stored=stored), scans)
+    return _request(given, resolve(given, stored=stored), scans, stored)
 
 
 def request_scan(given: Keywords, stored: Options, scans: ScanPlan) -> Request:
     options = resolve(given, stored=stored)
     annotating = not given.keys().isdisjoint(declared_options("Annotation", "Replication"))
     asked = from_keywords(RegionOptions, given)
-    return _request(given, options, plan_scans(asked, scans, annotating=annotating))
+    return _request(given, options, plan_scans(asked, scans, annotating=annotating), stored)

@@ -46,6 +46,7 @@ class Provenance:
     """How and from what a result was made. Each field is a key of summary.json."""
 
     stamps: Stamps = field(default_factory=dict)
+    files_read: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by the option that names them
     batch: BatchRow | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
     written: str = ""

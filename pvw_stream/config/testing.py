@@ -8,18 +8,19 @@ from pvw_stream.option_fields import (
     COUNT,
     PROBABILITY,
     Keywords,
+    Parts,
     each,
     file,
-    file_or_none,
     items_of,
     length,
     nothing,
     number,
     option,
+    path_option,
     text,
 )
 from pvw_stream.quantities import parse_bases
-from pvw_stream.reference.panel_files import reference_or_none
+from pvw_stream.reference.panel_files import panel_inputs, reference_or_none
 
 MAX_WINDOW_SIZES = 16
 DEFAULT_WINDOWS, DEFAULT_COMBINE = "10kb,100kb,1Mb,10Mb", "hmp"
@@ -46,8 +47,6 @@ def window_sizes(value: Any, option: str = "--windows") -> tuple[int, ...]:
 
 def _effective_tests(value: Any, option: str) -> float | str:
     word = str(value).strip().lower()
-    if word == "none":
-        return ""
     if word == FROM_PANEL:
         return FROM_PANEL
     tests: float = number("a number of 1 or more (such as 1e6), panel or none", lambda x: x >= 1)(
@@ -66,6 +65,7 @@ class ProcedureOptions:
         _effective_tests,
         "Hold the error rate for loci, where the variants amount to M independent tests. 1e6 matches the "
         "usual 5e-8; panel measures it in --ld-reference.",
+        none="",
     )
     threshold: float | None = option("P", PROBABILITY, "A level per test, such as 5e-8, instead of --alpha.")
     total_tests: int | None = option("N", COUNT, "Tests in the whole study, if the file holds only some.")
@@ -116,20 +116,28 @@ def overruled_levels(given: Keywords) -> set[str]:
     return overruled
 
 
+def parts_from_the_panel(keywords: Keywords) -> Parts:
+    """Return the parts that the LD panel shapes. With --effective-tests panel, it also sets the level."""
+    return ("findings", "weights") if keywords.get("effective_tests") == FROM_PANEL else ("findings",)
+
+
 @dataclass(frozen=True)
 class LocusOptions:
     locus_distance: int = option("SIZE", parse_bases, "Hits at most this far apart form one locus.", "500kb")
-    blocks: str | None = option("FILE", file_or_none, "LD blocks (BED): the hits in a block form one locus.")
-    genes: str | None = option(
-        "FILE",
-        file_or_none,
+    blocks: str | None = path_option(
+        "LD blocks (BED): the hits in a block form one locus.", stale=("blocks",)
+    )
+    genes: str | None = path_option(
         "Genes, to name the nearest: GTF, GFF3, BED, gene.loc or a table.",
+        stale=("genes",),
         group="Annotation",
     )
-    ld_reference: str | None = option(
-        "PREFIX",
-        reference_or_none,
+    ld_reference: str | None = path_option(
         "PLINK .bed or .pgen files, to tell signals apart by r². One set, or one per chromosome.",
+        reference_or_none,
+        "PREFIX",
+        files=panel_inputs,
+        stale=parts_from_the_panel,
         group="Annotation",
     )
     clump_r2: float = option(
@@ -137,6 +145,7 @@ class LocusOptions:
         PROBABILITY,
         "With --ld-reference, the least r² of a hit to its signal's lead.",
         0.1,
+        needs="ld_reference",
         group="Annotation",
     )
     clump_distance: int | None = option(
@@ -156,13 +165,13 @@ class RegionOptions:
     """What one command adds to a result's scans. Only a new result takes the default windows."""
 
     windows: tuple[int, ...] | None = option(
-        "SIZES", window_sizes, "Sizes of sliding windows, or none.", DEFAULT_WINDOWS, unset=nothing
+        "SIZES", window_sizes, "Sizes of sliding windows, or none.", DEFAULT_WINDOWS, unset=nothing, none=()
     )
     step: int | None = option("SIZE", length, "Distance between window starts, instead of half a window.")
-    regions: tuple[str, ...] = option(
-        "FILE",
-        each(file),
+    regions: tuple[str, ...] = path_option(
         "Genes or LD blocks to test, in any format of --genes.",
+        each(file),
+        none=None,
         repeatable=True,
         unset=tuple,
     )

@@ -5,16 +5,18 @@ z² on their product is a study's inflation, and that of z·z₀ is the null cov
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
 
-from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 
 STRETCHES = 1 << 16  # of the genome, numbered in its order
 BLOCKS = 200  # of neighbouring stretches, with about as many variants each. The jackknife leaves each out
 LARGEST_CHI_SQUARE = 30  # for inflation. A few stronger variants would decide the fit
+_OUTLYING = 2  # standard errors
+_SD_PER_MEDIAN = 1.4826  # of the size of a normal deviation
 _TERMS = 5  # that `_terms` gives
 _LEAST_SPREAD = 1e-9  # of the scores, as a share of their mean square
 # For the plot: twenty bins for each tenfold rise in the score, from 1 to 10,000, pooled into 25 points.
@@ -35,9 +37,8 @@ class ScoredPairs:
     other_z: Floats
     other_n: Floats
 
-    def below(self, largest: float) -> "ScoredPairs":
-        """Return the variants whose z·other_z is known, and is less than `largest`."""
-        kept = np.flatnonzero(self.z * self.other_z < largest)
+    def where(self, wanted: Bools) -> "ScoredPairs":
+        kept = np.flatnonzero(wanted)
         if len(kept) == len(self.z):
             return self
         return ScoredPairs(*(getattr(self, each.name).take(kept) for each in fields(self)))
@@ -71,6 +72,7 @@ class Regression:
     slope_per_score: float
     binned_scores: Floats
     binned_products: Floats
+    outlying: tuple[range, ...] = ()  # the stretches of each block that alone sways the intercept
 
 
 Variance = Callable[[ScoredPairs, Line], Floats]  # of z·other_z, given the line for its mean
@@ -143,9 +145,17 @@ def _last_sums(
     return by_block, by_bin
 
 
-def _jackknife_se(by_block: Floats) -> float:
-    without_each, _ = _least_squares(by_block.sum(axis=1, keepdims=True) - by_block)
-    return float(np.sqrt((BLOCKS - 1) * np.var(without_each)))
+def _without_each(by_block: Floats) -> Floats:
+    """Return the intercept without each block in turn."""
+    return _least_squares(by_block.sum(axis=1, keepdims=True) - by_block)[0]
+
+
+def _outlying(without_each: Floats, block_of: Ints) -> tuple[range, ...]:
+    """Return the blocks that alone move the intercept by over twice the standard error of typical ones."""
+    sway = np.abs(without_each - np.median(without_each))
+    typical_se = _SD_PER_MEDIAN * np.median(sway[np.unique(block_of)]) * np.sqrt(BLOCKS - 1)
+    blocks = np.flatnonzero(sway > _OUTLYING * typical_se)
+    return tuple(range(*np.searchsorted(block_of, [block, block + 1]).tolist()) for block in blocks)
 
 
 def _points(by_bin: Floats) -> tuple[Floats, Floats]:
@@ -157,16 +167,24 @@ def _points(by_bin: Floats) -> tuple[Floats, Floats]:
     return x[filled] / weight[filled], y[filled] / weight[filled]
 
 
-def _regress(given: Chunks[ScoredPairs], variance: Variance, largest: float) -> Regression | None:
-    """Fit three times, each with the variances from the line before. Products from `largest` are left out."""
-    chunks = Chunks(given.count, lambda index: given.read(index).below(largest), given.threads)
+def _regress(
+    given: Chunks[ScoredPairs], variance: Variance, is_used: Callable[[ScoredPairs], Bools]
+) -> Regression | None:
+    """Fit three times, each with the variances from the line before."""
+
+    def read(index: int) -> ScoredPairs:
+        pairs = given.read(index)
+        return pairs.where(is_used(pairs))
+
+    chunks = Chunks(given.count, read, given.threads)
     line, sizes, total_n = _first_fit(chunks)
     variants = int(sizes.sum())
     if variants < BLOCKS:
         return None
     block_of = np.minimum((np.cumsum(sizes) - sizes) * BLOCKS // variants, BLOCKS - 1)
     by_block, by_bin = _last_sums(chunks, variance, _fit_again(chunks, variance, line), block_of)
-    line, se = _line(by_block.sum(axis=1)), _jackknife_se(by_block)
+    line, without_each = _line(by_block.sum(axis=1)), _without_each(by_block)
+    se = float(np.sqrt((BLOCKS - 1) * np.var(without_each)))
     if np.isnan(se):
         return None
     mean_n = total_n / variants
@@ -178,19 +196,25 @@ def _regress(given: Chunks[ScoredPairs], variance: Variance, largest: float) -> 
         slope_per_score=line.slope * mean_n,
         binned_scores=reach / mean_n,
         binned_products=products,
+        outlying=_outlying(without_each, block_of),
     )
 
 
 def regress_squares(study: Chunks[ScoredPairs]) -> Regression | None:
     """Return the regression of one study's z², or None if the scores are too few or all alike."""
-    return _regress(study, lambda pairs, line: 2 * line.variance_at(pairs.reach) ** 2, LARGEST_CHI_SQUARE)
+
+    def variance(pairs: ScoredPairs, line: Line) -> Floats:
+        return 2 * line.variance_at(pairs.reach) ** 2
+
+    return _regress(study, variance, lambda pairs: pairs.z * pairs.other_z < LARGEST_CHI_SQUARE)
 
 
 def regress_products(studies: Chunks[ScoredPairs], own: Line, other: Line) -> Regression | None:
     """Return the regression of z·other_z, or None if the scores are too few or all alike.
 
     `own` and `other` are the lines of `regress_squares` for the two studies. No variant is left out for its
-    size: that would bend the line of two studies with shared signal, and so feign shared samples.
+    size: that would bend the line of two studies with shared signal, and so feign shared samples. Only
+    the `outlying` blocks of a first fit are, such as one with a locus of huge effect in both studies.
     """
 
     def variance(pairs: ScoredPairs, line: Line) -> Floats:
@@ -198,4 +222,14 @@ def regress_products(studies: Chunks[ScoredPairs], own: Line, other: Line) -> Re
         of_other = other.variance_at(pairs.score * pairs.other_n)
         return of_own * of_other + line.at(pairs.reach) ** 2
 
-    return _regress(studies, variance, np.inf)
+    def is_known(pairs: ScoredPairs) -> Bools:
+        return ~np.isnan(pairs.z * pairs.other_z)
+
+    first = _regress(studies, variance, is_known)
+    if not (first and first.outlying):
+        return first
+    is_typical = np.ones(STRETCHES, bool)
+    for stretches in first.outlying:
+        is_typical[stretches.start : stretches.stop] = False
+    second = _regress(studies, variance, lambda pairs: is_known(pairs) & is_typical.take(pairs.stretch))
+    return second and replace(second, outlying=first.outlying)

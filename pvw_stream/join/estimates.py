@@ -30,10 +30,15 @@ class Intercept:
             return None
         return self.estimate, self.se
 
+    def gives(self, inflation: float | None) -> bool:
+        """Return whether --inflation auto would divide by this `inflation`, which is None for 1."""
+        return self.estimate is not None and max(1, self.estimate) == (inflation or 1)
+
 
 @dataclass(frozen=True)
 class CrossIntercept(Intercept):
     prior_inflation: float | None = None  # the prior's own intercept
+    outlying: tuple[str, ...] = ()  # the strongest variant of each block that was left out for its sway
 
 
 @dataclass(frozen=True)
@@ -43,3 +48,4 @@ class ScoreRegression:
     inflation: Intercept  # before --inflation
     overlap: tuple[CrossIntercept, ...]  # for each prior, after --inflation
     scores_left_out: Mapping[str, int] = field(default_factory=dict)  # by reason, beside those not matched
+    inflation_from: str | None = None  # the earlier scores that --inflation auto was taken from, if not these

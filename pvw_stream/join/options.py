@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pvw_stream.errors import OptionError
 from pvw_stream.genome.chromosomes import parse_range
-from pvw_stream.option_fields import each, file_or_none, number, option, or_auto
+from pvw_stream.option_fields import each, number, option, or_auto, path_option
 from pvw_stream.sumstats.options import ReadOptions
 
 
@@ -29,10 +29,12 @@ class PriorOptions:
         or_auto(number("a number between -1 and 1, or auto", lambda x: -1 < x < 1)),
         "Null correlation of the studies' z-scores, due to shared samples; or auto, with --ld-scores.",
         group="Weights",
+        stale=("overlaps",),
+        lasting=True,
     )
     overlap_estimated: bool = field(default=False, kw_only=True)  # it was auto. `overlap` is what was applied
-    chain: str | None = option(
-        "FILE", file_or_none, "Lift the prior to the current study's genome build with this chain file."
+    chain: str | None = path_option(
+        "Lift the prior to the current study's genome build with this chain file."
     )
 
 
@@ -44,10 +46,11 @@ class MatchOptions:
     unmatched: str = option(
         "keep|drop", None, "Keep variants without a prior at weight 1, or drop them.", "keep"
     )
-    exclude: tuple[str, ...] = option(
-        "RANGE|FILE",
-        each(_exclusion),
+    exclude: tuple[str, ...] = path_option(
         "Leave out chr:start-end, or the regions of a BED file.",
+        each(_exclusion),
+        "RANGE|FILE",
+        none=None,
         repeatable=True,
         unset=tuple,
     )

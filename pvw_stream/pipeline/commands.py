@@ -1,4 +1,4 @@
-"""The commands that write a result, each as its steps in order."""
+"""The commands that write a result."""
 
 import os
 from collections.abc import Callable
@@ -19,14 +19,14 @@ from pvw_stream.config.scan_plan import ScanPlan
 from pvw_stream.option_fields import Keywords
 from pvw_stream.pipeline.build import Build
 from pvw_stream.pipeline.commit import finish
-from pvw_stream.pipeline.messages import announce
+from pvw_stream.pipeline.parts import make_again, make_all
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.query.formats import open_result
 from pvw_stream.results import Results
 from pvw_stream.runtime.chunks import allowing_underflow
 from pvw_stream.steps.studies.reading import open_studies
-from pvw_stream.store.parts import PARTS, files_to_keep, stale_parts
 from pvw_stream.store.transaction import changing
+from pvw_stream.wording.result import announce
 
 Folder = str | os.PathLike[str]
 
@@ -46,7 +46,8 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
         changing(Path(out), job, replaceable=lambda _: force) as folder,
         Reporter(folder, job, wanted=request.report) as report,
     ):
-        summary = finish(Build(request, PARTS, folder, job, report).run(studies), folder, job, report)
+        build = Build(request, folder, job, report, studies=studies)
+        summary = finish(make_all(build), folder, job, report)
     announce(summary)
     return Results(out)
 
@@ -72,9 +73,8 @@ def _update(
         request = make_request(
             given, old.options, ScanPlan(old.scanned.scans, stored.small_table("region_sets"))
         )
-        stale = stale_parts([part], request.changed_from(old.options), stored.format_version)
-        folder.carry(*files_to_keep(stale))
         with Reporter(folder, job, wanted=request.report) as report:
-            summary = finish(Build(request, stale, folder, job, report).update(stored), folder, job, report)
+            build = Build(request, folder, job, report, stored=stored)
+            summary = finish(make_again(build, part), folder, job, report)
     announce(summary)
     return Results(out)

@@ -3,6 +3,7 @@
 from pvw_stream.config.summary import Summary
 from pvw_stream.join.estimates import Intercept
 from pvw_stream.quantities import counted, file_name, listed, shortened
+from pvw_stream.wording.confounding import earlier_scores, left_out_blocks
 
 REFERENCES = {
     "Bulik-Sullivan et al. 2015a": (
@@ -32,6 +33,8 @@ def sentences(summary: Summary) -> list[str]:
         )
     if options.reading.inflation:
         source = ", an estimate from LD score regression" if options.confounding.inflation_estimated else ""
+        if earlier := earlier_scores(summary):
+            source += f" with {earlier}"
         said.append(
             f"The current study's χ² statistics were divided by {options.reading.inflation:g}{source}."
         )
@@ -39,7 +42,8 @@ def sentences(summary: Summary) -> list[str]:
     for prior, intercept in zip(options.priors, found.overlap if found else (), strict=False):
         if intercept.estimate is not None:
             name = shortened(prior.name) if len(options.priors) > 1 else "the prior"
-            overlaps.append(f"{_with_se(intercept)} with {name}")
+            without = f", leaving out {left_out_blocks(intercept)} as outlying" if intercept.outlying else ""
+            overlaps.append(f"{_with_se(intercept)} with {name}{without}")
     if overlaps:
         said.append(f"The cross-trait intercept (Bulik-Sullivan et al. 2015b) was {listed(overlaps)}.")
     return said

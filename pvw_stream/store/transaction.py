@@ -103,8 +103,10 @@ class Transaction:
             for table in tables:
                 write(table)
 
-    def has_table(self, name: str) -> bool:
-        return self.path(table_path(name)).exists()
+    def forget_tables(self) -> None:
+        """Forget what has been read of the tables, so that some can be written anew."""
+        self.tables.close()
+        self.tables = Tables(self._folder, partial(_open_built, self._folder))
 
     def write_tsv(self, name: str, schema: pa.Schema, tables: Iterable[pa.Table], threads: int = 1) -> None:
         """Write one of the files for people, at the top of the folder."""

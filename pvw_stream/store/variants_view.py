@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvw_stream.config.options import Options
-from pvw_stream.runtime.arrow_tables import nullable, numbers, whole
-from pvw_stream.runtime.chunks import Bools, Floats, Ints
+from pvw_stream.runtime.arrow_tables import nullable, numbers
+from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import EFFECTS, KEPT, VARIANTS, prior_table
 from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.tables import Tables
@@ -30,12 +30,6 @@ class PriorScale:
     @classmethod
     def of(cls, options: Options) -> "PriorScale":
         return cls(options.weighting.phi, options.overlap)
-
-
-def unsigned(joined: pa.Table) -> Bools:
-    """Return which matched rows have no aligned sign. `match` must be a dictionary column."""
-    match = whole(joined["match"])
-    return numbers(pc.equal(match.dictionary, "unsigned")).take(numbers(match.indices))
 
 
 def size_ratio(joined: pa.Table) -> Floats:

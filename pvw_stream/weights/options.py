@@ -9,12 +9,15 @@ from typing import Any
 from pvw_stream.option_fields import (
     NOT_NEGATIVE,
     SHARE,
-    file_or_none,
+    file,
     nothing,
     number,
     option,
+    options_in,
+    path_option,
     text,
 )
+from pvw_stream.paths import covariate_inputs
 
 # --method, and its class in schemes/. `pvw compare` lists them in this order.
 SCHEMES = {
@@ -33,17 +36,13 @@ SCHEMES = {
 }
 
 
-def _files_or_none(value: Any, option: str) -> str:
+def _covariate_path(value: Any, option: str) -> str:
     """Return the absolute path of a file or folder, or of a pattern or prefix that some file has."""
     path = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
     folder, name = os.path.split(path)
-    if (
-        path
-        and name.lower() != "none"
-        and (os.path.isdir(path) or glob.glob(f"{name}*", root_dir=folder or None))
-    ):
+    if path and (os.path.isdir(path) or glob.glob(f"{name}*", root_dir=folder or None)):
         return os.path.abspath(path)
-    return file_or_none(value, option)
+    return file(value, option)
 
 
 @dataclass(frozen=True)
@@ -55,6 +54,7 @@ class WeightOptions:
         "Favour the prior's direction, test it alone, or ignore signs.",
         "both",
         unset=nothing,  # the default gives way to files without signs
+        lasting=True,
     )
     min_weight: float = option(
         "X",
@@ -66,23 +66,27 @@ class WeightOptions:
     max_weight: float | None = option(
         "X", number("a number, 1 or more", lambda x: x >= 1), "Upper bound on weights."
     )
-    phi: float = option("X", NOT_NEGATIVE, "Multiplies the prior's variance.", 1.0)
-    groups: str | None = option("FILE", file_or_none, "A table of ids and groups, or a BED file.")
+    phi: float = option("X", NOT_NEGATIVE, "Multiplies the prior's variance.", 1.0, stale=("moments",))
+    groups: str | None = path_option("A table of ids and groups, or a BED file.", stale=("group_labels",))
     group_column: str | None = option(
-        "NAME", text, "The column of groups, in --groups or else the current study."
+        "NAME", text, "The column of groups, in --groups or else the current study.", column_of="groups"
     )
-    weights: str | None = option("FILE", file_or_none, "A table of ids and weights.")
+    weights: str | None = path_option("A table of ids and weights.", stale=("custom_weights",))
     weight_column: str | None = option(
-        "NAME", text, "The column of weights, in --weights or else the current study."
+        "NAME", text, "The column of weights, in --weights or else the current study.", column_of="weights"
     )
-    covariate: str | None = option(
-        "FILE",
-        _files_or_none,
+    covariate: str | None = path_option(
         "A score or class for each variant, for adaptive: a BED file, or a table (a folder, prefix or quoted "
         "pattern if there are several).",
+        _covariate_path,
+        files=covariate_inputs,
+        stale=("covariate",),
     )
     covariate_column: str | None = option(
-        "NAME", text, "The column of the covariate, in --covariate or else the current study."
+        "NAME",
+        text,
+        "The column of the covariate, in --covariate or else the current study.",
+        column_of="covariate",
     )
     # The schemes' own options. They stay plain values until `scheme_of` is called, so that a result can be
     # opened without importing SciPy.
@@ -95,9 +99,5 @@ class WeightOptions:
     @property
     def study_columns(self) -> list[str]:
         """Return the columns of the current study that give groups, weights or the covariate."""
-        sources = [
-            (self.groups, self.group_column),
-            (self.weights, self.weight_column),
-            (self.covariate, self.covariate_column),
-        ]
-        return [column for file, column in sources if column and not file]
+        columns = [each for each in options_in(self) if each.column_of and not getattr(self, each.column_of)]
+        return [name for each in columns if (name := getattr(self, each.name))]

@@ -4,15 +4,17 @@ import math
 from collections.abc import Iterator
 
 from pvw_stream.config.summary import Summary
+from pvw_stream.inference.ld_score_regression import BLOCKS
 from pvw_stream.join import overlap
-from pvw_stream.join.estimates import LARGEST_SE, Intercept
-from pvw_stream.quantities import counted
+from pvw_stream.join.estimates import LARGEST_SE, CrossIntercept, Intercept, ScoreRegression
+from pvw_stream.quantities import counted, file_name, listed
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, about, notice, warning
 
 _DOUBTFUL_SE = 0.03
 _FEW_VARIANTS = 50_000
 _NOTABLE_INFLATION = 1.05
+_BLOCKS_NAMED = 5
 _BEYOND_NOISE = 3  # standard errors
 
 
@@ -33,9 +35,27 @@ def _doubts(intercept: Intercept, what: str) -> Iterator[Message]:
         )
 
 
-def _inflation(summary: Summary, intercept: Intercept) -> Iterator[Message]:
+def earlier_scores(summary: Summary) -> str | None:
+    """Return what to call the scores behind --inflation auto, if `pvw weigh` has since been given others."""
+    found, options = summary.joined.ld_score_regression, summary.options
+    if not (found and options.confounding.inflation_estimated) or found.inflation.gives(
+        options.reading.inflation
+    ):
+        return None
+    return f"the scores of {file_name(found.inflation_from)}" if found.inflation_from else "earlier scores"
+
+
+def _inflation(summary: Summary, regression: ScoreRegression) -> Iterator[Message]:
+    intercept, applied = regression.inflation, summary.options.reading.inflation or 1
     yield from _doubts(intercept, "LD score intercept")
-    usable, applied = intercept.usable(), summary.options.reading.inflation or 1
+    usable, done = intercept.usable(), f"divided χ² by {applied:g}" if applied > 1 else "changed nothing"
+    if earlier := earlier_scores(summary):
+        now = f" These scores give an intercept of {usable[0]:.3f} (SE {usable[1]:.3f})." if usable else ""
+        yield warning(
+            f"--inflation auto {done} on {earlier}, and `pvw weigh` cannot change that.{now} To apply them, "
+            "use `pvw run` again with the new --ld-scores."
+        )
+        return
     if not usable:
         return
     estimate, se = usable
@@ -48,7 +68,6 @@ def _inflation(summary: Summary, intercept: Intercept) -> Iterator[Message]:
             f"about {cost:.1%}. `pvw run --inflation auto` divides χ² by it."
         )
     elif summary.options.confounding.inflation_estimated:
-        done = f"divided χ² by {applied:g}" if applied > 1 else "changed nothing"
         cost = overlap.inflated_error_rate(max(1, (estimate + 2 * se) / applied), variants)
         kind = warning if se / applied > _DOUBTFUL_SE else notice
         yield kind(
@@ -57,9 +76,21 @@ def _inflation(summary: Summary, intercept: Intercept) -> Iterator[Message]:
         )
 
 
-def _overlap(summary: Summary, number: int, intercept: Intercept) -> Iterator[Message]:
+def left_out_blocks(intercept: CrossIntercept) -> str:
+    """Return the blocks that a regression left out, named by their strongest variants."""
+    count, shown = len(intercept.outlying), list(intercept.outlying[:_BLOCKS_NAMED])
+    places = listed([*shown, f"{count - len(shown)} more"] if count > len(shown) else shown)
+    return f"{count} of its {BLOCKS} blocks (around {places})"
+
+
+def _overlap(summary: Summary, number: int, intercept: CrossIntercept) -> Iterator[Message]:
     options, variants = summary.options.priors[number], summary.joined.variants
     yield from _doubts(intercept, "cross-trait LD score intercept")
+    if intercept.outlying:
+        yield notice(
+            f"The cross-trait intercept leaves out {left_out_blocks(intercept)}, which alone would sway it, "
+            "as a locus of large effect in both studies does. Those variants are still tested."
+        )
     usable, applied = intercept.usable(), options.overlap or 0
     if not usable:
         return
@@ -93,7 +124,7 @@ def messages(summary: Summary) -> Iterator[Message]:
     if found.scores_left_out:
         reasons = [f"{count:,} {reason.replace('_', ' ')}" for reason, count in found.scores_left_out.items()]
         yield notice(f"These LD scores were left out: {', '.join(reasons)}.")
-    yield from about(joined.current, _inflation(summary, found.inflation))
+    yield from about(joined.current, _inflation(summary, found))
     if not scheme_of(summary.options.weighting).needs_prior:
         return
     for number, (prior, intercept) in enumerate(zip(joined.priors, found.overlap, strict=True)):

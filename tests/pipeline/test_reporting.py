@@ -93,7 +93,7 @@ def test_a_failing_command_ends_its_second_process(out, started, monkeypatch):
         raise OSError(errno.ENOSPC, "")
 
     before = snapshot(out)
-    monkeypatch.setattr("pvw_stream.pipeline.build.scan_regions", fill_the_disk)
+    monkeypatch.setattr("pvw_stream.pipeline.parts.scan_regions", fill_the_disk)
     with pytest.raises(pv.ResultError, match="disk space"):
         pv.weigh(out, threads=2)
     assert snapshot(out) == before

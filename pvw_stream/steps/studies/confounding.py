@@ -4,16 +4,14 @@ import math
 from dataclasses import replace
 
 from pvw_stream.config.options import Options
+from pvw_stream.config.summary import Summary
 from pvw_stream.errors import InputError
-from pvw_stream.join.deflate import with_inflation
 from pvw_stream.join.estimates import LARGEST_SE, CrossIntercept, Intercept, ScoreRegression
 from pvw_stream.join.records import Joined
 from pvw_stream.reference.ld_scores import read_scores
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.studies.joining import MatchedStudies
-from pvw_stream.steps.studies.lookup import LookupCounts, OtherTable, look_up, look_up_staged
+from pvw_stream.steps.studies.lookup import OtherTable, look_up
 from pvw_stream.steps.studies.score_regression import ScoredVariants
-from pvw_stream.steps.studies.tested_statistics import MatchedStatistics, StoredStatistics
 from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import StudyRecord
 
@@ -65,51 +63,47 @@ def with_estimated_overlaps(options: Options, joined: Joined) -> Options:
     return replace(options, priors=tuple(priors))
 
 
-def _scores(options: Options) -> OtherTable:
-    prefix = options.confounding.ld_scores
-    assert prefix
-    return OtherTable("--ld-scores", read_scores(prefix))
+def _scores_behind_inflation(old: Summary | None, options: Options, found: Intercept) -> str | None:
+    """Return the scores that gave a stored result's --inflation auto, if others give another intercept."""
+    before = old.joined.ld_score_regression if old else None
+    if not (old and before and options.confounding.inflation_estimated) or found.gives(
+        options.reading.inflation
+    ):
+        return None
+    return before.inflation_from or old.options.confounding.ld_scores
 
 
-def _record(
-    counts: LookupCounts, scored: ScoredVariants, inflation: Intercept, overlaps: tuple[CrossIntercept, ...]
-) -> ScoreRegression:
+def estimate(
+    tables: Tables, joined: Joined, options: Options, old: Summary | None, job: Job
+) -> tuple[ScoreRegression | None, float | None]:
+    """Return the estimates from any --ld-scores, and what the current χ² are to be divided by.
+
+    Only a new result settles --inflation auto. One that replaces an `old` one keeps its divisor.
+    """
+    prefix, divisor = options.confounding.ld_scores, options.reading.inflation
+    if not prefix:
+        return None, divisor
+    with job.stage(_STAGE):
+        other = OtherTable("--ld-scores", read_scores(prefix))
+        scores = look_up(tables, joined, other, autosomes=options.reading.autosomes, job=job)
+        scored = ScoredVariants(tables, scores, joined.studies, job, divided_by=divisor or 1)
+        inflation = scored.inflation()
+        if options.confounding.inflation_estimated and not old:
+            divisor = _inflation_to_apply(inflation)
+        overlaps = scored.overlaps(divisor or 1)
+    counts = scores.counts
     left_out = {
         "duplicate": counts.duplicates,
         "conflicting_duplicate": counts.conflicting_duplicates,
         "ambiguous": counts.ambiguous,
         "empty": scored.empty_scores,
     }
-    left_out = {reason: count for reason, count in left_out.items() if count}
-    return ScoreRegression(counts.rows_read, scored.count, inflation, overlaps, left_out)
-
-
-def estimate_before_joining(
-    studies: MatchedStudies, options: Options, job: Job
-) -> tuple[ScoreRegression, MatchedStudies, Options]:
-    """Return the estimates for a new result, and its studies and options under any `--inflation auto`."""
-    with job.stage(_STAGE):
-        current, autosomes = studies.current, options.reading.autosomes
-        scores = look_up_staged(current, _scores(options), autosomes=autosomes, job=job)
-        statistics = MatchedStatistics(studies, job, divided_by=options.reading.inflation or 1)
-        records = [current.study, *(prior.study for prior in studies.priors)]
-        scored = ScoredVariants(statistics, scores, records, job)
-        inflation = scored.inflation()
-        if options.confounding.inflation_estimated:
-            divisor = _inflation_to_apply(inflation)
-            options = replace(options, reading=replace(options.reading, inflation=divisor))
-            if divisor:
-                studies = replace(studies, current=with_inflation(current, divisor))
-        overlaps = scored.overlaps(options.reading.inflation or 1)
-    return _record(scores.counts, scored, inflation, overlaps), studies, options
-
-
-def estimate_in_result(tables: Tables, joined: Joined, options: Options, job: Job) -> ScoreRegression:
-    """Return the estimates for a joined table, whose --inflation stays as it is."""
-    with job.stage(_STAGE):
-        scores = look_up(tables, joined, _scores(options), autosomes=options.reading.autosomes, job=job)
-        statistics = StoredStatistics(tables, len(joined.priors), divided_by=options.reading.inflation or 1)
-        scored = ScoredVariants(statistics, scores, joined.studies, job)
-        inflation = scored.inflation()
-        overlaps = scored.overlaps(options.reading.inflation or 1)
-    return _record(scores.counts, scored, inflation, overlaps)
+    found = ScoreRegression(
+        scores_read=counts.rows_read,
+        scores_matched=scored.count,
+        inflation=inflation,
+        overlap=overlaps,
+        scores_left_out={reason: count for reason, count in left_out.items() if count},
+        inflation_from=_scores_behind_inflation(old, options, inflation),
+    )
+    return found, divisor

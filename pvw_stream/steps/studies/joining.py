@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,9 +10,10 @@ import pyarrow as pa
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome import coordinates
 from pvw_stream.genome.chromosomes import HUMAN_AUTOSOMES, parse_range
-from pvw_stream.join.align import Aligner
+from pvw_stream.join.align import Aligner, Tally
 from pvw_stream.join.assemble import Assembly
 from pvw_stream.join.choose_keys import choose_keys, rows_without_key
+from pvw_stream.join.deflate import with_inflation
 from pvw_stream.join.describe import MatchedPrior, after_join, describe_prior
 from pvw_stream.join.diagnosis import examples, likely_cause
 from pvw_stream.join.lift import lift_prior
@@ -133,12 +134,17 @@ class MatchedStudies:
 
     current: Staged
     priors: Sequence[MatchedPrior]
+    names: Sequence[str]  # of the priors
     aligners: Sequence[Aligner]  # one for each prior, or one that matches nothing
     typical_n: float
     lender: tuple[int, Chromosomes] | None
     drop_unmatched: bool
     exclude: pa.Table
     autosomes: int
+
+    def with_inflation(self, divisor: float) -> "MatchedStudies":
+        """Return the studies, to be joined as if the current one had been read with --inflation."""
+        return replace(self, current=with_inflation(self.current, divisor))
 
     def assembly(self, job: Job) -> Assembly:
         return Assembly(
@@ -174,6 +180,7 @@ def match_studies(
         return MatchedStudies(
             current=current,
             priors=matched,
+            names=[prior.name for prior in priors],
             aligners=[prior.aligner for prior in matched] or [_without_prior(current, job)],
             typical_n=typical_n(current, job),
             lender=lender,
@@ -183,9 +190,11 @@ def match_studies(
         )
 
 
-def write_joined(studies: MatchedStudies, names: Sequence[str], folder: Transaction, job: Job) -> Joined:
-    """Write the variants and their priors, which have these `names`, in genome order as the joined table."""
-    current, aligners = studies.current, studies.aligners
+def write_joined(studies: MatchedStudies, folder: Transaction, job: Job) -> Joined:
+    """Write the variants and their priors in genome order as the joined table."""
+    current, aligners, names = studies.current, studies.aligners, studies.names
+    for aligner in aligners:
+        aligner.tally = Tally()  # the table may have been written before
     with job.stage("assemble"):
         assembly = studies.assembly(job)
         folder.write_table("joined", assembly.tables())

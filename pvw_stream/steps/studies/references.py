@@ -1,7 +1,5 @@
 """Keep the user's LD blocks and genes in the result, so that later commands do not need the files."""
 
-from collections.abc import Collection
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -20,8 +18,11 @@ from pvw_stream.store.transaction import Transaction
 _NAMES_KEPT = 5
 
 
-def _store_blocks(path: str, autosomes: int, folder: Transaction) -> None:
-    blocks = read_regions(path, autosomes)
+def store_blocks(options: Options, folder: Transaction) -> None:
+    path = options.loci.blocks
+    if not path:
+        return
+    blocks = read_regions(path, options.reading.autosomes)
     first, last = coordinates.region_coordinates(blocks, pc.unique(blocks["chrom"]))
     order = np.argsort(first)
     clashes = np.flatnonzero(first[order][1:] <= last[order][:-1])
@@ -32,22 +33,15 @@ def _store_blocks(path: str, autosomes: int, folder: Transaction) -> None:
     folder.write_table("blocks", [blocks.drop_columns("name")])
 
 
-def _store_genes(path: str, autosomes: int, folder: Transaction) -> None:
-    file = read_region_file(path, autosomes)
+def store_genes(options: Options, folder: Transaction) -> None:
+    path = options.loci.genes
+    if not path:
+        folder.write_table("genes", [], GENES)
+        return
+    file = read_region_file(path, options.reading.autosomes)
     genes, nameless = gene_table(file.rows, path)
     folder.write_table("genes", [genes], GENES)
     folder.write_table("gene_file", [pa.table([[file.build], [file.left_out + nameless]], schema=GENE_FILE)])
-
-
-def store_references(options: Options, stale: Collection[str], folder: Transaction) -> None:
-    """Read the files of blocks and genes whose parts are `stale`."""
-    loci, autosomes = options.loci, options.reading.autosomes
-    if "blocks" in stale and loci.blocks:
-        _store_blocks(loci.blocks, autosomes, folder)
-    if "genes" in stale and loci.genes:
-        _store_genes(loci.genes, autosomes, folder)
-    elif "genes" in stale:
-        folder.write_table("genes", [], GENES)
 
 
 def describe_genes(tables: Tables) -> GeneRecord:

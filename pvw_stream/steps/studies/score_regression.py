@@ -22,13 +22,14 @@ from pvw_stream.runtime.chunks import Chunks, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records, spans
 from pvw_stream.steps.studies.lookup import Lookup
-from pvw_stream.steps.studies.tested_statistics import Statistics
+from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import StudyRecord
 
 FEWEST_VARIANTS = 1000
 _CHANCE_SHARE = 0.05  # so few matches can be positions that coincide in two genome builds
 _ALL_ALIKE = "the LD scores hardly vary"
 _DECIMALS = 4  # of an estimate, so that the number shown is the number applied
+_GOLDEN = (5**0.5 - 1) / 2  # the fractions of its multiples spread evenly
 _SMALL_Z = 1.0  # an effect that is rounded to 0 is taken to have a smaller |z|
 _MOST_ROUNDED = 1 / 3  # of the effects. To count so many as 0 lowers a cross-trait intercept by about 2%
 
@@ -98,9 +99,11 @@ class ScoredVariants:
     """The tested variants that have an LD score, in a scratch file. The current one of `studies` is first."""
 
     def __init__(
-        self, statistics: Statistics, scores: Lookup, studies: Sequence[StudyRecord], job: Job
+        self, tables: Tables, scores: Lookup, studies: Sequence[StudyRecord], job: Job, *, divided_by: float
     ) -> None:
-        self._statistics, self._scores, self._studies, self._job = statistics, scores, studies, job
+        """Gather them, with the current χ² as they were before they were `divided_by` any --inflation."""
+        self._tables, self._scores, self._studies, self._job = tables, scores, studies, job
+        self._root = math.sqrt(divided_by)
         self._file = BlockFile(job.scratch)
         self._columns, *self._priors = (ColumnSpill(self._file) for _ in studies)
         count = scores.chunk_count
@@ -120,27 +123,35 @@ class ScoredVariants:
     def _gather(self, index: int) -> tuple[Ints, int]:
         """Write a chunk's variants that have a score. Return their coordinates, and the empty scores."""
         found = self._scores.chunk(index)
-        current, priors = self._statistics.read(index, np.flatnonzero(~np.isnan(found.value)))
-        if len(current.row):
-            of_scores = {"score": found.value.take(current.row), "score_row": found.row.take(current.row)}
-            self._columns.put(index, vars(current) | of_scores | {"n": _sample_sizes(current.n)})
-            for columns, prior in zip(self._priors, priors, strict=True):
-                columns.put(index, {"z": prior.z, "size": prior.size, "n": _sample_sizes(prior.n)})
-        return current.coordinate, int(np.count_nonzero((found.row >= 0) & np.isnan(found.value)))
+        tables, rows = self._tables, np.flatnonzero(~np.isnan(found.value))
+        coordinate = tables.coordinates(index).take(rows)
+        if len(rows):
+            current = tables.current(index, rows)
+            statistics = {"z": current.signed * self._root, "size": current.size * self._root}
+            where = {"row": tables.span(index)[0] + rows, "coordinate": coordinate}
+            of_scores = {"score": found.value.take(rows), "score_row": found.row.take(rows)}
+            self._columns.put(index, statistics | where | of_scores | {"n": _sample_sizes(current.n)})
+            for number, columns in enumerate(self._priors):
+                prior = tables.prior(index, number, rows)
+                columns.put(index, {"z": prior.signed, "size": prior.size, "n": _sample_sizes(prior.n)})
+        return coordinate, int(np.count_nonzero((found.row >= 0) & np.isnan(found.value)))
 
     def _number_stretches(self) -> None:
-        """Number the variants' stretches by position or, without that, by the order of the scores."""
-        last = self._coverage.last
-        lengths = np.zeros(max(last, default=0) + 1, np.int64)
-        lengths[list(last)] = list(last.values())
-        starts = np.cumsum(lengths) - lengths
+        """Number the variants' stretches by position or, if most lack one, by the order of the scores."""
+        coverage = self._coverage
+        lengths = np.zeros(max(coverage.last, default=0) + 1, np.int64)
+        lengths[list(coverage.last)] = list(coverage.last.values())
+        starts, unplaced_so_far = np.cumsum(lengths) - lengths, 0
         for index in self._indices:
-            if self._coverage.unplaced:
+            if coverage.unplaced > coverage.variants / 2:
                 along = self._columns.read(index, "score_row") / self._scores.counts.rows_read
             else:
                 coordinate = self._columns.read(index, "coordinate")
-                start = starts.take(coordinates.chromosome_of(coordinate))
+                start = starts.take(coordinates.chromosome_of(coordinate), mode="clip")
                 along = (start + coordinates.position_of(coordinate)) / (lengths.sum() + 1)
+                unplaced = np.flatnonzero(coordinates.position_of(coordinate) == 0)
+                along[unplaced] = (unplaced_so_far + np.arange(len(unplaced))) / max(1, coverage.unplaced)
+                unplaced_so_far += len(unplaced)
             self._columns.put(index, {"stretch": (along * STRETCHES).astype(np.intp)})
 
     def _pairs(self, statistics: Callable[[int], Sequence[Floats]]) -> Chunks[ScoredPairs]:
@@ -204,7 +215,8 @@ class ScoredVariants:
         if not share:
             return z
         rows = np.flatnonzero(np.isnan(z) & (columns.read(index, "size") < _SMALL_Z))
-        is_chosen = self._columns.read(index, "score_row")[rows] % 1000 < 1000 * share
+        # The rows of the joined table follow from the variants alone, whatever the order of any file.
+        is_chosen = self._columns.read(index, "row")[rows] * _GOLDEN % 1 < share
         z[rows[is_chosen]] = 0
         return z
 
@@ -238,4 +250,20 @@ class ScoredVariants:
         if regression is None or of_prior is None:
             return CrossIntercept(variants=coverage.variants, problem=problem or _ALL_ALIKE)
         found = CrossIntercept(**vars(_intercept(regression, coverage.chromosomes)))
-        return replace(found, prior_inflation=round(of_prior.line.intercept, _DECIMALS))
+        outlying = tuple(self._strongest_in(stretches, columns) for stretches in regression.outlying)
+        return replace(found, prior_inflation=round(of_prior.line.intercept, _DECIMALS), outlying=outlying)
+
+    def _strongest_in(self, stretches: range, prior: ColumnSpill) -> str:
+        """Return the position, or else the id, of the variant with the largest |z·z₀| in some stretches."""
+        largest, row = -1.0, 0
+        for index in self._indices:
+            stretch = self._columns.read(index, "stretch")
+            is_inside = (stretch >= stretches.start) & (stretch < stretches.stop)
+            size = np.nan_to_num(np.abs(self._columns.read(index, "z") * prior.read(index, "z"))) * is_inside
+            if size.max() > largest:
+                largest, row = size.max(), int(self._columns.read(index, "row")[size.argmax()])
+        index, place = divmod(row, self._tables.chunk_rows)
+        (variant,) = self._tables.read(
+            "joined", index, ["id", "chrom", "pos"], rows=np.array([place])
+        ).to_pylist()
+        return f"{variant['chrom']}:{variant['pos']}" if variant["pos"] else str(variant["id"])

@@ -1,7 +1,8 @@
 """Write each variant's prior mean η and standard deviation σ to arrays.zarr, for both passes to read."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 
+from pvw_stream.config.options import Options
 from pvw_stream.runtime.chunks import Chunks, Floats
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.weigh.variants import Moments
@@ -11,16 +12,19 @@ from pvw_stream.store.variants_view import PriorScale, read_eta_and_sigma
 from pvw_stream.store.zarr_arrays import Arrays
 
 
-def store_moments(scale: PriorScale, stale: Collection[str], folder: Transaction, job: Job) -> Moments:
-    """Write η and σ if they are `stale`, and return their readers."""
-    tables, arrays = folder.tables, Arrays(folder)
+def store_moments(options: Options, folder: Transaction, job: Job) -> None:
+    tables, scale = folder.tables, PriorScale.of(options)
 
     def compute(index: int) -> Sequence[Floats]:
         return read_eta_and_sigma(tables, index, scale)
 
-    if "moments" in stale:
-        with job.stage("moments"):
-            arrays.fill(["eta", "sigma"], Chunks(tables.chunk_count, compute, job.threads))
+    with job.stage("moments"):
+        Arrays(folder).fill(["eta", "sigma"], Chunks(tables.chunk_count, compute, job.threads))
+
+
+def stored_moments(folder: Transaction) -> Moments:
+    """Return the readers of η and σ in a result that is being written."""
+    arrays = Arrays(folder)
     return Moments(arrays.open("eta").read, arrays.open("sigma").read, arrays)
 
 

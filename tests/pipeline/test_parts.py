@@ -3,8 +3,8 @@
 import pytest
 
 import pvw_stream as pv
-from pvw_stream.config.options import RUN, declared_options
-from pvw_stream.store.parts import PARTS, stale_parts
+from pvw_stream.config.options import RUN, declared_options, parts_shaped_by
+from pvw_stream.pipeline.parts import PARTS, stale_parts
 from tests.support import random_pair, row, run_rows, write
 
 
@@ -18,10 +18,14 @@ def test_every_stored_file_belongs_to_one_part(tmp_path):
             assert sum(name.startswith(part.files) for part in PARTS.values()) == 1, name
 
 
-def test_parts_name_real_options_and_earlier_parts():
+def test_options_name_real_parts_and_parts_earlier_ones():
     names = list(PARTS)
+    for name, option in declared_options(*RUN).items():
+        parts = parts_shaped_by(name, {"effective_tests": "panel"})
+        assert set(parts) <= set(names)
+        assert bool(parts) == (option.group not in ("Output", "Resources")), name
+        assert bool(option.files) == ("FILE" in option.metavar or option.metavar == "PREFIX"), name
     for number, part in enumerate(PARTS.values()):
-        assert set(part.options) <= declared_options(*RUN).keys()
         assert set(part.follows) <= set(names[:number])
 
 
@@ -37,7 +41,8 @@ def test_parts_name_real_options_and_earlier_parts():
     ],
 )
 def test_a_change_reaches_what_depends_on_it(changed, version, stale):
-    assert stale_parts(["regions"], changed, version) == stale | {"regions", "report"}
+    reached = [part for name in changed for part in parts_shaped_by(name, {})]
+    assert stale_parts(["regions", *reached], version) == stale | {"regions", "report"}
 
 
 def cattle(tmp_path):

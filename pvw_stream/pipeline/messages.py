@@ -1,1 +1,0 @@
-from pvw_stream.wording.result import announce as announce

@@ -1,0 +1,290 @@
+"""The one list of steps: each part of a result, its files, what it follows and how it is made.
+
+`run`, `weigh` and `scan` all go down this list, and differ only in which parts are stale. Each option says
+which parts it shapes (see `Option.stale`).
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+
+from pvw_stream.config.checks import check_method
+from pvw_stream.config.options import parts_shaped_by, reading_options
+from pvw_stream.config.scan_plan import read_region_sets
+from pvw_stream.config.summary import Summary
+from pvw_stream.config.testing import FROM_PANEL
+from pvw_stream.pipeline.build import Build
+from pvw_stream.reference.ld_scores import check_scores
+from pvw_stream.schemas import ARRAYS, REPORT
+from pvw_stream.steps.findings.follow_up import SignalTables
+from pvw_stream.steps.findings.hits import FoundHits
+from pvw_stream.steps.findings.tables import find_signals, open_panel
+from pvw_stream.steps.regions.scanning import RegionSums, scan_regions
+from pvw_stream.steps.studies.confounding import estimate, with_estimated_overlaps
+from pvw_stream.steps.studies.covariate import store_covariate
+from pvw_stream.steps.studies.joining import check_cut_priors, check_joinable, match_studies, write_joined
+from pvw_stream.steps.studies.labels import store_labels
+from pvw_stream.steps.studies.reading import open_studies, read_and_settle_species
+from pvw_stream.steps.studies.references import store_blocks, store_genes
+from pvw_stream.steps.studies.rejoining import Rejoining, is_as_it_was
+from pvw_stream.steps.studies.replication import open_replication, store_replication
+from pvw_stream.steps.weigh.fitting import fit_weights
+from pvw_stream.steps.weigh.loci_setting import loci_setting
+from pvw_stream.steps.weigh.moments import store_moments, stored_moments
+from pvw_stream.steps.weigh.panel_level import check_panel_size
+from pvw_stream.steps.weigh.variants import StoredVariants
+from pvw_stream.steps.weigh.weighing import Decider, apply_weights
+
+Step = Callable[[Build], None]
+
+
+def _open_studies(build: Build) -> None:
+    options = build.options
+    if build.stored:  # for a column of the current study that the result did not keep
+        with_the_join = ["studies", *(name for name, part in PARTS.items() if "join" in part.follows)]
+        files = _files_read_for(build, with_the_join)
+        stored_files = {name: files[name] for name in files if name not in build.request.changed}
+        paths = Rejoining(build.stored, options).studies(stored_files)
+        build.studies = open_studies(paths, reading_options(options), build.job.scratch)
+    current, *priors = opened = [study.opened() for study in build.studies]
+    check_joinable(opened, options.matching, options.priors)
+    check_method(opened, options)
+    build.note_input("current", current.files)
+    build.note_input("prior", [file for prior in priors for file in prior.files])
+
+
+def _read_studies(build: Build) -> None:
+    species_is_known = "autosomes" in build.request.changed or build.stored is not None
+    build.staged, build.options = read_and_settle_species(
+        build.studies, build.options, build.job, is_known=species_is_known, read=build.read
+    )
+
+
+def _read_region_sets(build: Build) -> None:
+    build.scans = read_region_sets(build.scans, build.options.reading.autosomes)
+
+
+def _join(build: Build) -> None:
+    options = build.options
+    matched = match_studies(
+        build.staged, options.matching, options.priors, options.reading.autosomes, build.job
+    )
+    build.joined = write_joined(matched, build.folder, build.job)
+    if build.stored:
+        Rejoining(build.stored, options).check_rows(build.folder.tables, "covariate" not in build.stale)
+        build.joined = replace(
+            build.joined, ld_score_regression=build.stored.summary.joined.ld_score_regression
+        )
+    elif options.confounding.inflation_estimated:
+        build.matched = matched
+
+
+def _check_scores(build: Build) -> None:
+    if build.options.confounding.ld_scores:
+        check_scores(build.options.confounding.ld_scores)
+
+
+def _estimate(build: Build) -> None:
+    """Regress on the LD scores. If a new result's --inflation auto divides χ², write its join again."""
+    options, old = build.options, build.stored.summary if build.stored else None
+    found, divisor = estimate(build.folder.tables, build.joined, options, old, build.job)
+    if build.matched and divisor:
+        build.options = replace(options, reading=replace(options.reading, inflation=divisor))
+        build.folder.forget_tables()
+        build.joined = write_joined(build.matched.with_inflation(divisor), build.folder, build.job)
+    build.joined, build.matched = replace(build.joined, ld_score_regression=found), None
+
+
+def _settle_overlaps(build: Build) -> None:
+    build.options = with_estimated_overlaps(build.options, build.joined)
+
+
+def _open_replication(build: Build) -> None:
+    is_given = "replication" in build.request.changed
+    build.replication_study = open_replication(build.options.replication, build.job, is_given=is_given)
+
+
+def _store_replication(build: Build) -> None:
+    study, options = build.replication_study, build.options
+    build.replication = (
+        store_replication(study, build.joined, options, build.folder, build.job) if study else None
+    )
+
+
+def _check_method(build: Build) -> None:
+    if "studies" not in build.stale:  # or else they are checked as they are opened and joined
+        check_method(build.joined.studies, build.options)
+        check_cut_priors(build.joined.studies, build.options.matching, build.options.priors)
+
+
+def _store_moments(build: Build) -> None:
+    build.report.prepare(build.joined)
+    store_moments(build.options, build.folder, build.job)
+
+
+def _weigh(build: Build) -> None:
+    """Run both passes. The second also gathers the hits, the regions' sums and the report's points."""
+    options, joined, folder, job = build.options, build.joined, build.folder, build.job
+    build.report.prepare(joined)
+    moments = stored_moments(folder)
+    variants = StoredVariants(folder.tables, joined, moments, options.weighting, options.priors, job)
+    fit = fit_weights(variants, options.weighting, options.testing, job)
+    decide = Decider(fit, options.testing, job, loci_setting(joined, options, build.in_panel, job))
+    build.hits = FoundHits(folder.tables, options, job)
+    build.sums = RegionSums(build.scans, joined, fit.total_tests, folder.tables, job)
+    for_pictures = build.report.collectors(options, joined, fit.total_tests)
+    build.tested = apply_weights(fit, decide, [build.hits, build.sums, *for_pictures], folder, job)
+    if build.stored and "join" in build.stale:
+        Rejoining(build.stored, options).warn_of_other_weights(folder.tables)
+
+
+def _check_panel(build: Build) -> None:
+    panel = open_panel(build.options, build.job)
+    if panel and "weights" in build.stale and build.options.testing.effective_tests == FROM_PANEL:
+        check_panel_size(panel)
+
+
+def _find_signals(build: Build) -> None:
+    build.findings = find_signals(
+        build.hits, build.follow_up, build.in_panel, build.joined, build.options, build.folder, build.job
+    )
+
+
+def _follow_up(build: Build) -> None:
+    """Give the stored signals their shrunk effects and replication. New ones have them already."""
+    if build.stored and "findings" not in build.stale:
+        signals = SignalTables(build.stored.small_table("signals"), build.stored.small_table("lost_signals"))
+        build.findings = replace(build.findings, replication_study=build.follow_up.write(build.hits, signals))
+
+
+def _scan(build: Build) -> None:
+    meanwhile = build.report.start_drawing(build.options, build.joined, build.tested, build.findings)
+    build.scanned = scan_regions(build.sums, build.options, build.folder, meanwhile)
+
+
+@dataclass(frozen=True)
+class Part:
+    """Files that one step writes together."""
+
+    make: Step | None
+    files: tuple[str, ...] = ()  # how their names begin
+    follows: tuple[str, ...] = ()  # it is made again when one of these parts is,
+    since_format: int = 1  # or when the result is of an earlier format than this
+    prepare: Step | None = None  # comes before any part is made, to refuse bad input before the long work
+
+
+def _tables(*names: str) -> tuple[str, ...]:
+    return tuple(f"tables/{name}." for name in names)
+
+
+def _with_tsv(*names: str) -> tuple[str, ...]:
+    return (*_tables(*names), *(f"{name}.tsv" for name in names))
+
+
+def _arrays(*names: str) -> tuple[str, ...]:
+    return tuple(f"{ARRAYS}/{name}" for name in names)
+
+
+# A part comes after those that it follows. The studies settle the species, so no other file is read before.
+PARTS = {
+    "studies": Part(_read_studies, prepare=_open_studies),
+    "region_sets": Part(_read_region_sets),
+    "blocks": Part(lambda b: store_blocks(b.options, b.folder), _tables("blocks")),
+    "genes": Part(lambda b: store_genes(b.options, b.folder), _tables("genes", "gene_file"), since_format=2),
+    "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("studies",)),
+    # These two outlast a new join, which only fetches a column. `Rejoining` refuses one that moves the rows.
+    "estimates": Part(_estimate, prepare=_check_scores),
+    "covariate": Part(
+        lambda b: store_covariate(b.options, b.joined, ["covariate"], b.folder, b.job), _tables("covariate")
+    ),
+    "overlaps": Part(_settle_overlaps, follows=("estimates",)),
+    "group_labels": Part(
+        lambda b: store_labels(b.options, ["group_labels"], b.folder, b.job),
+        _tables("group_labels"),
+        follows=("join",),
+    ),
+    "custom_weights": Part(
+        lambda b: store_labels(b.options, ["custom_weights"], b.folder, b.job),
+        _tables("custom_weights"),
+        follows=("join",),
+    ),
+    "replication": Part(
+        _store_replication, _tables("replication"), follows=("join",), prepare=_open_replication
+    ),
+    "moments": Part(_store_moments, _arrays("eta/", "sigma/"), follows=("join", "overlaps")),
+    "weights": Part(
+        _weigh,
+        (*_tables("tested"), *_with_tsv("groups"), *_arrays("weight/", "k/", "k_opposite/", "zarr.json")),
+        follows=("moments", "group_labels", "custom_weights", "covariate"),
+        prepare=_check_method,
+    ),
+    "findings": Part(
+        _find_signals,
+        (*_with_tsv("loci"), *_tables("lost_loci", "signal_members", "lead_ld"), "hits.tsv"),
+        follows=("weights", "blocks", "genes"),
+        since_format=2,
+        prepare=_check_panel,
+    ),
+    "signals": Part(
+        _follow_up,
+        (*_with_tsv("signals"), *_tables("lost_signals", "look_ups")),
+        follows=("findings", "replication"),
+        since_format=3,
+    ),
+    "regions": Part(
+        _scan,
+        (*_with_tsv("regions", "credible_sets", "places"), *_tables("region_sets", "smallest_regions")),
+        follows=("signals", "region_sets"),
+    ),
+    "report": Part(None, (REPORT, "tables/views.sql"), follows=("regions",)),  # the commit writes these
+}
+
+
+def stale_parts(reached: Collection[str], format_version: int) -> frozenset[str]:
+    """Return the parts to make again: those `reached` by a change, newer ones, and what follows."""
+    stale = set(reached)
+    for name, part in PARTS.items():
+        if not stale.isdisjoint(part.follows) or format_version < part.since_format:
+            stale.add(name)
+    return frozenset(stale)
+
+
+def _shaped_by(build: Build, options: Collection[str]) -> set[str]:
+    keywords = build.options.to_keywords()
+    return {part for name in options for part in parts_shaped_by(name, keywords)}
+
+
+def _files_read_for(build: Build, parts: Collection[str]) -> dict[str, list[str]]:
+    """Return by option the files that the making of some parts reads, beside the studies."""
+    files = build.request.files
+    return {name: list(files[name]) for name in files if not _shaped_by(build, [name]).isdisjoint(parts)}
+
+
+def _make(build: Build, stale: Collection[str]) -> Summary:
+    build.stale, parts = stale, [part for name, part in PARTS.items() if name in stale]
+    for part in parts:
+        if part.prepare:
+            part.prepare(build)
+    for name, paths in _files_read_for(build, stale).items():
+        build.note_input(name, paths)
+    for part in parts:
+        if part.make:
+            part.make(build)
+    return build.summary
+
+
+def make_all(build: Build) -> Summary:
+    """Take every step, from the opened studies to the tables of a new result."""
+    return _make(build, PARTS)
+
+
+def make_again(build: Build, wanted: str) -> Summary:
+    """Make one part of a stored result again, with all that a changed option or file reaches."""
+    assert build.stored
+    version, provenance = build.stored.format_version, build.provenance
+    stale = stale_parts({wanted, *_shaped_by(build, build.request.changed)}, version)
+    # A file that is read again, such as the panel, may have changed since it shaped other parts.
+    read_again = _files_read_for(build, stale)
+    altered = [name for name, paths in read_again.items() if not is_as_it_was(name, paths, provenance)]
+    stale = stale_parts(stale | _shaped_by(build, altered), version)
+    build.folder.carry(*(start for name, part in PARTS.items() if name not in stale for start in part.files))
+    return _make(build, stale)

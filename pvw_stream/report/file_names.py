@@ -1,1 +1,0 @@
-from pvw_stream.wording.file_names import with_short_names as with_short_names
