@@ -1,9 +1,9 @@
 -- The one prior row for each current row, where a key names several rows (`pairs` is pair.sql).
 -- Of the rows whose alleles fit, one with the same id wins, then the closest relation, then the row that is
--- written alike. A tie between prior rows that say different things is ambiguous. Nothing here can see the
--- current study's statistics.
+-- written alike. A tie between prior rows that say different things is ambiguous, and names the first by
+-- rank. Nothing here can see the current study's statistics.
 WITH ranked AS (
-    SELECT pairs.*, p.a AS prior_a, p.variant AS prior_variant, (p.z, p.n, p.signed) AS says,
+    SELECT pairs.*, p.a AS prior_a, p.variant AS prior_variant, p.says, p.rank,
         c.id = p.id AND p.id <> 0 AS same_id,
         c.b = $UNKNOWN OR p.b = $UNKNOWN AS lacks_allele,
         (relation = $ALLELE_MISMATCH, NOT same_id, relation, c.spelling <> p.spelling) AS distance
@@ -17,7 +17,7 @@ best AS (
         min(relation) AS relation,
         bool_or(same_id) AS same_id,
         arg_min(lacks_allele, prior_variant) AS lacks_allele,
-        arg_min(prior_index, prior_variant) AS prior_index,
+        arg_min(prior_index, (rank, prior_variant)) AS prior_index,
         arg_min(prior_a, prior_variant) & $INDEL <> 0 AS indel,
         min(says) IS DISTINCT FROM max(says) AS tied
     FROM (FROM ranked QUALIFY distance = min(distance) OVER (PARTITION BY "index"))

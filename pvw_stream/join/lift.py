@@ -1,6 +1,7 @@
-"""Bring a staged prior to the current study's genome build. The staged files stay as they are."""
+"""Bring a staged prior or table to the current study's genome build. The staged files stay as they are."""
 
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,16 +11,17 @@ from pvw_stream.genome.ids import POSITIONAL, kind_of
 from pvw_stream.genome.keys import Hashes, among
 from pvw_stream.join.records import Lift
 from pvw_stream.join.sampling import rows_under, sample
-from pvw_stream.join.staged import FREE, MAPPED_TWICE, UNMAPPED, Chromosomes, Order, Staged, StagedVariants
+from pvw_stream.join.staged import FREE, MAPPED_TWICE, UNMAPPED, Chromosomes, Order, StagedVariants
 from pvw_stream.reference.chain import Chain, Lifted, Lifter
 from pvw_stream.runtime.chunks import Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile
 
 _MITOCHONDRION = "MT"
+Rows = TypeVar("Rows", bound=StagedVariants)
 
 
-def _shared_positions(current: StagedVariants, prior: Staged, chain: Chain, job: Job) -> list[int]:
+def _shared_positions(current: StagedVariants, prior: StagedVariants, chain: Chain, job: Job) -> list[int]:
     """Return how many sampled positions the studies share with the chain as it is, inverted, and unused."""
     small, large = sorted((prior, current), key=lambda staged: staged.placed)
     sampled = np.unique(sample(small, "position", job)["coordinate"])
@@ -41,7 +43,7 @@ def _mitochondrial_positions(study: StagedVariants) -> Ints:
     return found[found > 0]
 
 
-def _with_mitochondrion_settled(current: StagedVariants, prior: Staged, chain: Chain) -> Chain:
+def _with_mitochondrion_settled(current: StagedVariants, prior: StagedVariants, chain: Chain) -> Chain:
     """Return a chain that leaves MT as it is, unless more of its positions agree when they are lifted.
 
     GRCh37 and GRCh38 have the same MT, but hg19 has another, which UCSC's chains shift by a base or two.
@@ -73,7 +75,7 @@ def _lift_variants(lifter: Lifter, first_base: Ints, a: Ints, b: Ints, bases: In
     return lifted
 
 
-def lift_prior(current: StagedVariants, prior: Staged, chain: Chain, job: Job) -> tuple[Staged, Lift]:
+def lift_prior(current: StagedVariants, prior: Rows, chain: Chain, job: Job) -> tuple[Rows, Lift]:
     """Use the chain in the direction that makes more positions agree, or not at all if more agree without."""
     forward, backward, unlifted = _shared_positions(current, prior, chain, job)
     if unlifted > max(forward, backward):

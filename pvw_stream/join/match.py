@@ -109,11 +109,17 @@ class _Matcher:
 
         def work(connection: "Connection", span: tuple[int, int]) -> MatchCounts:
             counts = MatchCounts()
-            current = distinct(connection, ours.pieces(span), self._current.copies, counts.current_fates)
-            prior = distinct(connection, theirs.pieces(span), self._prior.copies, counts.prior_fates)
+            current = distinct(connection, ours.pieces(span), self._current, counts.current_fates)
+            prior = distinct(connection, theirs.pieces(span), self._prior, counts.prior_fates)
             trust = self._choice.trust_frequencies
             found = pair(
-                connection, current, ours.keys(current), prior, theirs.keys(prior), trust_frequencies=trust
+                connection,
+                current,
+                ours.keys(current),
+                prior,
+                theirs.keys(prior),
+                trust_frequencies=trust,
+                rule=self._prior.copies,
             )
             pairs = _Pairs(current, prior, *found)
             if key == "position":
@@ -259,7 +265,7 @@ def _only_deduplicate(current: StagedVariants, outcomes: Outcomes, job: Job) -> 
 
     def work(connection: "Connection", span: tuple[int, int]) -> MatchCounts:
         counts = MatchCounts()
-        records = distinct(connection, rest.pieces(span), current.copies, counts.current_fates)
+        records = distinct(connection, rest.pieces(span), current, counts.current_fates)
         _add(outcomes.first, _unmatched(records, outcomes))
         counts.relations[Relation.ABSENT] = len(records)
         return counts

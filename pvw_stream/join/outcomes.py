@@ -9,12 +9,12 @@ from pvw_stream.genome.alleles import NO_SNP
 from pvw_stream.join.choice import Choice
 from pvw_stream.join.merge import Settled
 from pvw_stream.join.pairing import Relation, fits
-from pvw_stream.join.staged import StagedVariants
+from pvw_stream.join.staged import STATISTICS, VALUES, StagedVariants
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.chunks import ALL_ROWS, Bools, Ints, Rows
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records, Spill
 
-_OF_THE_PRIOR = [("z", "f8"), ("n", "f8"), ("freq", "f4"), ("beta", "f4"), ("se", "f4"), ("signed", "?")]
+_OF_THE_PRIOR = [("freq", "f4"), *STATISTICS, *VALUES]
 _OF_THE_PAIR = [("relation", "u1"), ("by_id", "?"), ("by_alias", "?"), ("row", "u4"), ("id", "u4")]
 
 
@@ -62,7 +62,9 @@ class Outcomes:
         borrow_coordinates: bool,
     ) -> None:
         self._current, self._prior, self.choice = current, prior, choice
-        values = [(name, kind) for name, kind in _OF_THE_PRIOR if prior is None or name in prior.columns]
+        values = [
+            field for field in _OF_THE_PRIOR if (field[0] in prior.columns if prior else field not in VALUES)
+        ]
         self.prior_is_lifted = prior is not None and "state" in prior.columns
         if borrow_coordinates or self.prior_is_lifted:
             values.append(("coordinate", "i8"))

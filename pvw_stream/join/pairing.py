@@ -11,7 +11,7 @@ import pyarrow as pa
 from pvw_stream.genome.alleles import ALLELE_CONSTANTS
 from pvw_stream.genome.ids import RSID, kind_of
 from pvw_stream.genome.keys import Hashes, among
-from pvw_stream.join.staged import ALIAS, RECORD, Copies
+from pvw_stream.join.staged import ALIAS, Copies, StagedVariants
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers
 from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.runtime.database import select, statement
@@ -24,6 +24,12 @@ if TYPE_CHECKING:
 # is the higher one because it may test each variant many times (--by).
 MAX_PRIOR_PER_KEY = 100
 MAX_CURRENT_PER_KEY = 10_000
+
+_INTERCHANGEABLE_BY: dict[Copies, list[str]] = {
+    "same statistics": ["z", "n", "signed"],
+    "same value": ["table_row"],  # two rows that are no copies never are
+    "largest value": ["value"],
+}
 
 LOST_VARIANTS = "lost_variants"  # counted among the fates of rows, until the count has been checked
 
@@ -85,17 +91,38 @@ def _table(records: Records, *fields: str, **more: Records | pa.Array) -> pa.Tab
     return pa.table({"index": np.arange(len(records), dtype=np.int32), **columns, **more})
 
 
+def _what_they_say(records: Records, rule: Copies) -> dict[str, Records | pa.Array]:
+    """Return `says`, in which rows must agree to be interchangeable, and a `rank` among those that do not."""
+    alike = np.zeros(len(records), np.int8)
+    if rule == "all kept":
+        return {"says": alike, "rank": alike}
+    names = _INTERCHANGEABLE_BY[rule]
+    says = pa.StructArray.from_arrays([np.ascontiguousarray(records[name]) for name in names], names)
+    return {"says": says, "rank": -records["value"] if rule == "largest value" else alike}
+
+
+def _one_of_each(connection: "Connection", records: Records, copies: Ints, conflicting: Bools) -> pa.Table:
+    """Return the `index` of the record that stands for each variant, its `copies` and if they conflict."""
+    freq = nullable(np.ascontiguousarray(records["freq"]))
+    if "value" in (records.dtype.names or ()):
+        name, carried = "deduplicate_values", ["value"]
+    else:
+        name, carried = "deduplicate", ["z", "n", "beta", "se", "signed"]
+    table = _table(records, "variant", "row", *carried, freq=freq, copies=copies, conflicting=conflicting)
+    return select(connection, statement(name), records=table)
+
+
 def distinct(
-    connection: "Connection", pieces: Iterator[Records], rule: Copies, fates: Counter[str]
+    connection: "Connection", pieces: Iterator[Records], study: StagedVariants, fates: Counter[str]
 ) -> Records:
-    """Return one record per variant, without those whose copies disagree.
+    """Return one record per variant, by the study's rule for `copies`.
 
     Memory follows the distinct variants. The rows that go are counted in `fates`, and under LOST_VARIANTS
     the variants that go with them.
     """
-    if rule == "all kept":
-        return np.concatenate([np.empty(0, RECORD), *pieces])
-    records, copies, conflicting = np.empty(0, RECORD), np.empty(0, np.int64), np.empty(0, bool)
+    if study.copies == "all kept":
+        return np.concatenate([np.empty(0, study.record), *pieces])
+    records, copies, conflicting = np.empty(0, study.record), np.empty(0, np.int64), np.empty(0, bool)
     for piece in pieces:
         records = np.concatenate([records, piece]) if len(records) else piece
         copies = np.append(copies, np.ones(len(piece), np.int64))
@@ -105,18 +132,7 @@ def distinct(
             continue
         suspect = among(records["variant"], repeated)
         rows = np.flatnonzero(suspect)
-        some = records.take(rows)
-        if rule == "same value":
-            some["n"] = 0
-        table = _table(
-            some,
-            *("variant", "z", "n", "beta", "se", "row"),
-            signed=some["signed"] > 0,
-            freq=nullable(np.ascontiguousarray(some["freq"])),
-            copies=copies[rows],
-            conflicting=conflicting[rows],
-        )
-        kept = select(connection, statement("deduplicate"), records=table)
+        kept = _one_of_each(connection, records.take(rows), copies[rows], conflicting[rows])
         rows = rows[numbers(kept["index"])]
         copies[rows], conflicting[rows], suspect[rows] = (
             numbers(kept["copies"]),
@@ -126,6 +142,11 @@ def distinct(
         records, copies, conflicting = records.compress(~suspect), copies[~suspect], conflicting[~suspect]
     # Aliases are no rows of the file. With one copy if kept and none if left out, they add to neither count.
     is_alias = records["state"] == ALIAS
+    if study.copies == "largest value":
+        records["several"] |= conflicting
+        fates["outranked"] += int((copies - 1)[conflicting & ~is_alias].sum())
+        fates["duplicate"] += int((copies - 1)[~conflicting & ~is_alias].sum())
+        return records
     copies[is_alias] = np.where(conflicting[is_alias], 0, 1)
     fates["conflicting_duplicate"] += int(copies[conflicting].sum())
     fates[LOST_VARIANTS] += int(np.count_nonzero(copies[conflicting]))
@@ -141,8 +162,12 @@ def pair(
     prior_keys: Hashes,
     *,
     trust_frequencies: bool = False,
+    rule: Copies = "all kept",
 ) -> tuple[Ints, Ints, Ints]:
-    """Return the current records that share a key with the prior, each one's partner, and their Relation."""
+    """Return the current records that share a key with the prior, each one's partner, and their Relation.
+
+    The prior's `rule` for copies says when two of its rows that fit equally are ambiguous. By default never.
+    """
 
     def run(text: str, ours: pa.Table, theirs: pa.Table) -> list[Ints]:
         found = select(connection, text, current_study=ours, prior_study=theirs)
@@ -152,9 +177,11 @@ def pair(
         freq = np.ascontiguousarray(records["freq"])
         return _table(records, *fields, freq=masked(freq, ~np.isnan(freq) & trust_frequencies), **more)
 
-    def table(records: Records, keys: Hashes, rows: Ints, *fields: str) -> pa.Table:
-        index = rows.astype(np.int32)
-        return alleles(records.take(rows), "variant", "spelling", "id", *fields, key=keys[rows], index=index)
+    def table(records: Records, keys: Hashes, rows: Ints, rule: Copies) -> pa.Table:
+        some, index = records.take(rows), rows.astype(np.int32)
+        return alleles(
+            some, "variant", "spelling", "id", key=keys[rows], index=index, **_what_they_say(some, rule)
+        )
 
     ordered, prior_ordered = np.sort(keys), np.sort(prior_keys)
     repeated = np.union1d(repeats(ordered, 1), repeats(prior_ordered, 1))
@@ -164,10 +191,8 @@ def pair(
     parts = [run(_sql("pair"), alleles(current, key=keys), lone)]
     if contested.any():
         crowded = np.union1d(repeats(ordered, MAX_CURRENT_PER_KEY), repeats(prior_ordered, MAX_PRIOR_PER_KEY))
-        ours = table(current, keys, np.flatnonzero(among(keys, repeated)))
-        theirs = table(
-            prior, prior_keys, np.flatnonzero(contested & ~among(prior_keys, crowded)), "z", "n", "signed"
-        )
+        ours = table(current, keys, np.flatnonzero(among(keys, repeated)), "all kept")
+        theirs = table(prior, prior_keys, np.flatnonzero(contested & ~among(prior_keys, crowded)), rule)
         parts.append(run(f"WITH pairs AS ({_sql('pair')}) SELECT * FROM ({_sql('choose')})", ours, theirs))
     rows, prior_rows, relation = (np.concatenate(column) for column in zip(*parts, strict=True))
     return rows, prior_rows, relation

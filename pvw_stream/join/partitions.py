@@ -7,7 +7,7 @@ import numpy as np
 
 from pvw_stream.genome.keys import Hashes, among
 from pvw_stream.join.pairing import MAX_CURRENT_PER_KEY, MAX_PRIOR_PER_KEY, repeats
-from pvw_stream.join.staged import BUCKETS, RECORD, Key, StagedVariants, bucket_of
+from pvw_stream.join.staged import BUCKETS, Key, StagedVariants, bucket_of
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.runtime.job import Job
@@ -21,7 +21,7 @@ def partition_rows() -> int:
 class Partitions:
     def __init__(self, study: StagedVariants, key: Key, job: Job, *, is_prior: bool) -> None:
         self._study, self._key, self._scratch, self._is_prior = study, key, job.scratch, is_prior
-        self._spill = Spill(BlockFile(job.scratch), RECORD, BUCKETS)
+        self._spill = Spill(BlockFile(job.scratch), study.record, BUCKETS)
 
     def keys(self, records: Records) -> Hashes:
         return self._study.keys(records, self._key, is_prior=self._is_prior)
@@ -44,7 +44,7 @@ class Partitions:
         source = self._spill.seal()
         placeholders = self._placeholders()
         if len(placeholders):
-            self._spill = Spill(BlockFile(self._scratch), RECORD, BUCKETS)
+            self._spill = Spill(BlockFile(self._scratch), source.dtype, BUCKETS)
             for piece in source.pieces(0, BUCKETS, chunks.CHUNK_ROWS):
                 piece["keyless"] = among(self.keys(piece), placeholders)
                 self.add(piece)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pvw_stream.genome.keys import Hashes, among
-from pvw_stream.join.staged import BUCKETS, RECORD, Key, Staged, StagedVariants, bucket_of
+from pvw_stream.join.staged import BUCKETS, Key, Staged, StagedVariants, bucket_of
 from pvw_stream.runtime.chunks import Bools, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import Records, spans
@@ -38,7 +38,7 @@ def _collect(study: StagedVariants, wanted: Callable[[int], Bools], job: Job) ->
     def read(index: int) -> Records:
         return study.records(index, np.flatnonzero(wanted(index)), _WITHOUT_STATISTICS)
 
-    found = [np.empty(0, RECORD)]
+    found = [np.empty(0, study.record)]
     for records in ordered_map(read, range(study.chunk_count), job.threads):
         found.append(records)
         if sum(map(len, found)) > 2 * _MOST_VARIANTS:
@@ -59,7 +59,7 @@ def rows_under(study: StagedVariants, key: Key, wanted: Hashes, job: Job) -> Rec
     """Return the ids, coordinates, alleles and frequencies of the variants that have one of these keys."""
     wanted = np.sort(wanted[wanted != 0])
     if not len(wanted):
-        return np.empty(0, RECORD)
+        return np.empty(0, study.record)
 
     def is_wanted(index: int) -> Bools:
         keys = _keys(study, index, key)

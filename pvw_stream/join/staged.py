@@ -18,34 +18,36 @@ from pvw_stream.runtime.scratch import ColumnSpill, Records
 from pvw_stream.sumstats.records import OpenedStudy, StudyRecord
 
 Key = Literal["id", "position"]
-# When rows that are the same variant count once: if their statistics agree, if their `z` does, or never.
-Copies = Literal["same statistics", "same value", "all kept"]
+# What becomes of rows that are the same variant. They count once if their statistics or values agree, and
+# else are left out; or the one with the largest value stands for all; or none is taken for a copy.
+Copies = Literal["same statistics", "same value", "largest value", "all kept"]
 
 # What DuckDB pairs. All but `row`, `spelling`, `state` and `keyless` are also columns of a staged study.
-RECORD = np.dtype(
-    [
-        ("id", "u8"),  # one of the `matching_keys`
-        ("variant", "u8"),  # what copies share: id, position, alleles and kept columns
-        ("coordinate", "i8"),  # of the trimmed alleles, with this study's own chromosome numbers
-        ("z", "f8"),  # |z| where the sign is unknown
-        ("n", "f8"),
-        ("row", "u4"),
-        ("a", "i4"),  # the effect allele
-        ("b", "i4"),
-        ("freq", "f4"),
-        ("beta", "f4"),
-        ("se", "f4"),
-        ("bases", "u2"),  # as in `Alleles`
-        (
-            "spelling",
-            "u2",
-        ),  # the low bits of `variant` without the kept columns, to tell what is written alike
-        ("signed", "i1"),
-        ("ref", "i1"),  # +1 if a is the file's REF, -1 if b is
-        ("state", "u1"),
-        ("keyless", "u1"),  # its key is a placeholder
-    ]
-)
+_VARIANT = [
+    ("id", "u8"),  # one of the `matching_keys`
+    ("variant", "u8"),  # what copies share: id, position, alleles and kept columns
+    ("coordinate", "i8"),  # of the trimmed alleles, with this study's own chromosome numbers
+    ("row", "u4"),
+    ("a", "i4"),  # the effect allele
+    ("b", "i4"),
+    ("freq", "f4"),
+    ("bases", "u2"),  # as in `Alleles`
+    ("spelling", "u2"),  # the low bits of `variant` without the kept columns, to tell what is written alike
+    ("ref", "i1"),  # +1 if a is the file's REF, -1 if b is
+    ("state", "u1"),
+    ("keyless", "u1"),  # its key is a placeholder
+]
+# What a study's row carries to its partner. `z` is |z| where the sign is unknown.
+STATISTICS = [("signed", "?"), ("z", "f8"), ("n", "f8"), ("beta", "f4"), ("se", "f4")]
+# What a row of any other table carries. `several` says that its variant had other values too.
+VALUES = [("several", "?"), ("value", "f8"), ("table_row", "i8")]
+RECORD = np.dtype(_VARIANT + STATISTICS)
+_RECORD_OF: dict[Copies, np.dtype[np.void]] = {
+    "same statistics": RECORD,
+    "same value": np.dtype(_VARIANT + VALUES),
+    "largest value": np.dtype(_VARIANT + VALUES),
+    "all kept": np.dtype(_VARIANT, align=True),
+}
 # The states of a record.
 FREE = 0
 IN_DOUBT = 1  # it is paired by position with a row of another rsID
@@ -112,7 +114,7 @@ class Order:
 class StagedVariants:
     """Rows as matching sees them, from a study or from any other table of variants.
 
-    `columns` has fields of RECORD, but with `coordinate` as written and its `shift` apart. It also has
+    `columns` has fields of its `record`, but with `coordinate` as written and its `shift` apart. It also has
     `lone`: for a SNP that is alone at its coordinate its row of SNP_CODES, and otherwise NO_SNP.
     """
 
@@ -133,6 +135,11 @@ class StagedVariants:
         return len(self.columns.sizes)
 
     @property
+    def record(self) -> np.dtype[np.void]:
+        """Return the type of its records: what names a variant, and what the row carries."""
+        return _RECORD_OF[self.copies]
+
+    @property
     def identity(self) -> str:
         """Return the name of the column that is `variant` without the kept columns."""
         return "identity" if "identity" in self.columns else "variant"
@@ -148,9 +155,9 @@ class StagedVariants:
             return (self.columns.read(index, name, start, stop) for name in names)
         return (self.columns.read(index, name, start, stop).take(within) for name in names)
 
-    def records(self, index: int, rows: Ints, fields: Sequence[str] = RECORD.names or ()) -> Records:
-        """Return some rows of a chunk as records. What is not among the `fields` is 0."""
-        records = np.zeros(len(rows), RECORD)
+    def records(self, index: int, rows: Ints, fields: Sequence[str] = ()) -> Records:
+        """Return some rows of a chunk as records. If `fields` are given, the others are 0."""
+        records, fields = np.zeros(len(rows), self.record), fields or self.record.names or ()
         records["row"] = rows + index * chunks.CHUNK_ROWS
         stored = [name for name in fields if name in self.columns]
         for name, values in zip(stored, self.take(index, rows, stored), strict=True):
@@ -163,7 +170,7 @@ class StagedVariants:
     def alias_records(self, index: int) -> Records:
         """Return a record for each further id in a chunk."""
         if index not in self.aliases.sizes:
-            return np.empty(0, RECORD)
+            return np.empty(0, self.record)
         records = self.records(index, self.aliases.read(index, "row"))
         records["id"], records["state"] = self.aliases.read(index, "id"), ALIAS
         records["variant"] ^= records["id"]

@@ -26,7 +26,10 @@ class VariantColumns:
         self._coded = not has_bases and any(like(column, "[34]").any() for column in written)
 
     def read(self, batch: pa.RecordBatch) -> pa.RecordBatch:
-        """Return id, chrom, pos and both alleles as a study's reader gives them, and the other columns."""
+        """Return id, chrom, pos and both alleles as a study's reader gives them, and the other columns.
+
+        What is lacking comes from cells such as 1:13273:G:C: those of `locus`, or else the ids.
+        """
         unknown = pa.nulls(len(batch), pa.string())
         cells = {name: _decoded(batch[name]) if name in self._names else unknown for name in _NAMING}
         ids = present_text(cells["id"]) if "id" in self._names else unknown
@@ -34,7 +37,8 @@ class VariantColumns:
             variants.alleles(cells[name], self._coded) if name in self._names else unknown for name in ALLELES
         )
         lacks_other = "other_allele" not in self._names
-        locus = variants.parse_ids(ids) if lacks_other or not self._has_positions else None
+        compound = present_text(batch["locus"]) if "locus" in self._names else ids
+        locus = variants.parse_ids(compound) if lacks_other or not self._has_positions else None
         if locus and lacks_other and "effect_allele" in self._names:
             other = variants.counterpart(effect, locus.first, locus.second)
         elif locus and lacks_other:
@@ -47,7 +51,8 @@ class VariantColumns:
         placed = (pos >= 1) & (pos <= MAX_POSITION) & (np.floor(pos) == pos) & flags(chrom.is_valid())
         position = masked(np.where(placed, pos, 0).astype(np.int64), placed)
         columns = dict(zip(_NAMING, (ids, chrom, position, effect, other), strict=True))
-        return pa.record_batch(columns | {name: batch[name] for name in sorted(self._names - set(_NAMING))})
+        others = sorted(self._names - {*_NAMING, "locus"})
+        return pa.record_batch(columns | {name: batch[name] for name in others})
 
 
 def _decoded(column: pa.Array) -> pa.Array:

@@ -4,30 +4,41 @@
     found = lookup.chunk(index)  # row by row with that chunk of the joined table
 
 The table is a stream of Arrow batches, in any order and of any length. All have the same columns: any of
-`id`, `chrom`, `pos`, `effect_allele` and `other_allele`, as text or numbers, and optionally the numbers
-`value` (to be carried along) and `freq` (of the effect allele). Ids alone will do, as will positions alone.
+`id`, `locus`, `chrom`, `pos`, `effect_allele` and `other_allele`, as text or numbers, and optionally `value`
+(a number to be carried along), `several` (the cell held other values too) and `freq` (of the effect allele).
+Ids alone will do, as will positions alone.
 
-A variant that fits two rows equally is not found. Exact copies of a row count once if their values are equal,
-and are all left out if not. Only the stored ids, positions, alleles and frequencies are read, no statistic.
+Exact copies of a row count once if their values are equal, and are all left out if not. A variant that fits
+two rows equally is not found. With `take_largest`, it gets their largest value in both cases.
+Only the stored ids, positions, alleles and frequencies are read, no statistic.
 """
 
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
+from pvw_stream.errors import OptionError
+from pvw_stream.genome import coordinates
 from pvw_stream.genome.alleles import INDEL
-from pvw_stream.genome.chromosomes import todays_names
+from pvw_stream.genome.chromosomes import chrom_sort_key, todays_names
+from pvw_stream.genome.ids import Ids
+from pvw_stream.genome.keys import mix
+from pvw_stream.join.choice import Choice
 from pvw_stream.join.choose_keys import BuildsDiffer, choose_keys
+from pvw_stream.join.lift import lift_prior
 from pvw_stream.join.match import match
-from pvw_stream.join.records import Joined
+from pvw_stream.join.outcomes import Outcomes
+from pvw_stream.join.pairing import Relation, fits
+from pvw_stream.join.records import Joined, Lift
 from pvw_stream.join.sieve import Sieve
 from pvw_stream.join.stage import VariantStager, with_coordinates
-from pvw_stream.join.staged import Chromosomes, Copies, StagedVariants
+from pvw_stream.join.staged import UNLIFTED, Chromosomes, Copies, Order, StagedVariants
 from pvw_stream.join.strands import UNSIGNED, StrandRule
 from pvw_stream.join.variant_columns import ALLELES, VariantColumns
+from pvw_stream.reference.chain import Chain
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import numbers, rechunk, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map, read_ahead
@@ -39,6 +50,7 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
 
 _ABSENT = MATCHES.index("absent")
+_BY_NAME = Choice(("id",), "as asked")
 _SNPS_COMPARED = 5000
 _FEWEST_SNPS = 1 / 64  # as a share, since the keys are judged on a sample
 
@@ -50,6 +62,10 @@ class OtherTable:
     build: str | None = None  # where the table states it
     # For a table without `freq` that can work it out, at a cost, for the rows with these values.
     frequencies: Callable[[Floats], Floats] | None = None
+    chain: Chain | None = None  # to the study's build, or from it
+    take_largest: bool = False
+    # Gives the final values, for a table that knows them only once it has been read: the ranks of classes.
+    renumber: Callable[[Floats], Floats] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,18 +76,29 @@ class FoundRows:
     match: Ints  # the index in schemas.MATCHES: how the alleles relate, or why there is no row
     value: Floats  # NaN without a row. It is as written, whichever way the alleles are
     moved: Bools  # the row has another position
+    coordinate: Ints  # the row's own, after any lift, with chromosomes in genome order; 0 without one
+    several: Bools  # the table has smaller values for it too
 
 
 @dataclass(frozen=True)
 class LookupCounts:
     rows_read: int
-    matched: int = 0  # variants, as are the next two
+    matched: int = 0  # variants, as are the next three
     ambiguous: int = 0
     allele_mismatch: int = 0
-    duplicates: int = 0  # rows that repeat another exactly
-    conflicting_duplicates: int = 0  # rows that were left out, as their copies have other values
+    several: int = 0  # of the matched
+    rows_left_out: Mapping[str, int] = field(default_factory=dict)  # by reason. All others were used
     keys: tuple[str, ...] = ()  # "position" and "id", in the order in which they were tried
     builds_differ: str | None = None  # the evidence. Positions were then not used
+    lift: Lift | None = None
+
+    @property
+    def duplicates(self) -> int:
+        return self.rows_left_out.get("duplicate", 0)
+
+    @property
+    def conflicting_duplicates(self) -> int:
+        return self.rows_left_out.get("conflicting_duplicate", 0)
 
 
 class Lookup:
@@ -88,7 +115,12 @@ class Lookup:
         """Return what was found for each variant in a chunk of the joined table."""
         size = self._sizes[index]
         found = FoundRows(
-            np.full(size, -1), np.full(size, _ABSENT, np.int8), np.full(size, np.nan), np.zeros(size, bool)
+            row=np.full(size, -1),
+            match=np.full(size, _ABSENT, np.int8),
+            value=np.full(size, np.nan),
+            moved=np.zeros(size, bool),
+            coordinate=np.zeros(size, np.int64),
+            several=np.zeros(size, bool),
         )
         if index in self._found.sizes:
             places = self._found.read(index, "place") if "place" in self._found else slice(None)
@@ -97,9 +129,28 @@ class Lookup:
         return found
 
 
-def _finished(stager: VariantStager, name: str, build: str | None, copies: Copies) -> StagedVariants:
+def _as_study(other: OtherTable) -> OpenedStudy:
     nothing_known = Contents(ids=False, positions=False, alleles=False, signs=False, n=False)
-    return stager.result(OpenedStudy(name, None, None, build, nothing_known), copies)
+    return OpenedStudy(other.name, None, None, other.build, nothing_known)
+
+
+def _carried(table: pa.Table, rows: Ints) -> dict[str, Records]:
+    """Return what some `rows` of a table carry to the variants that they match."""
+    names = table.column_names
+    return {
+        "value": numbers(table["value"]).astype(np.float64) if "value" in names else np.zeros(len(table)),
+        "several": numbers(table["several"]) if "several" in names else np.zeros(len(table), bool),
+        "table_row": rows,
+    }
+
+
+def _renumbered(staged: StagedVariants, other: OtherTable, job: Job) -> StagedVariants:
+    if not other.renumber:
+        return staged
+    columns = staged.columns.amended(BlockFile(job.scratch), ["value"])
+    for index in range(staged.chunk_count):
+        columns.put(index, {"value": other.renumber(staged.columns.read(index, "value"))})
+    return replace(staged, columns=columns)
 
 
 def _frequencies(table: pa.Table) -> Records:
@@ -108,14 +159,17 @@ def _frequencies(table: pa.Table) -> Records:
     return numbers(table["freq"]).astype(np.float32)
 
 
-def _stage_table(other: OtherTable, autosomes: int, job: Job, sieve: Sieve | None) -> StagedVariants | None:
-    """Stage the rows that pass the `sieve`, with their value as `z` and their number as `n`."""
+def _stage_table(
+    other: OtherTable, study: OpenedStudy, autosomes: int, job: Job, sieve: Sieve | None
+) -> StagedVariants | None:
+    """Stage the rows that pass the `sieve`, to be matched with a `study`. Return None if there is no row."""
     batches = (batch for batch in other.batches if len(batch))
     first = next(batches, None)
     if first is None:
         return None
     reader, chromosomes = VariantColumns(first, autosomes), Chromosomes()
-    stager = VariantStager(BlockFile(job.scratch), chromosomes, ids_are_names=not reader.ids_are_row_numbers)
+    ids_are_names = study.has.genes or not reader.ids_are_row_numbers
+    stager = VariantStager(BlockFile(job.scratch), chromosomes, ids_are_names=ids_are_names)
     rows = placed = 0
 
     def pieces() -> Iterator[pa.Table]:
@@ -123,7 +177,7 @@ def _stage_table(other: OtherTable, autosomes: int, job: Job, sieve: Sieve | Non
         read = (reader.read(batch) for batch in chain([first], read_ahead(batches, job.threads)))
         placed_rows = (with_coordinates(batch, chromosomes, other.name) for batch in read)
         for table in rechunk(placed_rows, chunks.CHUNK_ROWS):
-            table = table.append_column("row", [np.arange(rows, rows + len(table), dtype=np.float64)])
+            table = table.append_column("row", [np.arange(rows, rows + len(table))])
             rows += len(table)
             if sieve:
                 placed += int(np.count_nonzero(chromosomes.site(numbers(table["coordinate"]))))
@@ -132,10 +186,9 @@ def _stage_table(other: OtherTable, autosomes: int, job: Job, sieve: Sieve | Non
             yield table
 
     for table in rechunk(pieces(), chunks.CHUNK_ROWS) if sieve else pieces():
-        value = numbers(table["value"]) if "value" in table.column_names else np.zeros(len(table))
-        values = {"z": value.astype(np.float64), "n": numbers(table["row"]), "freq": _frequencies(table)}
-        stager.add(table, values, other.name)
-    staged = _finished(stager, other.name, other.build, "same value")
+        stager.add(table, _carried(table, numbers(table["row"])) | {"freq": _frequencies(table)}, other.name)
+    copies: Copies = "largest value" if other.take_largest else "same value"
+    staged = _renumbered(stager.result(_as_study(other), copies), other, job)
     # The keys are chosen from a sample of the smaller side, which must be the side that was not sieved.
     return replace(staged, rows=rows, placed=placed) if sieve else staged
 
@@ -190,7 +243,7 @@ def _with_frequencies(
         sampled = staged.columns.read(index, "variant") / 2.0**64 < share
         rows = np.flatnonzero(sampled | (staged.columns.read(index, "a") & INDEL != 0))
         freq = np.full(len(sampled), np.nan, np.float32)
-        freq[rows] = work_out(staged.columns.read(index, "z")[rows])
+        freq[rows] = work_out(staged.columns.read(index, "value")[rows])
         columns.put(index, {"freq": freq})
     return replace(staged, columns=columns)
 
@@ -199,72 +252,177 @@ def _has_frequencies(staged: StagedVariants) -> bool:
     return any(not np.isnan(staged.columns.read(index, "freq")).all() for index in range(staged.chunk_count))
 
 
-def _find(
-    ours: StagedVariants, theirs: StagedVariants, other: OtherTable, sizes: list[int], job: Job
-) -> Lookup:
-    stored = ColumnSpill(BlockFile(job.scratch))
-    if other.frequencies and ours.has_indels and theirs.has_indels and _has_frequencies(ours):
-        theirs = _with_frequencies(theirs, other.frequencies, job)
-    try:
-        choice = choose_keys(ours, theirs, None, job, lifted=False)
-    except BuildsDiffer as error:
-        return Lookup(stored, sizes, LookupCounts(theirs.rows, builds_differ=error.evidence))
-    outcomes = match(ours, theirs, choice, job, borrow_coordinates=choice.distrust_positions)
-    strands = StrandRule(outcomes)
+def _rows_left_out(theirs: StagedVariants, outcomes: Outcomes, matched: int, tied: int) -> dict[str, int]:
+    """Return the rows that gave no variant its value, by reason. `tied` variants took one of several."""
+    fates = outcomes.counts.prior_fates
+    reasons = ("duplicate", "conflicting_duplicate", "outranked", *UNLIFTED.values())
+    left_out = {reason: fates[reason] for reason in reasons}
+    others = theirs.rows - sum(left_out.values())
+    left_out["not_matched"] = others - min(fates["used"] + tied, matched, others)
+    return {reason: count for reason, count in left_out.items() if count}
 
-    def found_in(index: int) -> dict[str, Records]:
+
+def _disputed_by_aliases(outcomes: Outcomes, index: int) -> Ints:
+    """Return the rows of a chunk that only the names in their ids found, and with several values."""
+    by_alias = outcomes.later.read(index, index + 1)
+    if not len(by_alias):
+        return np.empty(0, np.int64)
+    by_alias = by_alias.take(np.argsort(by_alias["row"]))
+    disputed = by_alias["several"].copy()
+    disputed[1:] |= (np.diff(by_alias["row"]) == 0) & (np.diff(by_alias["value"]) != 0)
+    as_written = outcomes.first.read(index, index + 1)
+    rows = np.setdiff1d(by_alias["row"][disputed], as_written["row"][fits(as_written["relation"])])
+    return rows.astype(np.int64) - index * chunks.CHUNK_ROWS
+
+
+def _gather(
+    ours: StagedVariants, theirs: StagedVariants, choice: Choice, sizes: list[int], job: Job
+) -> Lookup:
+    """Match by the chosen keys, and store what each variant has found."""
+    outcomes = match(ours, theirs, choice, job, borrow_coordinates=True)
+    strands = StrandRule(outcomes)
+    in_order = sorted(theirs.chromosomes.numbers, key=chrom_sort_key)
+    genome_order = theirs.chromosomes.numbers_in(Chromosomes(in_order).numbers)
+
+    def found_in(index: int) -> tuple[dict[str, Records], int]:
         partners = outcomes.chunk(index)
-        values, freq = partners.values, ours.columns.read(index, "freq")
-        matches = strands.matches(partners, freq)
+        values = partners.values
+        tied = (partners.relation == Relation.AMBIGUOUS.value) & (theirs.copies == "largest value")
+        partners.relation[tied] = Relation.UNSIGNED
+        if choice is _BY_NAME:
+            partners.relation[_disputed_by_aliases(outcomes, index)] = Relation.AMBIGUOUS
+        matches = strands.matches(partners, ours.columns.read(index, "freq"))
         found = matches <= UNSIGNED
         moved = np.zeros(len(found), bool)
         if choice.distrust_positions:
             trimmed = ours.columns.read(index, "coordinate") + ours.columns.read(index, "shift")
             here = ours.chromosomes.site(trimmed)
             moved = found & (here != theirs.chromosomes.site(values["coordinate"]))
+        placed = found & (coordinates.position_of(values["coordinate"]) > 0)
         columns = {
-            "row": np.where(found, values["n"], -1).astype(np.int64),
+            "row": np.where(found, values["table_row"], -1),
             "match": matches,
-            "value": np.where(found, values["z"], np.nan),
+            "value": np.where(found, values["value"], np.nan),
             "moved": moved,
+            "coordinate": np.where(placed, coordinates.renumbered(values["coordinate"], genome_order), 0),
+            "several": found & (values["several"] | tied),
         }
         if "place" in ours.columns:
             columns["place"] = ours.columns.read(index, "place")
-        return columns
+        return columns, int(np.count_nonzero(tied))
 
-    tally = np.zeros(len(MATCHES), np.int64)
-    for index, columns in enumerate(ordered_map(found_in, range(ours.chunk_count), job.threads)):
+    stored, tally, several, ties = ColumnSpill(BlockFile(job.scratch)), np.zeros(len(MATCHES), np.int64), 0, 0
+    for index, (columns, tied) in enumerate(ordered_map(found_in, range(ours.chunk_count), job.threads)):
         stored.put(index, columns)
         tally += np.bincount(columns["match"], minlength=len(MATCHES))
+        several += int(np.count_nonzero(columns["several"]))
+        ties += tied
+    matched = int(tally[: UNSIGNED + 1].sum())
     counts = LookupCounts(
         rows_read=theirs.rows,
-        matched=int(tally[: UNSIGNED + 1].sum()),
+        matched=matched,
         ambiguous=int(tally[MATCHES.index("ambiguous")]),
         allele_mismatch=int(tally[MATCHES.index("allele_mismatch")]),
-        duplicates=outcomes.counts.prior_fates["duplicate"],
-        conflicting_duplicates=outcomes.counts.prior_fates["conflicting_duplicate"],
+        several=several,
+        rows_left_out=_rows_left_out(theirs, outcomes, matched, ties),
         keys=choice.keys,
         builds_differ=choice.builds_differ,
     )
     return Lookup(stored, sizes, counts)
 
 
+def _nothing_found(sizes: list[int], job: Job, rows: int = 0, builds_differ: str | None = None) -> Lookup:
+    left_out = {"not_matched": rows} if rows else {}
+    counts = LookupCounts(rows, rows_left_out=left_out, builds_differ=builds_differ)
+    return Lookup(ColumnSpill(BlockFile(job.scratch)), sizes, counts)
+
+
+def _find(
+    ours: StagedVariants, theirs: StagedVariants, other: OtherTable, sizes: list[int], job: Job
+) -> Lookup:
+    if other.frequencies and ours.has_indels and theirs.has_indels and _has_frequencies(ours):
+        theirs = _with_frequencies(theirs, other.frequencies, job)
+    lift = None
+    if other.chain:
+        for side in (theirs, ours):
+            if not side.placed:
+                raise OptionError(f"A chain needs positions, which {side.study.name} does not have.")
+        theirs, lift = lift_prior(ours, theirs, other.chain, job)
+    try:
+        choice = choose_keys(ours, theirs, None, job, lifted=lift is not None)
+    except BuildsDiffer as error:
+        lookup = _nothing_found(sizes, job, theirs.rows, error.evidence)
+    else:
+        lookup = _gather(ours, theirs, choice, sizes, job)
+    lookup.counts = replace(lookup.counts, lift=lift)
+    return lookup
+
+
+def _chunk_sizes(tables: Tables) -> list[int]:
+    return [stop - start for start, stop in map(tables.span, range(tables.chunk_count))]
+
+
 def look_up(tables: Tables, joined: Joined, other: OtherTable, *, autosomes: int, job: Job) -> Lookup:
     """Find every variant of the joined table in the `other`. To find none is no error: see the counts."""
-    sizes = [stop - start for start, stop in map(tables.span, range(tables.chunk_count))]
-    theirs = _stage_table(other, autosomes, job, None)
+    theirs = _stage_table(other, joined.current, autosomes, job, None)
     if theirs is None:
-        return Lookup(ColumnSpill(BlockFile(job.scratch)), sizes, LookupCounts(0))
-    sieve = Sieve(theirs) if theirs.rows < 0.9 * tables.rows else None
-    return _find(stage_result(tables, joined, sieve, job), theirs, other, sizes, job)
+        return _nothing_found(_chunk_sizes(tables), job)
+    sieve = Sieve(theirs) if theirs.rows < 0.9 * tables.rows and not other.chain else None
+    return _find(stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
+
+
+def _stage_names(pieces: Iterable[pa.Table], study: OpenedStudy, copies: Copies, job: Job) -> StagedVariants:
+    """Stage rows by their ids as written. A result's ids also get the names that they stand for."""
+    file, rows = BlockFile(job.scratch), 0
+    columns, aliases = ColumnSpill(file), ColumnSpill(file)
+    for index, table in enumerate(pieces):
+        ids, row = Ids(table["id"]), np.arange(rows, rows + len(table))
+        rows += len(table)
+        staged = {"id": ids.own, "shift": np.zeros(len(table), np.uint16), "freq": _frequencies(table)}
+        unique = mix(row.view(np.uint64))
+        if copies == "all kept":
+            further = ids.further()
+            if len(further.rows):
+                aliases.put(index, {"row": further.rows, "id": further.keys})
+            columns.put(index, staged | {"variant": unique})
+        else:
+            columns.put(
+                index, staged | {"variant": np.where(ids.own, ids.own, unique)} | _carried(table, row)
+            )
+    return StagedVariants(
+        study=study,
+        chromosomes=Chromosomes(),
+        columns=columns,
+        aliases=aliases,
+        order=Order(None, None),
+        rows=rows,
+        placed=0,
+        id_kinds=frozenset(range(4)),  # these keys do not tell their kind
+        has_indels=False,
+        examples={},
+        copies=copies,
+    )
+
+
+def look_up_by_name(tables: Tables, joined: Joined, other: OtherTable, job: Job) -> Lookup:
+    """Find every variant by its id alone: as written, or else by the names in it, if their values agree.
+
+    All variants of one id get its value, which is the largest if the table has `several`.
+    """
+    pieces = (pa.Table.from_batches([batch]) for batch in read_ahead(iter(other.batches), job.threads))
+    theirs = _stage_names(rechunk(pieces, chunks.CHUNK_ROWS), _as_study(other), "largest value", job)
+    if not theirs.rows:
+        return _nothing_found(_chunk_sizes(tables), job)
+    ours = _stage_names(tables.pieces("joined", ["id"]), joined.current, "all kept", job)
+    return _gather(ours, _renumbered(theirs, other, job), _BY_NAME, _chunk_sizes(tables), job)
 
 
 def look_up_staged(study: StagedVariants, other: OtherTable, *, autosomes: int, job: Job) -> Lookup:
     """Find every row of a study that is not joined yet. The chunks are those of its file."""
     sizes = [study.columns.sizes[index] for index in range(study.chunk_count)]
-    theirs = _stage_table(other, autosomes, job, None)
+    theirs = _stage_table(other, study.study, autosomes, job, None)
     if theirs is None:
-        return Lookup(ColumnSpill(BlockFile(job.scratch)), sizes, LookupCounts(0))
+        return _nothing_found(sizes, job)
     return _find(Sieve(theirs).sifted(study, job), theirs, other, sizes, job)
 
 
@@ -284,11 +442,8 @@ def look_up_some(
     """
     pieces = list(rechunk([variants], chunks.CHUNK_ROWS))
     ours = _stage_variants(pieces, Chromosomes(todays_names(chromosome_names.to_pylist())), study, job)
-    theirs = _stage_table(other, autosomes, job, Sieve(ours))
+    theirs = _stage_table(other, study, autosomes, job, None if other.chain else Sieve(ours))
     sizes = [len(piece) for piece in pieces]
-    if theirs is None:
-        lookup = Lookup(ColumnSpill(BlockFile(job.scratch)), sizes, LookupCounts(0))
-    else:
-        lookup = _find(ours, theirs, other, sizes, job)
+    lookup = _find(ours, theirs, other, sizes, job) if theirs else _nothing_found(sizes, job)
     parts = [vars(lookup.chunk(index)).values() for index in range(len(pieces))]
     return FoundRows(*map(np.concatenate, zip(*parts, strict=True))), lookup.counts
