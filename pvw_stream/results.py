@@ -131,11 +131,11 @@ class Results:
 
     @allowing_underflow
     def figure(self, name: str = "manhattan", *, region: str | None = None) -> "Figure":
-        """Return a figure: "manhattan", "hmp", "qq", "weights", "boundary", "replication" or "ld-scores".
+        """Return a figure, such as "manhattan" or "qq". `pvw report --help` lists them all.
 
         With `region`, return the figure of a range, a gene, a scanned region or a signal's lead variant.
         """
-        from pvw_stream.report.figures import draw
+        from pvw_stream.report.drawing import draw
 
         return notebook.self_displaying(draw(self._stored, name, region, self._job.threads))
 

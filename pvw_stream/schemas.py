@@ -3,7 +3,7 @@
 import pyarrow as pa
 
 FORMAT = "pvw_stream result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 SUMMARY = "summary.json"
 ARRAYS = "arrays.zarr"
 REPORT = "report.html"
@@ -189,10 +189,28 @@ SIGNAL_MEMBERS = pa.schema(
         "r2": _REAL,
     }
 )
+# Each hit that has a position: its row of `variants`, and its row from 1 in `signals` or in `lost_signals`.
+HIT_SIGNALS = pa.schema({"row": _INTEGER, "signal": _INTEGER, "lost": _FLAG, "is_lead": _FLAG})
 LEAD_LD = pa.schema({"plot": _INTEGER, "r2": _REAL})  # for each variant of each of the report's locus plots
 GENES = pa.schema({"name": _TEXT, **_EXTENT, "strand": _TEXT, "protein_coding": _FLAG, "gene_id": _TEXT})
 GENE_FILE = pa.schema({"build": _TEXT, "rows_left_out": _INTEGER})  # format 2 has only the first
 GROUPS = pa.schema({"name": _TEXT, "size": _INTEGER, "pi": _REAL, "xi": _REAL, "weight": _REAL})
+
+# The views beside `variants`. In an older result, those that it lacks are empty and their new columns null.
+VIEW_SCHEMAS = {
+    "regions": REGIONS,
+    "smallest_regions": SMALLEST_REGIONS,
+    "credible_sets": CREDIBLE_SETS,
+    "loci": LOCI,
+    "lost_loci": LOST_LOCI,
+    "groups": GROUPS,
+    "chromosomes": CHROMOSOMES,
+    "signals": SIGNALS,
+    "lost_signals": LOST_SIGNALS,
+    "signal_members": SIGNAL_MEMBERS,
+    "places": PLACES,
+    "genes": GENES,
+}
 
 
 def prior_table(number: int) -> str:

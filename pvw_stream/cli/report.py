@@ -12,6 +12,7 @@ from pvw_stream.cli.common import (
     reader_resources,
 )
 from pvw_stream.config.options import parse_options, plan_job
+from pvw_stream.report.figures import FIGURES
 
 
 @click.command(cls=Command)
@@ -23,7 +24,7 @@ from pvw_stream.config.options import parse_options, plan_job
 )
 @click.option(
     "--figure",
-    type=click.Choice(["manhattan", "hmp", "qq", "weights", "boundary", "replication", "ld-scores"]),
+    type=click.Choice(list(FIGURES)),
     help="Draw one figure of the report.",
 )
 @click.option(

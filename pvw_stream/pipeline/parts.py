@@ -13,6 +13,7 @@ from pvw_stream.config.scan_plan import read_region_sets
 from pvw_stream.config.summary import Summary
 from pvw_stream.config.testing import FROM_PANEL
 from pvw_stream.pipeline.build import Build
+from pvw_stream.query.formats import carry_over
 from pvw_stream.reference.ld_scores import check_scores
 from pvw_stream.schemas import ARRAYS, REPORT
 from pvw_stream.steps.findings.follow_up import SignalTables
@@ -219,7 +220,7 @@ PARTS = {
     ),
     "findings": Part(
         _find_signals,
-        (*_with_tsv("loci"), *_tables("lost_loci", "signal_members", "lead_ld"), "hits.tsv"),
+        (*_with_tsv("loci"), *_tables("lost_loci", "signal_members", "hit_signals", "lead_ld"), "hits.tsv"),
         follows=("weights", "blocks", "genes"),
         since_format=2,
         prepare=_check_panel,
@@ -286,5 +287,6 @@ def make_again(build: Build, wanted: str) -> Summary:
     read_again = _files_read_for(build, stale)
     altered = [name for name, paths in read_again.items() if not is_as_it_was(name, paths, provenance)]
     stale = stale_parts(stale | _shaped_by(build, altered), version)
-    build.folder.carry(*(start for name, part in PARTS.items() if name not in stale for start in part.files))
+    kept = [start for name, part in PARTS.items() if name not in stale for start in part.files]
+    carry_over(build.stored, build.folder, kept)
     return _make(build, stale)

@@ -1,16 +1,19 @@
 """Open a result of any released format, with its tables and summary in today's form.
 
-Format 1 has no signals, places or genes, and fewer columns of loci. They follow from what it has, so they are
-worked out when first asked for, into nameless files. Format 2 lacks the last columns of loci and signals,
-which are null. The folder itself is not touched.
+Each upgrade shows a result of one format as one of the next, and they are chained. What an upgrade adds is
+worked out when first asked for, into nameless files. The folder itself is not touched.
+
+A view or a column that is added to `schemas.VIEW_SCHEMAS` needs nothing here: in an older result the view is
+empty and the column null. Only a table that can be worked out from what is stored needs an `_Upgrade`.
 """
 
 import os
 import tempfile
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -20,126 +23,182 @@ from pvw_stream.files import write_failure
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import (
+    FORMAT_VERSION,
     GENES,
-    LOCI,
-    LOST_LOCI,
-    LOST_SIGNALS,
+    HIT_SIGNALS,
     PLACES,
-    SIGNALS,
     SMALLEST_REGIONS,
+    VIEW_SCHEMAS,
     table_path,
 )
 from pvw_stream.store.stored import Stored, open_as_written
 from pvw_stream.store.tables import Tables
 
-_NEW_IN_FORMAT_2 = (
-    "loci",
-    "lost_loci",
-    "signals",
-    "lost_signals",
-    "signal_members",
-    "smallest_regions",
-    "places",
-    "genes",
-)
-_WIDER_IN_FORMAT_3 = {"loci": LOCI, "lost_loci": LOST_LOCI, "signals": SIGNALS, "lost_signals": LOST_SIGNALS}
+if TYPE_CHECKING:
+    from pvw_stream.store.transaction import Transaction
 
 
 class _Overlay:
-    """Tables in nameless files over those of a result. It stands in for a transaction."""
+    """Tables in nameless files over those of an older result. It stands in for a transaction."""
 
-    def __init__(self, original: Stored) -> None:
-        self._original = original
-        self._written: dict[str, pa.OSFile] = {}
-        self.tables = Tables(original.folder, self.file)
+    def __init__(self, older: Stored) -> None:
+        self.older = older
+        self.written: dict[str, pa.OSFile] = {}
+        self.tables = Tables(older.folder, self.file)
 
     def file(self, path: str) -> pa.OSFile:
-        return self._written.get(path) or self._original.file(path)
+        return self.written.get(path) or self.older.file(path)
 
     def write_table(self, name: str, tables: Iterable[pa.Table], schema: pa.Schema | None = None) -> None:
-        with tempfile.TemporaryDirectory(prefix="pvw-") as folder:
-            path = os.path.join(folder, name)
-            with pq.ParquetWriter(pa.OSFile(path, "wb"), schema) as writer:
-                for table in filter(len, tables):
-                    writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
-            self._written[table_path(name)] = pa.OSFile(path)
+        try:
+            with tempfile.TemporaryDirectory(prefix="pvw-") as folder:
+                path = os.path.join(folder, name)
+                with pq.ParquetWriter(pa.OSFile(path, "wb"), schema) as writer:
+                    for table in filter(len, tables):
+                        writer.write_table(table, row_group_size=chunks.CHUNK_ROWS)
+                self.written[table_path(name)] = pa.OSFile(path)
+        except OSError as error:
+            raise write_failure(error, Path(tempfile.gettempdir())) from error
 
 
-def _derive_findings(original: Stored, overlay: _Overlay) -> Summary:
-    """Write the tables that format 1 lacks, and return the summary with their counts."""
+def _derive_findings(overlay: _Overlay) -> Summary:
+    """Write the signals and places that format 1 lacks, and return the summary with their counts."""
     from pvw_stream.steps.findings.hits import FoundHits
     from pvw_stream.steps.findings.tables import write_findings
     from pvw_stream.steps.regions.places import count_places, group_places
 
-    old, job = original.summary, Job.plan(threads=1, quiet=True)
+    old, job = overlay.older.summary, Job.plan(threads=1, quiet=True)
     overlay.write_table("genes", [], GENES)
     hits = FoundHits.in_tables(overlay.tables, old.options, job)
     findings = write_findings(hits, old.joined, old.options, overlay)
-    regions = original.small_table("smallest_regions")
+    regions = overlay.older.small_table("smallest_regions")
     place, places = group_places(regions, overlay.tables, old.options.loci.locus_distance)
-    overlay.write_table("smallest_regions", [regions.append_column("place", [place])], SMALLEST_REGIONS)
+    regions = _with_all_columns(regions.append_column("place", [place]), SMALLEST_REGIONS)
+    overlay.write_table("smallest_regions", [regions], SMALLEST_REGIONS)
     overlay.write_table("places", [places], PLACES)
     return replace(old, findings=findings, scanned=replace(old.scanned, places=count_places(places)))
 
 
-class _OlderFormat(Stored):
-    """A result with some tables in an overlay."""
+def _derive_hit_signals(overlay: _Overlay) -> None:
+    from pvw_stream.query.older_signals import hit_signals
 
-    def __init__(self, original: Stored) -> None:
-        self._original, self._overlay = original, _Overlay(original)
-        super().__init__(original.folder, original.document, self._overlay.file)
+    overlay.write_table("hit_signals", hit_signals(overlay.older), HIT_SIGNALS)
+
+
+@dataclass(frozen=True)
+class _Upgrade:
+    """Some tables that came with a format, and how they follow from a result of the format before."""
+
+    format_version: int
+    tables: tuple[str, ...]
+    derive: Callable[[_Overlay], Summary | None]  # writes them, and returns the summary if that changes
+    changes_summary: bool = False
+
+
+_FINDINGS = ("loci", "lost_loci", "signals", "lost_signals", "signal_members")
+_UPGRADES = (
+    _Upgrade(2, (*_FINDINGS, "smallest_regions", "places", "genes"), _derive_findings, changes_summary=True),
+    _Upgrade(4, ("hit_signals",), _derive_hit_signals),
+)
+
+
+class _Overlaid(Stored):
+    """An older result with some tables in an overlay."""
+
+    def __init__(self, older: Stored, added: Iterable[str]) -> None:
+        self._older, self._overlay = older, _Overlay(older)
+        super().__init__(older.folder, older.document, self._overlay.file)
+        self.table_names = older.table_names | set(added)
+
+    @cached_property
+    def summary(self) -> Summary:
+        return self._older.summary
 
     def verify(self, paths: Sequence[str]) -> None:
-        self._original.verify(paths)
+        self._older.verify(paths)
+
+    def is_as_written(self, table: str) -> bool:
+        self.file(table_path(table))
+        return table_path(table) not in self._overlay.written and self._older.is_as_written(table)
 
     def close(self) -> None:
         super().close()
         self._overlay.tables.close()
-        self._original.close()
+        self._older.close()
 
 
-class _Format2(_OlderFormat):
-    def _widen(self, name: str, schema: pa.Schema) -> None:
-        table = self._original.small_table(name)
-        for field in list(schema)[table.num_columns :]:
-            table = table.append_column(field, pa.nulls(len(table), field.type))
+class _Upgraded(_Overlaid):
+    """An older result with the tables of one upgrade."""
+
+    def __init__(self, older: Stored, upgrade: _Upgrade) -> None:
+        super().__init__(older, upgrade.tables)
+        self._upgrade = upgrade
+
+    @cached_property
+    def _derived(self) -> Summary | None:
         try:
-            self._overlay.write_table(name, [table], schema)
+            return self._upgrade.derive(self._overlay)
         except OSError as error:
             raise write_failure(error, Path(tempfile.gettempdir())) from error
 
+    @cached_property
+    def summary(self) -> Summary:
+        with self._lock:
+            return (self._upgrade.changes_summary and self._derived) or self._older.summary
+
     def file(self, path: str) -> pa.OSFile:
         with self._lock:
-            for name, schema in _WIDER_IN_FORMAT_3.items():
-                if path == table_path(name) and path not in self._files and not self._closed:
-                    self._widen(name, schema)
+            if path in map(table_path, self._upgrade.tables) and not self._closed:
+                _ = self._derived
             return super().file(path)
 
 
-class _Format1(_OlderFormat):
-    _derived: Summary | None = None
+def _with_all_columns(table: pa.Table, schema: pa.Schema) -> pa.Table:
+    present = table.column_names
+    columns = [
+        table[each.name] if each.name in present else pa.nulls(len(table), each.type) for each in schema
+    ]
+    return pa.table(columns, schema=schema)
 
-    def _derive(self) -> Summary:
-        with self._lock:
-            if self._derived is None:
-                try:
-                    self._derived = _derive_findings(self._original, self._overlay)
-                except OSError as error:
-                    raise write_failure(error, Path(tempfile.gettempdir())) from error
-            return self._derived
 
-    @cached_property
-    def summary(self) -> Summary:
-        return self._derive()
+class _Completed(_Overlaid):
+    """An older result with today's views and columns. Those that it lacks are empty or null."""
+
+    def __init__(self, older: Stored) -> None:
+        super().__init__(older, VIEW_SCHEMAS)
+
+    def _complete(self, view: str, schema: pa.Schema) -> None:
+        if view not in self._older.table_names:
+            self._overlay.write_table(view, [], schema)
+        elif self._older.schema(view).names != schema.names:
+            pieces = (_with_all_columns(piece, schema) for piece in self._older.pieces(view))
+            self._overlay.write_table(view, pieces, schema)
 
     def file(self, path: str) -> pa.OSFile:
-        if path in map(table_path, _NEW_IN_FORMAT_2):
-            self._derive()
-        return super().file(path)
+        with self._lock:
+            view = Path(path).stem
+            if view in VIEW_SCHEMAS and path not in self._files and not self._closed:
+                self._complete(view, VIEW_SCHEMAS[view])
+            return super().file(path)
 
 
 def open_result(folder: Path) -> Stored:
     """Open the result in a folder, whichever release wrote it."""
     stored = open_as_written(folder)
-    older = {1: _Format1, 2: _Format2}.get(stored.format_version)
-    return older(stored) if older else stored
+    written = stored.format_version
+    for upgrade in _UPGRADES:
+        if written < upgrade.format_version:
+            stored = _Upgraded(stored, upgrade)
+    return _Completed(stored) if written < FORMAT_VERSION else stored
+
+
+def carry_over(stored: Stored, folder: "Transaction", prefixes: Iterable[str]) -> None:
+    """Keep the files whose names start with one of `prefixes`. Tables of an older format get today's form."""
+    starts = tuple(prefixes)
+    kept = [name for name in sorted(stored.table_names) if table_path(name).startswith(starts)]
+    upgraded = {table_path(name): name for name in kept if not stored.is_as_written(name)}
+    if upgraded:
+        starts = tuple(path for path in stored.files if path.startswith(starts) and path not in upgraded)
+    folder.carry(*starts)
+    for name in upgraded.values():
+        folder.write_table(name, stored.pieces(name), stored.schema(name))

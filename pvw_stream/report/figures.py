@@ -1,54 +1,75 @@
-"""One figure of a result, by name."""
+"""The table of figures: what draws each, and which results have it.
 
-from matplotlib.figure import Figure
+A line in `FIGURES` gives a figure to `pvw report --figure`, to `Results.figure` and to the report, whose
+page.html places it and gives its caption. `pvw --help` lists the names, so the drawing code is loaded late.
+"""
 
-from pvw_stream.errors import OptionError
-from pvw_stream.report import ld_scores, learning, plots, replication
-from pvw_stream.report.bars import read_bars
-from pvw_stream.report.names import gene_labels
-from pvw_stream.report.region import draw_region
-from pvw_stream.report.style import house_style
-from pvw_stream.report.sweep import Sweep
-from pvw_stream.report.track import Track
-from pvw_stream.store.stored import Stored
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-FIGURES = ("manhattan", "hmp", "qq", "weights", "boundary", "replication", "ld-scores")
+from pvw_stream.weights.registry import scheme_of
+
+if TYPE_CHECKING:
+    from pvw_stream.config.summary import Summary
 
 
-def draw(stored: Stored, name: str, region: str | None, threads: int) -> Figure:
-    """Draw the figure `name`, or that of `region`, with panels of p-values, weights and tested regions."""
-    summary = stored.summary
-    if name not in FIGURES:
-        raise OptionError(f"There is no figure {name!r}. Choose from {', '.join(FIGURES)}.")
-    if region is not None and name in ("qq", "replication", "boundary", "ld-scores"):
-        raise OptionError(f"The {name} figure is of all variants, and takes no region.")
-    if (region is not None or name in ("manhattan", "hmp")) and not summary.joined.variants_with_position:
-        what = f"The {name} figure" if region is None else "A region"
-        raise OptionError(f"{what} needs positions, and this result has none.")
-    if region is None and name == "weights" and not summary.joined.matching:
-        raise OptionError("The weights figure needs a prior study, and this result has none.")
-    if name == "boundary" and not learning.has_figure(summary):
-        raise OptionError("The boundary figure is for --method adaptive with a prior.")
-    if name == "ld-scores" and not ld_scores.has_figure(summary):
-        raise OptionError(
-            "The ld-scores figure needs an estimate from --ld-scores, and this result has none."
-        )
-    if name == "replication" and not replication.has_figure(summary):
-        raise OptionError("The replication figure needs signals that were found in a --replication study.")
-    with house_style():
-        if name == "replication":
-            return replication.figure(stored)
-        if name == "ld-scores":
-            return ld_scores.figure(summary)
-        if name == "boundary":
-            return learning.figure(stored)
-        if region is not None:
-            return draw_region(stored, region, threads)
-        if name in ("qq", "weights"):
-            plot = plots.qq if name == "qq" else plots.weights
-            return plot(summary, Sweep.of(stored, None, threads, everything=True))
-        track = Track.whole(stored)
-        sweep = Sweep.of(stored, track, threads)
-        if name == "manhattan":
-            return plots.manhattan(summary, sweep, track, gene_labels(stored, track))
-        return plots.multilevel(summary, sweep.adjusted(), track, read_bars(stored, track, threads))
+@dataclass(frozen=True)
+class FigureKind:
+    drawn_by: str  # a function of this package, which takes the `Stored` result
+    is_possible: Callable[["Summary"], object] = lambda summary: True
+    otherwise: str = ""  # why it is not, after "The NAME figure"
+    is_in_report: Callable[["Summary"], object] = lambda summary: True  # where it is possible
+    needs_sweep: bool = False  # then the function takes a `drawing.Canvas` instead
+    takes_region: bool = False
+    shows_regions: bool = False  # so the report draws it last, once they are tested
+
+
+def _has_positions(summary: "Summary") -> bool:
+    return bool(summary.joined.variants_with_position)
+
+
+def _has_learnt_from_priors(summary: "Summary") -> bool:
+    learnt = summary.tested.weights.learnt
+    return bool(learnt and learnt.priors)
+
+
+def _has_look_ups(summary: "Summary") -> bool:
+    study = summary.findings.replication_study
+    return bool(study and study.counts and study.counts.found)
+
+
+def _has_regression_line(summary: "Summary") -> bool:
+    found = summary.joined.ld_score_regression
+    return bool(found and any(intercept.line for intercept in (found.inflation, *found.overlap)))
+
+
+_NO_POSITIONS = "needs positions, and this result has none"
+FIGURES = {
+    "manhattan": FigureKind(
+        "drawing.manhattan", _has_positions, _NO_POSITIONS, needs_sweep=True, takes_region=True
+    ),
+    "hmp": FigureKind(
+        "drawing.hmp", _has_positions, _NO_POSITIONS, needs_sweep=True, takes_region=True, shows_regions=True
+    ),
+    "qq": FigureKind("drawing.qq", needs_sweep=True),
+    "weights": FigureKind(
+        "drawing.weights",
+        lambda summary: summary.joined.matching,
+        "needs a prior study, and this result has none",
+        is_in_report=lambda summary: scheme_of(summary.options.weighting).changes_weights,
+        needs_sweep=True,
+        takes_region=True,
+    ),
+    "boundary": FigureKind(
+        "learning.figure", _has_learnt_from_priors, "is for --method adaptive with a prior"
+    ),
+    "replication": FigureKind(
+        "replication.figure", _has_look_ups, "needs signals that were found in a --replication study"
+    ),
+    "ld-scores": FigureKind(
+        "ld_scores.figure",
+        _has_regression_line,
+        "needs an estimate from --ld-scores, and this result has none",
+    ),
+}

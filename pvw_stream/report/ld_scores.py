@@ -12,6 +12,7 @@ from pvw_stream.join.estimates import Intercept
 from pvw_stream.quantities import counted, file_name, shortened
 from pvw_stream.report import style
 from pvw_stream.report.tables import PageTable
+from pvw_stream.store.stored import Stored
 
 _MOST_PANELS, _COLUMNS = 9, 3
 _PANEL_HEIGHT = 2.7  # inches
@@ -24,10 +25,6 @@ def _intercepts(summary: Summary) -> list[tuple[str, Intercept]]:
         return []
     titles = [f"Overlap with {prior.name}" for prior in summary.options.priors]
     return [("Inflation", found.inflation), *zip(titles, found.overlap, strict=True)]
-
-
-def has_figure(summary: Summary) -> bool:
-    return any(intercept.line for _, intercept in _intercepts(summary))
 
 
 def _panel(ax: Axes, title: str, intercept: Intercept, *, is_inflation: bool) -> None:
@@ -46,9 +43,9 @@ def _panel(ax: Axes, title: str, intercept: Intercept, *, is_inflation: bool) ->
     ax.set_title(heading.replace(" -0", " −0"), loc="left", fontsize=8.5)
 
 
-def figure(summary: Summary) -> Figure:
+def figure(stored: Stored) -> Figure:
     """Return a panel for each of the first regressions."""
-    drawn = [(number, *each) for number, each in enumerate(_intercepts(summary)) if each[1].line]
+    drawn = [(number, *each) for number, each in enumerate(_intercepts(stored.summary)) if each[1].line]
     drawn = drawn[:_MOST_PANELS]
     columns = min(max(len(drawn), 2), _COLUMNS)
     rows = math.ceil(len(drawn) / columns)

@@ -41,11 +41,6 @@ def _learnt(summary: Summary) -> Learnt:
     return learnt
 
 
-def has_figure(summary: Summary) -> bool:
-    learnt = summary.tested.weights.learnt
-    return bool(learnt and learnt.priors)
-
-
 def caption(summary: Summary) -> str:
     learnt, said = summary.tested.weights.learnt, [_CAPTION]
     if learnt and learnt.sum and 0 < learnt.sum.folds_used < learnt.sum.folds:

@@ -8,7 +8,6 @@ import jinja2
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import counted, format_bases, shortened
 from pvw_stream.report import inputs, ld_scores, learning, replication, signal_tables, tables
-from pvw_stream.report.bars import read_bars
 from pvw_stream.report.learning_tables import learnt_tables
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
@@ -54,15 +53,13 @@ def _figures(stored: Stored, threads: int, so_far: Sweep | Figures | None) -> Fi
 def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) -> bytes:
     """Return the page. `so_far` is the sweep over the variants, or their pictures, if either is at hand."""
     figures = _figures(stored, threads, so_far)
-    track = whole_genome(stored, stored.summary.joined)
-    bars = read_bars(stored, track, threads) if track else []
     summary = stored.summary
     weighted = scheme_of(summary.options.weighting).changes_weights
     has_positions = summary.findings.signals is not None
     has_shrunk_effects = signal_tables.has_shrunk_effects(stored)
     paragraph, references = methods(summary, has_shrunk_effects=has_shrunk_effects)
     page = _TEMPLATE.render(
-        pictures={**figures.pictures, **draw_regions(stored.summary, figures, bars)},
+        pictures={**figures.pictures, **draw_regions(stored, figures, threads)},
         leads=figures.leads,
         hits_without_position=figures.hits_without_position,
         floored=figures.floored,

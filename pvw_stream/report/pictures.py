@@ -6,12 +6,10 @@ from collections.abc import Iterator
 import pyarrow as pa
 from matplotlib.figure import Figure
 
-from pvw_stream.config.summary import Summary
-from pvw_stream.report import ld_scores, learning, plots, replication
-from pvw_stream.report.bars import Bars
+from pvw_stream.report.drawing import Canvas
+from pvw_stream.report.figures import FIGURES
 from pvw_stream.report.grid import Kind
 from pvw_stream.report.locus import Linked, locus_plot
-from pvw_stream.report.names import gene_labels
 from pvw_stream.report.png import png
 from pvw_stream.report.records import Figures, Picture
 from pvw_stream.report.style import house_style
@@ -19,7 +17,6 @@ from pvw_stream.report.sweep import Sweep, WeightRange
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.steps.findings.locus_plot_leads import Lead, locus_plot_leads, rows_within
 from pvw_stream.store.stored import Stored
-from pvw_stream.weights.registry import scheme_of
 
 _LOCUS_WIDTH = 5.4  # inches
 
@@ -27,6 +24,16 @@ _LOCUS_WIDTH = 5.4  # inches
 def _picture(figure: Figure) -> Picture:
     data = png(figure)
     return Picture(base64.b64encode(data).decode(), *figure.canvas.get_width_height())
+
+
+def _pictures(canvas: Canvas, *, of_regions: bool) -> dict[str, Picture]:
+    """Return the report's pictures that show the regions, or else the others."""
+    summary = canvas.stored.summary
+    return {
+        name: _picture(canvas.draw(kind))
+        for name, kind in FIGURES.items()
+        if kind.shows_regions == of_regions and kind.is_possible(summary) and kind.is_in_report(summary)
+    }
 
 
 def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figure]]:
@@ -45,26 +52,14 @@ def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
     leads = locus_plot_leads(stored)
     pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
     with house_style():
-        pictures = {"qq": _picture(plots.qq(summary, sweep))}
-        if summary.joined.matching and scheme_of(summary.options.weighting).changes_weights:
-            pictures["weights"] = _picture(plots.weights(summary, sweep))
-        if learning.has_figure(summary):
-            pictures["boundary"] = _picture(learning.figure(stored))
-        if ld_scores.has_figure(summary):
-            pictures["ld-scores"] = _picture(ld_scores.figure(summary))
-        if replication.has_figure(summary):
-            pictures["replication"] = _picture(replication.figure(stored))
+        pictures = _pictures(Canvas(stored, threads=1, swept=sweep), of_regions=False)
         if track:
-            labels = gene_labels(stored, track)
-            pictures["manhattan"] = _picture(plots.manhattan(summary, sweep, track, labels))
             pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
     without_position = summary.tested.hits.weighted - int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
     floored = WeightRange(summary.tested.weights).floored
-    return Figures(pictures, leads, without_position, floored, track, sweep.adjusted())
+    return Figures(pictures, leads, without_position, floored, sweep.adjusted())
 
 
-def draw_regions(summary: Summary, figures: Figures, bars: list[Bars]) -> dict[str, Picture]:
-    if not figures.track:
-        return {}
+def draw_regions(stored: Stored, figures: Figures, threads: int) -> dict[str, Picture]:
     with house_style():
-        return {"hmp": _picture(plots.multilevel(summary, figures.adjusted, figures.track, bars))}
+        return _pictures(Canvas(stored, threads, adjusted=figures.adjusted), of_regions=True)

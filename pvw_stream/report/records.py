@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from pvw_stream.report.grid import Points
-from pvw_stream.report.track import Track
 from pvw_stream.steps.findings.locus_plot_leads import Lead
 
 
@@ -21,6 +20,4 @@ class Figures:
     leads: list[Lead]  # of the pictures locus-1, locus-2, …
     hits_without_position: int
     floored: bool  # whether some weights are too small to draw
-    # For the picture of the regions: its axis, if there are positions, and the single variants.
-    track: Track | None
-    adjusted: Points
+    adjusted: Points  # the single variants, for the picture of the regions

@@ -7,7 +7,7 @@ from pvw_stream.errors import OptionError
 from pvw_stream.export.tables import refuse_own_file
 from pvw_stream.files import new_file, refuse_existing
 from pvw_stream.query.formats import open_result
-from pvw_stream.report.figures import draw
+from pvw_stream.report.drawing import draw
 from pvw_stream.report.page import render
 from pvw_stream.report.style import house_style
 from pvw_stream.runtime.job import Job

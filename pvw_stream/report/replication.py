@@ -134,11 +134,6 @@ def _draw_p_values(figure: Figure, look_ups: pa.Table) -> None:
     style.Scale.fitting(max(2.0, float(theirs.max()))).apply(ax, "Replication −log₁₀ p")
 
 
-def has_figure(summary: Summary) -> bool:
-    study = summary.findings.replication_study
-    return bool(study and study.counts and study.counts.found)
-
-
 def figure(stored: Stored) -> Figure:
     """Return the plot of the effects in both studies, or of their p-values if either has no effects."""
     look_ups = stored.small_table("look_ups")

@@ -50,6 +50,14 @@ class Stored(Tables):
         return listed_files(self.document)
 
     @cached_property
+    def table_names(self) -> set[str]:
+        return {Path(path).stem for path in self.files if path.endswith(".parquet")}
+
+    def is_as_written(self, table: str) -> bool:
+        """Return whether a table is the folder's own file, and not one made for an older format."""
+        return table in self.table_names
+
+    @cached_property
     def variants(self) -> VariantsView:
         return VariantsView.of(self, self.options)
 

@@ -23,7 +23,6 @@ from pvw_stream.sumstats.text.sources import Source, TextSource, open_source
 from pvw_stream.sumstats.text.vcf import VcfSource, is_vcf
 from pvw_stream.sumstats.text.workbook import is_workbook, sheet_as_text
 
-files_of = study_files
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 
 

@@ -429,7 +429,7 @@ def test_damage_in_a_large_result_is_detected_when_read(out, monkeypatch):
 @pytest.mark.parametrize(
     ("edit", "error", "message"),
     [
-        (lambda s: s | {"format_version": 4}, pv.FormatTooNewError, "newer"),
+        (lambda s: s | {"format_version": 5}, pv.FormatTooNewError, "newer"),
         (lambda s: s | {"options": s["options"] | {"phi": 2}}, pv.ResultError, "checksum"),
         (lambda s: s | {"files": {"../x": {}}}, pv.ResultError, "outside"),
     ],

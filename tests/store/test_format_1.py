@@ -69,7 +69,7 @@ def test_opening_querying_and_exporting_leave_it_as_it_is(folder, tmp_path):
 def test_a_change_makes_it_todays_format_with_the_same_tables(folder, change, options):
     with change(folder, **options) as results:
         results.verify()
-        assert results.summary["format_version"] == 3
+        assert results.summary["format_version"] == 4
         for view in ("variants", "loci", "groups", "chromosomes"):
             assert_holds(results.sql(f'FROM "{view}"'), EXPECTED[view])
         assert results.summary["signals"]["weighted"] == len(results.sql("FROM signals")) > 0

@@ -13,6 +13,7 @@ import pytest
 import zarr
 
 import pvw_stream as pv
+from pvw_stream.config.summary import from_document
 from tests.store.expected import assert_holds, assert_summary_survives_the_records
 from tests.support import column, snapshot
 
@@ -57,7 +58,8 @@ def test_weighing_it_again_uses_the_stored_covariate_and_replication_study(folde
         before, weights = results.summary, column(results.variants(), "weight")
     with pv.weigh(folder, effective_tests="none", ld_reference="none", report=False) as results:
         results.verify()
-        assert results.summary["ld_score_regression"] == before["ld_score_regression"]
+        was, now = (from_document(each).joined.ld_score_regression for each in (before, results.summary))
+        assert now == was is not None
         # The mixture is fitted in single precision, so its last digits follow the processor.
         np.testing.assert_allclose(column(results.variants(), "weight"), weights, rtol=0.01)
         now = results.sql("FROM signals").to_pydict()

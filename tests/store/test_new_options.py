@@ -28,7 +28,7 @@ def rows(folder):
 def weigh(folder, **options):
     results = pv.weigh(folder, **{"ld_reference": "none", "report": False, **options})
     results.verify()
-    assert results.summary["format_version"] == 3
+    assert results.summary["format_version"] == 4
     return results
 
 

@@ -24,6 +24,7 @@ GENOME_WIDE_Z = 5.451310437845478  # the |z| of p = 5e-8
 STRETCH_HITS = 1 << 17  # a stretch ends at the first gap after this many hits
 
 _PIECE_ROWS = 1 << 14
+_OWN_COLUMNS = ("hit:coordinate", "hit:prior_size", "hit:best_prior", "hit:row")
 _Z_95 = 1.959963984540054
 
 
@@ -40,6 +41,12 @@ class HitRows:
     def flag(self, name: str) -> Bools:
         return numbers(self.variants[name])
 
+    @property
+    def score(self) -> Floats:
+        """Return -log10 of the weighted p, or of the plain p for a hit only without weights."""
+        weighted, plain = (numbers(self.variants[name]) for name in ("neg_log10_p_weighted", "neg_log10_p"))
+        return np.where(self.flag("significant"), weighted, plain)
+
     def take(self, rows: Ints) -> "HitRows":
         return HitRows(self.variants.take(rows), *(values[rows] for values in self._arrays()))
 
@@ -48,11 +55,12 @@ class HitRows:
 
     def to_table(self) -> pa.Table:
         columns = [*self._arrays(), *self.variants.columns]
-        return pa.table(columns, names=["", "", "", "", *self.variants.column_names])
+        return pa.table(columns, names=[*_OWN_COLUMNS, *self.variants.column_names])
 
     @classmethod
     def of_table(cls, table: pa.Table) -> "HitRows":
-        return cls(table.select(range(4, table.num_columns)), *map(numbers, table.columns[:4]))
+        own = len(_OWN_COLUMNS)  # by place, since a kept column may have any name
+        return cls(table.select(range(own, table.num_columns)), *map(numbers, table.columns[:own]))
 
 
 def odds_ratios(beta: pa.ChunkedArray, se: pa.ChunkedArray) -> list[pa.Array]:
@@ -70,7 +78,7 @@ def _surroundings(coordinate: Ints, distance: int) -> tuple[Ints, Ints]:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _ChunkHits:
     hits: HitRows
     around_prior_hits: tuple[Ints, Ints]
 
@@ -83,6 +91,7 @@ class FoundHits:
         # The prior that all weights come from, unless a chunk names one for each variant.
         self._only_prior = 0 if scheme_of(options.weighting).needs_prior else -1
         self._distance = options.loci.signal_distance
+        self.scratch = job.scratch
         self._spill = TableSpill(BlockFile(job.scratch))
         self.stretches = 1
         self._held, self._last_coordinate = 0, 0
@@ -100,7 +109,7 @@ class FoundHits:
         firsts, lasts = zip(*self._around_prior_hits, strict=True)
         return coordinates.Cover(np.concatenate(firsts), np.concatenate(lasts))
 
-    def part(self, chunk: Chunk) -> _Part:
+    def part(self, chunk: Chunk) -> _ChunkHits:
         is_hit = chunk.column("tested", "significant") | chunk.column("tested", "significant_unweighted")
         rows = np.flatnonzero(is_hit)
         prior_size = np.abs(chunk.column("joined", "prior_z"))
@@ -116,9 +125,9 @@ class FoundHits:
         variants = self._view.of_chunk(chunk, rows) if len(rows) else self._view.schema.empty_table()
         first_row = chunk.tables.span(chunk.index)[0]
         hits = HitRows(variants, coordinate[rows], prior_size[rows], best_prior, row=first_row + rows)
-        return _Part(hits, _surroundings(coordinate[prior_hits], self._distance))
+        return _ChunkHits(hits, _surroundings(coordinate[prior_hits], self._distance))
 
-    def add(self, part: _Part) -> None:
+    def add(self, part: _ChunkHits) -> None:
         self._around_prior_hits.append(part.around_prior_hits)
         hits = part.hits
         table = hits.to_table()
@@ -142,3 +151,8 @@ class FoundHits:
         yield HitRows(self._view.schema.empty_table(), none, np.zeros(0), none, none)
         for number in range(self.stretches) if stretch is None else [stretch]:
             yield from map(HitRows.of_table, rechunk(self._spill.pieces(number), _PIECE_ROWS))
+
+    def with_position(self, stretch: int | None = None) -> Iterator[HitRows]:
+        """Yield the `pieces` without the hits that have no position, and so no signal."""
+        for hits in self.pieces(stretch):
+            yield hits.take(np.flatnonzero(coordinates.position_of(hits.coordinate) > 0))

@@ -1,4 +1,4 @@
-"""Clump the hits into independent signals, and write `signals`, `lost_signals` and `signal_members`."""
+"""Clump the hits into independent signals, and write the tables of signals and of their hits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -12,9 +12,10 @@ from pvw_stream.genome import coordinates
 from pvw_stream.inference.clumps import Clumps, Hits, Linkage, clump
 from pvw_stream.inference.counts import Counts
 from pvw_stream.reference.panel import FEW_PEOPLE, Genotypes
-from pvw_stream.runtime.arrow_tables import masked, nullable, numbers
+from pvw_stream.runtime.arrow_tables import TableSpill, nullable, numbers
 from pvw_stream.runtime.chunks import Bools
-from pvw_stream.schemas import LOST_SIGNALS, SIGNAL_MEMBERS, SIGNALS
+from pvw_stream.runtime.scratch import BlockFile
+from pvw_stream.schemas import HIT_SIGNALS, LOST_SIGNALS, SIGNAL_MEMBERS, SIGNALS
 from pvw_stream.steps.findings.hits import GENOME_WIDE_Z, FoundHits, HitRows
 from pvw_stream.steps.findings.leads import LeadDescriber, table_of
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
@@ -45,22 +46,19 @@ class SignalFinder:
     ) -> None:
         self._found, self._describer, self._options, self._finder = found, describer, options, finder
         self.signals, self.lost_signals = [SIGNALS.empty_table()], [LOST_SIGNALS.empty_table()]
+        self.hit_signals = TableSpill(BlockFile(found.scratch))  # the pieces of that table, under the key 0
         self._view, self.counts = view, Counts()
         self.panel_record: PanelRecord | None = None
         if finder:
             panel = finder.panel
             self.panel_record = PanelRecord(panel.people, panel.variants, non_founders=panel.non_founders)
 
-    def _with_position(self, stretch: int) -> Iterator[HitRows]:
-        for hits in self._found.pieces(stretch):
-            yield hits.take(np.flatnonzero(coordinates.position_of(hits.coordinate) > 0))
-
     def _clump_by_ld(self, stretch: int, hits: Hits, finder: PanelFinder) -> tuple[Clumps, Bools]:
         """Return the clumps, and which hits the panel has."""
         names = {name: name for name in ("id", "effect_allele", "other_allele")}
         names[self._view.added_columns["freq"]] = "freq"
         pieces, rows = [], []
-        for piece in self._with_position(stretch):
+        for piece in self._found.with_position(stretch):
             pieces.append(piece.variants.select(list(names)).rename_columns(names))
             rows.append(piece.row)
         located = finder.locate(pa.concat_tables(pieces), hits.coordinate, np.concatenate(rows))
@@ -81,14 +79,12 @@ class SignalFinder:
     def _clump(self, stretch: int) -> _Stretch:
         """Clump the hits of one stretch, holding only a few numbers for each."""
         parts = []
-        for piece in self._with_position(stretch):
+        for piece in self._found.with_position(stretch):
             weighted, size = piece.flag("significant"), piece.prior_size
-            variants = piece.variants
-            score = np.where(
-                weighted, numbers(variants["neg_log10_p_weighted"]), numbers(variants["neg_log10_p"])
-            )
             plain = piece.flag("significant_unweighted")
-            parts.append((piece.coordinate, weighted, plain, score, size >= GENOME_WIDE_Z, ~np.isnan(size)))
+            parts.append(
+                (piece.coordinate, weighted, plain, piece.score, size >= GENOME_WIDE_Z, ~np.isnan(size))
+            )
         coordinate, weighted, plain, score, prior_hit, prior_has = map(
             np.concatenate, zip(*parts, strict=True)
         )
@@ -127,18 +123,21 @@ class SignalFinder:
     def _members_of(self, stretch: _Stretch) -> Iterator[pa.Table]:
         clumps, start, leads = stretch.clumps, 0, []
         kept = clumps.hits.weighted[clumps.leads]
-        signal = masked(self.counts.weighted + np.cumsum(kept), kept)
-        for piece in self._with_position(stretch.number):
+        lost_so_far = sum(map(len, self.lost_signals))
+        number = np.where(kept, self.counts.weighted + np.cumsum(kept), lost_so_far + np.cumsum(~kept))
+        for piece in self._found.with_position(stretch.number):
             rows = np.arange(start, start + len(piece.coordinate))
             start += len(rows)
             is_lead = clumps.leads[clumps.clump[rows]] == rows
             leads.append(piece.take(np.flatnonzero(is_lead)).to_table())
+            signal, is_kept = number[clumps.clump[rows]], kept[clumps.clump[rows]]
+            self.hit_signals.put(0, pa.table([piece.row, signal, ~is_kept, is_lead], schema=HIT_SIGNALS))
             columns = dict(zip(piece.variants.column_names, piece.variants.columns, strict=True)) | {
-                "signal": signal.take(clumps.clump[rows]),
+                "signal": signal,
                 "r2": nullable(clumps.r2[rows]),
                 "in_panel": pa.nulls(len(rows)) if stretch.in_panel is None else stretch.in_panel[rows],
             }
-            yield table_of(columns, SIGNAL_MEMBERS).filter(kept[clumps.clump[rows]])
+            yield table_of(columns, SIGNAL_MEMBERS).filter(is_kept)
         self._add_leads(stretch, HitRows.of_table(pa.concat_tables(leads)))
         self.counts += clumps.counts
 

@@ -17,9 +17,11 @@ from pvw_stream.inference.loci import LocusRule
 from pvw_stream.join.records import Joined
 from pvw_stream.reference.genes import Genes
 from pvw_stream.reference.panel import Panel
-from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import numbers, rechunk, whole
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import (
+    HIT_SIGNALS,
     LEAD_LD,
     LOCI,
     LOST_LOCI,
@@ -140,6 +142,7 @@ def write_findings(
 
     finder = SignalFinder(found, view, describer, options.loci, in_panel)
     folder.write_table("signal_members", finder.members(), SIGNAL_MEMBERS)
+    folder.write_table("hit_signals", rechunk(finder.hit_signals.pieces(0), chunks.CHUNK_ROWS), HIT_SIGNALS)
     signals = pa.concat_tables(finder.signals)
     replication_study = None
     if follow_up:
