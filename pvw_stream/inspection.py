@@ -92,12 +92,15 @@ def _gaps(study: StudyRecord) -> list[str]:
     if study.reading.convention:
         notices.append(convention_notice(study.reading.convention))
     if not study.has.n:
-        notices.append("No sample size was found. Weighting by a prior needs one: give --n or --prior-n.")
+        notices.append(
+            "No sample size was found. Weighting by a prior needs one: give --n, or for a prior "
+            "`pvw run --prior-n`."
+        )
     if not study.has.directions:
         lacking = "effect allele" if study.has.signs else "signed effect"
         notices.append(
             f"No {lacking} was found, so directions cannot be compared with another study."
-            + unread_columns(study, "--column")
+            + unread_columns(study)
         )
     if not study.has.positions:
         notices.append("No positions were found. Regions need them, from this study or the other.")
@@ -147,8 +150,8 @@ def inspect(
     warnings = [*study.warnings, *map(str, inflation_warnings(record))]
     if study.cut_to_top_hits:
         warnings.append(
-            "The file seems cut to its top hits. As the current study it needs --total-tests, the number of "
-            "variants that were tested."
+            "The file seems cut to its top hits. As the current study it needs `pvw run --total-tests`, the "
+            "number of variants that were tested."
         )
     return Inspection(
         name=study.name,

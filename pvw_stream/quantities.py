@@ -3,6 +3,7 @@
 import math
 import os
 import re
+from collections.abc import Collection
 from typing import TYPE_CHECKING, TypeVar
 
 from pvw_stream.errors import OptionError
@@ -62,6 +63,11 @@ def format_bases(bases: int) -> str:
 def counted(number: int, noun: str, plural: str | None = None) -> str:
     """Return a number with its noun: `counted(2, "locus", "loci")` is "2 loci"."""
     return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+
+
+def span(values: Collection[float], digits: int) -> str:
+    """Return the range of some values as "0.10 to 0.25", or as one figure if both ends read alike."""
+    return " to ".join(dict.fromkeys(f"{end:.{digits}f}" for end in (min(values), max(values))))
 
 
 def printable(text: str) -> str:

@@ -31,12 +31,12 @@ def share_files(tasks: list[RowTask], folder: Path) -> tuple[list[RowTask], list
         request = task.row.request()
         readings = reading_options(request.options)
         for study, path in enumerate([task.row.current, *request.priors]):
-            way = repr(replace(readings[study], role="current"))
+            way = repr(readings[study])  # with its role, as the messages of a study name its own flags
             uses_by_file[os.path.realpath(path), way].append(_Use(number, study, path, readings[study]))
     parsed, files = [list(task.parsed) for task in tasks], list[SharedFile]()
     for uses in uses_by_file.values():
         if len(uses) > 1:
-            first = min(uses, key=lambda use: use.study)  # a current study needs more than a prior
+            first = uses[0]
             file = SharedFile(first.path, first.reading, first.study == 0, folder / str(len(files)))
             files.append(file)
             for use in uses:

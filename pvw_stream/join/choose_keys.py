@@ -10,7 +10,7 @@ from pvw_stream.genome import coordinates
 from pvw_stream.genome.alleles import INDEL
 from pvw_stream.genome.ids import POSITIONAL, RSID, kind_of
 from pvw_stream.join.choice import Choice
-from pvw_stream.join.diagnosis import GET_A_CHAIN, examples
+from pvw_stream.join.diagnosis import advice_on_chains, examples
 from pvw_stream.join.pairing import Relation, by_frequency, fits, pair
 from pvw_stream.join.sampling import rows_under, sample
 from pvw_stream.join.staged import Key, StagedVariants
@@ -157,7 +157,8 @@ class _KeySamples:
                 what = "a chromosome of another name" if ids.renamed > ids.moved / 2 else "another position"
                 return f"{ids.moved:,} of {ids.placed:,} sampled variants with the same id have {what}"
         if self.stated_builds_differ and not lifted:
-            return f"the current study says {self._builds[0]} and the prior {self._builds[1]}"
+            ours, theirs = (each.study for each in self._studies)
+            return f"{ours.called} says {ours.build} and {theirs.called} {theirs.build}"
         trial = self.by_position
         paired = trial.sample["coordinate"][trial.rows]
         shared = len(np.unique(paired))
@@ -234,11 +235,11 @@ def _choose(
         reason = "the builds differ" if evidence else "hardly any positions are shared"
         return Choice(("id",), reason, evidence, distrust_positions=True)
     names, shown = f"{current.study.name} and {prior.study.name}", examples(current, prior)
-    lift = "Check that --chain is for these two builds." if lifted else GET_A_CHAIN
+    lift, match = advice_on_chains(prior.study, lifted=lifted), prior.study.flag("match")
     if evidence:
         raise BuildsDiffer(
             f"{names} seem to be on different genome builds ({evidence}), so they cannot be matched by "
-            f"position. {lift}" + (" Or use --match id." if survey.ids.named else f" {shown}"),
+            f"position. {lift}" + (f" Or use {match} id." if survey.ids.named else f" {shown}"),
             evidence,
         )
     if by_chance and (survey.by_position.matched or len(survey.by_position.sample) > 1000):
@@ -246,7 +247,7 @@ def _choose(
         evidence = f"only {trial.matched:,} of {len(trial.sample):,} sampled variants share a position"
         raise BuildsDiffer(
             f"{names} share no ids, and {evidence}, as happens by chance between different genome builds. "
-            f"{lift} If the builds are the same, use --match position. {shown}",
+            f"{lift} If the builds are the same, use {match} position. {shown}",
             evidence,
         )
     if asked or not has_ids:

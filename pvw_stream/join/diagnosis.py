@@ -6,12 +6,8 @@ from pvw_stream.genome.ids import OTHER, POSITIONAL, RSID
 from pvw_stream.join.outcomes import MatchCounts
 from pvw_stream.join.pairing import Relation
 from pvw_stream.join.staged import Key, StagedVariants
-from pvw_stream.sumstats.records import StudyRecord
+from pvw_stream.sumstats.records import OpenedStudy, StudyRecord
 
-GET_A_CHAIN = (
-    "Lift the prior with --chain FILE. UCSC publishes chain files, such as hg19ToHg38.over.chain.gz in "
-    "https://hgdownload.soe.ucsc.edu/goldenPath/hg19/liftOver/, which serves in both directions."
-)
 _KINDS = {int(RSID): "rsIDs", int(POSITIONAL): "chr:pos ids", int(OTHER): "other names"}
 _KEYS: tuple[Key, Key] = ("id", "position")
 
@@ -24,6 +20,17 @@ def _unused(prior: StudyRecord) -> int:
     """Count the prior's rows that came to the join and matched nothing."""
     fates = ("not_matched", "unmapped", "ambiguously_mapped", "conflicting_duplicate")
     return sum(prior.fates.get(fate, 0) for fate in fates)
+
+
+def advice_on_chains(study: OpenedStudy, *, lifted: bool) -> str:
+    """Return how to bring a study to the current study's genome build."""
+    if lifted:
+        return f"Check that {study.flag('chain')} is for the genome builds of these two studies."
+    return (
+        f"Lift {study.called} with {study.flag('chain')} FILE. UCSC publishes chain files, such as "
+        "hg19ToHg38.over.chain.gz in https://hgdownload.soe.ucsc.edu/goldenPath/hg19/liftOver/, which serves "
+        "in both directions."
+    )
 
 
 def examples(current: StagedVariants, prior: StagedVariants) -> str:
@@ -65,18 +72,20 @@ def likely_cause(
     if conflicts > prior.rows / 2:
         return (
             f"{conflicts:,} rows of {theirs} repeat a variant with other statistics. Choose one row for each "
-            "with --prior-where COLUMN=VALUE."
+            f"with {prior.study.flag('where')} COLUMN=VALUE."
         )
     misfits = int(counts.relations[Relation.ALLELE_MISMATCH])
     if misfits > max(matched, prior.rows / 100):
         return f"{misfits:,} variants have other alleles. See which columns `pvw inspect` takes for them."
     if asked and all(study.has(key) for study in (current, prior) for key in _KEYS):
-        return f"They were matched by {asked} alone. Without --match, both keys are tried."
+        return (
+            f"They were matched by {asked} alone. Without {prior.study.flag('match')}, both keys are tried."
+        )
     if lifted:
-        return "Check that --chain is for the genome builds of these two studies."
+        return advice_on_chains(prior.study, lifted=True)
     unplaced = [study for study in (current, prior) if not study.has("position")]
     if unplaced and not current.id_kinds & prior.id_kinds:
-        flag = "--column" if unplaced[0] is current else "--prior-column"
+        flag = unplaced[0].study.flag("column")
         return (
             f"{ours} has {_kinds(current)} and {theirs} has {_kinds(prior)}, and {unplaced[0].study.name} "
             f"has no positions. Add them, or name their columns with {flag} chrom=NAME {flag} pos=NAME."
@@ -87,11 +96,12 @@ def likely_cause(
         return (
             "No chromosome name is in both files: they cover different chromosomes, or name them differently."
         )
-    for study, flag in ((current, "--column"), (prior, "--prior-column")):
+    for study in (current, prior):
         if _ids_hold_other_positions(study):
             return (
                 f"The ids of {study.study.name} hold other positions than its columns, perhaps those of "
-                f"another genome build. {flag} locus={_id_column(study)} takes the positions "
-                "from them."
+                f"another genome build. {study.study.flag('column')} locus={_id_column(study)} takes the "
+                "positions from them."
             )
-    return f"Unless they cover different variants, the likely cause is different genome builds. {GET_A_CHAIN}"
+    lift = advice_on_chains(prior.study, lifted=False)
+    return f"Unless they cover different variants, the likely cause is different genome builds. {lift}"

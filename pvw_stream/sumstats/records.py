@@ -2,8 +2,21 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
+
+from pvw_stream.option_fields import flag
+
+Role = Literal["current", "prior", "replication"]
+_CALLED = {"current": "the current study", "prior": "the prior", "replication": "the replication study"}
 
 NO_SIGN = "none"  # in place of a role, for a test statistic that is never negative
+
+
+def flag_for(role: Role | None, name: str) -> str:
+    """Return a role's form of an option that a study has for itself: of its reading, chain or match."""
+    if role == "replication" or (role == "prior" and name not in ("chain", "match")):
+        return flag(f"{role}_{name}")
+    return flag(name)
 
 
 @dataclass(frozen=True)
@@ -89,6 +102,16 @@ class OpenedStudy:
     build: str | None
     has: Contents
     files: Sequence[str] = field(default=(), kw_only=True)  # all that `path` stands for
+    role: Role | None = field(default=None, kw_only=True)  # None for a table that is no study
+
+    @property
+    def called(self) -> str:
+        """Return its name in a sentence, such as "the prior"."""
+        return _CALLED[self.role] if self.role else self.name
+
+    def flag(self, name: str) -> str:
+        """Return the option that sets `name` for this study, such as `--prior-where` for "where"."""
+        return flag_for(self.role, name)
 
 
 @dataclass(frozen=True)

@@ -260,7 +260,15 @@ class Study:
             row_numbers=self.has_row_numbers,
             genes=self.plan.dialect.genes,
         )
-        return OpenedStudy(self.name, self.parts.path, self.size, self.build, has, files=self.parts.files)
+        return OpenedStudy(
+            self.name,
+            self.parts.path,
+            self.size,
+            self.build,
+            has,
+            files=self.parts.files,
+            role=self.options.role,
+        )
 
     def record(self) -> StudyRecord:
         """Return what is known of the study. It is complete once `batches` is exhausted."""

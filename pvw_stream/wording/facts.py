@@ -5,7 +5,7 @@ from pvw_stream.config.records import Replication
 from pvw_stream.config.summary import Summary
 from pvw_stream.inference.counts import Counts
 from pvw_stream.join.records import Joined
-from pvw_stream.quantities import MOST_NAMED, counted, file_name, format_bases, printable
+from pvw_stream.quantities import MOST_NAMED, counted, file_name, format_bases, printable, span
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.level import level_reached, regional_leniency
 from pvw_stream.wording.replication import replication_line
@@ -28,11 +28,6 @@ def _variants(joined: Joined) -> str:
     return text
 
 
-def _span(values: list[float], digits: int) -> str:
-    ends = (f"{value:.{digits}f}" for value in (min(values), max(values)))
-    return " to ".join(dict.fromkeys(ends))
-
-
 def _inflation(summary: Summary, plain_text: bool) -> str:
     priors, joined = summary.options.priors, summary.joined
     names = ["current", *(prior.name if len(priors) > 1 else "prior" for prior in priors)]
@@ -42,7 +37,7 @@ def _inflation(summary: Summary, plain_text: bool) -> str:
     ]
     of_priors = [prior.study.lambda_gc for prior in joined.priors if prior.study.lambda_gc is not None]
     if len(of_priors) > MOST_NAMED and not plain_text:
-        said[1:] = [f"{len(of_priors)} priors {_span(of_priors, 2)}"]
+        said[1:] = [f"{len(of_priors)} priors {span(of_priors, 2)}"]
     return ", ".join(filter(None, said))
 
 
@@ -60,9 +55,7 @@ def _intercepts(summary: Summary, plain_text: bool) -> str:
     ]
     if len(priors) > MOST_NAMED and not plain_text:
         overlaps = [each.estimate for each in found.overlap if each.estimate is not None]
-        said[1:] = (
-            [f"overlap with {counted(len(overlaps), 'prior')} {_span(overlaps, 3)}"] if overlaps else []
-        )
+        said[1:] = [f"overlap with {counted(len(overlaps), 'prior')} {span(overlaps, 3)}"] if overlaps else []
         if lacking := len(priors) - len(overlaps):
             said.append(f"overlap with {counted(lacking, 'prior')} not estimated")
     return ", ".join(said)

@@ -61,20 +61,23 @@ def messages(summary: Summary) -> Iterator[Message]:
     if testing.procedure == "bh-loci" and distance < _USUAL_REACH_OF_LD:
         yield warning(
             f"bh-loci counts leads {format_bases(distance)} apart as different loci. If LD reaches further, "
-            "a true signal counts several times, and the false discovery rate does not hold."
+            "a true signal counts several times, and the false discovery rate does not hold. "
+            f"Set --locus-distance to the reach of LD, in people at least {format_bases(_USUAL_REACH_OF_LD)}."
         )
     if testing.procedure in ("bh", "by"):
+        remedy = "; --procedure bh-loci counts loci" if summary.joined.variants_with_position else ""
         yield notice(
             f"The false discovery rate of --procedure {testing.procedure} is for variants, not for signals "
-            "or loci. Under LD a far larger share of those can be false; --procedure bh-loci counts loci."
+            f"or loci. Under LD a far larger share of those can be false{remedy}."
         )
     by_variants = testing.procedure in ("bonferroni", "holm") and not (
         testing.threshold or testing.counts_loci
     )
     if by_variants and weights.total_tests > _USUAL_TESTS and weights.q < _USUAL_THRESHOLD:
+        remedy = "--effective-tests 1e6" + (" --procedure bonferroni" if testing.procedure == "holm" else "")
         yield notice(
             f"α over {counted(weights.total_tests, 'variant')} is {format_p(weights.q)}, which is stricter "
-            "than the usual 5e-8 because it ignores LD. --effective-tests 1e6 has the error rate of 5e-8."
+            f"than the usual 5e-8 because it ignores LD. {remedy} has the error rate of 5e-8."
         )
 
 

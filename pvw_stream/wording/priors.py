@@ -7,8 +7,8 @@ from pvw_stream.join import overlap
 from pvw_stream.join.diagnosis import little_matched
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.join.records import Joined, Matching, Prior, Votes
-from pvw_stream.quantities import counted
-from pvw_stream.sumstats.records import StudyRecord
+from pvw_stream.quantities import MOST_NAMED, counted, first_few
+from pvw_stream.sumstats.records import Convention, StudyRecord
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, about, notice, warning
 from pvw_stream.wording.studies import lacks_direction
@@ -27,7 +27,8 @@ def _overlap_is_measured(joined: Joined, prior: Prior) -> bool:
     return bool(found and found.overlap[joined.priors.index(prior)].usable())
 
 
-def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterator[Message]:
+def _overlap_warnings(joined: Joined, matching: Matching, given: float) -> Iterator[Message]:
+    variants, has_scores = joined.variants, bool(joined.ld_score_regression)
     implied, observed, signed = (
         matching.implied_overlap,
         matching.null_correlation,
@@ -49,13 +50,17 @@ def _overlap_warnings(matching: Matching, variants: int, given: float) -> Iterat
         verdict = "Both studies are rich enough in signal that shared signal alone may explain it"
     else:
         verdict = "The studies hold too little signal to explain it"
+    remedy = "Without signs it can be neither measured nor corrected: use a prior that shares no samples."
+    if signed and has_scores:
+        remedy = "--overlap RHO corrects for an overlap that the design of the studies gives."
+    elif signed:
+        remedy = "--ld-scores measures the overlap, and --overlap auto or --overlap RHO corrects for it."
     yield warning(
         f"Null-looking {'z-scores' if signed else 'sizes |z|'} have correlation {observed:.3f} between the "
         f"studies, as shared samples with an overlap of {implied:.2f} would give"
         + (f", not --overlap {given:g}. " if given else ". ")
         + f"{verdict}. Shared samples to that extent would lift an error rate of 5% to about {cost:.1%} "
-        "under the default weights. This check is rough: for polygenic traits it can be off by 0.2. "
-        "--ld-scores measures the overlap, and --overlap auto or --overlap RHO corrects for it, given signs."
+        "under the default weights. This check is rough: for polygenic traits it can be off by 0.2. " + remedy
     )
 
 
@@ -93,9 +98,15 @@ def _signs_agree(matching: Matching) -> bool:
     return _is_clear(matching.strong_signs.agree, matching.strong_signs, _FEWEST_SIGNS)
 
 
-def _conventions(studies: Sequence[StudyRecord]) -> str:
-    conventions = [(study.name, study.reading.convention) for study in studies]
-    return "; ".join(f"{x.taken} in {name} ({x.remedy} takes the other)" for name, x in conventions if x)
+def _conventions(current: StudyRecord, priors: Sequence[StudyRecord]) -> str:
+    """Say what was taken for the effect allele in those of the studies that do not tell."""
+    names: dict[Convention, list[str]] = {}
+    for study in (current, *priors):
+        if study.reading.convention:
+            names.setdefault(study.reading.convention, []).append(study.name)
+    said = [f"{x.taken} in {first_few(names[x], 'prior')} ({x.remedy} takes the other)" for x in names]
+    more = ["and likewise in other priors"] if len(said) > MOST_NAMED else []
+    return "; ".join([*said[:MOST_NAMED], *more])
 
 
 def _sign_warning(joined: Joined, prior: Prior) -> str | None:
@@ -126,7 +137,7 @@ def _sign_warning(joined: Joined, prior: Prior) -> str | None:
         )
     else:
         return None
-    if doubtful := _conventions([joined.current, prior.study]):
+    if doubtful := _conventions(joined.current, [prior.study]):
         check = f"Only convention says that the effect allele is {doubtful}."
     else:
         check = (
@@ -166,7 +177,7 @@ def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weight
             f"{misfits:,} variants have other alleles in the prior and cannot use it. See `pvw inspect`."
         )
     if little_matched(matching.matched, joined.variants, prior.study):
-        advice = matching.diagnosis or "Check the ids and the genome builds."
+        advice = matching.diagnosis or "`pvw inspect` shows the ids and positions of each study."
         yield warning(f"Only {counted(matching.matched, 'variant')} matched. {advice}")
     if matching.repeats_prior:
         yield warning(
@@ -187,7 +198,7 @@ def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weight
     if prior.study.cut_to_top_hits:
         yield from _cut_prior_warning(joined, shapes_weights, options.overlap)
     elif shapes_weights and not _overlap_is_measured(joined, prior):
-        yield from _overlap_warnings(matching, joined.variants, options.overlap or 0)
+        yield from _overlap_warnings(joined, matching, options.overlap or 0)
 
 
 def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[Message]:
@@ -211,7 +222,7 @@ def _notices(joined: Joined, prior: Prior, wants_direction: bool) -> Iterator[Me
         yield from _overlap_notices(matching)
     if matching.positions_from_prior:
         yield notice("The current study has no positions, so the prior's are used.")
-    lacking = [lacks_direction(joined.current, "--column"), lacks_direction(prior.study, "--prior-column")]
+    lacking = [lacks_direction(joined.current), lacks_direction(prior.study, by_role=len(joined.priors) > 1)]
     if wants_direction and any(lacking):
         yield notice(f"{' '.join(filter(None, lacking))} So the direction is ignored (--direction ignore).")
     elif matching.palindromic and not matching.strands_agree:
@@ -235,7 +246,7 @@ def _convention_notice(joined: Joined) -> Iterator[Message]:
         if prior.matching.matched > prior.matching.matches["unsigned"]
         and not (_signs_agree(prior.matching) or _sign_warning(joined, prior))
     ]
-    doubtful = _conventions([joined.current, *untested])
+    doubtful = _conventions(joined.current, untested)
     if untested and doubtful:
         yield notice(
             f"The effect allele is taken by convention alone to be {doubtful}. Too few strong signals are "

@@ -1,11 +1,11 @@
 """What a user should be told about the replication study and the shrunk effects."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from pvw_stream.config.replication_records import PowerBasis, ReplicationCounts, ReplicationStudy, Resemblance
 from pvw_stream.config.summary import Summary
 from pvw_stream.inference.counts import Replicated
-from pvw_stream.quantities import counted, file_name, shortened
+from pvw_stream.quantities import counted, file_name, first_few, shortened, span
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, about, notice, warning
 from pvw_stream.wording.studies import lacks_direction, study_messages
@@ -31,27 +31,41 @@ _POWER: dict[PowerBasis, str] = {
 }
 
 
-def _resemblances(summary: Summary, study: ReplicationStudy) -> Iterator[tuple[str, Resemblance]]:
-    priors = summary.options.priors
-    names = [f"the prior {prior.name}" if len(priors) > 1 else "the prior" for prior in priors]
-    return zip(["the current study", *names], study.resemblances, strict=True)
-
-
 def _shares_samples(found: Resemblance) -> bool:
     return found.least_overlap > found.overlap_from_signal + _NOTABLE_OVERLAP
 
 
-def _independence_warnings(summary: Summary, study: ReplicationStudy) -> Iterator[Message]:
-    for name, found in _resemblances(summary, study):
-        if found.is_same:
-            yield warning(
-                f"it holds the same z-scores as {name}, so this is no replication. Give a third study."
-            )
-        elif _shares_samples(found):
-            yield warning(
-                f"it seems to share samples with {name} (an overlap of about {found.implied_overlap:.2f}, "
-                "more than shared signal could feign). False signals would then replicate too."
-            )
+def _alike(
+    summary: Summary, study: ReplicationStudy, test: Callable[[Resemblance], bool]
+) -> Iterator[tuple[str, str]]:
+    """Yield the name and overlap of the current study, and of the priors together, that pass a test."""
+    of_current, *of_priors = study.resemblances
+    if test(of_current):
+        yield "the current study", f"{of_current.implied_overlap:.2f}"
+    priors = zip(summary.options.priors, of_priors, strict=True)
+    overlaps = {prior.name: found.implied_overlap for prior, found in priors if test(found)}
+    if overlaps:
+        names = f"the prior{'s' if len(overlaps) > 1 else ''} {first_few(list(overlaps), 'prior')}"
+        yield names if len(of_priors) > 1 else "the prior", span(overlaps.values(), 2)
+
+
+def _may_share_samples(found: Resemblance) -> bool:
+    return found.least_overlap > _NOTABLE_OVERLAP and not _shares_samples(found)
+
+
+def _independence(summary: Summary, study: ReplicationStudy) -> Iterator[Message]:
+    for name, _ in _alike(summary, study, lambda found: found.is_same):
+        yield warning(f"it holds the same z-scores as {name}, so this is no replication. Give a third study.")
+    for name, overlap in _alike(summary, study, lambda found: _shares_samples(found) and not found.is_same):
+        yield warning(
+            f"it seems to share samples with {name} (an overlap of about {overlap}, more than shared signal "
+            "could feign). False signals would then replicate too."
+        )
+    for name, overlap in _alike(summary, study, _may_share_samples):
+        yield notice(
+            f"it goes with {name} as an overlap of samples of {overlap} would. Shared signal alone may "
+            "explain that, so check that they share no people."
+        )
 
 
 def _matching_warnings(study: ReplicationStudy) -> Iterator[Message]:
@@ -87,12 +101,6 @@ def _count_warnings(study: ReplicationStudy, counts: ReplicationCounts, what: st
 
 
 def _notices(summary: Summary, study: ReplicationStudy, counts: ReplicationCounts) -> Iterator[Message]:
-    for name, found in _resemblances(summary, study):
-        if found.least_overlap > _NOTABLE_OVERLAP and not _shares_samples(found):
-            yield notice(
-                f"it goes with {name} as an overlap of samples of {found.implied_overlap:.2f} would. Shared "
-                "signal alone may explain that, so check that they share no people."
-            )
     if study.lift and study.lift.direction == "unused":
         yield notice("more positions agree without --replication-chain than with it, so it was not used.")
     if study.doubtful_indels:
@@ -102,10 +110,7 @@ def _notices(summary: Summary, study: ReplicationStudy, counts: ReplicationCount
         )
     unsigned = sum(group.found - group.with_sign for group in counts.groups.values())
     if not study.signed:
-        lacking = [
-            lacks_direction(summary.joined.current, "--column"),
-            lacks_direction(study.study, "--replication-column"),
-        ]
+        lacking = [lacks_direction(summary.joined.current), lacks_direction(study.study)]
         yield notice(
             " ".join(filter(None, [*lacking, "Replication is judged by p alone, and has no expected count."]))
         )
@@ -121,8 +126,8 @@ def messages(summary: Summary) -> Iterator[Message]:
     study = summary.findings.replication_study
     if not (study and study.counts):
         return
-    yield from study_messages(study.study, is_current=False)
-    yield from about(study.study, _independence_warnings(summary, study))
+    yield from study_messages(study.study)
+    yield from about(study.study, _independence(summary, study))
     yield from about(study.study, _matching_warnings(study))
     yield from about(study.study, _count_warnings(study, study.counts, unit(summary)))
     yield from about(study.study, _notices(summary, study, study.counts))

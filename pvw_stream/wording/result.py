@@ -6,6 +6,7 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.wording import confounding, findings, level, priors, replication, studies, weights
 from pvw_stream.wording.file_names import with_short_names
 from pvw_stream.wording.message import Message, say
+from pvw_stream.wording.several_priors import said_once
 
 # In the order in which they are said.
 TOPICS = (
@@ -20,8 +21,8 @@ TOPICS = (
 
 
 def _messages(summary: Summary) -> list[Message]:
-    found = (Message(message.kind, str(message)) for topic in TOPICS for message in topic(summary))
-    return list(dict.fromkeys(found))
+    found = said_once(summary, [message for topic in TOPICS for message in topic(summary)])
+    return list(dict.fromkeys(Message(message.kind, str(message)) for message in found))
 
 
 def with_messages(summary: Summary) -> Summary:

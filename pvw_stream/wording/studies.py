@@ -1,6 +1,6 @@
 """What a user should be told about how the studies were read, and which variants were tested."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import counted
@@ -15,7 +15,7 @@ _ORDER = {
 }
 
 
-def unread_columns(study: StudyRecord, option: str) -> str:
+def unread_columns(study: StudyRecord) -> str:
     """Return sentences that name the columns which may hold a missing sign or allele."""
     reading = study.reading
     kinds = [("signed effect", "beta")] * len(reading.unread_signs)
@@ -31,29 +31,33 @@ def unread_columns(study: StudyRecord, option: str) -> str:
         if role == NO_SIGN:
             sentences.append(f" No sign is in {', '.join(names)}, whose first values are never negative.")
         else:
-            remedy = f"{option} {role}=NAME{_ORDER.get(role, '')}"
+            remedy = f"{study.flag('column')} {role}=NAME{_ORDER.get(role, '')}"
             sentences.append(f" Unread columns that look like the {what}: {', '.join(names)} ({remedy}).")
     return "".join(sentences)
 
 
-def lacks_direction(study: StudyRecord, option: str) -> str | None:
-    """Return why a study's effects cannot be aligned, or None. `option` is its --column flag."""
+def lacks_direction(study: StudyRecord, *, by_role: bool = False) -> str | None:
+    """Return why a study's effects cannot be aligned, or None. `by_role` leaves its file unnamed."""
     has = {"signed effect": study.has.signs, "effect allele": study.has.alleles}
     if not (lacking := [what for what in has if not has[what]]):
         return None
-    return f"{study.name} has no {' and no '.join(lacking)}.{unread_columns(study, option)}"
+    name = study.called.capitalize() if by_role else study.name
+    return f"{name} has no {' and no '.join(lacking)}.{unread_columns(study)}"
 
 
-def inflation_warnings(study: StudyRecord) -> Iterator[Message]:
-    if study.lambda_gc and study.lambda_is_high:
-        message = (
-            f"The genomic inflation λ is {study.lambda_gc:.2f}. Many true signals raise it too, but the part "
-            "that comes from population structure or relatedness makes false hits. So λ is only a rough "
-            "guide: `pvw run --ld-scores` measures that part, and --inflation auto divides χ² by it."
-        )
-        if study.lambda_gc > 5:
-            message += " So high a λ can also mean that the rows were chosen by their p-values."
-        yield warning(message)
+def inflation_warnings(study: StudyRecord, *, has_scores: bool = False) -> Iterator[Message]:
+    """Yield a warning of a high λ. With `has_scores`, LD scores were given and yielded no intercept."""
+    if not (study.lambda_gc and study.lambda_is_high):
+        return
+    remedy = "`pvw run --ld-scores` measures that part, and --inflation auto divides χ² by it."
+    if has_scores:
+        remedy = "if you know that part, `pvw run --inflation X` divides χ² by it."
+    chosen = " So high a λ can also mean that the rows were chosen by their p-values."
+    yield warning(
+        f"The genomic inflation λ is {study.lambda_gc:.2f}. Many true signals raise it too, but the part "
+        "that comes from population structure or relatedness makes false hits. So λ is only a rough "
+        f"guide: {remedy}{chosen if study.lambda_gc > 5 else ''}"
+    )
 
 
 def convention_notice(convention: Convention) -> str:
@@ -64,27 +68,32 @@ def convention_notice(convention: Convention) -> str:
     )
 
 
-def _rows(study: StudyRecord, *, is_current: bool) -> Iterator[Message]:
+def _left_out(study: StudyRecord) -> list[str]:
+    return [fate for fate in study.fates if fate not in ("used", "not_matched")]
+
+
+def _rows(study: StudyRecord, peers: Sequence[StudyRecord]) -> Iterator[Message]:
     conflicts, copies = study.fates.get("conflicting_duplicate"), study.fates.get("duplicate")
     if conflicts:
         lost = f"{conflicts:,} rows repeat a variant with other statistics and were left out."
-        yield warning(f"{lost} {advice_on_repeats(study, is_current=is_current)}")
+        yield warning(f"{lost} {advice_on_repeats(study)}")
     elif copies and study.repeating_files:
-        yield warning(advice_on_repeats(study, is_current=is_current))
-    left_out = {fate: count for fate, count in study.fates.items() if fate not in ("used", "not_matched")}
-    if left_out:
-        reasons = ", ".join(f"{count:,} {fate.replace('_', ' ')}" for fate, count in left_out.items())
+        yield warning(advice_on_repeats(study))
+    if _left_out(study):
+        fates = dict.fromkeys(fate for peer in peers for fate in _left_out(peer))
+        reasons = ", ".join(f"{study.fates.get(fate, 0):,} {fate.replace('_', ' ')}" for fate in fates)
         yield notice(f"of {study.rows_read:,} rows, these were left out: {reasons}.")
     if filled := study.filled_n:
         rows = counted(filled.rows, "row")
         yield notice(f"the median sample size, {filled.value:,.0f}, stands in on {rows} without one.")
 
 
-def study_messages(study: StudyRecord, *, is_current: bool) -> Iterator[Message]:
-    """Yield what holds of a study in any role."""
-    yield from (warning(text, study) for text in study.warnings)
-    yield from (notice(text, study) for text in study.notices)
-    yield from about(study, _rows(study, is_current=is_current))
+def study_messages(*studies: StudyRecord) -> Iterator[Message]:
+    """Yield what is said of the studies of one role. All get the same sentences, with their own figures."""
+    for study in studies:
+        yield from (warning(text, study) for text in study.warnings)
+        yield from (notice(text, study) for text in study.notices)
+        yield from about(study, _rows(study, studies))
 
 
 def _selection(summary: Summary) -> Iterator[Message]:
@@ -116,19 +125,19 @@ def _selection(summary: Summary) -> Iterator[Message]:
         )
     level_is_given = testing.threshold or testing.total_tests or testing.independent_tests
     if not level_is_given and current.chromosomes and current.chromosomes <= options.reading.autosomes / 2:
+        threshold = "--threshold 5e-8 or " if testing.procedure == "bonferroni" else ""
         yield notice(
             f"it covers only {counted(current.chromosomes, 'chromosome')}, so α over its number of variants "
-            "is not a genome-wide threshold. --threshold 5e-8 or --total-tests gives one.",
+            f"is not a genome-wide threshold. {threshold}--total-tests gives one.",
             current,
         )
 
 
 def messages(summary: Summary) -> Iterator[Message]:
     joined, regression = summary.joined, summary.joined.ld_score_regression
-    yield from study_messages(joined.current, is_current=True)
+    yield from study_messages(joined.current)
     # An intercept is the better judge. An inflated prior can cost power, but makes no false hit.
     if not (regression and regression.inflation.usable()):
-        yield from about(joined.current, inflation_warnings(joined.current))
-    for prior in joined.priors:
-        yield from study_messages(prior.study, is_current=False)
+        yield from about(joined.current, inflation_warnings(joined.current, has_scores=bool(regression)))
+    yield from study_messages(*(prior.study for prior in joined.priors))
     yield from _selection(summary)

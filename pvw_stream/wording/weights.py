@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pvw_stream.config.summary import Summary
+from pvw_stream.quantities import file_name
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, caveat, notice, warning
 
@@ -13,9 +14,9 @@ def messages(summary: Summary) -> Iterator[Message]:
     yield from map(warning, scheme.warnings(options, tested, summary.joined.variants))
     yield from map(notice, scheme.notices(options, tested))
     if tested.groups == 1:
-        yield warning(
-            "All variants are in one group, so all weights are 1. A BED file needs names in column 4."
-        )
+        is_bed = ".bed" in file_name(options.groups or "").lower()
+        remedy = "A BED file needs names in column 4." if is_bed else "--group-column chooses the column."
+        yield warning(f"All variants are in one group, so all weights are 1. {remedy}")
     of_credible_sets = scheme.credible_set_caveat(tested)
     if of_credible_sets and summary.scanned.regions.smallest:
         yield caveat(of_credible_sets)

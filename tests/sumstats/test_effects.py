@@ -269,7 +269,7 @@ def test_columns_of_one_name_are_offered_by_number(tabbed):
 )
 def test_advice_on_a_pair_of_alleles_works(name, role, effect):
     table = {"P": P, "BETA": BETA, name: ["G/T"] * 60}
-    assert f"{name} (--column {role}=NAME" in lacks_direction(read_table(table)[0].record(), "--column")
+    assert f"{name} (--column {role}=NAME" in lacks_direction(read_table(table)[0].record())
     assert set(column(read_table(table, column={role: name})[1], "effect_allele")) == {effect}
     with pytest.raises(InputError, match=f"holds two alleles in each cell. Use --column alleles={name}"):
         read_table(table, column={"effect_allele": name})
@@ -284,7 +284,7 @@ def test_an_effect_allele_that_holds_both_is_read_as_a_pair():
 def test_advice_offers_only_columns_whose_values_fit_and_in_their_role():
     table = {"P": OTHER_P, "my_odds": RATIO, "wald_z": Z, "variant_effect": ["missense"] * 60}
     table |= {"cadd_score": SE * 100, "allele_age": SE, "minor": ["A"] * 60}
-    message = lacks_direction(read_table(table)[0].record(), "--column")
+    message = lacks_direction(read_table(table)[0].record())
     for offer in ("my_odds (--column odds_ratio=", "wald_z (--column z=", "minor (--column effect_allele="):
         assert offer in message
     assert not any(name in message for name in ("variant_effect", "cadd_score", "allele_age"))

@@ -11,7 +11,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.config.options import Options
-from pvw_stream.config.replication import ReplicationOptions, StudyInMemory, for_replication
+from pvw_stream.config.replication import ReplicationOptions, StudyInMemory
 from pvw_stream.config.replication_records import ReplicationStudy
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome.alleles import INDEL
@@ -77,20 +77,15 @@ def _match(tables: Tables, joined: Joined, theirs: Staged, options: ReplicationO
     ours = stage_result(tables, joined, sieve, job)
     if chain:
         theirs, lift = lift_prior(ours, theirs, read_chain(chain, options.reading.autosomes), job)
-    try:
-        choice = choose_keys(ours, theirs, asked, job, lifted=bool(chain))
-        outcomes = match(ours, theirs, choice, job)
-        fates = outcomes.counts.prior_fates
-        check_repeats(
-            theirs.study, lost=fates.pop(LOST_VARIANTS, 0), kept=fates["distinct"], is_current=False
-        )
-    except InputError as error:
-        raise InputError(for_replication(str(error))) from None
+    choice = choose_keys(ours, theirs, asked, job, lifted=bool(chain))
+    outcomes = match(ours, theirs, choice, job)
+    fates = outcomes.counts.prior_fates
+    check_repeats(theirs.study, lost=fates.pop(LOST_VARIANTS, 0), kept=fates["distinct"])
     if not outcomes.counts.relations[: Relation.UNSIGNED + 1].sum():
         cause = likely_cause(ours, theirs, outcomes.counts, asked, lifted=bool(chain))
         raise InputError(
             f"{ours.study.name} and {theirs.study.name} have no variant in common. "
-            f"{examples(ours, theirs)} {for_replication(cause)}"
+            f"{examples(ours, theirs)} {cause}"
         )
     names_ref = any(theirs.columns.read(index, "ref").any() for index in range(theirs.chunk_count))
     return _Matched(ours, outcomes, choice, lift, names_ref)

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -42,7 +43,7 @@ def test_an_effect_of_unknown_name_is_taken_if_it_agrees_with_p(columns):
 def test_one_that_disagrees_or_has_a_rival_is_only_named(columns):
     study, z = z_of({"p": P, "minor_allele": ["A"] * 60, **columns})
     assert set(z) == {None}
-    message = lacks_direction(study.record(), "--prior-column")
+    message = lacks_direction(replace(study.record(), role="prior"))
     assert all(part in message for part in ("<table>", next(iter(columns)), "minor_allele", "--prior-column"))
 
 
