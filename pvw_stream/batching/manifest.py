@@ -12,6 +12,8 @@ from pvw_stream.config.testing import overruled_levels
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.option_fields import Keywords
 from pvw_stream.weights.registry import scheme_named
+from pvw_stream.wording.inputs import table_messages
+from pvw_stream.wording.message import say
 
 
 @dataclass
@@ -81,9 +83,9 @@ def read_manifest(manifest: Any, common: Keywords) -> list[Row]:
         manifest,
         required=("name", "current"),
         optional=("prior", *declared_options(*RUN)),
-        what="`pvw run`",
         needs="a manifest needs a header with the columns name, current and prior",
     )
+    say(*table_messages(table.notes, "`pvw run`"))
     rows = [_row(cells, table, common) for cells in table.rows]
     seen: set[str] = set()
     for row in rows:

@@ -20,7 +20,7 @@ from pvw_stream.batching.tasks import RowTask, perform
 from pvw_stream.config import options
 from pvw_stream.config.request import Request
 from pvw_stream.config.summary import BatchRow, from_document
-from pvw_stream.errors import OptionError, PvwError, log
+from pvw_stream.errors import OptionError, PvwError
 from pvw_stream.files import folder_if_used, stamp, write_failure
 from pvw_stream.option_fields import COUNT
 from pvw_stream.paths import study_inputs
@@ -32,6 +32,7 @@ from pvw_stream.runtime.system import available_cores
 from pvw_stream.store.batch_folder import write_studies
 from pvw_stream.store.folder import clear_leftovers, locked, read_summary
 from pvw_stream.wording.file_names import with_short_names
+from pvw_stream.wording.message import notice, say, warning
 
 PER_STUDY = (
     "Error rates hold for each study by itself, not across them. --divide-alpha divides the level among them."
@@ -119,8 +120,7 @@ def _outcome(row: Row, folder: Path, ended: dict[str, str | None]) -> overview.R
     if error := row.error or ended.get(row.name):
         return overview.RowResult(row.name, "failed", error=error)
     summary = from_document(read_summary(folder / row.name))
-    for warning in with_short_names(summary, summary.warnings):
-        log.warning(f"{row.name}: {warning}")
+    say(*(warning(f"{row.name}: {text}") for text in with_short_names(summary, summary.warnings)))
     return overview.RowResult(row.name, "done" if row.name in ended else "skipped", summary)
 
 
@@ -173,5 +173,5 @@ def batch(
     except OSError as error:
         raise write_failure(error, folder) from error
     if not divide_alpha:
-        log.info(PER_STUDY)
+        say(notice(PER_STUDY))
     return table

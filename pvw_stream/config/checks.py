@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from pvw_stream.config.options import Options
 from pvw_stream.config.testing import FROM_PANEL
 from pvw_stream.errors import InputError, OptionError
+from pvw_stream.quantities import first_few
 from pvw_stream.sumstats.records import OpenedStudy
 from pvw_stream.weights.registry import scheme_of
 
@@ -18,16 +19,18 @@ def check_method(studies: Sequence[OpenedStudy], options: Options) -> None:
             "--effective-tests panel needs --ld-reference. Give a panel, or a number such as 1e6."
         )
     if scheme.needs_sample_sizes and lacking:
-        flags = dict.fromkeys("--n" if study is current else "--prior-n" for study in lacking)
+        flags = dict.fromkeys(study.flag("n") for study in lacking)
+        names = first_few([study.name for study in lacking], "prior")
         raise InputError(
-            f"No sample size was found in {' or '.join(study.name for study in lacking)}, and "
+            f"No sample size was found in {names}, and "
             f"--method {weighting.method} needs one. Give it to `pvw run` with {' and '.join(flags)}."
         )
     for prior, its_options in zip(studies[1:], options.priors, strict=True):
         name = next((study.name for study in (current, prior) if not study.has.directions), None)
         if name and scheme.needs_prior and (its_options.overlap or its_options.overlap_estimated):
             raise OptionError(
-                f"--overlap needs signed effects and effect alleles, which {name} does not have."
+                f"--overlap needs signed effects and effect alleles, which {name} does not have. "
+                "Use a prior that shares no samples, with --overlap 0."
             )
         if name and "direction" in scheme.shared_options and weighting.direction in ("both", "prior"):
             raise OptionError(

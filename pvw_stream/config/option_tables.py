@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.config.options import RUN, declared_options, parse_options
-from pvw_stream.errors import InputError, OptionError, log
+from pvw_stream.config.summary import TableNotes
+from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome.chromosomes import parse_range
 from pvw_stream.option_fields import Keywords
 from pvw_stream.sumstats.text.table import open_table
@@ -23,10 +24,14 @@ _GROUPED_OR_DECIMAL = re.compile(r"\d{1,3}[.,]\d{3}")
 
 @dataclass(frozen=True)
 class OptionTable:
-    name: str
+    notes: TableNotes
     rows: list[dict[str, str]]  # the cells that are not empty, by column
     base: Path  # what paths are relative to
     decimal_comma: bool
+
+    @property
+    def name(self) -> str:
+        return self.notes.name
 
     def path(self, text: str) -> str:
         return os.path.abspath(self.base / os.path.expanduser(text))
@@ -62,32 +67,31 @@ def _is_filled(column: str, text: str) -> bool:
     return text.lower() not in _EMPTY or column == "name" or bool(option and option.takes_as_none(text))
 
 
-def _known_columns(name: str, header: list[str], known: Collection[str], what: str) -> list[str]:
+def _known_columns(name: str, header: list[str], known: Collection[str]) -> list[str]:
     """Return the header, with "" for each column to ignore."""
     for column in filter(None, header):
         if header.count(column) > 1:
             raise InputError(f"{name}: the column {column!r} appears twice.")
-        if column not in known:
-            if close := difflib.get_close_matches(column, known, n=1, cutoff=0.75):
-                raise InputError(
-                    f"{name}: the column {column!r} is not an option. Did you mean {close[0]!r}?"
-                )
-            log.warning(f"{name}: the column {column!r} is not an option of {what}, and is ignored.")
+        close = difflib.get_close_matches(column, known, n=1, cutoff=0.75)
+        if close and column not in known:
+            raise InputError(f"{name}: the column {column!r} is not an option. Did you mean {close[0]!r}?")
     return [column if column in known else "" for column in header]
 
 
 def read_option_table(
-    source: Any, *, required: Sequence[str], optional: Collection[str], what: str, needs: str
+    source: Any, *, required: Sequence[str], optional: Collection[str], needs: str
 ) -> OptionTable:
     """Read a table that has the `required` columns, and any of the `optional` ones.
 
-    For messages, `what` is the thing that a row describes, and `needs` says what the header must have.
+    `needs` is the refusal of any other header.
     """
     table = open_table(source, known=required)
     header = [re.sub(r"[\s_-]+", "_", name.lower().strip("#- ")) for name in table.header or []]
     if not set(required) <= set(header):
         raise InputError(f"{table.name}: {needs}.")
-    header = _known_columns(table.name, header, [*required, *optional], what)
+    known = [*required, *optional]
+    ignored = [column for column in header if column and column not in known]
+    header = _known_columns(table.name, header, known)
     rows: list[dict[str, str]] = []
     for batch in table.batches():
         if len(rows) + len(batch) > MAX_ROWS:
@@ -97,9 +101,7 @@ def read_option_table(
             cells = {name: text for name, text in pairs if name and text and _is_filled(name, text)}
             if cells:
                 rows.append(cells)
-    for notice in table.notices:
-        log.info(f"{table.name}: {notice}")
     if not rows:
         raise InputError(f"{table.name} lists no study.")
     base = Path(source).absolute().parent if isinstance(source, str | os.PathLike) else Path.cwd()
-    return OptionTable(table.name, rows, base, table.decimal_comma)
+    return OptionTable(TableNotes(table.name, ignored, table.notices), rows, base, table.decimal_comma)

@@ -7,6 +7,7 @@ from typing import Any
 
 from pvw_stream.config.option_tables import read_option_table
 from pvw_stream.config.options import OF_ONE_PRIOR
+from pvw_stream.config.summary import TableNotes
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.option_fields import Keywords
 from pvw_stream.quantities import bare_name
@@ -20,6 +21,7 @@ class ListedPrior:
     name: str = ""
     # From its row of --priors. They overrule those of the command.
     own: Keywords = field(default_factory=dict)
+    listed_in: TableNotes | None = None
 
 
 def _from_table(path: str) -> list[ListedPrior]:
@@ -29,7 +31,6 @@ def _from_table(path: str) -> list[ListedPrior]:
         path,
         required=("prior",),
         optional=("name", *options),
-        what="one prior",
         needs="--priors needs a header with the column prior, and optionally name and options",
     )
     priors = []
@@ -40,9 +41,10 @@ def _from_table(path: str) -> list[ListedPrior]:
         if len(cells) < len(row.keys() & options.keys()):
             raise InputError(f"{table.name}: one option has two columns, with and without prior_.")
         try:
-            priors.append(ListedPrior(table.path(row["prior"]), row.get("name", ""), table.options(cells)))
+            own = table.options(cells)
         except OptionError as error:
             raise OptionError(f"{table.name}, row {number}: {error}") from None
+        priors.append(ListedPrior(table.path(row["prior"]), row.get("name", ""), own, table.notes))
     return priors
 
 

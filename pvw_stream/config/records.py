@@ -69,6 +69,7 @@ class Scan:
     regions: int = 0  # how many were tested
     significant: int = 0
     build: str | None = None  # that the file states
+    rows_left_out: int = 0  # of the file, as they name no gene
 
 
 @dataclass(frozen=True)

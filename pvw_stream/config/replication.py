@@ -1,7 +1,6 @@
 """The options of the replication study. Each is the prior's, with another prefix."""
 
 import os
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -63,9 +62,3 @@ def replication_options() -> list[Option]:
     study, *about_matching = options_in(ReplicationOptions, GROUP)
     about_it = [*options_of_role("replication", GROUP), *about_matching]
     return [study, *(replace(declared, belongs_to=study.name) for declared in about_it)]
-
-
-def for_replication(message: str) -> str:
-    """Return one of the join's messages about a prior, as it applies to the replication study."""
-    message = re.sub(r"--(prior-|(?=chain\b|match\b))", "--replication-", message)
-    return re.sub(r"\bthe prior\b(?![._-]\w)", "the replication study", message)

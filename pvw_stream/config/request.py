@@ -17,6 +17,7 @@ from pvw_stream.config.options import (
 )
 from pvw_stream.config.priors import ListedPrior, list_priors
 from pvw_stream.config.scan_plan import ScanPlan, plan_scans
+from pvw_stream.config.summary import TableNotes
 from pvw_stream.config.testing import RegionOptions, check_procedure, overruled_levels
 from pvw_stream.errors import OptionError
 from pvw_stream.join.options import PriorOptions
@@ -37,6 +38,7 @@ class Request:
     files: Mapping[str, Sequence[str]]  # that its options name, stored ones too, by option
     report: bool
     priors: tuple[Any, ...] = ()  # for a new result: paths, Arrow tables or data frames
+    priors_table: TableNotes | None = None  # that listed them
 
 
 def _method_for_several_priors() -> str:
@@ -212,7 +214,8 @@ def request_run(given: Keywords, prior: Any) -> Request:
     """Return the request for a new result. `prior` is the argument of `pv.run`."""
     priors = list_priors(prior, given.get("priors"))
     request = _request(given, resolve(given, priors=priors), plan_scans(from_keywords(RegionOptions, given)))
-    return replace(request, priors=tuple(listed.source for listed in priors))
+    table = priors[0].listed_in if priors else None
+    return replace(request, priors=tuple(listed.source for listed in priors), priors_table=table)
 
 
 def request_weigh(given: Keywords, stored: Options, scans: ScanPlan) -> Request:

@@ -13,8 +13,8 @@ from pvw_stream.config.testing import (
     RegionOptions,
     window_sizes,
 )
-from pvw_stream.errors import InputError, OptionError, log
-from pvw_stream.quantities import counted, format_bases
+from pvw_stream.errors import InputError, OptionError
+from pvw_stream.quantities import format_bases
 from pvw_stream.reference.regions import read_region_file, set_name
 from pvw_stream.schemas import REGION_SETS
 
@@ -119,10 +119,8 @@ def read_region_sets(plan: ScanPlan, autosomes: int) -> ScanPlan:
     for level in plan.unread:
         scan = scans[level]
         file = read_region_file(scan.file, autosomes)
-        scans[level] = replace(scan, build=file.build)
+        scans[level] = replace(scan, build=file.build, rows_left_out=file.left_out)
         sets = pa.concat_tables([sets, _region_set(file.regions(), level, scan.flank)])
-        if file.left_out:
-            log.info(f"{scan.file}: --regions left out {counted(file.left_out, 'row')} without a gene.")
         if len(sets) > MAX_REGIONS:
             raise InputError(f"{scan.file}: a result holds at most {MAX_REGIONS:,} regions from files.")
     return ScanPlan(tuple(scans.values()), sets, plan.needs_positions)

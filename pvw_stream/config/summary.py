@@ -22,7 +22,14 @@ Document = dict[str, Any]  # the content of summary.json
 Stamps = Mapping[str, Sequence[int] | None]  # size and time of change, by path
 
 # Left out of a level to which they do not apply.
-_SCAN_KEYS = {"size": "windows", "step": "windows", "file": "regions", "flank": "regions", "build": "regions"}
+_SCAN_KEYS = {
+    "size": "windows",
+    "step": "windows",
+    "file": "regions",
+    "flank": "regions",
+    "build": "regions",
+    "rows_left_out": "regions",
+}
 
 
 @dataclass(frozen=True)
@@ -42,11 +49,30 @@ class BatchRow:
 
 
 @dataclass(frozen=True)
+class TableNotes:
+    """What was noticed in reading a table of studies and their options."""
+
+    name: str
+    ignored_columns: Sequence[str]  # which are no option
+    notices: Sequence[str]  # about the form of the file
+
+
+@dataclass(frozen=True)
+class Rejoined:
+    """The command that wrote the result read its studies again, for a column that it had not kept."""
+
+    column: str
+    changed_weights: bool  # though their options are the same
+
+
+@dataclass(frozen=True)
 class Provenance:
     """How and from what a result was made. Each field is a key of summary.json."""
 
     stamps: Stamps = field(default_factory=dict)
     files_read: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by the option that names them
+    priors_table: TableNotes | None = None
+    rejoined: Rejoined | None = None
     batch: BatchRow | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
     written: str = ""
@@ -98,8 +124,9 @@ def to_document(summary: Summary) -> Document:
         for key, kind in _SCAN_KEYS.items():
             if scan["kind"] != kind:
                 del scan[key]
-    if document["batch"] is None:
-        del document["batch"]
+    for key in ("priors_table", "rejoined", "batch"):
+        if document[key] is None:
+            del document[key]
     return document
 
 
@@ -121,6 +148,11 @@ def _priors(document: Document) -> list[Document]:
     return [{"name": name, "options": {}, "study": study, "matching": document["matching"]}]  # format 1
 
 
+def _with_role(record: Document, role: str) -> Document:
+    """Return a record with the role of its study, which formats 1 to 3 do not store."""
+    return record | {"study": record["study"] | {"role": role}}
+
+
 def options_in(document: Document) -> Options:
     keywords = document["options"]
     if document["format_version"] < 3 and keywords["method"] == "grouped":
@@ -134,10 +166,13 @@ def from_document(document: Document) -> Summary:
     from pvw_stream.config.records import Findings, Scanned
     from pvw_stream.join.records import Joined
 
-    inputs, priors = document["inputs"], _priors(document)
+    current = document["inputs"]["current"] | {"role": "current"}
+    priors = [_with_role(prior, "prior") for prior in _priors(document)]
+    if replication := document.get("replication_study"):
+        document = document | {"replication_study": _with_role(replication, "replication")}
     return Summary(
         options=options_in(document),
-        joined=msgspec.convert(document | {"current": inputs["current"], "priors": priors}, Joined),
+        joined=msgspec.convert(document | {"current": current, "priors": priors}, Joined),
         tested=_tested(document),
         findings=msgspec.convert(document, Findings),
         scanned=msgspec.convert(document, Scanned),

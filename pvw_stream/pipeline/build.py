@@ -56,12 +56,12 @@ class Build:
         self.studies, self.read, self.stored = list(studies), read, stored
         self.options, self.scans = request.options, request.scans
         self.stale: Collection[str] = ()  # the parts to make. The others are in `folder` already
-        self.provenance = Provenance()
+        self.provenance = Provenance(priors_table=request.priors_table)
         if stored:
             old = stored.summary
             self.joined, self.tested, self.scanned = old.joined, old.tested, old.scanned
             self.findings, self.replication = old.findings, old.findings.replication_study
-            self.provenance = replace(old.provenance, batch=None)
+            self.provenance = replace(old.provenance, rejoined=None, batch=None)
 
     @property
     def summary(self) -> Summary:

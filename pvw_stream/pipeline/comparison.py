@@ -12,9 +12,10 @@ from pvw_stream.config.checks import check_method
 from pvw_stream.config.options import Options, parse_options, plan_job
 from pvw_stream.config.request import resolve
 from pvw_stream.config.testing import FROM_PANEL
-from pvw_stream.errors import OptionError, log
+from pvw_stream.errors import OptionError
 from pvw_stream.files import write_failure
 from pvw_stream.inference.counts import Counts
+from pvw_stream.quantities import listed
 from pvw_stream.query.formats import open_result
 from pvw_stream.runtime.chunks import allowing_underflow, ordered_map
 from pvw_stream.runtime.job import Job
@@ -32,6 +33,7 @@ from pvw_stream.store.variants_view import PriorScale
 from pvw_stream.weights.options import SCHEMES
 from pvw_stream.weights.registry import scheme_named, scheme_of
 from pvw_stream.weights.scheme import BOUNDS
+from pvw_stream.wording.message import say, warning
 
 CAVEAT = (
     "Picking the method after seeing this table voids the error rate. Report the method that you chose "
@@ -135,6 +137,10 @@ def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
                 ) from error
             rows.append([options.weighting.method, parameter, value, *_cells(hits), *_cells(loci)])
     if left_out:
-        log.warning(f"Left out for want of sample sizes: {', '.join(sorted(left_out))}.")
-    log.warning(CAVEAT)
+        flags = listed(
+            list(dict.fromkeys(study.flag("n") for study in summary.joined.studies if not study.has.n))
+        )
+        methods = ", ".join(sorted(left_out))
+        say(warning(f"Left out for want of sample sizes: {methods}. Give them to `pvw run` with {flags}."))
+    say(warning(CAVEAT))
     return pa.table(list(map(list, zip(*rows, strict=True))), schema=_SCHEMA)

@@ -17,7 +17,7 @@ def advice_on_repeats(study: StudyRecord) -> str:
     return f"If a column tells those rows apart, choose among them with {study.flag('where')} COLUMN=VALUE."
 
 
-def check_repeats(study: StudyRecord, *, lost: int, kept: int, is_current: bool = False) -> None:
+def check_repeats(study: StudyRecord, *, lost: int, kept: int) -> None:
     """Refuse a study in which more variants are `lost` to rows that disagree than are `kept`."""
     if lost > kept:
         which = f"{lost:,} of {lost + kept:,} variants appear" if kept else "every variant appears"

@@ -24,7 +24,7 @@ from pvw_stream.option_fields import (
 )
 
 Role = Literal["current", "prior", "replication"]
-_CALLED = {"current": "the current study", "prior": "the prior", "replication": "the replication study"}
+CALLED = {"current": "the current study", "prior": "the prior", "replication": "the replication study"}
 _FOR_EVERY_STUDY = ("autosomes",)  # all other options without a twin are for the current study alone
 
 
@@ -113,7 +113,7 @@ class ReadOptions:
 
     def flag(self, name: str) -> str:
         """Return the option to name in a message about this study, such as `--n` or `--prior-n`."""
-        return flag(_keywords_of(self.role).get(name, name))
+        return flag_for(self.role, name)
 
 
 def _keywords_of(role: Role) -> dict[str, str]:
@@ -123,11 +123,18 @@ def _keywords_of(role: Role) -> dict[str, str]:
     return {each.name: f"{role}_{each.name}" for each in options_in(ReadOptions) if each.twinned}
 
 
+def flag_for(role: Role, name: str) -> str:
+    """Return the flag that sets an option of reading, "chain" or "match" for the study with this role."""
+    if role == "replication" and name in ("chain", "match"):
+        return flag(f"replication_{name}")
+    return flag(_keywords_of(role).get(name, name))
+
+
 def options_of_role(role: Role, group: str) -> list[Option]:
     """Return the options for reading the study with this role, as a command declares them."""
     keywords = _keywords_of(role)
     return [
-        replace(declared, name=keywords[declared.name], help=declared.help.format(study=_CALLED[role]))
+        replace(declared, name=keywords[declared.name], help=declared.help.format(study=CALLED[role]))
         for declared in options_in(ReadOptions, group)
         if declared.name in keywords
     ]

@@ -2,21 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
 
-from pvw_stream.option_fields import flag
-
-Role = Literal["current", "prior", "replication"]
-_CALLED = {"current": "the current study", "prior": "the prior", "replication": "the replication study"}
+from pvw_stream.sumstats.options import CALLED, Role, flag_for
 
 NO_SIGN = "none"  # in place of a role, for a test statistic that is never negative
-
-
-def flag_for(role: Role | None, name: str) -> str:
-    """Return a role's form of an option that a study has for itself: of its reading, chain or match."""
-    if role == "replication" or (role == "prior" and name not in ("chain", "match")):
-        return flag(f"{role}_{name}")
-    return flag(name)
 
 
 @dataclass(frozen=True)
@@ -107,11 +96,11 @@ class OpenedStudy:
     @property
     def called(self) -> str:
         """Return its name in a sentence, such as "the prior"."""
-        return _CALLED[self.role] if self.role else self.name
+        return CALLED[self.role] if self.role else self.name
 
     def flag(self, name: str) -> str:
         """Return the option that sets `name` for this study, such as `--prior-where` for "where"."""
-        return flag_for(self.role, name)
+        return flag_for(self.role or "current", name)
 
 
 @dataclass(frozen=True)

@@ -93,6 +93,10 @@ def _notices(summary: Summary) -> Iterator[Message]:
         yield notice(
             f"--genes left out {counted(genes.rows_left_out, 'row')} of {name} without the name of a gene."
         )
+    for scan in summary.scanned.scans:
+        if scan.rows_left_out:
+            rows = counted(scan.rows_left_out, "row")
+            yield notice(f"--regions left out {rows} of {file_name(scan.file)} without the name of a gene.")
     if panel and panel.non_founders and panel.people >= FEW_PEOPLE:
         yield notice(f"r² is from {panel.people:,} people of the LD panel. {_non_founders(panel)}")
     if panel and panel.leads_lacking:

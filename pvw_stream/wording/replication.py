@@ -41,9 +41,9 @@ def _alike(
     """Yield the name and overlap of the current study, and of the priors together, that pass a test."""
     of_current, *of_priors = study.resemblances
     if test(of_current):
-        yield "the current study", f"{of_current.implied_overlap:.2f}"
+        yield "the current study", f"{of_current.implied_overlap or 0:.2f}"
     priors = zip(summary.options.priors, of_priors, strict=True)
-    overlaps = {prior.name: found.implied_overlap for prior, found in priors if test(found)}
+    overlaps = {prior.name: found.implied_overlap or 0 for prior, found in priors if test(found)}
     if overlaps:
         names = f"the prior{'s' if len(overlaps) > 1 else ''} {first_few(list(overlaps), 'prior')}"
         yield names if len(of_priors) > 1 else "the prior", span(overlaps.values(), 2)

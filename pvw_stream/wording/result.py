@@ -3,13 +3,14 @@
 from dataclasses import replace
 
 from pvw_stream.config.summary import Summary
-from pvw_stream.wording import confounding, findings, level, priors, replication, studies, weights
+from pvw_stream.wording import confounding, findings, inputs, level, priors, replication, studies, weights
 from pvw_stream.wording.file_names import with_short_names
 from pvw_stream.wording.message import Message, say
 from pvw_stream.wording.several_priors import said_once
 
 # In the order in which they are said.
 TOPICS = (
+    inputs.messages,
     studies.messages,
     confounding.messages,
     priors.messages,

@@ -10,17 +10,10 @@ from pvw_stream.cli import pvw
 from tests.support import ROOT, random_pair, run_rows, write
 
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*[a-z0-9]\b(?!-)|(?<![\w-])--n\b(?!-)")
-OF_OTHER_PROGRAMS = {
-    "--geno",
-    "--make-bed",
-    "--make-pgen",
-    "--max-alleles",
-    "--vcf",
-    "--bcf",
-    "--long",
-    "--htp",
-    "--install",
-}
+OF_OTHER_PROGRAMS = """
+    --bcf --bgen --gen --geno --haps --make-bed --make-pgen --max-alleles --pedmap --sample --tfile --vcf
+    --zst-decompress --long --htp --install
+"""
 
 
 def flags_of(*commands):
@@ -42,7 +35,7 @@ def texts():
 
 def test_every_flag_in_the_source_exists(texts):
     named = {(path, flag) for path, text in texts for flag in FLAG.findall(text)}
-    known = flags_of(*pvw.commands) | OF_OTHER_PROGRAMS
+    known = flags_of(*pvw.commands) | set(OF_OTHER_PROGRAMS.split())
     assert len(named) > 100
     assert {(path, flag) for path, flag in named if flag not in known} == set()
 

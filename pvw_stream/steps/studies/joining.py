@@ -87,9 +87,9 @@ def _check_variants_remain(current: Staged, prior: Staged | None, outcomes: Outc
     """Refuse a study that lost most of its variants because their rows disagree."""
     counts = outcomes.counts
     lost, lost_of_prior = counts.current_fates.pop(LOST_VARIANTS, 0), counts.prior_fates.pop(LOST_VARIANTS, 0)
-    check_repeats(current.study, lost=lost, kept=int(counts.relations.sum()), is_current=True)
+    check_repeats(current.study, lost=lost, kept=int(counts.relations.sum()))
     if prior:
-        check_repeats(prior.study, lost=lost_of_prior, kept=counts.prior_fates["distinct"], is_current=False)
+        check_repeats(prior.study, lost=lost_of_prior, kept=counts.prior_fates["distinct"])
 
 
 def _without_prior(current: Staged, job: Job) -> Aligner:
