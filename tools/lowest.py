@@ -1,8 +1,10 @@
 """Install the lowest version of every dependency that pyproject.toml allows, and use pvw with them.
 
-`python3 tools/lowest.py` runs the demo and the everyday commands in a temporary environment.
+`python3 tools/lowest.py` runs the demo and the everyday commands in a temporary environment. It holds nothing
+that is not declared, not even pip's setuptools, and a library that warns of a slower fallback fails.
 """
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -34,10 +36,12 @@ def main() -> None:
     pins = lowest_versions()
     with tempfile.TemporaryDirectory() as folder:
         programs = Path(folder, "environment", "bin")
-        venv.create(programs.parent, with_pip=True, symlinks=True)
-        install = [programs / "python", "-m", "pip", "install", "--quiet", "--prefer-binary", *pins, ROOT]
+        venv.create(programs.parent, symlinks=True)
+        pip = [sys.executable, "-m", "pip", "--python", programs / "python"]
+        install = [*pip, "install", "--quiet", "--prefer-binary", *pins, ROOT]
+        strict = os.environ | {"PYTHONWARNINGS": "error::RuntimeWarning,error::ImportWarning"}
         for command in [install, *([programs / "pvw", *arguments] for arguments in COMMANDS)]:
-            if subprocess.run(command, cwd=folder, stdout=subprocess.DEVNULL).returncode:
+            if subprocess.run(command, cwd=folder, env=strict, stdout=subprocess.DEVNULL).returncode:
                 sys.exit(f"Failed: {' '.join(map(str, command))}")
     print("pvw works with", ", ".join(pins))
 

@@ -4,7 +4,7 @@ import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from pvw_stream.errors import InputError
+from pvw_stream.files import stamp
 from pvw_stream.genome.numbered_files import uncompressed
 from pvw_stream.reference.panel_files import PanelPaths
 from pvw_stream.runtime.arrow_tables import numbers
@@ -24,6 +25,10 @@ AlleleCounts = NDArray[np.int8]  # by variant and person; -1 where missing
 
 MOST_PEOPLE = 10_000  # with these, an r² near 0.1 is known to about 0.006
 _BED_MAGIC = b"\x6c\x1b\x01"
+# The third byte of a file of genotypes is its storage mode. The first two modes are those of PLINK 1.
+_BY_PERSON, _BY_VARIANT = 0x00, 0x01
+_OWN_INDEX = (0x02, 0x03, 0x04, 0x10, 0x11)
+_SEPARATE_INDEX = (0x20, 0x21)
 _READ_BYTES = 1 << 18
 _SKIPPED_BYTES = 1 << 14  # to read past so many is cheaper than to seek
 # A byte of a .bed file holds four people, the first in its lowest two bits. Their counts make up one uint32.
@@ -71,10 +76,29 @@ class FileSet(ABC):
     index_bytes = 0  # the memory that reading genotypes needs
 
     def __init__(self, paths: PanelPaths) -> None:
+        self._stamps = {path: stamp(path) for path in (paths.genotypes, paths.variants)}
         self.paths, self.people = paths, _read_people(paths.people)
+
+    @contextmanager
+    def _unchanged(self, path: str) -> Iterator[None]:
+        """Refuse what was read of a file that has changed since the set was opened, whatever came of it."""
+        try:
+            yield
+        except OSError as error:
+            raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+        finally:
+            if stamp(path) != self._stamps[path]:
+                raise InputError(
+                    f"{path} was changed, cut short or removed while pvw was reading it. "
+                    "Run the command again when the panel is whole."
+                ) from None
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         """Yield the chrom, id, pos and both alleles as written, and each variant's `number`."""
+        with self._unchanged(self.paths.variants):
+            yield from self._rows()
+
+    def _rows(self) -> Iterator[pa.RecordBatch]:
         path, first = self.paths.variants, 0
         is_bim = uncompressed(path).endswith(".bim")
         table = open_table(path, header=False) if is_bim else open_table(path, known=["CHROM"])
@@ -95,26 +119,29 @@ class FileSet(ABC):
                 f"{path} lists {first:,} variants, but its {ending} file holds {self.variants:,}."
             )
 
-    @abstractmethod
     def counts(self, variant: Ints) -> AlleleCounts:
         """Return the copies of the effect allele of the variants with these numbers, in the people used."""
+        with self._unchanged(self.paths.genotypes):
+            return self._counts(variant)
+
+    @abstractmethod
+    def _counts(self, variant: Ints) -> AlleleCounts: ...
 
 
 class BedSet(FileSet):
+    """A set whose genotypes are stored as in PLINK 1, which a .pgen file may do too."""
+
     def __init__(self, paths: PanelPaths) -> None:
         super().__init__(paths)
         path, self._width = paths.genotypes, -(-self.people.count // 4)
-        with open(path, "rb") as file:
-            magic, size = file.read(len(_BED_MAGIC)), os.fstat(file.fileno()).st_size
-        if magic != _BED_MAGIC:
-            raise InputError(f"{path} is not a PLINK genotype file. `plink --make-bed` writes one.")
-        self.variants, rest = divmod(size - len(_BED_MAGIC), self._width)
+        self.variants, rest = divmod(os.path.getsize(path) - len(_BED_MAGIC), self._width)
         if rest:
+            ending = os.path.splitext(paths.people)[1]
             raise InputError(
-                f"{path} is cut short, or is not for the {self.people.count:,} people of its .fam."
+                f"{path} is cut short, or is not for the {self.people.count:,} people of its {ending}."
             )
 
-    def counts(self, variant: Ints) -> AlleleCounts:
+    def _counts(self, variant: Ints) -> AlleleCounts:
         width, used = self._width, self.people.used
         people = slice(len(used)) if len(used) == self.people.count else used
         counts = np.empty((len(variant), len(used)), np.int8)
@@ -148,15 +175,15 @@ class PgenSet(FileSet):
     A row's first has the row's number, and the others are numbered on from the last row.
     """
 
-    def __init__(self, paths: PanelPaths, shared: OpenPgen) -> None:
+    def __init__(self, paths: PanelPaths, shared: OpenPgen, index: str) -> None:
         super().__init__(paths)
         self._open = shared
         self._further: Ints | None = None  # the row of each such allele, once the variants have been read
         path, people = paths.genotypes, self.people.count
-        with open(path, "rb") as file:
+        with open(index, "rb") as file:
             start = file.read(11)
-        if len(start) < 11 or start[:2] != _BED_MAGIC[:2] or start[2] < 2:
-            raise InputError(f"{path} is not a PLINK 2 genotype file. `plink2 --make-pgen` writes one.")
+        if len(start) < 11 or start[:2] != _BED_MAGIC[:2]:
+            raise InputError(f"{index} is cut short or damaged. Copy it again.")
         self.variants, stated_people = np.frombuffer(start, "<u4", 2, 3).tolist()
         if stated_people != people:
             raise InputError(f"{path} holds {stated_people:,} people, but {paths.people} lists {people:,}.")
@@ -205,7 +232,7 @@ class PgenSet(FileSet):
             shared.path = self.paths.genotypes
         return shared.reader
 
-    def counts(self, variant: Ints) -> AlleleCounts:
+    def _counts(self, variant: Ints) -> AlleleCounts:
         counts = np.empty((len(variant), len(self.people.used)), np.int8)
         with self._open.lock:
             further = self._further_alleles()
@@ -226,3 +253,28 @@ class PgenSet(FileSet):
                     ) from None
                 counts[chosen] = found
         return np.maximum(counts, -1, out=counts)  # pgenlib has -9 for missing
+
+
+def open_set(paths: PanelPaths, shared: OpenPgen) -> FileSet:
+    """Open a set by the storage mode that its genotypes state, whatever their file's ending."""
+    path = paths.genotypes
+    with open(path, "rb") as file:
+        start = file.read(len(_BED_MAGIC))
+    if len(start) < len(_BED_MAGIC) or start[:2] != _BED_MAGIC[:2]:
+        if path.endswith(".bed"):
+            raise InputError(f"{path} is not a PLINK genotype file. `plink --make-bed` writes one.")
+        raise InputError(f"{path} is not a PLINK 2 genotype file. `plink2 --make-pgen` writes one.")
+    mode = start[2]
+    if mode == _BY_VARIANT:
+        return BedSet(paths)
+    if mode in _OWN_INDEX:
+        return PgenSet(paths, shared, index=path)
+    if mode in _SEPARATE_INDEX:
+        if not os.path.isfile(paths.index):
+            raise InputError(f"{path} keeps its index in a file of its own, but there is no {paths.index}.")
+        return PgenSet(paths, shared, index=paths.index)
+    if mode == _BY_PERSON:
+        raise InputError(f"{path} is in PLINK's old order, person by person. `plink --make-bed` rewrites it.")
+    raise InputError(
+        f"{path} has the storage mode {mode:#04x}, which pvw cannot read. `plink2 --make-pgen` rewrites it."
+    )

@@ -13,7 +13,7 @@ from pvw_stream.genome.keys import Hashes, hash_text, mix
 from pvw_stream.inference import linkage
 from pvw_stream.inference.linkage import Packed
 from pvw_stream.quantities import listed
-from pvw_stream.reference.genotype_files import AlleleCounts, BedSet, FileSet, OpenPgen, PgenSet
+from pvw_stream.reference.genotype_files import AlleleCounts, FileSet, OpenPgen, open_set
 from pvw_stream.reference.panel_files import file_sets
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
@@ -48,10 +48,7 @@ class Panel:
     def __init__(self, reference: str, autosomes: int) -> None:
         self.autosomes, open_pgen = autosomes, OpenPgen()
         try:
-            self._sets: list[FileSet] = [
-                BedSet(paths) if paths.genotypes.endswith(".bed") else PgenSet(paths, open_pgen)
-                for paths in file_sets(reference)
-            ]
+            self._sets = [open_set(paths, open_pgen) for paths in file_sets(reference)]
         except OSError as error:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
         self.people = max(len(each.people.used) for each in self._sets)

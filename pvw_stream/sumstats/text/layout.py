@@ -24,6 +24,7 @@ COMMENT = (
 
 _HEAD_BYTES = 1 << 18
 _MAX_PREAMBLE_BYTES = 16 << 20
+_UNUSED_DECLARATION = re.compile(r"##(?!FORMAT=|SAMPLE=|reference=)\w+=")
 _SAMPLE_LINES = 300
 _BLOCK_ROWS = 100_000
 _LIST_OF_CELLS = re.compile(r"\(Tab_delimitered\)$")  # METASOFT's last name, over a cell for each study
@@ -79,23 +80,32 @@ def _is_blank(line: str) -> bool:
     return not line.strip(' \t,;|"')
 
 
-def _head(file: TextFile) -> list[str]:
-    """Return the lines up to a sample of rows, however many comments come first."""
+def _head(file: TextFile) -> tuple[list[str], int]:
+    """Return the lines up to a sample of rows, however many comments come first, and how many are left out.
+
+    Those left out are VCF's declarations past the first few MiB: a draft genome has one for each scaffold.
+    """
     lines: list[str] = []
-    size = content = rows = 0
+    size = content = rows = left_out = 0
     with closing(file.blocks(_HEAD_BYTES)) as blocks:
         for block in blocks:
             for line in file.standardise(block).decode().split("\n")[:-1]:
+                if not rows and size > _MAX_PREAMBLE_BYTES // 2 and _UNUSED_DECLARATION.match(line):
+                    left_out += 1
+                    continue
                 lines.append(line)
                 size += len(line) + 64
                 if not (_is_blank(line) or _is_comment(line)):
                     rows += 1
                     content += len(line)
                 if rows >= _SAMPLE_LINES or (rows > 3 and content > _HEAD_BYTES):
-                    return lines
+                    return lines, left_out
                 if size > _MAX_PREAMBLE_BYTES:
-                    raise InputError(f"{file.name} has no table in its first {len(lines):,} lines.")
-    return lines
+                    raise InputError(
+                        f"{file.name} has no table in its first {len(lines) + left_out:,} lines: its "
+                        f"comments pass the limit of {_MAX_PREAMBLE_BYTES >> 20} MiB. Remove them."
+                    )
+    return lines, left_out
 
 
 class _Rank(NamedTuple):
@@ -240,7 +250,7 @@ def find_layout(file: TextFile, known: Recogniser, header: bool | None) -> Layou
 
     Where no line has any, `header=True` takes the first line that is not a title or comment.
     """
-    lines = _head(file)
+    lines, left_out = _head(file)
     sample = _Sample(lines, [file.separator] if file.separator else list(SEPARATORS))
     layout = None if header is False else sample.with_header(known)
     if layout is None:
@@ -257,6 +267,7 @@ def find_layout(file: TextFile, known: Recogniser, header: bool | None) -> Layou
     row_bytes = sum(len(row) + 1 for row in rows) // len(rows) if rows else 1
     return replace(
         layout,
+        skip=layout.skip + left_out,
         filled=len(layout.header) if layout.header else min(layout.width, max([1, *map(_filled, cells)])),
         preamble=tuple(line for line in lines[: layout.skip] if _is_comment(line)),
         decimal_comma=_has_decimal_comma(cells, layout.separator),
