@@ -10,6 +10,8 @@ import pytest
 from scipy.special import ndtr
 
 import pvw_stream as pv
+from pvw_stream.config.summary import from_document
+from pvw_stream.report.confounding_methods import sentences
 from tests.steps.studies.scored_studies import COUNT, ScoredStudies
 from tests.support import ROOT
 
@@ -376,3 +378,39 @@ def test_effects_that_are_rounded_to_zero_do_not_raise_the_overlap(studies, scor
     assert estimates(pv.weigh(tmp_path / "out", ld_scores=scores, report=False)) == found
     with pytest.raises(pv.InputError, match="rounded to 0"):
         run(0.03)
+
+
+@pytest.mark.parametrize("size", [12, 40])
+def test_loci_of_large_effect_in_both_studies_do_not_feign_an_overlap(studies, scores, tmp_path, size):
+    def run(loci):
+        large = np.zeros(COUNT)
+        for first in loci:
+            large[first : first + 8] = size
+        pair = [x["BETA"].to_numpy() * 100 + large for x in (studies.current, studies.independent)]
+        return pv.run(*map(studies.study, pair), out=tmp_path, ld_scores=scores, overlap="auto", **QUICK)
+
+    plain = run([])
+    assert "leaves out" not in said(plain, "notices")
+    low = [n for n in range(0, COUNT, 60) if studies.score[n + 20 : n + 28].min() < 1.3]
+    results = run([low[0] + 20, low[-1] + 20])
+    assert estimates(results)[1] == pytest.approx(estimates(plain)[1], abs=0.005)
+    named = results.summary["ld_score_regression"]["overlap"][0]["outlying"]
+    rows = [(int(place.split(":")[1]) - 1000) // 5000 for place in named]
+    assert [row // 60 * 60 for row in rows] == [low[0], low[-1]]
+    assert f"leaves out 2 of its 200 blocks (around {named[0]} and {named[1]})" in said(results, "notices")
+    assert results.summary["variants"] == COUNT
+
+
+def test_new_scores_do_not_pass_for_those_that_the_inflation_came_from(studies, scores, tmp_path):
+    given = {"method": "unweighted", "inflation": "auto", "ld_scores": scores, **QUICK}
+    divisor = pv.run(studies.current, out=tmp_path / "out", **given).summary["options"]["inflation"]
+    for number in (2, 3):
+        other = studies.write_scores(tmp_path / f"other{number}", slice(0, None, number))
+        results = pv.weigh(tmp_path / "out", ld_scores=other, report=False)
+        assert f"divided χ² by {divisor:g} on the scores of {scores.name}" in said(results)
+        assert "use `pvw run` again" in said(results)
+        assert "two standard errors" not in said(results) + said(results, "notices")
+    assert f"regression with the scores of {scores.name}" in " ".join(
+        sentences(from_document(results.summary))
+    )
+    assert "cannot change" not in said(pv.weigh(tmp_path / "out", ld_scores=scores, report=False))
