@@ -1,7 +1,7 @@
 """The commands that write a result."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -48,25 +48,30 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
     ):
         build = Build(request, folder, job, report, studies=studies)
         summary = finish(make_all(build), folder, job, report)
-    announce(summary)
+    announce(summary, RUN)
     return Results(out)
 
 
 def weigh(out: Folder, **given: Any) -> Results:
     """Apply another method, level or procedure to the stored join. Takes the options of `pvw weigh`."""
-    return _update(Path(out), parse_options(given, *WEIGH), request_weigh, "weights")
+    return _update(Path(out), given, WEIGH, request_weigh, "weights")
 
 
 def scan(out: Folder, **given: Any) -> Results:
     """Add sets of regions to a stored result. Takes the options of `pvw scan`."""
-    return _update(Path(out), parse_options(given, *SCAN), request_scan, "regions")
+    return _update(Path(out), given, SCAN, request_scan, "regions")
 
 
 @allowing_underflow
 def _update(
-    out: Path, given: Keywords, make_request: Callable[[Keywords, Options, ScanPlan], Request], part: str
+    out: Path,
+    given: Keywords,
+    groups: Sequence[str],
+    make_request: Callable[[Keywords, Options, ScanPlan], Request],
+    part: str,
 ) -> Results:
     """Make one `part` of a result again, with all that depends on it or on a changed option."""
+    given = parse_options(given, *groups)
     job = plan_job(given)
     with changing(out, job) as folder, open_result(out) as stored:
         old = stored.summary
@@ -76,5 +81,5 @@ def _update(
         with Reporter(folder, job, wanted=request.report) as report:
             build = Build(request, folder, job, report, stored=stored)
             summary = finish(make_again(build, part), folder, job, report)
-    announce(summary)
+    announce(summary, groups)
     return Results(out)

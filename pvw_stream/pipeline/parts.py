@@ -135,7 +135,8 @@ def _weigh(build: Build) -> None:
     for_pictures = build.report.collectors(options, joined, fit.total_tests)
     build.tested = apply_weights(fit, decide, [build.hits, build.sums, *for_pictures], folder, job)
     if build.stored and "join" in build.stale:
-        Rejoining(build.stored, options).warn_of_other_weights(folder.tables)
+        rejoined = Rejoining(build.stored, options).record(folder.tables)
+        build.provenance = replace(build.provenance, rejoined=rejoined)
 
 
 def _check_panel(build: Build) -> None:

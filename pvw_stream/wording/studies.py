@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import counted
-from pvw_stream.sumstats.messages import advice_on_repeats
 from pvw_stream.sumstats.records import NO_SIGN, Convention, StudyRecord
+from pvw_stream.sumstats.repeats import advice_on_repeats
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, about, notice, warning
 

@@ -1,12 +1,14 @@
 """A message names only options that exist, and those of the study that it is about."""
 
 import ast
+import json
 import re
 
 import pytest
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw
+from pvw_stream.config.summary import from_document
 from tests.support import ROOT, random_pair, run_rows, write
 
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*[a-z0-9]\b(?!-)|(?<![\w-])--n\b(?!-)")
@@ -81,3 +83,36 @@ def test_each_study_is_warned_of_with_its_own_flags(tmp_path):
     with run_rows(tmp_path, current, prior, replication=write(tmp_path / "third.tsv", third)) as results:
         advice = [re.search(r"--\S*where", text) for text in results.summary["warnings"]]
     assert [found[0] for found in advice if found] == ["--where", "--prior-where", "--replication-where"]
+
+
+def test_a_later_command_says_which_one_takes_the_advised_options(tmp_path, caplog):
+    current, prior = random_pair()
+    caplog.set_level("INFO", "pvw_stream")
+    run_rows(tmp_path, current, twice(prior[:5]) + prior[5:]).close()
+    assert "--prior-where" in caplog.text
+    assert "not this command's" not in caplog.text
+    pv.weigh(tmp_path / "out", report=False).close()
+    assert caplog.messages[-1].endswith(
+        "not this command's: `pvw run` takes --column, --prior-column and --prior-where."
+    )
+    pv.scan(tmp_path / "out", windows="1Mb", report=False).close()
+    assert caplog.messages[-1].endswith("`pvw weigh` takes --threshold and --total-tests.")
+
+
+def test_the_studies_of_an_older_summary_know_their_roles():
+    summary = from_document(json.loads((ROOT / "tests/store/format-3/summary.json").read_text()))
+    studies = [*summary.joined.studies[:2], summary.findings.replication_study.study]
+    assert [study.flag("where") for study in studies] == ["--where", "--prior-where", "--replication-where"]
+
+
+@pytest.mark.slow
+def test_a_batch_names_the_flags_of_each_role_that_a_file_has(tmp_path):
+    current, prior = random_pair()
+    write(tmp_path / "a.tsv", current)
+    write(tmp_path / "b.tsv", twice(prior[:5]) + prior[5:])
+    rows = [{"name": x + y, "current": f"{x}.tsv", "prior": f"{y}.tsv"} for x, y in ("ab", "ba")]
+    pv.batch(write(tmp_path / "rows.tsv", rows), tmp_path / "out", report=False, threads=1)
+    for name, flag in {"ab": "with --prior-where", "ba": "with --where"}.items():
+        assert flag in " ".join(
+            json.loads((tmp_path / "out" / name / "summary.json").read_text())["warnings"]
+        )

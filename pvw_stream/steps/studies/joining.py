@@ -30,8 +30,8 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import CHROMOSOMES, prior_table
 from pvw_stream.steps.studies.extra_priors import prior_tables, repeated_priors
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.sumstats.messages import check_repeats
 from pvw_stream.sumstats.records import OpenedStudy, StudyRecord
+from pvw_stream.sumstats.repeats import check_repeats
 
 
 def check_joinable(

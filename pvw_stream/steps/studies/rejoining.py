@@ -8,8 +8,8 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.config.options import Options
-from pvw_stream.config.summary import Provenance, Stamps
-from pvw_stream.errors import InputError, log
+from pvw_stream.config.summary import Provenance, Rejoined, Stamps
+from pvw_stream.errors import InputError
 from pvw_stream.files import stamp
 from pvw_stream.paths import study_files
 from pvw_stream.runtime import chunks
@@ -73,7 +73,6 @@ class Rejoining:
                     raise self._refuse_changed(replication.study.name)
             elif not is_as_it_was(option, files, old.provenance):
                 raise self._refuse_changed(files[0])
-        log.info(f"The result does not hold the column {self._column!r}, so the studies are read again.")
         return [study.path or "" for study in old.joined.studies]
 
     def check_rows(self, new: Tables, keeps_covariate: bool) -> None:
@@ -93,12 +92,9 @@ class Rejoining:
                 "or --keep-column."
             )
 
-    def warn_of_other_weights(self, new: Tables) -> None:
-        """Warn if the same options, as under `scan`, have given other weights."""
-        if self._options.weighting != self._old.options.weighting:
-            return
-        if not math.isclose(_sum_of_root_weights(self._stored), _sum_of_root_weights(new), rel_tol=1e-8):
-            log.warning(
-                f"Fetching the column {self._column!r} changed the weights, and so perhaps the hits: an "
-                "older pvw had read or ordered the variants differently. The result is now that of a new run."
-            )
+    def record(self, new: Tables) -> Rejoined:
+        """Return the record, which tells if the same options, as under `scan`, have given other weights."""
+        changed = self._options.weighting == self._old.options.weighting and not math.isclose(
+            _sum_of_root_weights(self._stored), _sum_of_root_weights(new), rel_tol=1e-8
+        )
+        return Rejoined(self._column, changed)

@@ -41,7 +41,7 @@ from pvw_stream.steps.studies.resemblance import PairTally
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.z_scores import CurrentZ
-from pvw_stream.sumstats.messages import check_repeats
+from pvw_stream.sumstats.repeats import check_repeats
 from pvw_stream.sumstats.study import Study
 
 
