@@ -96,7 +96,7 @@ def _notices(summary: Summary) -> Iterator[Message]:
     for scan in summary.scanned.scans:
         if scan.rows_left_out:
             rows = counted(scan.rows_left_out, "row")
-            yield notice(f"--regions left out {rows} of {file_name(scan.file)} without the name of a gene.")
+            yield notice(f"--regions left out {rows} of {file_name(scan.file)} without a gene.")
     if panel and panel.non_founders and panel.people >= FEW_PEOPLE:
         yield notice(f"r² is from {panel.people:,} people of the LD panel. {_non_founders(panel)}")
     if panel and panel.leads_lacking:

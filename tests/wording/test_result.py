@@ -15,7 +15,11 @@ def test_what_was_noticed_in_any_input_is_kept(tmp_path, caplog):
     write(tmp_path / "prior.tsv", prior)
     table = write(tmp_path / "priors.tsv", [{"prior": "prior.tsv", "remark": "x"}])
     genes = tmp_path / "genes.gtf"
-    genes.write_text("1 x gene 900 90000 . + . ID=A\n1 x gene 5 9 . + . .\n".replace(" ", "\t"))
+    genes.write_text(
+        '1 x gene 900 9000 . + . gene_id~"A";\n1 x exon 5 9 . + . transcript_id~"T";\n'.replace(
+            " ", "\t"
+        ).replace("~", " ")
+    )
     ignored, unnamed = "the column 'remark' is not an option", "--regions left out 1 row of genes.gtf"
     out = tmp_path / "out"
     pv.run(tmp_path / "current.tsv", priors=table, regions=genes, out=out, report=False).close()
