@@ -11,7 +11,7 @@ from pvw_stream import notebook
 from pvw_stream.query.finder import RowFinder
 from pvw_stream.query.formats import open_result
 from pvw_stream.query.id_index import verify_index
-from pvw_stream.query.lookup import Hmp, Lookup
+from pvw_stream.query.lookup import Hmp, VariantQuery
 from pvw_stream.runtime.chunks import allowing_underflow
 from pvw_stream.runtime.job import Job
 from pvw_stream.wording.message import not_found, say
@@ -24,7 +24,7 @@ def _flat(terms: Iterable[str | Iterable[str]]) -> list[str]:
     return [x for term in terms for x in ([term] if isinstance(term, str) else term)]
 
 
-def _collect(answer: Lookup | Hmp) -> pa.Table:
+def _collect(answer: VariantQuery | Hmp) -> pa.Table:
     table = pa.concat_tables(list(answer))
     if answer.missing:
         say(not_found(answer.missing))
@@ -77,7 +77,7 @@ class Results:
         They come in genome order. With no arguments, all variants do. Terms that name none are logged.
         """
         selection = self._finder.select(_flat(terms)) if terms else None
-        return _collect(Lookup(self._stored, selection, self._job.threads))
+        return _collect(VariantQuery(self._stored, selection, self._job.threads))
 
     @allowing_underflow
     def hmp(self, *terms: str | Iterable[str]) -> pa.Table:

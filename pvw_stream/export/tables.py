@@ -21,7 +21,7 @@ from pvw_stream.export import tracks
 from pvw_stream.export.gwas_ssf import SsfWriter
 from pvw_stream.files import new_file, refuse_existing
 from pvw_stream.quantities import listed
-from pvw_stream.query.lookup import Lookup
+from pvw_stream.query.lookup import VariantQuery
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile
 from pvw_stream.schemas import SUMMARY
@@ -57,7 +57,7 @@ def _tables(
 ) -> Iterator[pa.Table]:
     """Yield the chosen rows of a table in pieces. The first is empty and gives the columns."""
     whole_view = name in ("variants", "hits")
-    source = iter(Lookup(stored, None, threads)) if whole_view else stored.pieces(name)
+    source = iter(VariantQuery(stored, None, threads)) if whole_view else stored.pieces(name)
     empty = next(source) if whole_view else stored.schema(name).empty_table()
     for option, column, used in (("--level", "level", level), ("--significant", "significant", significant)):
         if used and column not in empty.column_names:

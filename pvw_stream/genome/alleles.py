@@ -12,7 +12,7 @@ from pvw_stream.genome.keys import Hashes, hash_spans, layout, mix
 from pvw_stream.runtime.arrow_tables import masked, numbers
 from pvw_stream.runtime.chunks import Ints
 
-Codes = NDArray[np.int32]
+AlleleCodes = NDArray[np.int32]
 
 # An allele's code is 0 when it is unknown, and otherwise a number for its text above these bits.
 REVERSED = 1  # the text is the reverse complement of the numbered one
@@ -54,8 +54,8 @@ _LONG = 255  # in place of the letter of a longer allele
 
 @dataclass(frozen=True)
 class Alleles:
-    a: Codes  # the effect allele
-    b: Codes
+    a: AlleleCodes  # the effect allele
+    b: AlleleCodes
     snp: NDArray[np.uint8]  # the row of SNP_CODES, or NO_SNP
     shift: NDArray[np.uint16]  # bases trimmed from the start, by which the position grows
     # An indel's difference in length, or else the length of the trimmed alleles. 0 for SNPs and for I/D.
@@ -76,14 +76,14 @@ def _letters(alleles: pa.Array) -> NDArray[np.uint8]:
 
 
 @dataclass(frozen=True)
-class _Spans:
+class _AlleleBytes:
     """Alleles as stretches of one array of bytes."""
 
     data: NDArray[np.uint8]
     starts: Ints
     lengths: Ints
 
-    def codes(self) -> Codes:
+    def codes(self) -> AlleleCodes:
         data, starts, lengths = self.data, self.starts, self.lengths
         size = len(data) - 8
         mirrored = np.append(_COMPLEMENT[data[:size][::-1]], data[size:])
@@ -99,15 +99,15 @@ class _Spans:
         )
 
 
-def _spans(alleles: pa.Array) -> _Spans:
+def _spans(alleles: pa.Array) -> _AlleleBytes:
     """Return the alleles as spans, with I in place of I2 or <INS>, and D likewise."""
     data, starts, lengths = layout(alleles)
     if ((data == ord("I")) | (data == ord("D"))).any():
         data, starts, lengths = layout(pc.replace_substring_regex(alleles, _SPELLED_OUT, r"\1\2"))
-    return _Spans(data, starts, lengths)
+    return _AlleleBytes(data, starts, lengths)
 
 
-def _shared_bases(x: _Spans, y: _Spans, *, at_end: bool) -> Ints:
+def _shared_bases(x: _AlleleBytes, y: _AlleleBytes, *, at_end: bool) -> Ints:
     """Count the bases that both alleles have at their start or end, short of the whole of either."""
     most, count = np.minimum(x.lengths, y.lengths) - 1, np.zeros(len(x.starts), np.int32)
     rows, done = np.flatnonzero(most > 0), 0
@@ -122,24 +122,24 @@ def _shared_bases(x: _Spans, y: _Spans, *, at_end: bool) -> Ints:
     return count
 
 
-def _trimmed(x: _Spans, y: _Spans) -> tuple[_Spans, _Spans, Ints]:
+def _trimmed(x: _AlleleBytes, y: _AlleleBytes) -> tuple[_AlleleBytes, _AlleleBytes, Ints]:
     """Trim the bases that both share at the end and then at the start, and count the latter.
 
     ATTT/ATT becomes AT/A.
     """
     suffix = _shared_bases(x, y, at_end=True)
-    x, y = (_Spans(each.data, each.starts, each.lengths - suffix) for each in (x, y))
+    x, y = (_AlleleBytes(each.data, each.starts, each.lengths - suffix) for each in (x, y))
     prefix = _shared_bases(x, y, at_end=False)
-    x, y = (_Spans(each.data, each.starts + prefix, each.lengths - prefix) for each in (x, y))
+    x, y = (_AlleleBytes(each.data, each.starts + prefix, each.lengths - prefix) for each in (x, y))
     return x, y, prefix
 
 
-def _size_of_letter(codes: Codes) -> Ints:
+def _size_of_letter(codes: AlleleCodes) -> Ints:
     """Return +1 for I, -1 for D and 0 for R."""
     return np.select([codes == _INSERTION, codes == _DELETION], [1, -1], 0)
 
 
-def _flagged_codes(first: _Spans, second: _Spans) -> tuple[Codes, Codes]:
+def _flagged_codes(first: _AlleleBytes, second: _AlleleBytes) -> tuple[AlleleCodes, AlleleCodes]:
     """Return the codes of both alleles, flagged as longer, shorter or symbolic where both are known."""
     x, y = first.codes(), second.codes()
     letters = (_INSERTION, _DELETION, _REFERENCE)
@@ -155,7 +155,7 @@ def _flagged_codes(first: _Spans, second: _Spans) -> tuple[Codes, Codes]:
     return x, y
 
 
-def _as_one(a: Codes, b: Codes) -> Hashes:
+def _as_one(a: AlleleCodes, b: AlleleCodes) -> Hashes:
     both: Hashes = a.astype(np.uint64) << np.uint64(32) | b.astype(np.uint64)
     return both
 
@@ -192,7 +192,7 @@ def as_dictionary(alleles: pa.Array) -> pa.Array:
     return pa.DictionaryArray.from_arrays(masked(indices, indices >= 0), dictionary, safe=False)
 
 
-def on_other_strand(codes: Codes) -> Codes:
+def on_other_strand(codes: AlleleCodes) -> AlleleCodes:
     """Return the reverse complement. An indel then lacks its anchor base, so only its lengths compare."""
     flipped = codes.copy()
     flipped[codes & STRANDED != 0] ^= REVERSED

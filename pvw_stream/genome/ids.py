@@ -73,7 +73,7 @@ def _begin_with(words: Hashes, letters: bytes) -> Bools:
 
 
 @dataclass(frozen=True)
-class _Spans:
+class _IdBytes:
     """Stretches of the bytes of a column, and the row that each is in."""
 
     data: Bytes
@@ -81,8 +81,8 @@ class _Spans:
     starts: Ints
     lengths: Ints
 
-    def take(self, which: Bools) -> "_Spans":
-        return _Spans(self.data, self.rows[which], self.starts[which], self.lengths[which])
+    def take(self, which: Bools) -> "_IdBytes":
+        return _IdBytes(self.data, self.rows[which], self.starts[which], self.lengths[which])
 
     def names(self) -> Names:
         return Names(self.rows, hash_spans(self.data, self.starts, self.lengths, ids=True))
@@ -118,7 +118,7 @@ class Ids:
     def __init__(self, ids: pa.Array | pa.ChunkedArray) -> None:
         self._ids = whole(ids)
         self._data, starts, lengths = layout(self._ids)
-        self.cells = _Spans(self._data, np.arange(len(ids)), starts, lengths)
+        self.cells = _IdBytes(self._data, np.arange(len(ids)), starts, lengths)
         self._marks = ~(_is_digit(self._data) | _is_letter(self._data))
         self._marks[-8:] = False  # the room past the end
         self.is_plain = not self._marks.any()  # nothing but letters and digits
@@ -154,7 +154,7 @@ class Ids:
     def may_hold_names(self) -> bool:
         return not self.is_plain and bool(len(self._rs_offsets) or len(self._cuts))
 
-    def rsids(self) -> _Spans:
+    def rsids(self) -> _IdBytes:
         """Return the rsIDs in each id, in their order."""
         data, starts = self._data, self._rs_offsets
         rows, row_ends = self._rows_at(starts)
@@ -165,13 +165,13 @@ class Ids:
             growing = growing.compress(ends.take(growing) < row_ends.take(growing))
         opens = (starts == self.cells.starts[rows]) | self._marks[starts - 1]
         closes = (ends == row_ends) | ((ends < row_ends) & self._marks[ends])
-        return _Spans(data, rows, starts, ends - starts).take(opens & closes & (ends > starts + 2))
+        return _IdBytes(data, rows, starts, ends - starts).take(opens & closes & (ends > starts + 2))
 
-    def parts(self) -> _Spans:
+    def parts(self) -> _IdBytes:
         """Return the parts between semicolons or commas, in their order, of the ids that have several."""
         data, cuts = self._data, self._cuts
         if not len(cuts):
-            return _Spans(data, cuts, cuts, cuts)
+            return _IdBytes(data, cuts, cuts, cuts)
         cut_rows = self._rows_at(cuts)[0]
         rows = np.unique(cut_rows)
         starts = np.sort(np.append(self.cells.starts[rows], cuts + 1))
@@ -180,7 +180,7 @@ class Ids:
         # The T of 1:1000:A:G,T is no name, and neither is a bare number.
         digits = np.append(0, np.cumsum(_is_digit(data), dtype=np.int32))
         count = digits[ends] - digits[starts]
-        parts = _Spans(data, np.sort(np.append(rows, cut_rows)), starts, ends - starts)
+        parts = _IdBytes(data, np.sort(np.append(rows, cut_rows)), starts, ends - starts)
         return parts.take((count > 0) & (count < parts.lengths))
 
     def further(self) -> Names:

@@ -98,7 +98,7 @@ class Measured:
         return bool((self.upper <= (1 + PRECISION) * self.estimate).all())
 
 
-class _Genotypes:
+class _StandardGenotypes:
     """Allele counts that act as if each row were centred and had length 1. A missing one is the mean."""
 
     def __init__(self, counts: NDArray[np.int8]) -> None:
@@ -176,7 +176,7 @@ class _Batch:
             self._n[here], weight[here] = tile.n[rows], self.family.weights(tile)[rows]
             self.known[here] = tile.in_panel[rows]
             genotypes.append(tiles.allele_counts(number, rows[tile.in_panel[rows]]))
-        drawn = _Genotypes(np.concatenate(genotypes))
+        drawn = _StandardGenotypes(np.concatenate(genotypes))
         self.known[self.known] = drawn.usable
         self._genotype = np.zeros((size, genotypes[0].shape[1]), np.float32)
         self._genotype[self.known] = drawn.standardised()[drawn.usable]
@@ -276,7 +276,7 @@ class NullLociSampler:
             rows = np.flatnonzero(tile.in_panel)
             if not len(rows):
                 continue
-            genotypes = _Genotypes(self._tiles.allele_counts(number, rows))
+            genotypes = _StandardGenotypes(self._tiles.allele_counts(number, rows))
             neighbours = _Neighbours(tile, number * TILE_ROWS, rows, genotypes.usable)
             near = [(batch, batch.within_reach(self._first[number], self._last[number])) for batch in batches]
             products = genotypes.times([batch.vectors(draws) for batch, draws in near])

@@ -10,7 +10,7 @@ from pvw_stream.inference.ranking import SortedRuns
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 # Pieces of (region number, value), one entry for each variant of each region, in any order.
-Members = Iterable[tuple[Ints, Floats]]
+RegionPieces = Iterable[tuple[Ints, Floats]]
 
 COVERAGE = 0.95
 _ROUNDING = 1e-12
@@ -20,7 +20,7 @@ def run_starts(values: Ints | Floats) -> Ints:
     return np.flatnonzero(np.append(True, values[1:] != values[:-1])[: len(values)])
 
 
-def _in_order(members: Members, scratch: Path | None) -> Iterator[tuple[Ints, Floats, Floats]]:
+def _in_order(members: RegionPieces, scratch: Path | None) -> Iterator[tuple[Ints, Floats, Floats]]:
     """Yield each distinct (region, value), ascending, with the number of variants that have it."""
     runs = SortedRuns(scratch, np.complex128)  # complex numbers sort by real part, then by imaginary part
     for region, value in members:
@@ -46,7 +46,7 @@ def _running(region: Ints, amounts: Floats, totals: Floats) -> Floats:
     return running
 
 
-def simes(members: Members, sizes: Ints, scratch: Path | None) -> Floats:
+def simes(members: RegionPieces, sizes: Ints, scratch: Path | None) -> Floats:
     """Return log min(1, p*₍ᵢ₎/i) for regions of the given `sizes`, from values log p* = log(p/v)."""
     log_sizes = np.log(sizes)
 
@@ -83,7 +83,7 @@ def negligible_shares(sizes: Ints) -> Floats:
     return np.log(0.99 * (1 - COVERAGE) / sizes)
 
 
-def credible_sets(members: Members, sizes: Ints, scratch: Path | None) -> CredibleSets:
+def credible_sets(members: RegionPieces, sizes: Ints, scratch: Path | None) -> CredibleSets:
     """Find the credible sets of regions of the given `sizes`, from values log((v/p)/S)."""
     negligible = negligible_shares(sizes)
 

@@ -48,7 +48,7 @@ class _Trial:
 
 
 @dataclass(frozen=True)
-class _Ids:
+class _IdEvidence:
     """What the variants of one id say about the positions."""
 
     are_rsids: bool
@@ -98,9 +98,9 @@ class _KeySamples:
         return bool(np.count_nonzero(votes < 0) <= np.count_nonzero(votes) / 10)
 
     @cached_property
-    def ids(self) -> _Ids:
+    def ids(self) -> _IdEvidence:
         if not self._studies[0].id_kinds & self._studies[1].id_kinds:
-            return _Ids(are_rsids=False, named=0, placed=0, moved=0, far=0, renamed=0)
+            return _IdEvidence(are_rsids=False, named=0, placed=0, moved=0, far=0, renamed=0)
         trial = self.by_id
         fit = fits(trial.relation)
         ours, theirs = trial.sample.take(trial.rows[fit]), trial.partners[fit]
@@ -119,7 +119,7 @@ class _KeySamples:
         moved &= placed
         renamed = moved & (here == there)
         far = renamed | (moved & (np.abs(here - there) > NEAR))
-        return _Ids(
+        return _IdEvidence(
             are_rsids=are_rsids,
             named=int(named.sum()),
             placed=int(placed.sum()),

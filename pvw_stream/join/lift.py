@@ -18,7 +18,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile
 
 _MITOCHONDRION = "MT"
-Rows = TypeVar("Rows", bound=StagedVariants)
+AnyStaged = TypeVar("AnyStaged", bound=StagedVariants)
 
 
 def _shared_positions(current: StagedVariants, prior: StagedVariants, chain: Chain, job: Job) -> list[int]:
@@ -75,7 +75,7 @@ def _lift_variants(lifter: Lifter, first_base: Ints, a: Ints, b: Ints, bases: In
     return lifted
 
 
-def lift_prior(current: StagedVariants, prior: Rows, chain: Chain, job: Job) -> tuple[Rows, Lift]:
+def lift_prior(current: StagedVariants, prior: AnyStaged, chain: Chain, job: Job) -> tuple[AnyStaged, Lift]:
     """Use the chain in the direction that makes more positions agree, or not at all if more agree without."""
     forward, backward, unlifted = _shared_positions(current, prior, chain, job)
     if unlifted > max(forward, backward):

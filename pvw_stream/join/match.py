@@ -36,7 +36,7 @@ _CLAIM = np.dtype([("id", "u8"), ("row", "u8")])  # a row in doubt, and the id o
 
 
 @dataclass(frozen=True)
-class _Pairs:
+class _PartitionPairs:
     """One partition: the distinct records of both studies, and the pairs among them."""
 
     current: Records
@@ -121,7 +121,7 @@ class _Matcher:
                 trust_frequencies=trust,
                 rule=self._prior.copies,
             )
-            pairs = _Pairs(current, prior, *found)
+            pairs = _PartitionPairs(current, prior, *found)
             if key == "position":
                 by_id = self._judge_by_position(pairs)
             else:
@@ -132,7 +132,7 @@ class _Matcher:
 
         _each_partition(work, ours.sizes + theirs.sizes, self._outcomes, self._job)
 
-    def _may_be_opposite_indels(self, pairs: _Pairs) -> Bools:
+    def _may_be_opposite_indels(self, pairs: _PartitionPairs) -> Bools:
         """Return the pairs of indels for which neither REF nor frequencies tell insertion from deletion."""
         told = pairs.ours("ref") * pairs.theirs("ref") != 0
         if self._choice.trust_frequencies:
@@ -140,7 +140,7 @@ class _Matcher:
         unsure: Bools = (pairs.ours("a") & INDEL != 0) & ~told
         return unsure
 
-    def _judge_by_position(self, pairs: _Pairs) -> Bools:
+    def _judge_by_position(self, pairs: _PartitionPairs) -> Bools:
         """Hand on what the ids may still decide. Gives the pairs that have the same id as well."""
         if not self._both_keys:
             return np.zeros(len(pairs.rows), bool)
@@ -165,7 +165,7 @@ class _Matcher:
         same: Bools = (ids == prior_ids) & (ids != 0)
         return same
 
-    def _judge_by_id(self, pairs: _Pairs, span: tuple[int, int]) -> None:
+    def _judge_by_id(self, pairs: _PartitionPairs, span: tuple[int, int]) -> None:
         """Change the relation of the pairs that the positions speak against."""
         if not (self._both_keys or self._choice.distrust_positions):
             return
@@ -193,7 +193,7 @@ class _Matcher:
             revoked["row"], revoked["relation"] = rows, Relation.CONTRADICTED
             _add(self._outcomes.later, revoked)
 
-    def _store(self, pairs: _Pairs, by_id: Bools, counts: MatchCounts, *, is_first: bool) -> None:
+    def _store(self, pairs: _PartitionPairs, by_id: Bools, counts: MatchCounts, *, is_first: bool) -> None:
         result = _unmatched(pairs.current, self._outcomes)
         result["relation"][pairs.rows], result["by_id"][pairs.rows] = pairs.relation, by_id
         partners = pairs.prior.take(pairs.partners)

@@ -13,7 +13,7 @@ from pvw_stream.schemas import REGIONS
 from pvw_stream.store.stored import Stored
 
 
-class Lookup:
+class VariantQuery:
     """The selected variants, once each and in genome order. Without a selection, all variants.
 
     `missing`, the terms that name none, is complete when the iteration ends.
@@ -25,7 +25,7 @@ class Lookup:
         self.missing: list[str] = []
 
     @classmethod
-    def of(cls, finder: RowFinder, terms: Iterable[str]) -> "Lookup":
+    def of(cls, finder: RowFinder, terms: Iterable[str]) -> "VariantQuery":
         return cls(finder.stored, finder.select(terms), finder.job.threads)
 
     def _read(self, index: int) -> tuple[pa.Table | None, Ints]:
@@ -52,7 +52,7 @@ class Lookup:
 
 
 class Hmp:
-    """An answer like `Lookup`, but with one row for each term: its weighted HMP and test."""
+    """An answer like `VariantQuery`, but with one row for each term: its weighted HMP and test."""
 
     _NAMES = ("name", "num_variants", "weight", "neg_log10_hmp", "neg_log10_p_adjusted", "significant")
     schema = pa.schema(map(REGIONS.field, _NAMES))

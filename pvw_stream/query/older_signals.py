@@ -31,7 +31,7 @@ def _coordinates(table: pa.Table, position: str, tables: Tables) -> Ints:
     return coordinates.coordinate_of(chromosome, numbers(table[position]))
 
 
-class _Members:
+class _ListedMembers:
     """Reads `signal_members` alongside the hits. Both are in genome order."""
 
     def __init__(self, tables: Tables) -> None:
@@ -82,7 +82,7 @@ def hit_signals(stored: Stored) -> Iterator[pa.Table]:
     found = FoundHits.in_tables(stored, stored.options, Job.plan(threads=1, quiet=True))
     signals, lost = stored.small_table("signals"), stored.small_table("lost_signals")
     ranges = _coordinates(lost, "start_pos", stored), _coordinates(lost, "end_pos", stored)
-    members = _Members(stored)
+    members = _ListedMembers(stored)
     for hits in found.with_position():
         if len(hits.row):
             leads_kept, leads_lost = _led_by(hits, signals, stored), _led_by(hits, lost, stored)

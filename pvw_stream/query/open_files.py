@@ -13,7 +13,7 @@ from fsspec import AbstractFileSystem
 PROTOCOL = "pvw"
 
 
-class _Reader(io.RawIOBase):
+class _ThreadCursors(io.RawIOBase):
     """An open file with a position for each thread.
 
     DuckDB seeks and then reads, on several threads that share one reader. With one position for all, a thread
@@ -66,5 +66,5 @@ class OpenFiles(AbstractFileSystem):  # type: ignore[misc]
     def modified(self, path: str) -> datetime:
         return datetime.fromtimestamp(0, UTC)
 
-    def _open(self, path: str, *_: Any, **__: Any) -> _Reader:
-        return _Reader(self._file(path))
+    def _open(self, path: str, *_: Any, **__: Any) -> _ThreadCursors:
+        return _ThreadCursors(self._file(path))

@@ -10,7 +10,7 @@ from pvw_stream.config.summary import options_in
 from pvw_stream.genome.chromosomes import parse_range
 from pvw_stream.query.finder import RowFinder, distinct_terms
 from pvw_stream.query.formats import open_result
-from pvw_stream.query.lookup import Hmp, Lookup
+from pvw_stream.query.lookup import Hmp, VariantQuery
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import EFFECTS, SUMMARY, VARIANTS
 from pvw_stream.store.batch_folder import studies_in
@@ -62,7 +62,7 @@ class Query:
         self.missing = distinct_terms(terms)
 
     def _search(self, stored: Stored) -> Iterator[pa.Table]:
-        answer = (Hmp if self._hmp else Lookup).of(RowFinder(stored, self._job, once=True), self._terms)
+        answer = (Hmp if self._hmp else VariantQuery).of(RowFinder(stored, self._job, once=True), self._terms)
         for table in answer:
             self.rows += len(table)
             yield table

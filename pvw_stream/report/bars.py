@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from pvw_stream.config.records import Scan
-from pvw_stream.report.grid import KeySet, cell_of, distinct, pack, unpack, value_of
+from pvw_stream.report.grid import KeySet, cell_of, distinct_keys, pack_cells, unpack_cells, value_of
 from pvw_stream.report.track import COLUMNS, Track
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
@@ -42,11 +42,11 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
         for code, name in enumerate(level.dictionary.to_pylist()):
             rows = numbers(level.indices) == code
             if name in scans and scans[name].kind == "genome":
-                found[name] = pack(np.array([0]), np.array([COLUMNS - 1]), row[rows])
+                found[name] = pack_cells(np.array([0]), np.array([COLUMNS - 1]), row[rows])
             elif name in scans:
                 rows &= inside
                 first, last = track.column(number[rows], start[rows]), track.column(number[rows], end[rows])
-                found[name] = distinct(pack(first, last, row[rows]))
+                found[name] = distinct_keys(pack_cells(first, last, row[rows]))
         return found
 
     sets = {level: KeySet() for level in scans}
@@ -55,7 +55,7 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
             sets[level].add(keys)
     bars = []
     for level, scan in scans.items():
-        first, last, row = unpack(sets.pop(level).keys())
+        first, last, row = unpack_cells(sets.pop(level).keys())
         if len(row):
             bars.append(Bars(scan, track.middle(first), track.middle(last), value_of(row)))
     return bars

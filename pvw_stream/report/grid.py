@@ -40,17 +40,17 @@ def value_of(cells: Ints) -> Floats:
     return bits.astype(np.int32).view(np.float32).astype(np.float64) - float(_OFFSET)
 
 
-def distinct(keys: Ints) -> Ints:
+def distinct_keys(keys: Ints) -> Ints:
     keys = np.sort(keys)
     return keys.compress(np.append(True, keys[1:] != keys[:-1])[: len(keys)])
 
 
-def pack(first: Ints, second: Ints, third: Ints) -> Ints:
+def pack_cells(first: Ints, second: Ints, third: Ints) -> Ints:
     """Pack three cell numbers into one key, which sorts by the first, then the second, then the third."""
     return (first.astype(np.int64) << 2 * _BITS) | (second.astype(np.int64) << _BITS) | third
 
 
-def unpack(keys: Ints) -> tuple[Ints, Ints, Ints]:
+def unpack_cells(keys: Ints) -> tuple[Ints, Ints, Ints]:
     return keys >> 2 * _BITS, (keys >> _BITS) & _MASK, keys & _MASK
 
 
@@ -60,13 +60,13 @@ def _crowd(column: Ints, row: Ints, left_out: Ints) -> Ints:
     height = int(row.max()) + 1 - bottom
     size = (int(column.max()) - left + 1) * height
     if size > _LARGEST_BITMAP:
-        return distinct(np.delete(pack(np.zeros_like(column), column, row), left_out))
+        return distinct_keys(np.delete(pack_cells(np.zeros_like(column), column, row), left_out))
     bitmap, cell = np.zeros(size + 1, bool), (column * height + row).astype(np.intp)
     cell -= left * height + bottom
     cell[left_out] = size
     bitmap[cell] = True
     column, row = np.divmod(np.flatnonzero(bitmap[:size]), height)
-    return pack(np.zeros_like(column), column + left, row + bottom)
+    return pack_cells(np.zeros_like(column), column + left, row + bottom)
 
 
 def occupied(kind: Ints, column: Ints, row: Ints) -> Ints:
@@ -76,7 +76,7 @@ def occupied(kind: Ints, column: Ints, row: Ints) -> Ints:
     """
     others = np.flatnonzero(kind != Kind.NULL.value)
     hits = others[kind[others] > 0]
-    keys = distinct(pack(kind[hits], column[hits], row[hits]))
+    keys = distinct_keys(pack_cells(kind[hits], column[hits], row[hits]))
     return np.append(_crowd(column, row, others), keys) if len(others) < len(kind) else keys
 
 
@@ -95,14 +95,14 @@ class KeySet:
 
     def keys(self) -> Ints:
         if self._pending:
-            self._parts, self._pending = [distinct(np.concatenate(self._parts))], 0
+            self._parts, self._pending = [distinct_keys(np.concatenate(self._parts))], 0
         return self._parts[0]
 
     def cells(self, kind: int) -> tuple[Ints, Ints]:
         """Return the columns and rows of one kind of point, by column and then by row."""
         keys = self.keys()
         start, stop = np.searchsorted(keys, [kind << 2 * _BITS, (kind + 1) << 2 * _BITS])
-        return unpack(keys[start:stop])[1:]
+        return unpack_cells(keys[start:stop])[1:]
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,7 @@ def caption(summary: Summary) -> str:
 
 
 @dataclass(frozen=True)
-class _Panel:
+class _PriorPlot:
     number: int | None  # of the prior; None for the sum
     prior: PriorLearnt
     height: float  # the largest current |z| that is shown
@@ -61,17 +61,17 @@ class _Panel:
         return max(5.0, self.prior.boundaries[0].prior_z[-1])
 
 
-def _panels(summary: Summary) -> list[_Panel]:
+def _panels(summary: Summary) -> list[_PriorPlot]:
     """Return the sum if any fold took it, and unless all did the priors that drew most of the budget."""
     learnt, height = _learnt(summary), math.ceil(-ndtri(summary.tested.weights.q / 2)) + 4
     panels = []
     if learnt.sum and learnt.sum.as_prior:
-        panels.append(_Panel(None, learnt.sum.as_prior, height))
+        panels.append(_PriorPlot(None, learnt.sum.as_prior, height))
         if learnt.sum.folds_used == learnt.sum.folds:
             return panels
     by_budget = sorted(range(len(learnt.priors)), key=lambda number: -learnt.priors[number].budget)
     shown = sorted(by_budget[: MOST_PANELS - len(panels)])
-    return panels + [_Panel(number, learnt.priors[number], height) for number in shown]
+    return panels + [_PriorPlot(number, learnt.priors[number], height) for number in shown]
 
 
 def _prior_z(stored: Stored, index: int, rows: Ints, number: int | None) -> Floats:
@@ -97,7 +97,7 @@ def _level(stored: Stored) -> float:
     return level
 
 
-def _hits(stored: Stored, panels: list[_Panel]) -> list[Cloud]:
+def _hits(stored: Stored, panels: list[_PriorPlot]) -> list[Cloud]:
     """Return each panel's variants that are significant with or without weights, thinned to a grid."""
     cells = [np.zeros((0, 3), np.int32) for _ in panels]
     columns = ["significant", "significant_unweighted", "best_prior"]
@@ -128,7 +128,7 @@ def _critical(weights: tuple[float, ...], level: float) -> Floats:
     return np.where(tail > 0, -ndtri(tail), np.nan)
 
 
-def _draw(ax: Axes, summary: Summary, panel: _Panel, hits: Cloud, level: float) -> dict[str, Line2D]:
+def _draw(ax: Axes, summary: Summary, panel: _PriorPlot, hits: Cloud, level: float) -> dict[str, Line2D]:
     prior, lines = panel.prior, {}
     title, label = SUM_NAME, "|z| of the sum"
     if panel.number is not None:

@@ -136,7 +136,7 @@ def threshold(ax: Axes, y: float, label: str) -> Line2D:
     return ax.axhline(y, color=INK, lw=0.7, ls=(0, (5, 3)), zorder=3.5, label=label)
 
 
-def levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
+def draw_levels(ax: Axes, all_bars: list[Bars]) -> list[Line2D]:
     """Draw the bars of every level, and return the entries of the legend.
 
     Longer windows get a longer least length and lie beneath, so that each shows around one signal.

@@ -66,7 +66,7 @@ def levels_panel(ax: Axes, summary: Summary, single: Points, all_bars: list[Bars
     Scale.fitting(max(top, 2.0), -math.log10(alpha)).apply(ax, f"−log₁₀ adjusted {measure}")
     return [
         marks.dots(ax, single, marker="o", ms=1.8, mew=0, color=style.INK, zorder=3, label="variant"),
-        *marks.levels(ax, all_bars),
+        *marks.draw_levels(ax, all_bars),
         marks.threshold(ax, -math.log10(alpha), f"α = {format_p(alpha)}"),
     ]
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import shortened
 from pvw_stream.report import tables as page
-from pvw_stream.report.tables import MISSING, Column, PageTable, Row, largest
+from pvw_stream.report.tables import MISSING, Column, PageTable, TableRow, largest
 from pvw_stream.schemas import RATIOS
 from pvw_stream.store.tables import Tables
 from pvw_stream.weights.registry import scheme_of
@@ -34,7 +34,7 @@ def _beta(beta: float | None, se: float | None) -> str:
     return shown[0] if beta is None or se is None else f"{shown[0]} ({shown[1]})"
 
 
-def _ratio(row: Row, kind: str) -> str:
+def _ratio(row: TableRow, kind: str) -> str:
     ratio, lower, upper = (row[name] for name in RATIOS[kind])
     if lower is None:
         return MISSING if ratio is None else f"{ratio:.3g}"
@@ -49,7 +49,7 @@ def _frequency(share: float | None) -> str:
     return f"{share:.3f}" if share <= 0.99 else f"{share:.6g}"
 
 
-def _gene(row: Row) -> str:
+def _gene(row: TableRow) -> str:
     if row["nearest_gene"] is None:
         return MISSING
     name, bases = shortened(row["nearest_gene"], 30), row["gene_distance"]
@@ -58,11 +58,11 @@ def _gene(row: Row) -> str:
     return f"{name} ({bases} bp)" if bases else name
 
 
-def _genes(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _genes(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     return [("Nearest gene", False, list(map(_gene, rows)))] if summary.findings.genes else []
 
 
-def _effects(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _effects(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     """Return those of the columns for alleles, frequency and effect that the study has."""
     alleles = [
         "/".join(shortened(row[name] or "?", 8) for name in ("effect_allele", "other_allele")) for row in rows
@@ -81,7 +81,7 @@ def _effects(rows: Sequence[Row], summary: Summary) -> list[Column]:
     return [column for name, column in columns.items() if any(row[name] is not None for row in rows)]
 
 
-def _prior_hit(row: Row) -> str:
+def _prior_hit(row: TableRow) -> str:
     if row["in_prior"]:
         return "yes"
     if row["near_prior_hit"] is None:
@@ -89,7 +89,7 @@ def _prior_hit(row: Row) -> str:
     return "nearby" if row["near_prior_hit"] else "no"
 
 
-def _prior(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _prior(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     if not summary.joined.priors:
         return []
 
@@ -109,10 +109,10 @@ def has_shrunk_effects(tables: Tables) -> bool:
     return any(piece["beta_shrunk"].null_count < len(piece) for piece in pieces)
 
 
-def _shrunk(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _shrunk(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     as_ratio = summary.joined.current.reading.short_ratio
 
-    def cell(row: Row) -> str:
+    def cell(row: TableRow) -> str:
         beta, se = row["beta_shrunk"], row["se"]
         if beta is None or (as_ratio and beta > _LARGEST_LOG_RATIO):
             return MISSING
@@ -124,12 +124,12 @@ def _shrunk(rows: Sequence[Row], summary: Summary) -> list[Column]:
     return [(f"Shrunk {as_ratio or 'β'}", True, list(map(cell, rows)))] if known else []
 
 
-def _replication(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _replication(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     study = summary.findings.replication_study
     if not study:
         return []
 
-    def variant(row: Row) -> str:
+    def variant(row: TableRow) -> str:
         is_lead = row["replication_id"] == (row["lead_id"] or f"{row['chrom']}:{row['lead_pos']}")
         return "lead" if is_lead else shortened(row["replication_id"] or "not found", 30)
 
@@ -146,17 +146,17 @@ def _replication(rows: Sequence[Row], summary: Summary) -> list[Column]:
     return [*columns, page.p_column("Replication p", rows, "neg_log10_replication_p")]
 
 
-def _earned_by(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _earned_by(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     told = len(summary.joined.priors) > 1 and any(row.get("earned_by") for row in rows)
     return [page.text_column("Earned by", rows, "earned_by")] if told else []
 
 
-def _lead_id(row: Row) -> str:
+def _lead_id(row: TableRow) -> str:
     name = shortened(row["lead_id"] or MISSING, 30)
     return f"{name} {NOT_IN_PANEL}" if row["in_panel"] is False else name
 
 
-def _signal_columns(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _signal_columns(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     return [
         ("Lead variant", False, list(map(_lead_id, rows))),
         ("Position", False, [f"{shortened(row['chrom'], 30)}:{row['lead_pos']:,}" for row in rows]),
@@ -171,7 +171,7 @@ def _signal_columns(rows: Sequence[Row], summary: Summary) -> list[Column]:
     ]
 
 
-def _locus_columns(rows: Sequence[Row], summary: Summary) -> list[Column]:
+def _locus_columns(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     return [
         page.text_column("Lead variant", rows, "lead_id"),
         page.range_column(rows),

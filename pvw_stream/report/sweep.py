@@ -53,7 +53,7 @@ class Detail:
 
 
 @dataclass
-class _Part:
+class _ChunkPoints:
     keys: dict[str, Ints] = field(default_factory=dict)
     counts: Ints = field(default_factory=lambda: np.zeros((0, NO_PRIOR + 1), np.int64))
     kinds: Ints = field(default_factory=lambda: np.zeros(len(Kind), np.int64))
@@ -70,7 +70,9 @@ def _log10_weight_of(cell: Ints) -> Floats:
     return LOG10_WEIGHT_FLOOR + cell.astype(np.float64) * _WEIGHT_STEP
 
 
-def _in_detail(chunk: Chunk, part: _Part, detail: Detail, *, rows: Ints, kind: Ints, column: Ints) -> Ints:
+def _in_detail(
+    chunk: Chunk, part: _ChunkPoints, detail: Detail, *, rows: Ints, kind: Ints, column: Ints
+) -> Ints:
     """Add the prior's points to `part`, and return the kinds with a separate set for each shade."""
     kind = kind + len(Kind) * detail.shades(rows + chunk.tables.span(chunk.index)[0])
     if detail.prior is not None:
@@ -100,8 +102,8 @@ class Sweep:
         self._has_prior, self._overlap = bool(options.priors), options.overlap
         self._log10_tests = math.log10(total_tests)
         self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
-        self._counts = _Part().counts  # by cell of -log10 p, and by stratum
-        self.kinds = _Part().kinds  # how many variants of each kind are on the track
+        self._counts = _ChunkPoints().counts  # by cell of -log10 p, and by stratum
+        self.kinds = _ChunkPoints().kinds  # how many variants of each kind are on the track
         self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
 
     @classmethod
@@ -121,7 +123,7 @@ class Sweep:
         collect(sweep, stored, indices, threads)
         return sweep
 
-    def add(self, part: _Part) -> None:
+    def add(self, part: _ChunkPoints) -> None:
         for name, keys in part.keys.items():
             self._sets[name].add(keys)
         shorter, self._counts = sorted((self._counts, part.counts), key=len)
@@ -129,8 +131,8 @@ class Sweep:
         self.kinds += part.kinds
         self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
 
-    def part(self, chunk: Chunk) -> _Part:
-        track, part = self.track, _Part()
+    def part(self, chunk: Chunk) -> _ChunkPoints:
+        track, part = self.track, _ChunkPoints()
         rows: Ints | slice = slice(0)
         if track:
             inside = track.holds(chunk.coordinates())
@@ -167,7 +169,9 @@ class Sweep:
             return chunk.tables.prior(chunk.index, overlap=self._overlap).z
         return chunk.column("joined", "prior_z")
 
-    def _by_prior(self, chunk: Chunk, part: _Part, *, kind: Ints, p_cell: Ints, log10_weight: Floats) -> None:
+    def _by_prior(
+        self, chunk: Chunk, part: _ChunkPoints, *, kind: Ints, p_cell: Ints, log10_weight: Floats
+    ) -> None:
         """Add to `part` the points of the weight plot, and the counts of the QQ plot's strata."""
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
         if self._has_prior:

@@ -18,7 +18,7 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.store.text import p_text
 from pvw_stream.wording.terms import COMBINATIONS
 
-Row = Mapping[str, Any]  # of an Arrow table
+TableRow = Mapping[str, Any]  # of an Arrow table
 Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells
 
 MOST_ROWS = 200
@@ -38,7 +38,7 @@ class PageTable:
         return list(zip(*(cells for _, _, cells in self.columns), strict=True))
 
 
-def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[Row], int]:
+def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[TableRow], int]:
     """Return the `most` rows with the largest `by`, ties in the order given, and the number of all rows."""
     best, total = None, 0
     for piece in pieces:
@@ -48,29 +48,29 @@ def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[Row], 
     return ([] if best is None else best.to_pylist()), total
 
 
-def _cells(rows: Sequence[Row], name: str, show: Callable[[Any], str]) -> list[str]:
+def _cells(rows: Sequence[TableRow], name: str, show: Callable[[Any], str]) -> list[str]:
     return [MISSING if row[name] is None else show(row[name]) for row in rows]
 
 
-def text_column(heading: str, rows: Sequence[Row], name: str) -> Column:
+def text_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
     return heading, False, _cells(rows, name, shortened)
 
 
-def count_column(heading: str, rows: Sequence[Row], name: str) -> Column:
+def count_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
     return heading, True, _cells(rows, name, "{:,}".format)
 
 
-def real_column(heading: str, rows: Sequence[Row], name: str) -> Column:
+def real_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
     return heading, True, _cells(rows, name, lambda x: f"{x:,.0f}" if 999 <= x < 1e12 else f"{x:.3g}")
 
 
-def p_column(heading: str, rows: Sequence[Row], name: str) -> Column:
+def p_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
     texts = p_text(np.array([row[name] for row in rows], float)).to_pylist()
     return heading, True, [text or MISSING for text in texts]
 
 
-def range_column(rows: Sequence[Row]) -> Column:
-    def show(row: Row) -> str:
+def range_column(rows: Sequence[TableRow]) -> Column:
+    def show(row: TableRow) -> str:
         if row["start_pos"] is None:
             return shortened(row["chrom"] or MISSING, 30)
         end = f"-{row['end_pos']:,}" if row["end_pos"] != row["start_pos"] else ""
@@ -79,7 +79,7 @@ def range_column(rows: Sequence[Row]) -> Column:
     return "Range", False, [show(row) for row in rows]
 
 
-def evidence_columns(rows: Sequence[Row], weighted: bool) -> list[Column]:
+def evidence_columns(rows: Sequence[TableRow], weighted: bool) -> list[Column]:
     more = [real_column("Weight", rows, "weight"), p_column("Weighted p", rows, "neg_log10_p_weighted")]
     return [p_column("p", rows, "neg_log10_p"), *(more if weighted else [])]
 

@@ -66,7 +66,7 @@ class BlockFile:
         return result
 
 
-class _Stretch(NamedTuple):
+class _StoredColumn(NamedTuple):
     file: BlockFile
     offset: int | None  # None if every value is the first
     first: np.generic
@@ -77,7 +77,7 @@ class ColumnSpill:
 
     def __init__(self, file: BlockFile) -> None:
         self._file = file
-        self._columns: dict[str, dict[int, _Stretch]] = {}
+        self._columns: dict[str, dict[int, _StoredColumn]] = {}
         self.sizes: dict[int, int] = {}
 
     def put(self, index: int, columns: Mapping[str, Records]) -> None:
@@ -86,7 +86,7 @@ class ColumnSpill:
             bits = values.view(f"u{values.itemsize}")
             constant = (bits[:64] == bits[0]).all() and (bits == bits[0]).all()
             offset = None if constant else self._file.append(values)
-            self._columns.setdefault(name, {})[index] = _Stretch(self._file, offset, values[0])
+            self._columns.setdefault(name, {})[index] = _StoredColumn(self._file, offset, values[0])
             self.sizes[index] = len(values)
 
     def amended(self, file: BlockFile, names: Collection[str]) -> "ColumnSpill":

@@ -45,7 +45,7 @@ class _Design:
 
 
 @dataclass(frozen=True)
-class _Piece:
+class _SimulatedRun:
     """Consecutive variants of one chromosome."""
 
     chromosome: int
@@ -55,13 +55,13 @@ class _Piece:
     spacing: float  # bases per variant
 
 
-def _pieces(variants: int) -> Iterator[_Piece]:
+def _pieces(variants: int) -> Iterator[_SimulatedRun]:
     edges = np.round(np.append(0, np.cumsum(MEGABASES)) / MEGABASES.sum() * variants).astype(int).tolist()
     for chromosome, length in enumerate(MEGABASES.tolist(), start=1):
         first, size = edges[chromosome - 1], edges[chromosome] - edges[chromosome - 1]
         for offset in range(0, size, _PIECE):
             count, spacing = min(_PIECE, size - offset), max(1, length * 1e6 / size)
-            yield _Piece(chromosome, first=first + offset, offset=offset, count=count, spacing=spacing)
+            yield _SimulatedRun(chromosome, first=first + offset, offset=offset, count=count, spacing=spacing)
 
 
 def _statistics(z: Floats, frequency: Floats, n: Floats) -> list[Any]:
@@ -77,7 +77,7 @@ def _statistics(z: Floats, frequency: Floats, n: Floats) -> list[Any]:
     ]
 
 
-def _simulate(design: _Design, piece: _Piece) -> list[pa.Table]:
+def _simulate(design: _Design, piece: _SimulatedRun) -> list[pa.Table]:
     """Return one piece of the current study, of the prior and of the truth."""
     first, count = piece.first, piece.count
     random = np.random.default_rng([design.seed, first])
@@ -188,7 +188,7 @@ def simulate(
         """Compress the two studies' texts. A gzip file can have many members, so each thread makes one."""
         return [*(gzip.compress(text, 4, mtime=0) for text in texts[:2]), texts[2]]
 
-    def work(piece: _Piece) -> list[bytes]:
+    def work(piece: _SimulatedRun) -> list[bytes]:
         return packed([b"".join(delimited(table)) for table in _simulate(design, piece)])
 
     pieces = list(_pieces(variants))

@@ -117,7 +117,7 @@ def _no_hashes() -> Hashes:
 
 
 @dataclass
-class _Sample:
+class _SampledKeys:
     """The keys of some of a file's variants: those of lowest rank, and the first and last."""
 
     ranks: Hashes = field(default_factory=_no_hashes)  # ascending
@@ -144,12 +144,12 @@ class RepeatFinder:
 
     def __init__(self, files: int) -> None:
         self._size = min(_SAMPLED_OF_ONE, _SAMPLED_IN_ALL // files)
-        self._samples: dict[str, _Sample] = {}
+        self._samples: dict[str, _SampledKeys] = {}
 
     def add(self, file: str, batch: pa.RecordBatch) -> None:
         if not len(batch):
             return
-        sample = self._samples.setdefault(file, _Sample())
+        sample = self._samples.setdefault(file, _SampledKeys())
         if batch["pos"].null_count < len(batch):
             ranks = batch["pos"].fill_null(0).to_numpy().view(np.uint64) * _SCATTER
         else:

@@ -12,7 +12,7 @@ from flask import Flask, Response, abort, render_template, request
 from pvw_stream.errors import OptionError, PvwError
 from pvw_stream.quantities import printable
 from pvw_stream.query.finder import GENOME
-from pvw_stream.query.lookup import Lookup
+from pvw_stream.query.lookup import VariantQuery
 from pvw_stream.store import text
 from pvw_stream.viewer.guard import Guard, with_safe_headers
 from pvw_stream.viewer.open_result import OpenResult
@@ -75,7 +75,7 @@ def _assets() -> dict[str, Path]:
     return {path.name: path for path in [*own, Path(plotly.origin).parent / "package_data/plotly.min.js"]}
 
 
-def _as_tsv(lookup: Lookup) -> Iterator[bytes]:
+def _as_tsv(lookup: VariantQuery) -> Iterator[bytes]:
     """Yield a download's bytes. Text that would run as a formula in a spreadsheet is guarded."""
     tables, header = iter(lookup), BytesIO()
     text.write_delimited(header, next(tables).column_names, [], spreadsheet=True)

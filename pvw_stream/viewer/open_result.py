@@ -16,7 +16,7 @@ from pvw_stream.genome import coordinates
 from pvw_stream.quantities import printable, shortened
 from pvw_stream.query.finder import GENOME, RowFinder
 from pvw_stream.query.formats import open_result
-from pvw_stream.query.lookup import Hmp, Lookup
+from pvw_stream.query.lookup import Hmp, VariantQuery
 from pvw_stream.query.selection import Selection
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import FOLLOW_UP
@@ -24,7 +24,7 @@ from pvw_stream.viewer.plot_data import PlotData, Scene
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.facts import key_facts
 
-Row = dict[str, Any]  # of a table, on its way to JSON
+JsonRow = dict[str, Any]  # of a table, on its way to JSON
 
 PAGE_ROWS = 100
 _MOST_VARIANTS = 20  # at one position, or of one id
@@ -75,7 +75,7 @@ class SearchResult:
 
 @dataclass(frozen=True)
 class Page:
-    rows: list[Row]
+    rows: list[JsonRow]
     total: int
     size: int = PAGE_ROWS  # of a full page
 
@@ -161,17 +161,17 @@ class OpenResult:
         extent = coordinates.ranges_table([(self.stored.chromosome_names[number].as_py(), start, end)])
         return Selection(self.stored, [region], self._finder.spans_of(np.zeros(1, np.int64), extent))
 
-    def variants_in(self, region: str) -> Lookup:
-        return Lookup(self.stored, self._select(region), self._finder.job.threads)
+    def variants_in(self, region: str) -> VariantQuery:
+        return VariantQuery(self.stored, self._select(region), self._finder.job.threads)
 
     @cached_property
-    def _genome_hmp(self) -> Row | None:
+    def _genome_hmp(self) -> JsonRow | None:
         return self._hmp(GENOME)
 
-    def hmp(self, region: str) -> Row | None:
+    def hmp(self, region: str) -> JsonRow | None:
         return self._genome_hmp if region == GENOME else self._hmp(region)
 
-    def _hmp(self, region: str) -> Row | None:
+    def _hmp(self, region: str) -> JsonRow | None:
         rows = Hmp(self._select(region), self._finder.job.threads).table.to_pylist()
         return rows[0] if rows else None
 
@@ -198,24 +198,24 @@ class OpenResult:
         names = pc.unique(names.filter(pc.starts_with(pc.utf8_lower(names), text.strip().lower())))
         return sorted(names.to_pylist(), key=lambda name: (len(name), name))[:_MOST_SUGGESTIONS]
 
-    def _first_rows(self, lookup: Lookup) -> list[Row]:
-        rows: list[Row] = []
+    def _first_rows(self, lookup: VariantQuery) -> list[JsonRow]:
+        rows: list[JsonRow] = []
         for table in lookup:
             rows += table[: _MOST_VARIANTS - len(rows)].to_pylist()
             if len(rows) == _MOST_VARIANTS:
                 break
         return rows
 
-    def at(self, position: str) -> list[Row]:
+    def at(self, position: str) -> list[JsonRow]:
         """Return the variants at a position such as 22:29000000, if it is one and its chromosome is known."""
         found = self._finder.parse_range(position)
         if found is None or found[1] < 1 or self._finder.chromosome_number(found[0]) is None:
             return []
         return self._first_rows(self.variants_in(position))
 
-    def variants(self, term: str) -> list[Row]:
+    def variants(self, term: str) -> list[JsonRow]:
         """Return the first few variants that a position or any other term names."""
-        return self.at(term) or self._first_rows(Lookup.of(self._finder, [term]))
+        return self.at(term) or self._first_rows(VariantQuery.of(self._finder, [term]))
 
     def search(self, term: str) -> SearchResult:
         finder, term = self._finder, term.strip()

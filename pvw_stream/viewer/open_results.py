@@ -12,7 +12,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import SUMMARY
 from pvw_stream.store.batch_folder import studies_in
 from pvw_stream.store.folder import read_summary
-from pvw_stream.viewer.open_result import OpenResult, Row
+from pvw_stream.viewer.open_result import JsonRow, OpenResult
 
 _KEPT_OPEN = 2
 _NO_RESULT = "no result; `pvw batch` runs it, or says why it fails"
@@ -82,7 +82,7 @@ class OpenResults:
         names = self.names
         return None if names is None else [self._listing(name) for name in names]
 
-    def _in_study(self, name: str, wanted: Wanted) -> list[Row]:
+    def _in_study(self, name: str, wanted: Wanted) -> list[JsonRow]:
         folder = self.folder / name
         if not (folder / SUMMARY).exists():
             raise ResultError(_NO_RESULT)
@@ -104,9 +104,9 @@ class OpenResults:
             for row in rows
         ]
 
-    def across(self, wanted: Wanted) -> list[Row]:
+    def across(self, wanted: Wanted) -> list[JsonRow]:
         """Return the variant's rows in every study. A study without it has a row that says why."""
-        rows: list[Row] = []
+        rows: list[JsonRow] = []
         for name in self.names or ():
             try:
                 rows += self._in_study(name, wanted) or [{"study": name, "problem": "not in this study"}]

@@ -62,12 +62,12 @@ class Scene:
 
 
 @dataclass(frozen=True)
-class _Named:
+class _DotsWithIds:
     dots: Dots
     ids: pa.ChunkedArray
 
-    def take(self, which: Ints) -> "_Named":
-        return _Named(self.dots.take(which), self.ids.take(which))
+    def take(self, which: Ints) -> "_DotsWithIds":
+        return _DotsWithIds(self.dots.take(which), self.ids.take(which))
 
 
 def _neg_log10_p(size: Floats) -> Floats:
@@ -83,29 +83,29 @@ class PlotData:
         self.track = Track.whole(self._stored)
         self._windows = ShownRegions(self._stored)
 
-    def _read(self, rows: range, grid: Grid | None) -> _Named:
+    def _read(self, rows: range, grid: Grid | None) -> _DotsWithIds:
         """Read the variants in these rows, thinned to a grid if there is one."""
         stored, job = self._stored, self._finder.job
 
-        def read(index: int) -> _Named:
+        def read(index: int) -> _DotsWithIds:
             dots = Dots.read(stored, index, rows)
             dots = grid.thin(dots) if grid else dots
-            return _Named(dots, dots.ids(stored, index))
+            return _DotsWithIds(dots, dots.ids(stored, index))
 
         parts = list(ordered_map(read, self._chunks(rows), job.threads))
         ids = pa.chunked_array([chunk for part in parts for chunk in part.ids.chunks], pa.string())
-        return _Named(Dots.joined([part.dots for part in parts]), ids)
+        return _DotsWithIds(Dots.joined([part.dots for part in parts]), ids)
 
     def _chunks(self, rows: range) -> range:
         size = self._stored.chunk_rows
         return range(rows[0] // size, rows[-1] // size + 1) if rows else range(0)
 
     @cached_property
-    def _overview(self) -> _Named:
+    def _overview(self) -> _DotsWithIds:
         grid = Grid(self.track, COLUMNS * _OVERVIEW_DETAIL, self.weight_range)
         return self._read(range(self._stored.rows), grid)
 
-    def _variants(self, rows: range, grid: Grid) -> _Named:
+    def _variants(self, rows: range, grid: Grid) -> _DotsWithIds:
         if len(rows) <= SHOWN_SINGLY:
             return self._read(rows, None)
         wide = grid.width * COLUMNS * _OVERVIEW_DETAIL >= self.track.right - self.track.left
@@ -114,7 +114,7 @@ class PlotData:
             return overview.take(np.arange(*np.searchsorted(overview.dots.row, [rows.start, rows.stop])))
         return self._read(rows, grid)
 
-    def _points(self, named: _Named, grid: Grid) -> ShownVariants:
+    def _points(self, named: _DotsWithIds, grid: Grid) -> ShownVariants:
         dots = named.dots
         return ShownVariants(
             x=grid.x(dots),

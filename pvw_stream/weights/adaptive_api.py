@@ -17,7 +17,7 @@ from pvw_stream.weights.adaptive.codes import FOLDS
 from pvw_stream.weights.adaptive.histograms import PriorChunk, StudyChunk
 from pvw_stream.weights.adaptive.rule import AdaptiveInputs, AdaptiveRule
 from pvw_stream.weights.adaptive.strata import MOST_CLASSES
-from pvw_stream.weights.arguments import Argument, check_length, checked, labels, numbers
+from pvw_stream.weights.arguments import Argument, check_length, checked, labels, number_argument
 from pvw_stream.weights.covariate import Covariate
 from pvw_stream.weights.result import AdaptiveWeights
 from pvw_stream.weights.schemes.adaptive import TARGETS, Adaptive
@@ -86,9 +86,11 @@ def adaptive_weights(
         if value not in choices:
             raise OptionError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
     budget = Budget.checked(q, min_weight, max_weight)
-    current, priors = numbers(z, "z"), _priors(prior_z, may_be_none=covariate is not None)
-    position = None if positions is None else numbers(positions, "positions", 0, coordinates.MAX_POSITION)
-    size = None if n is None else numbers(n, "n", 0, np.inf)
+    current, priors = number_argument(z, "z"), _priors(prior_z, may_be_none=covariate is not None)
+    position = (
+        None if positions is None else number_argument(positions, "positions", 0, coordinates.MAX_POSITION)
+    )
+    size = None if n is None else number_argument(n, "n", 0, np.inf)
     for column in (*priors, position, size):
         if column is not None:
             check_length(column, current)

@@ -15,7 +15,14 @@ from pvw_stream.errors import OptionError
 from pvw_stream.runtime.array_chunks import Array, chunked, is_stored, new_like, rows
 from pvw_stream.runtime.chunks import Chunks, Floats, allowing_underflow
 from pvw_stream.weights.adaptive_api import adaptive_weights
-from pvw_stream.weights.arguments import Argument, check_length, contiguous_blocks, labels, numbers, repeated
+from pvw_stream.weights.arguments import (
+    Argument,
+    check_length,
+    contiguous_blocks,
+    labels,
+    number_argument,
+    repeated,
+)
 from pvw_stream.weights.base import Solution, Tests
 from pvw_stream.weights.result import Weights
 from pvw_stream.weights.schemes import (
@@ -90,9 +97,9 @@ def bayes_weights(
     >>> bayes_weights([-3.0, -1.0, 0.0], 1.0, 0.01).weights.round(2)
     array([1.58, 1.24, 0.18])
     """
-    means = numbers(eta, "eta")
+    means = number_argument(eta, "eta")
     fit = partial(bayes.fit, q=q, min_weight=min_weight, max_weight=max_weight)
-    spread = numbers(repeated(sigma, means), "sigma", low=0)
+    spread = number_argument(repeated(sigma, means), "sigma", low=0)
     return _weigh(fit, out, means, sigma=spread, breakpoints=breakpoints)
 
 
@@ -116,7 +123,7 @@ def spjotvoll_weights(
     Weights
     """
     fit = partial(spjotvoll.fit, q=q, min_weight=min_weight, max_weight=max_weight)
-    return _weigh(fit, out, numbers(mu, "mu"))
+    return _weigh(fit, out, number_argument(mu, "mu"))
 
 
 def spjotvoll_two_sided_weights(
@@ -138,7 +145,7 @@ def spjotvoll_two_sided_weights(
     Weights
     """
     fit = partial(two_sided.fit, q=q, min_weight=min_weight, max_weight=max_weight)
-    return _weigh(fit, out, numbers(mu, "mu").mapped(lambda values: -np.abs(values)))
+    return _weigh(fit, out, number_argument(mu, "mu").mapped(lambda values: -np.abs(values)))
 
 
 def monotone_weights(
@@ -161,7 +168,7 @@ def monotone_weights(
     Weights
     """
     fit = partial(monotone.fit, q=q, min_weight=min_weight, max_weight=max_weight)
-    return _weigh(fit, out, numbers(mu, "mu"))
+    return _weigh(fit, out, number_argument(mu, "mu"))
 
 
 def exponential_weights(
@@ -184,7 +191,9 @@ def exponential_weights(
     -------
     Weights
     """
-    return _weigh(partial(exponential.fit, q=q, beta=beta, max_weight=max_weight), out, numbers(eta, "eta"))
+    return _weigh(
+        partial(exponential.fit, q=q, beta=beta, max_weight=max_weight), out, number_argument(eta, "eta")
+    )
 
 
 def filter_weights(prior_p: Array, q: float, *, cutoff: float = 1e-4, out: Array | None = None) -> Weights:
@@ -208,7 +217,7 @@ def filter_weights(prior_p: Array, q: float, *, cutoff: float = 1e-4, out: Array
     def logarithm(p: Floats) -> Floats:
         return np.log(p, out=np.full(len(p), -1e300), where=p > 0)
 
-    logs = numbers(prior_p, "prior_p", 0, 1).mapped(logarithm)
+    logs = number_argument(prior_p, "prior_p", 0, 1).mapped(logarithm)
     return _weigh(partial(filtering.fit, q=q, cutoff=cutoff), out, logs)
 
 
@@ -239,7 +248,7 @@ def stratified_weights(
     """
     codes, names = labels(strata, "strata", MAX_GROUPS, TOO_MANY_GROUPS)
     fit = partial(stratified.fit, q=q, min_weight=min_weight, max_weight=max_weight)
-    return _weigh(fit, out, numbers(mu, "mu"), group=codes, names=names)
+    return _weigh(fit, out, number_argument(mu, "mu"), group=codes, names=names)
 
 
 def grouped_weights(
@@ -282,7 +291,7 @@ def grouped_weights(
     Weights
         With `groups`.
     """
-    statistics = numbers(z, "z")
+    statistics = number_argument(z, "z")
     codes, names = labels(groups, "groups", MAX_GROUPS, TOO_MANY_GROUPS)
     fold = contiguous_blocks(statistics, _BLOCKS)
     if folds is not None and not in_sample:
@@ -308,7 +317,7 @@ def custom_weights(weights: Array, *, out: Array | None = None) -> Weights:
     Weights
         `q_star` is NaN, since no level enters.
     """
-    result = _weigh(partial(custom.fit, q=0.5), out, numbers(weights, "weights", 0, math.inf))
+    result = _weigh(partial(custom.fit, q=0.5), out, number_argument(weights, "weights", 0, math.inf))
     return Weights(result.weights, math.nan)
 
 
@@ -347,7 +356,7 @@ def smooth_weights(
     Weights
         With `groups` and `duality_gap`.
     """
-    means = numbers(mu, "mu")
+    means = number_argument(mu, "mu")
     too_many = f"smooth weights take at most {smooth.MAX_BINS:,} bins; use wider ones"
     codes, names = labels(bins, "bins", smooth.MAX_BINS, too_many)
     if names.dtype.kind not in "biuf":

@@ -55,7 +55,7 @@ def checked(values: Any, name: str, low: float = -LARGEST, high: float = LARGEST
     return doubles
 
 
-def numbers(array: Array, name: str, low: float = -LARGEST, high: float = LARGEST) -> Argument:
+def number_argument(array: Array, name: str, low: float = -LARGEST, high: float = LARGEST) -> Argument:
     vector = as_vector(array, name)
     if not vector.shape[0]:
         raise OptionError(f"{name} is empty: there are no tests to weight")

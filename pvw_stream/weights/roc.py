@@ -32,7 +32,7 @@ class Curve(Protocol):
         """Return the first and second derivatives of `power` in the level."""
 
 
-class _Effects:
+class _EffectCurves:
     def __init__(self, values: ArrayLike, name: str, low: float = -LARGEST, high: float = LARGEST) -> None:
         self._size = np.abs(checked(as_vector(values, name), name, low, high))
 
@@ -40,7 +40,7 @@ class _Effects:
         return len(self._size)
 
 
-class Gaussian(_Effects):
+class Gaussian(_EffectCurves):
     """One-sided tests that reject for small T, where T ~ N(`mu`, 1) and `mu` ≤ 0."""
 
     def __init__(self, mu: ArrayLike) -> None:
@@ -56,7 +56,7 @@ class Gaussian(_Effects):
         return np.exp(log_slope), -m * SQRT_2PI * np.exp(log_slope + c * c / 2)
 
 
-class TwoSidedGaussian(_Effects):
+class TwoSidedGaussian(_EffectCurves):
     """Tests that reject for large |T|, where T ~ N(`mu`, 1)."""
 
     def __init__(self, mu: ArrayLike) -> None:
@@ -74,7 +74,7 @@ class TwoSidedGaussian(_Effects):
         return near * (2 + far), m * near * far * (SQRT_2PI / 2) * np.exp(c * c / 2)
 
 
-class Logistic(_Effects):
+class Logistic(_EffectCurves):
     """One-sided tests that reject for small T, where T is logistic with scale 1 and `location` ≤ 0."""
 
     def __init__(self, location: ArrayLike) -> None:
@@ -90,7 +90,7 @@ class Logistic(_Effects):
         return slope, 2 * slope * np.expm1(-self._size) / total
 
 
-class NoncentralChiSquared(_Effects):
+class NoncentralChiSquared(_EffectCurves):
     """Tests that reject for large T, where T ~ χ² with `df` degrees of freedom and `noncentrality` ≥ 0."""
 
     def __init__(self, noncentrality: ArrayLike, df: ArrayLike = 1) -> None:
@@ -111,7 +111,7 @@ class NoncentralChiSquared(_Effects):
         return np.exp(_log_hyp0f1(half, argument) - self._size / 2), -rise * self._size / (4 * half)
 
 
-class NoncentralT(_Effects):
+class NoncentralT(_EffectCurves):
     """One-sided tests that reject for small T, where T ~ t(`df`) with `noncentrality` ≤ 0."""
 
     def __init__(self, noncentrality: ArrayLike, df: ArrayLike) -> None:

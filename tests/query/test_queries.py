@@ -17,7 +17,7 @@ from scipy.stats import landau
 
 import pvw_stream as pv
 from pvw_stream.config.table_names import VIEWS
-from pvw_stream.query.open_files import OpenFiles, _Reader
+from pvw_stream.query.open_files import OpenFiles, _ThreadCursors
 from pvw_stream.query.terms import Query
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import text
@@ -160,8 +160,8 @@ def test_threads_that_share_a_file_each_read_where_they_sought():
 
 
 def test_sql_is_right_when_its_threads_take_turns_between_seeking_and_reading(results, monkeypatch):
-    seek = _Reader.seek
-    monkeypatch.setattr(_Reader, "seek", lambda *arguments: (seek(*arguments), time.sleep(0.001))[0])
+    seek = _ThreadCursors.seek
+    monkeypatch.setattr(_ThreadCursors, "seek", lambda *arguments: (seek(*arguments), time.sleep(0.001))[0])
     with pv.Results(results.path, threads=2) as shared:
         assert shared.sql("FROM variants") == results.variants()
 

@@ -16,7 +16,7 @@ from pvw_stream.schemas import EFFECTS, FOLLOW_UP, RATIOS, VARIANTS
 from pvw_stream.steps.findings.hits import HitRows, odds_ratios
 from pvw_stream.store.variants_view import VariantsView
 
-Columns = dict[str, pa.Array]
+NamedColumns = dict[str, pa.Array]
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class LeadDescriber:
     prior_names: Sequence[str]
     ratio: str | None  # the kind of ratio that the study has, if any
 
-    def columns(self, leads: HitRows, gained: Bools) -> Columns:
+    def columns(self, leads: HitRows, gained: Bools) -> NamedColumns:
         """Return by name every column that a table of loci or signals takes from its leads."""
         variants = leads.variants
         columns = {name: variants[name] for name in VARIANTS.names}
@@ -48,5 +48,5 @@ class LeadDescriber:
         return columns | dict.fromkeys(FOLLOW_UP.names, pa.nulls(len(variants)))
 
 
-def table_of(columns: Columns, schema: pa.Schema) -> pa.Table:
+def table_of(columns: NamedColumns, schema: pa.Schema) -> pa.Table:
     return pa.table([columns[name] for name in schema.names], names=schema.names).cast(schema)

@@ -35,7 +35,7 @@ class Reported:
 
 
 @dataclass(frozen=True)
-class _Members:
+class _RegionMembers:
     """Some variants of one chunk, once for each reported region that holds them."""
 
     region: Ints  # counted over all levels, from 0
@@ -43,7 +43,7 @@ class _Members:
     variants: pa.Table  # with id, chrom, pos and significant
 
 
-class _Candidates:
+class _SetCandidates:
     """The members that are hits or could be in a credible set. They wait in a scratch file."""
 
     def __init__(self, reported: list[Reported], total_tests: int, tables: Tables, job: Job) -> None:
@@ -95,7 +95,7 @@ class _Candidates:
             }
         )
 
-    def __iter__(self) -> Iterator[_Members]:
+    def __iter__(self) -> Iterator[_RegionMembers]:
         for index in self._chunks:
             candidates = self._spill.read(index)
             candidate_rows = numbers(candidates["row"])
@@ -104,23 +104,23 @@ class _Candidates:
                 if kept.any():
                     variants = candidates.take(np.searchsorted(candidate_rows, rows[kept]))
                     log_share = numbers(variants["log_term"]) - self._log_evidence[region[kept]]
-                    yield _Members(region[kept], log_share, variants)
+                    yield _RegionMembers(region[kept], log_share, variants)
 
 
-def _regions_with_a_hit(candidates: _Candidates) -> Bools:
+def _regions_with_a_hit(candidates: _SetCandidates) -> Bools:
     has_hit = np.zeros(len(candidates.sizes), bool)
     for members in candidates:
         has_hit[members.region[numbers(members.variants["significant"])]] = True
     return has_hit
 
 
-def _as_table(members: _Members, which: Ints) -> pa.Table:
+def _as_table(members: _RegionMembers, which: Ints) -> pa.Table:
     variants = members.variants.take(which)
     region, share = members.region[which] + 1, np.exp(members.log_share[which])
     return pa.table([region, variants["id"], variants["chrom"], variants["pos"], share], schema=CREDIBLE_SETS)
 
 
-def _leads(candidates: _Candidates, sets: CredibleSets) -> pa.Table:
+def _leads(candidates: _SetCandidates, sets: CredibleSets) -> pa.Table:
     """Return each region's variant with the largest share: of several, the first in the genome."""
     tables = [CREDIBLE_SETS.empty_table()]
     has_lead = np.zeros(len(candidates.sizes), bool)
@@ -132,7 +132,7 @@ def _leads(candidates: _Candidates, sets: CredibleSets) -> pa.Table:
     return pa.concat_tables(tables).sort_by("region")
 
 
-def _set_members(candidates: _Candidates, sets: CredibleSets) -> Iterator[pa.Table]:
+def _set_members(candidates: _SetCandidates, sets: CredibleSets) -> Iterator[pa.Table]:
     for members in candidates:
         yield _as_table(members, np.flatnonzero(sets.admit(members.region, members.log_share)))
 
@@ -149,7 +149,7 @@ def write_smallest(
     reported: list[Reported], total_tests: int, distance: int, folder: Transaction, job: Job
 ) -> tuple[RegionCounts, PlaceCounts]:
     """Write the `smallest_regions`, `credible_sets` and `places` tables, and their files for people."""
-    candidates = _Candidates(reported, total_tests, folder.tables, job)
+    candidates = _SetCandidates(reported, total_tests, folder.tables, job)
     shares = ((members.region, members.log_share) for members in candidates)
     sets = credible_sets(shares, candidates.sizes, job.scratch)
     folder.write_table("credible_sets", rechunk(_set_members(candidates, sets), _PIECE_ROWS), CREDIBLE_SETS)

@@ -74,7 +74,7 @@ def _rounded_to_zero(columns: ColumnSpill) -> tuple[float, float]:
 
 
 @dataclass
-class _Coverage:
+class _GenomeExtent:
     """How many variants there are, and the last position on each chromosome that has any."""
 
     last: dict[int, int] = field(default_factory=dict)
@@ -107,7 +107,7 @@ class ScoredVariants:
         self._file = BlockFile(job.scratch)
         self._columns, *self._priors = (ColumnSpill(self._file) for _ in studies)
         count = scores.chunk_count
-        self._coverage = _Coverage()
+        self._coverage = _GenomeExtent()
         self.empty_scores = 0  # variants whose row in the scores has no value
         for coordinate, empty in job.track(ordered_map(self._gather, range(count), job.threads), count):
             self._coverage.add(coordinate)
@@ -225,7 +225,7 @@ class ScoredVariants:
         for study in both:
             if not study.has.directions:
                 return CrossIntercept(problem=f"{study.name} lacks signed effects or effect alleles")
-        coverage = _Coverage()
+        coverage = _GenomeExtent()
         for index in self._indices:
             is_signed = ~np.isnan(columns.read(index, "z") * self._columns.read(index, "z"))
             coverage.add(self._columns.read(index, "coordinate")[is_signed])

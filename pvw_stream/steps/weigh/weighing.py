@@ -40,7 +40,7 @@ class Decided:
 
 
 @dataclass(frozen=True)
-class _Tally:
+class _WeightTotals:
     """The hits and the weights of some chunks, which add up."""
 
     hits: Counts = field(default_factory=Counts)
@@ -49,8 +49,8 @@ class _Tally:
     largest: float = 0.0
     total: float = 0.0
 
-    def __add__(self, other: "_Tally") -> "_Tally":
-        return _Tally(
+    def __add__(self, other: "_WeightTotals") -> "_WeightTotals":
+        return _WeightTotals(
             self.hits + other.hits,
             self.weighted + other.weighted,
             min(self.smallest, other.smallest),
@@ -79,7 +79,7 @@ class Decider:
         return Decided(weighted, log_p, log_adjusted, significant, rules.unweighted.significant(index, log_p))
 
 
-def _record(fit: FirstPass, q: float, tally: _Tally) -> WeightsRecord:
+def _record(fit: FirstPass, q: float, tally: _WeightTotals) -> WeightsRecord:
     fitted, found = fit.fitted, fit.fitted.fit
     log_lambda = found.log_lambda
     return WeightsRecord(
@@ -107,7 +107,7 @@ def _write_tested(
     collectors: Sequence[Collector[Any]],
     folder: Transaction,
     job: Job,
-) -> _Tally:
+) -> _WeightTotals:
     arrays, count = fit.variants.arrays, folder.tables.chunk_count
     assert arrays
     weights = arrays.create("weight")
@@ -115,7 +115,7 @@ def _write_tested(
     low = fit.options.min_weight if "min_weight" in scheme_of(fit.options).shared_options else 0.0
     high = fit.options.max_weight or math.inf
 
-    def weigh(chunk: Chunk) -> tuple[pa.Table, _Tally]:
+    def weigh(chunk: Chunk) -> tuple[pa.Table, _WeightTotals]:
         decided = decide(chunk)
         weighted = decided.weighted
         weight = np.exp(weighted.log_weight).clip(low, high)
@@ -132,14 +132,14 @@ def _write_tested(
         table = pa.table(columns, schema=TESTED)
         if weighted.best_prior is not None:
             table = table.append_column("best_prior", [weighted.best_prior.astype(np.int16)])
-        return table, _Tally(decided.counts(), weighted.count, *extent)
+        return table, _WeightTotals(decided.counts(), weighted.count, *extent)
 
-    def work(index: int) -> tuple[pa.Table, _Tally, list[Any]]:
+    def work(index: int) -> tuple[pa.Table, _WeightTotals, list[Any]]:
         chunk = Chunk(folder.tables, index)
         chunk.tested, tally = weigh(chunk)
         return chunk.tested, tally, [collector.part(chunk) for collector in collectors]
 
-    total = _Tally()
+    total = _WeightTotals()
     with folder.table_writer("tested") as write:
         for table, tally, parts in job.track(ordered_map(work, range(count), job.threads), count):
             write(table)

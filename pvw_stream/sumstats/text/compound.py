@@ -29,7 +29,7 @@ _FORMS = {
 _ESTIMATE = r"^(?P<first>N)F *(?:[(\[±]|\+/?-|$)"  # whatever follows it
 
 
-class Part(NamedTuple):
+class Subcolumn(NamedTuple):
     """One of the numbers in the cells of a column."""
 
     column: int  # of the file
@@ -44,7 +44,7 @@ def _pattern(form: str, cells: pa.Array) -> str:
     return form.replace("F", _FOOTNOTE).replace("N", _NUMBER.replace("M", mark))
 
 
-def _parts_of(column: int, name: str, cells: pa.Array) -> list[Part]:
+def _parts_of(column: int, name: str, cells: pa.Array) -> list[Subcolumn]:
     """Return the parts of a column whose first `cells` mostly have one of the forms, named by its header."""
     cells = cells.filter(pc.match_substring_regex(cells, "[0-9]"))
     if not len(cells) or flags(pc.match_substring_regex(cells, r"^[-+]?[0-9.,]+([eE][-+]?[0-9]+)?$")).all():
@@ -53,10 +53,10 @@ def _parts_of(column: int, name: str, cells: pa.Array) -> list[Part]:
     def fits(form: str) -> bool:
         return bool(flags(pc.match_substring_regex(cells, _pattern(_FORMS[form], cells))).mean() >= 0.3)
 
-    def part(piece: Piece, form: str, its_name: str) -> Part:
-        return Part(column, piece, _pattern(form, cells), its_name)
+    def part(piece: Piece, form: str, its_name: str) -> Subcolumn:
+        return Subcolumn(column, piece, _pattern(form, cells), its_name)
 
-    def ends(form: str, stem: str) -> list[Part]:
+    def ends(form: str, stem: str) -> list[Subcolumn]:
         if any(level != "95" for level in re.findall(r"([0-9.]+) ?%", name)):
             return []
         return [part("lower", _FORMS[form], f"{stem} lower"), part("upper", _FORMS[form], f"{stem} upper")]
@@ -79,7 +79,7 @@ def _parts_of(column: int, name: str, cells: pa.Array) -> list[Part]:
     return []
 
 
-def find_parts(source: Source, candidates: Collection[int]) -> list[Part]:
+def find_parts(source: Source, candidates: Collection[int]) -> list[Subcolumn]:
     """Return the parts of those `candidates` that hold several numbers. A name in use is not given again."""
     if not candidates:
         return []
@@ -92,7 +92,7 @@ def find_parts(source: Source, candidates: Collection[int]) -> list[Part]:
     return [part for part in found if header_key(part.name) not in in_use]
 
 
-def _extract(cells: pa.Array, part: Part) -> pa.Array:
+def _extract(cells: pa.Array, part: Subcolumn) -> pa.Array:
     """Return one number of each cell. Without an estimate a cell stays whole, to be reported as broken."""
     cells = present_text(cells)
     fields = pc.extract_regex(cells, part.pattern)
@@ -116,7 +116,7 @@ class _CompoundCells(Cells):
 class CompoundSource(DerivedSource):
     """A source with a further column for each part, after its own."""
 
-    def __init__(self, inner: Source, parts: list[Part]) -> None:
+    def __init__(self, inner: Source, parts: list[Subcolumn]) -> None:
         super().__init__(inner, [*inner.header, *(part.name for part in parts)])
         self.parts = dict(enumerate(parts, len(inner.header)))
 

@@ -116,7 +116,7 @@ class _Rank(NamedTuple):
     share_of_rows: float
 
 
-class _Sample:
+class _FirstLines:
     """The first lines, with those that could be rows split in every way."""
 
     def __init__(self, lines: list[str], separators: list[str]) -> None:
@@ -251,7 +251,7 @@ def find_layout(file: TextFile, known: Recogniser, header: bool | None) -> Layou
     Where no line has any, `header=True` takes the first line that is not a title or comment.
     """
     lines, left_out = _head(file)
-    sample = _Sample(lines, [file.separator] if file.separator else list(SEPARATORS))
+    sample = _FirstLines(lines, [file.separator] if file.separator else list(SEPARATORS))
     layout = None if header is False else sample.with_header(known)
     if layout is None:
         if not sample.numbers:

@@ -13,7 +13,7 @@ _SINGLE_SEGMENT = 0x20  # a flag in the fifth byte; without it, the sixth gives 
 _WINDOW_BYTE = (27 - 10) << 3  # for 2^27: the top five bits hold the exponent less 10
 
 
-class _Joined(io.RawIOBase):
+class _Concatenated(io.RawIOBase):
     def __init__(self, start: bytes, rest: io.BufferedReader) -> None:
         self._start, self._rest = io.BytesIO(start), rest
 
@@ -47,5 +47,5 @@ def open_zstd(stream: io.BufferedReader, name: str) -> io.BufferedReader:
     start = stream.peek(6)[:6]
     if len(start) < 6 or start[:4] != _MAGIC or start[4] & _SINGLE_SEGMENT or start[5] <= _WINDOW_BYTE:
         return io.BufferedReader(pa.CompressedInputStream(stream, "zstd"))
-    shortened = io.BufferedReader(_Joined(stream.read(6)[:5] + bytes([_WINDOW_BYTE]), stream))
+    shortened = io.BufferedReader(_Concatenated(stream.read(6)[:5] + bytes([_WINDOW_BYTE]), stream))
     return io.BufferedReader(_WithinWindow(pa.CompressedInputStream(shortened, "zstd"), name))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pvw_stream.sumstats.text.headers import INTERVAL, header_key, parts_of_name
 from pvw_stream.sumstats.text.layout import Recogniser
-from pvw_stream.sumstats.text.xlsx import Row
+from pvw_stream.sumstats.text.xlsx import SheetRow
 
 _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 _RSID = re.compile("rs[0-9]+")
@@ -65,7 +65,7 @@ def _names_under(name: str, count: int) -> list[str]:
 class _Top:
     """The first rows of a sheet, and their merged ranges."""
 
-    def __init__(self, rows: list[Row], merged: list[Merged], known: Recogniser) -> None:
+    def __init__(self, rows: list[SheetRow], merged: list[Merged], known: Recogniser) -> None:
         self.rows = {row.number: dict(row.cells) for row in rows}
         for each in merged:
             # Text that was there before the cells were merged may remain, though nobody sees it.
@@ -153,7 +153,7 @@ class _Top:
         return f"{heading} {name}" if is_of_a_role else None
 
 
-def find_header(rows: list[Row], merged: list[Merged], known: Recogniser) -> SheetHeader | None:
+def find_header(rows: list[SheetRow], merged: list[Merged], known: Recogniser) -> SheetHeader | None:
     """Return the header among a sheet's first `rows`, or None if no row has the `known` names for one."""
     sheet = _Top(rows, merged, known)
     row = sheet.best_row()

@@ -22,7 +22,7 @@ from pvw_stream.sumstats.text.files import Copy, InputFile, reading
 from pvw_stream.sumstats.text.headers import says_percent
 from pvw_stream.sumstats.text.layout import Recogniser
 from pvw_stream.sumstats.text.sheet_header import Merged, find_header, holds_data, is_number, known_names
-from pvw_stream.sumstats.text.xlsx import WORKBOOK_PART, Percentage, Row, Sheet, TooLargeError, Workbook
+from pvw_stream.sumstats.text.xlsx import WORKBOOK_PART, Percentage, Sheet, SheetRow, TooLargeError, Workbook
 
 _MAX_BYTES = 4 << 30  # unpacked
 _HEAD_ROWS, _HEAD_CELLS, _HEAD_BYTES = 300, 50_000, 4 << 20
@@ -44,9 +44,9 @@ def is_workbook(file: InputFile) -> bool:
     return True
 
 
-def _first_rows(rows: Iterator[Row], count: int) -> list[Row]:
+def _first_rows(rows: Iterator[SheetRow], count: int) -> list[SheetRow]:
     """Take `count` rows, or fewer if they are very large."""
-    head: list[Row] = []
+    head: list[SheetRow] = []
     cells = size = 0
     for row in rows:
         head.append(row)
@@ -85,10 +85,10 @@ def _choose(book: Workbook, wanted: str | None, known: Recogniser, name: str, op
     return chosen[0]
 
 
-class _Table:
+class _SheetTable:
     """The table on a sheet. Its first rows tell where it is and which columns hold numbers."""
 
-    def __init__(self, head: list[Row], merged: Ints, known: Recogniser) -> None:
+    def __init__(self, head: list[SheetRow], merged: Ints, known: Recogniser) -> None:
         self._merged = merged
         in_head = merged[merged[:, 0] <= (head[-1].number if head else 0)][:_HEAD_CELLS]
         self._header = find_header(head, [Merged(*each) for each in in_head.tolist()], known)
@@ -113,7 +113,7 @@ class _Table:
         is_wide = any(each.left == column and each.right > column + 1 for each in ranges)
         return is_wide or (" " in text and len(self._numeric) > 1)
 
-    def _with_merged(self, row: Row, texts: dict[Merged, str]) -> dict[int, str]:
+    def _with_merged(self, row: SheetRow, texts: dict[Merged, str]) -> dict[int, str]:
         """Return a row's cells, with the text of each merged range in all its columns."""
         cells = dict(row.cells)
         for each, text in texts.items():
@@ -128,7 +128,7 @@ class _Table:
                 cells[column] = format(Decimal(cells[column]).scaleb(2), "f")
         return cells
 
-    def lines(self, rows: Iterable[Row]) -> Iterator[tuple[int, list[str]]]:
+    def lines(self, rows: Iterable[SheetRow]) -> Iterator[tuple[int, list[str]]]:
         """Yield the number and cells of each line: the header, and the rows as a clean sheet has them."""
         header, started = self._header, 0
         texts: dict[Merged, str] = {}  # of the ranges that reach the current row
@@ -150,7 +150,7 @@ class _Table:
                 yield row.number, self._line(self._with_merged(row, texts))
 
 
-def _may_matter(row: Row) -> bool:
+def _may_matter(row: SheetRow) -> bool:
     """Return whether a row above the header may be data or a ## line, and not a title."""
     return holds_data(row.cells) or row.cells.get(0, "").startswith("#")
 
@@ -176,7 +176,7 @@ def sheet_as_text(
             sheet = _choose(book, wanted, known, file.name, option)
             rows = book.rows(sheet)
             head = _first_rows(rows, _HEAD_ROWS)
-            table = _Table(head, book.merged_ranges(sheet), known)
+            table = _SheetTable(head, book.merged_ranges(sheet), known)
             copy = Copy(file.name, partial(_write, table.lines(chain(head, rows))), scratch, file.path)
             if table.width > 1:  # a single column may hold whole lines, pasted from a text file
                 copy.separator = "\t"

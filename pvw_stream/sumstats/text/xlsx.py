@@ -32,7 +32,7 @@ _MERGED = re.compile(
 )
 _PLAIN, _PERCENT, _DATE = range(3)  # how a style shows a number
 
-Attributes = dict[str, str]
+XmlAttributes = dict[str, str]
 
 
 class TooLargeError(Exception):
@@ -43,7 +43,7 @@ class Percentage(str):
     """A number that the sheet shows times 100, with a percent sign."""
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     number: int  # from 1
     cells: dict[int, str]  # by column from 0, without the empty ones
 
@@ -88,7 +88,7 @@ class _TextReader:
         self._run = ""
         self._is_wanted = self._is_raised = self._is_phonetic = False
 
-    def start(self, tag: str, attributes: Attributes) -> None:
+    def start(self, tag: str, attributes: XmlAttributes) -> None:
         tag = _without_prefix(tag)
         if tag in ("v", "t"):
             self._is_wanted = not self._is_phonetic
@@ -115,7 +115,7 @@ class _TextReader:
         else:
             self.close(tag)
 
-    def open(self, tag: str, attributes: Attributes) -> None:
+    def open(self, tag: str, attributes: XmlAttributes) -> None:
         """Handle the start of any element but those of text."""
 
     def close(self, tag: str) -> None:
@@ -147,19 +147,19 @@ class _SharedStrings(_TextReader):
         return self._bytes[self._bounds[number] : self._bounds[number + 1]].decode()
 
 
-class _RowReader(_TextReader):
+class _SheetRowReader(_TextReader):
     """Gathers in `finished` the rows that hold anything. `shown` gives a cell's text."""
 
-    def __init__(self, shown: Callable[[str, Attributes], str]) -> None:
+    def __init__(self, shown: Callable[[str, XmlAttributes], str]) -> None:
         super().__init__()
-        self.finished: list[tuple[int, list[tuple[int, str, Attributes]]]] = []
+        self.finished: list[tuple[int, list[tuple[int, str, XmlAttributes]]]] = []
         self._shown = shown
-        self._cells: list[tuple[int, str, Attributes]] = []
-        self._attributes: Attributes = {}
+        self._cells: list[tuple[int, str, XmlAttributes]] = []
+        self._attributes: XmlAttributes = {}
         self._row = self._size = 0
         self._column = -1
 
-    def open(self, tag: str, attributes: Attributes) -> None:
+    def open(self, tag: str, attributes: XmlAttributes) -> None:
         if tag == "c":
             letters = attributes.get("r", "").rstrip("0123456789")
             self._column = _column_number(letters[:4]) if letters else self._column + 1
@@ -182,7 +182,7 @@ class _RowReader(_TextReader):
             self.finished.append((self._row, self._cells))
             self._cells = []
 
-    def take_rows(self) -> Iterator[Row]:
+    def take_rows(self) -> Iterator[SheetRow]:
         """Yield the finished rows. Shared strings are looked up only now, for one row at a time."""
         finished, self.finished = self.finished, []
         for number, written in finished:
@@ -194,7 +194,7 @@ class _RowReader(_TextReader):
                     if size > MAX_LINE_BYTES:
                         raise TooLargeError("a row")
             if cells:
-                yield Row(number, cells)
+                yield SheetRow(number, cells)
 
 
 class _EntryReader(_TextReader):
@@ -202,10 +202,10 @@ class _EntryReader(_TextReader):
 
     def __init__(self, wanted: str) -> None:
         super().__init__()
-        self.entries: list[Attributes] = []
+        self.entries: list[XmlAttributes] = []
         self._wanted, self._size = wanted, 0
 
-    def open(self, tag: str, attributes: Attributes) -> None:
+    def open(self, tag: str, attributes: XmlAttributes) -> None:
         if tag == self._wanted:
             self.entries.append(attributes)
             self._size += sum(map(len, [*attributes, *attributes.values()]))
@@ -221,7 +221,7 @@ class _StyleReader(_EntryReader):
         self.format_numbers = array("i")
         self._section = ""
 
-    def open(self, tag: str, attributes: Attributes) -> None:
+    def open(self, tag: str, attributes: XmlAttributes) -> None:
         if tag in ("numFmts", "cellStyleXfs", "cellXfs", "dxfs"):
             self._section = tag
         elif self._section == "numFmts":
@@ -270,7 +270,7 @@ class Workbook:
         for _ in self._parse(part, reader):
             pass
 
-    def _entries(self, part: str, wanted: str) -> list[Attributes]:
+    def _entries(self, part: str, wanted: str) -> list[XmlAttributes]:
         """Return the attributes of each element called `wanted`."""
         reader = _EntryReader(wanted)
         self._parse_all(part, reader)
@@ -300,7 +300,7 @@ class Workbook:
         except (OverflowError, ValueError):
             return "#N/A"
 
-    def _shown(self, value: str, attributes: Attributes) -> str:
+    def _shown(self, value: str, attributes: XmlAttributes) -> str:
         """Return a cell as text, with all the digits of a number."""
         kind = attributes.get("t", "n")
         if kind == "s":
@@ -319,9 +319,9 @@ class Workbook:
             value = str(int(number)) if number.is_integer() and abs(number) < 1e15 else repr(number)
         return Percentage(value) if shown_as == _PERCENT else value
 
-    def rows(self, sheet: Sheet) -> Iterator[Row]:
+    def rows(self, sheet: Sheet) -> Iterator[SheetRow]:
         """Yield the rows that hold anything. A merged range has its text in its top left cell."""
-        reader = _RowReader(self._shown)
+        reader = _SheetRowReader(self._shown)
         for _ in self._parse(sheet.part, reader):
             yield from reader.take_rows()
 

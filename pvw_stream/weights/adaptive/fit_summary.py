@@ -36,7 +36,7 @@ _SIGNS_AGREE = ndtr(CORRELATION / np.sqrt(1 - CORRELATION**2))  # for a prior ef
 
 
 @dataclass(frozen=True)
-class _Tables:
+class _FoldTables:
     """The tables of a cross-fit."""
 
     typical_weights: Floats  # without strata
@@ -51,7 +51,7 @@ def learnt(rule: AdaptiveRule) -> Learnt:
     if not rule.fit:
         return Learnt(rule.inputs.target, 1.0, (), covariate=covariate)
     fit = rule.fit
-    tables = _Tables(
+    tables = _FoldTables(
         typical_weights=Codes.table([each.typical_weights() for each in fit.rules], absent=1.0),
         weights=fit.weights,
         counts=Codes.table([each.counts for each in fit.rules], absent=0),
@@ -65,7 +65,7 @@ def learnt(rule: AdaptiveRule) -> Learnt:
     return Learnt(rule.inputs.target, trust, tuple(priors), _sum(rule, tables), covariate)
 
 
-def _sum(rule: AdaptiveRule, tables: _Tables) -> SumLearnt | None:
+def _sum(rule: AdaptiveRule, tables: _FoldTables) -> SumLearnt | None:
     if not (rule.fit and rule.fit.sources.sums and tables.sides.any()):
         return None
     in_use = tables.sides > 0
@@ -111,7 +111,7 @@ def _covariate(rule: AdaptiveRule) -> CovariateLearnt:
     )
 
 
-def _prior(tables: _Tables, number: int, prior: PriorHistograms, folds: Bools) -> PriorLearnt:
+def _prior(tables: _FoldTables, number: int, prior: PriorHistograms, folds: Bools) -> PriorLearnt:
     """Describe one prior, with the boundaries of these `folds`."""
     histogram = prior.histograms.sum(axis=0)
     signed = bool(2 * histogram[:, UNSIGNED].sum() < histogram.sum())

@@ -65,7 +65,7 @@ class PriorHistograms:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _ChunkHistograms:
     """What one chunk adds to the histograms of one prior."""
 
     histograms: Ints
@@ -107,13 +107,15 @@ class Histograms:
         codes[here - start] = Codes.as_leads(codes[here - start])
         return codes
 
-    def _count(self, chunk: StudyChunk, priors: int) -> tuple[tuple[int, int], Sequence[_Part]]:
+    def _count(self, chunk: StudyChunk, priors: int) -> tuple[tuple[int, int], Sequence[_ChunkHistograms]]:
         size, signless = chunk.size(), ~(np.abs(chunk.z) > 0)
         current_bin = mixture.bin_of(size)
         parts = [self._count_prior(chunk, current_bin, signless, chunk.prior(k)) for k in range(priors)]
         return (chunk.first_row, chunk.first_row + len(size)), parts
 
-    def _count_prior(self, chunk: StudyChunk, current_bin: Ints, signless: Bools, prior: PriorChunk) -> _Part:
+    def _count_prior(
+        self, chunk: StudyChunk, current_bin: Ints, signless: Bools, prior: PriorChunk
+    ) -> _ChunkHistograms:
         absent = np.isnan(prior.z) | (chunk.fold == NO_FOLD)
         size = np.where(absent, 0.0, np.abs(prior.z))
         prior_bin = mixture.bin_of(size)
@@ -129,7 +131,7 @@ class Histograms:
         codes = Codes.of(chunk.fold, CodeParts(unsigned, role, prior_bin, negative))
         codes[absent] = Codes.ABSENT
         offset = self._file.append(codes.astype(Codes.STORED_AS))
-        return _Part(Codes.histograms(cells[~absent]), tops, len(in_peak), offset)
+        return _ChunkHistograms(Codes.histograms(cells[~absent]), tops, len(in_peak), offset)
 
 
 def _peaks(chunk: StudyChunk, size: Floats, cells: Ints) -> tuple[Ints, peaks.Tops]:

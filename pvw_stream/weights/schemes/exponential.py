@@ -17,8 +17,8 @@ from pvw_stream.weights.per_variant import fit_two_sided, negative_means
 from pvw_stream.weights.records import Tested
 from pvw_stream.weights.scheme import Scheme, Variants, Weigher
 from pvw_stream.weights.schemes import unweighted
-from pvw_stream.weights.solvers.budget import Budget, mix
-from pvw_stream.weights.solvers.selection import select
+from pvw_stream.weights.solvers.budget import Budget, log_blend
+from pvw_stream.weights.solvers.selection import find_cut
 from pvw_stream.weights.solvers.sweeps import log_mean, sweep
 
 MAX_BETA = 1e6
@@ -63,13 +63,13 @@ def fit(tests: Chunks[Tests], q: float, *, beta: float = 2.0, max_weight: float 
     excess = sum(sweep(tests, lambda block: np.maximum(over(block), 0).sum())) if -mean > log_cap else 0
     if not excess:
         return Solution(lambda _, chunk: np.minimum(uncapped(chunk), log_cap), q, sweeps=1)
-    cut = select(tests, lambda chunk: (np.abs(chunk.value), np.maximum(-over(chunk), 0)), float(excess))
+    cut = find_cut(tests, lambda chunk: (np.abs(chunk.value), np.maximum(-over(chunk), 0)), float(excess))
 
     def capped(_: int, chunk: Tests) -> Floats:
         size = np.abs(chunk.value)
         logs = np.where(size > cut.key, log_cap, np.minimum(uncapped(chunk), log_cap))
         tied = size == cut.key
-        logs[tied] = mix(np.full_like(logs[tied], log_cap), logs[tied], cut.share)
+        logs[tied] = log_blend(np.full_like(logs[tied], log_cap), logs[tied], cut.share)
         return logs
 
     return Solution(capped, q, sweeps=6)

@@ -17,7 +17,7 @@ from pvw_stream.weights.per_variant import Chosen, fit_two_sided, known
 from pvw_stream.weights.records import Tested
 from pvw_stream.weights.scheme import Scheme, Variants, Weigher
 from pvw_stream.weights.solvers.budget import check_level
-from pvw_stream.weights.solvers.selection import select
+from pvw_stream.weights.solvers.selection import find_cut
 from pvw_stream.weights.solvers.sweeps import column_sums, require_tests, sweep
 
 
@@ -62,7 +62,7 @@ def fit(tests: Chunks[Tests], q: float, *, cutoff: float = 1e-4) -> Solution:
     require_tests(count)
     least = math.ceil(count * q * (1 - 1e-15))
     if kept < least:
-        limit = -select(tests, lambda chunk: (-chunk.value, np.ones(len(chunk.value))), least).key
+        limit = -find_cut(tests, lambda chunk: (-chunk.value, np.ones(len(chunk.value))), least).key
         kept, sweeps = tally(limit)[1], 6
     log_weight = math.log(count / kept)
     return Solution(

@@ -51,7 +51,7 @@ def fit_sketched(tests: Chunks[Tests], summary: Sketch, budget: Budget) -> Solut
         return two_levels(summary, budget)
     strongest = -summary.smallest
     all_at_upper = -strongest * (strongest / 2 + 40)
-    root = rules.solve(tests, summary, budget, lambda _, x: _Curve(x), all_at_upper)
+    root = rules.solve(tests, summary, budget, lambda _, x: _SpjotvollRule(x), all_at_upper)
     return rules.fit_of(root, budget, budget.level)
 
 
@@ -77,7 +77,7 @@ def critical(mean: Floats, x: float) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class _Curve:
+class _SpjotvollRule:
     x: float
 
     def critical(self, tests: Tests) -> tuple[Floats, Floats]:

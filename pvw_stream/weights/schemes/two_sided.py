@@ -43,11 +43,13 @@ def fit(
         return unweighted.fit(tests, q)
     summary = sketch(tests)
     all_at_upper = -summary.smallest * summary.smallest - 1
-    return rules.fit_of(rules.solve(tests, summary, budget, lambda _, x: _Curve(x), all_at_upper), budget, q)
+    return rules.fit_of(
+        rules.solve(tests, summary, budget, lambda _, x: _TwoSidedRule(x), all_at_upper), budget, q
+    )
 
 
 @dataclass(frozen=True)
-class _Curve:
+class _TwoSidedRule:
     x: float
 
     def critical(self, tests: Tests) -> tuple[Floats, Floats]:

@@ -15,7 +15,7 @@ from pvw_stream.weights.solvers.bayes_curve import (
     log_breakpoints,
     variance_of,
 )
-from pvw_stream.weights.solvers.budget import Budget, mix
+from pvw_stream.weights.solvers.budget import Budget, log_blend
 from pvw_stream.weights.solvers.rules import Rule
 from pvw_stream.weights.solvers.search import Point, Root, find_root, from_ordinal, ordinal
 from pvw_stream.weights.solvers.sketch import Sketch
@@ -106,7 +106,7 @@ class _Split:
     def exact(self, index: int, tests: Tests) -> Floats:
         """Return log weights that meet the budget, with one test between the two sides."""
         high, low, jump = self._sides(tests)
-        return mix(high, low, self._shares(index, jump))
+        return log_blend(high, low, self._shares(index, jump))
 
     def whole(self, index: int, tests: Tests) -> Floats:
         """Return the log weights of `exact`, but with the test in between moved to its nearer side."""

@@ -86,7 +86,7 @@ class Budget:
         return log(surplus / (count * (1 - self.lower))), change / surplus if surplus > 0 else 0.0
 
 
-def mix(first: Floats, second: Floats, share: float | Floats) -> Floats:
+def log_blend(first: Floats, second: Floats, share: float | Floats) -> Floats:
     """Return log(share·exp(first) + (1 − share)·exp(second)), never outside the two."""
     with np.errstate(divide="ignore"):
         mixed = np.logaddexp(first + np.log(share), second + np.log1p(-share))

@@ -9,7 +9,7 @@ import numpy as np
 
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.weights.base import Solution, Tests
-from pvw_stream.weights.solvers.budget import Budget, log, mix
+from pvw_stream.weights.solvers.budget import Budget, log, log_blend
 from pvw_stream.weights.solvers.search import TOLERANCE, Point, Root, find_root
 from pvw_stream.weights.solvers.sketch import Sketch
 from pvw_stream.weights.solvers.sweeps import blocks, by_block, column_sums, take
@@ -96,7 +96,7 @@ def fit_of(root: Root[Rule], budget: Budget, q: float) -> Solution:
         right = log_weights(tests, budget, root.right.state)
         if not root.is_jump:
             return right
-        return mix(log_weights(tests, budget, root.left.state), right, root.left_share)
+        return log_blend(log_weights(tests, budget, root.left.state), right, root.left_share)
 
     return Solution(of_chunk, q, root.right.x, root.steps)
 
@@ -114,7 +114,7 @@ def allocate(
     root = find_root(point, [start], tolerance=1e-13)
     logs = budget.log_weights(root.right.state)
     if root.is_jump:
-        logs = mix(budget.log_weights(root.left.state), logs, root.left_share)
+        logs = log_blend(budget.log_weights(root.left.state), logs, root.left_share)
     return logs, root.right.x
 
 

@@ -25,7 +25,7 @@ class Cut:
     share: float
 
 
-def select(tests: Chunks[Tests], measure: Measure, need: float) -> Cut:
+def find_cut(tests: Chunks[Tests], measure: Measure, need: float) -> Cut:
     """Return where the mass, summed from the largest key down, reaches `need`. Some must be positive."""
     first, mass = -_BINS // 2, 0.0
     for shift in range(64 - _BITS, -1, -_BITS):

@@ -45,7 +45,7 @@ def sketch(tests: Chunks[Tests]) -> Sketch:
 
 
 @dataclass(frozen=True)
-class _Part:
+class _ChunkSketch:
     cells: Ints
     totals: Floats
     count: int
@@ -54,7 +54,7 @@ class _Part:
     uncertain: bool
 
 
-def _summarise(tests: Tests) -> _Part | None:
+def _summarise(tests: Tests) -> _ChunkSketch | None:
     if not len(tests.value):
         return None
     rows, size = _sample(tests.value)
@@ -63,7 +63,7 @@ def _summarise(tests: Tests) -> _Part | None:
     column = np.clip(96 * np.arcsinh(4 * mean) + _MEAN_CELLS // 2, 0, _MEAN_CELLS - 1).astype(np.int32)
     row = np.minimum(24 * np.arcsinh(10 * sigma), _SIGMA_CELLS - 1).astype(np.int32)
     cells, which = np.unique(row * _MEAN_CELLS + column, return_inverse=True)
-    return _Part(
+    return _ChunkSketch(
         cells=cells,
         totals=np.stack([np.bincount(which, values) for values in (size, size * mean, size * sigma)]),
         count=len(tests.value),
