@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv
 
-from pvw_stream.simulation.genes import write_genes
+from pvw_stream.simulation.demo import write_genes
 from pvw_stream.store.text import delimited, write_delimited
 
 PEOPLE, BLOCK = 500, 4000

@@ -1,15 +1,19 @@
 """Run a user's SELECT on a result's views."""
 
+import io
 import json
 import tempfile
-from collections.abc import Iterator
+import threading
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import UTC, datetime
 from typing import Any
 
 import duckdb
 import pyarrow as pa
+from fsspec import AbstractFileSystem
 
 from pvw_stream.errors import OptionError
-from pvw_stream.query.open_files import PROTOCOL, OpenFiles
 from pvw_stream.runtime.database import connect
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import MIB
@@ -21,6 +25,64 @@ _BATCH_ROWS = 32_768
 _READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 # Other table functions can run further SQL, or send logs and profiles to a file.
 _TABLE_FUNCTIONS = ("generate_series", "range", "read_csv", "read_json", "read_parquet", "unnest")
+PROTOCOL = "pvw"
+
+
+class _ThreadCursors(io.RawIOBase):
+    """An open file with a position for each thread.
+
+    DuckDB seeks and then reads, on several threads that share one reader. With one position for all, a thread
+    could be given the bytes that another had asked for.
+    """
+
+    def __init__(self, file: pa.OSFile) -> None:
+        self._file = file
+        # A threading.local would be emptied each time that one of DuckDB's threads leaves Python.
+        self._positions: defaultdict[int, int] = defaultdict(int)
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        thread = threading.get_ident()
+        origins = {io.SEEK_SET: 0, io.SEEK_CUR: self._positions[thread], io.SEEK_END: self._file.size()}
+        self._positions[thread] = origins[whence] + offset
+        return self._positions[thread]
+
+    def read(self, size: int = -1) -> bytes:
+        thread = threading.get_ident()
+        data: bytes = self._file.read_at(self._file.size() if size < 0 else size, self._positions[thread])
+        self._positions[thread] += len(data)
+        return data
+
+
+class OpenFiles(AbstractFileSystem):  # type: ignore[misc]
+    """A read-only file system in which pvw://NAME is `files[NAME]`. No user's path reaches DuckDB."""
+
+    protocol = PROTOCOL
+    cachable = False
+
+    def __init__(self, files: Mapping[str, pa.OSFile]) -> None:
+        super().__init__()
+        self._files = files
+
+    def _file(self, path: str) -> pa.OSFile:
+        name = self._strip_protocol(path)
+        if name not in self._files:
+            raise FileNotFoundError(path)
+        return self._files[name]
+
+    def info(self, path: str, **_: Any) -> dict[str, Any]:
+        return {"name": self._strip_protocol(path), "size": self._file(path).size(), "type": "file"}
+
+    def modified(self, path: str) -> datetime:
+        return datetime.fromtimestamp(0, UTC)
+
+    def _open(self, path: str, *_: Any, **__: Any) -> _ThreadCursors:
+        return _ThreadCursors(self._file(path))
 
 
 def _nodes(tree: Any) -> Iterator[dict[str, Any]]:

@@ -4,16 +4,35 @@ import os
 
 from pvw_stream.config.records import Scan
 from pvw_stream.config.summary import Summary
+from pvw_stream.join.estimates import Intercept
 from pvw_stream.join.options import PriorOptions
-from pvw_stream.quantities import counted, file_name, format_bases, listed, shortened
-from pvw_stream.report import confounding_methods, level_methods
+from pvw_stream.quantities import counted, file_name, format_bases, format_p, listed, shortened
 from pvw_stream.sumstats.options import ReadOptions
+from pvw_stream.weights.records import LociLevels
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.confounding import earlier_scores, left_out_blocks
+from pvw_stream.wording.level import share_lacking
 from pvw_stream.wording.replication import describe_follow_up
 from pvw_stream.wording.terms import matched_by
 
 # By the form in which the text cites them. A scheme brings its own.
 REFERENCES = {
+    "Bulik-Sullivan et al. 2015a": (
+        "Bulik-Sullivan BK, Loh P-R, Finucane HK, et al. (2015a). LD Score regression distinguishes "
+        "confounding from polygenicity in genome-wide association studies. Nat Genet 47:291–295."
+    ),
+    "Bulik-Sullivan et al. 2015b": (
+        "Bulik-Sullivan B, Finucane HK, Anttila V, et al. (2015b). An atlas of genetic correlations across "
+        "human diseases and traits. Nat Genet 47:1236–1241."
+    ),
+    "Owen et al. 2019": (
+        "Owen AB, Maximov Y, Chertkov M (2019). Importance sampling the union of rare events with an "
+        "application to power systems analysis. Electron J Stat 13:231–254."
+    ),
+    "Siegmund et al. 2011": (
+        "Siegmund DO, Zhang NR, Yakir B (2011). False discovery rate for scanning statistics. Biometrika "
+        "98:979–985."
+    ),
     "Benjamini and Hochberg 1995": (
         "Benjamini Y, Hochberg Y (1995). Controlling the false discovery rate: a practical and powerful "
         "approach to multiple testing. J R Stat Soc B 57:289–300."
@@ -58,6 +77,80 @@ _COMBINATIONS = {
 }
 
 
+def _effective_tests(summary: Summary, levels: LociLevels, weighted: bool) -> list[str]:
+    if panel := levels.panel:
+        text = (
+            "The effective number of tests was measured by importance sampling (Owen et al. 2019) in the "
+            f"LD of {panel.people:,} people of the panel {file_name(panel.path)}, which lacked "
+            f"{share_lacking(summary):.1%} of the variants. It was {levels.unweighted.estimate:,.0f} "
+            f"(standard error {levels.unweighted.se:,.0f})"
+        )
+        if weighted:
+            text += (
+                f" without weights and {levels.weighted.estimate:,.0f} ({levels.weighted.se:,.0f}) with them"
+            )
+        return [f"{text}; we used its upper 95% bound."]
+    independent = summary.options.testing.independent_tests
+    if not independent:
+        return []
+    text = f"The variants were taken to amount to {independent:,.0f} independent tests"
+    if weighted:
+        text += ", and the weights to the sum of as many of the largest"
+    return [f"{text}."]
+
+
+def _level_sentences(summary: Summary, levels: LociLevels, weighted: bool) -> list[str]:
+    """Return the sentences on a level that was set for loci."""
+    options, said = summary.options, _effective_tests(summary, levels, weighted)
+    rule = f"p ≤ {format_p(levels.weighted.q)}"
+    if weighted:
+        rule += f" × weight ({format_p(levels.unweighted.q)} without weights)"
+    if levels.weighted.leads is None:
+        aim = f"For an approximate family-wise error rate of {options.testing.alpha:g}"
+        return [*said, f"{aim}, a variant was significant at {rule}."]
+    order = "weighted p" if weighted else "p"
+    return [
+        *said,
+        f"For an approximate false discovery rate of {options.testing.alpha:g} among loci (Siegmund et al. "
+        f"2011), variants were clumped within {format_bases(options.loci.locus_distance)} in order of "
+        f"{order}, and the Benjamini–Hochberg procedure (Benjamini and Hochberg 1995) was applied to the "
+        f"leads with an estimated {levels.weighted.tests:,.0f} null tests. Every variant with {rule} was "
+        "significant.",
+    ]
+
+
+def _with_se(intercept: Intercept) -> str:
+    return f"{intercept.estimate:.4f} (SE {intercept.se:.4f})".replace("-", "−")
+
+
+def confounding_sentences(summary: Summary) -> list[str]:
+    """Return what was estimated, and by what the χ² were divided."""
+    options, found, said = summary.options, summary.joined.ld_score_regression, []
+    if found and found.inflation.estimate is not None:
+        variants = counted(found.inflation.variants, "variant")
+        said.append(
+            f"LD score regression (Bulik-Sullivan et al. 2015a) on {variants}, with the scores of "
+            f"{file_name(options.confounding.ld_scores or '')} and a block jackknife, gave an intercept of "
+            f"{_with_se(found.inflation)}."
+        )
+    if options.reading.inflation:
+        source = ", an estimate from LD score regression" if options.confounding.inflation_estimated else ""
+        if earlier := earlier_scores(summary):
+            source += f" with {earlier}"
+        said.append(
+            f"The current study's χ² statistics were divided by {options.reading.inflation:g}{source}."
+        )
+    overlaps = []
+    for prior, intercept in zip(options.priors, found.overlap if found else (), strict=False):
+        if intercept.estimate is not None:
+            name = shortened(prior.name) if len(options.priors) > 1 else "the prior"
+            without = f", leaving out {left_out_blocks(intercept)} as outlying" if intercept.outlying else ""
+            overlaps.append(f"{_with_se(intercept)} with {name}{without}")
+    if overlaps:
+        said.append(f"The cross-trait intercept (Bulik-Sullivan et al. 2015b) was {listed(overlaps)}.")
+    return said
+
+
 def _filters(reading: ReadOptions, study: str) -> list[str]:
     kept = [shortened(condition) for condition in reading.where]
     if reading.min_maf:
@@ -79,7 +172,7 @@ def _data(summary: Summary) -> list[str]:
     for its in options.priors:
         said += _filters(its.reading, f"the prior {shortened(its.name)}")
     said += _filters(options.replication.reading, "the replication study")
-    said += confounding_methods.sentences(summary)
+    said += confounding_sentences(summary)
     if excluded := options.matching.exclude:
         items = [
             f"the regions in {file_name(x)}" if os.path.isabs(x) else shortened(x) for x in excluded[:10]
@@ -170,11 +263,7 @@ def _procedure(summary: Summary, weighted: bool) -> str:
 def _testing(summary: Summary) -> list[str]:
     options, levels = summary.options, summary.tested.levels
     weighted = scheme_of(options.weighting).changes_weights
-    said = (
-        level_methods.describe_levels(summary, levels, weighted)
-        if levels
-        else [_procedure(summary, weighted)]
-    )
+    said = _level_sentences(summary, levels, weighted) if levels else [_procedure(summary, weighted)]
     if summary.findings.loci:
         near = f"at most {format_bases(options.loci.locus_distance)} apart"
         said.append(
@@ -234,6 +323,5 @@ def methods(summary: Summary, *, has_shrunk_effects: bool = False) -> tuple[str,
     """Return the methods paragraph, and the references that it cites."""
     follow_up = describe_follow_up(summary, has_shrunk_effects=has_shrunk_effects)
     text = " ".join([*_data(summary), *_weights(summary), *_testing(summary), *follow_up, *_regions(summary)])
-    known = REFERENCES | confounding_methods.REFERENCES | level_methods.REFERENCES
-    known |= scheme_of(summary.options.weighting).references
+    known = REFERENCES | scheme_of(summary.options.weighting).references
     return text, [known[cited] for cited in sorted(known) if cited in text]

@@ -17,7 +17,7 @@ from scipy.stats import landau
 
 import pvw_stream as pv
 from pvw_stream.config.table_names import VIEWS
-from pvw_stream.query.open_files import OpenFiles, _ThreadCursors
+from pvw_stream.query.sql import OpenFiles, _ThreadCursors
 from pvw_stream.query.terms import Query
 from pvw_stream.runtime.job import Job
 from pvw_stream.store import text

@@ -15,8 +15,7 @@ from pvw_stream.runtime.chunks import Bools, Floats, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import GROUPS, TESTED
 from pvw_stream.steps.weigh.fitting import FirstPass
-from pvw_stream.steps.weigh.level import LociSetting, decision_rules
-from pvw_stream.steps.weigh.ratios import WeighedOnce
+from pvw_stream.steps.weigh.level import LociSetting, WeighedOnce, decision_rules
 from pvw_stream.store.chunk import Chunk, Collector
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.records import Tested, WeightsRecord

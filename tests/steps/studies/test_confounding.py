@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 import pvw_stream as pv
 from pvw_stream.config.summary import from_document
-from pvw_stream.report.confounding_methods import sentences
+from pvw_stream.report.methods import confounding_sentences
 from tests.steps.studies.scored_studies import COUNT, ScoredStudies
 from tests.support import ROOT
 
@@ -411,6 +411,6 @@ def test_new_scores_do_not_pass_for_those_that_the_inflation_came_from(studies, 
         assert "use `pvw run` again" in said(results)
         assert "two standard errors" not in said(results) + said(results, "notices")
     assert f"regression with the scores of {scores.name}" in " ".join(
-        sentences(from_document(results.summary))
+        confounding_sentences(from_document(results.summary))
     )
     assert "cannot change" not in said(pv.weigh(tmp_path / "out", ld_scores=scores, report=False))
