@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pvw_stream.errors import InputError, OptionError, log
+from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome.chromosomes import chrom_sort_key
 from pvw_stream.genome.numbered_files import CHROMOSOME, pattern_of, sets_by_chromosome, uncompressed
 
@@ -220,11 +220,7 @@ def covariate_files(path: str, has_column: Callable[[str], bool]) -> list[str]:
         if len(set(shapes)) == len(shapes):
             return files
     fitting = [each for each in sets if has_column(each[0])] or sets[:1]
-    chosen = _the_only(fitting, f"--covariate: {path}", "several kinds of file")
-    if len(chosen) < len(files):
-        first = os.path.basename(chosen[0])
-        log.info(f"--covariate: of {len(files):,} files, the {len(chosen):,} named like {first} are read.")
-    return chosen
+    return _the_only(fitting, f"--covariate: {path}", "several kinds of file")
 
 
 def _covariate_candidates(path: str) -> list[str]:

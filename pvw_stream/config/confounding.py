@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from pvw_stream.errors import OptionError
-from pvw_stream.option_fields import AUTO, Keywords, path_option
+from pvw_stream.option_fields import AUTO, Keywords, option, path_option, text
 from pvw_stream.paths import WHERE_TO_GET, score_inputs, scores_prefix
 
 
@@ -15,6 +15,12 @@ class ConfoundingOptions:
         "PREFIX",
         files=score_inputs,
         stale=("estimates",),
+    )
+    ld_scores_column: str | None = option(
+        "NAME", text, "The column of total scores, if it is not L2, baseL2 or base.", belongs_to="ld_scores"
+    )
+    ld_scores_chain: str | None = path_option(
+        "A chain file between the builds of the LD scores and the current study.", belongs_to="ld_scores"
     )
     inflation_estimated: bool = False  # --inflation was auto. The reading options hold what was applied
 

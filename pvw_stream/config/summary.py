@@ -15,7 +15,7 @@ from pvw_stream.schemas import FORMAT, FORMAT_VERSION
 
 if TYPE_CHECKING:
     from pvw_stream.config.records import Findings, Scanned
-    from pvw_stream.join.records import Joined
+    from pvw_stream.join.records import Joined, SideTable
     from pvw_stream.weights.records import Tested
 
 Document = dict[str, Any]  # the content of summary.json
@@ -89,6 +89,7 @@ class Summary:
     provenance: Provenance
     warnings: Sequence[str] = ()
     notices: Sequence[str] = ()
+    side_tables: Mapping[str, "SideTable"] = field(default_factory=dict)  # by option
 
 
 def _plain(record: Any) -> Any:
@@ -112,6 +113,7 @@ def to_document(summary: Summary) -> Document:
         "variants": joined["variants"],
         "variants_with_position": joined["variants_with_position"],
         "ld_score_regression": joined["ld_score_regression"],
+        "side_tables": {name: _plain(table) for name, table in sorted(summary.side_tables.items())},
         **_plain(summary.tested),
         **_plain(summary.findings),
         **_plain(summary.scanned),
@@ -164,7 +166,7 @@ def options_in(document: Document) -> Options:
 def from_document(document: Document) -> Summary:
     """Read the summary of any released format. What a later format added takes its field's default."""
     from pvw_stream.config.records import Findings, Scanned
-    from pvw_stream.join.records import Joined
+    from pvw_stream.join.records import Joined, SideTable
 
     current = document["inputs"]["current"] | {"role": "current"}
     priors = [_with_role(prior, "prior") for prior in _priors(document)]
@@ -179,6 +181,7 @@ def from_document(document: Document) -> Summary:
         provenance=msgspec.convert(document, Provenance),
         warnings=document["warnings"],
         notices=document["notices"],
+        side_tables=msgspec.convert(document.get("side_tables", {}), dict[str, SideTable]),
     )
 
 

@@ -1,7 +1,8 @@
 """What the join found."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Literal
 
 from pvw_stream.join.estimates import ScoreRegression
 from pvw_stream.sumstats.records import StudyRecord
@@ -16,6 +17,28 @@ class Lift:
     reverse_strand: int = 0  # of the lifted
     unmapped: int = 0
     ambiguous: int = 0
+
+
+@dataclass(frozen=True)
+class SideTable:
+    """How LD scores, a covariate, groups or weights met the current study."""
+
+    name: str
+    kind: Literal["table", "list", "regions"]
+    column: str | None  # of the values
+    rows_read: int
+    matched: int  # the variants that got a value, or that lie on the list or in a region
+    rows_left_out: Mapping[str, int]  # by reason. Every other row gave a variant its value
+    allele_mismatch: int = 0  # variants that got none, as are the next
+    ambiguous: int = 0
+    several: int = 0  # of the matched, those that took one of several values
+    has_classes: bool = False  # of a covariate
+    scores_below_one: int = 0  # of LD scores
+    builds_differ: str | None = None  # the evidence
+    lift: Lift | None = None  # for regions, it counts the study's variants
+    notices: Sequence[str] = ()  # on the file's form
+    files: Sequence[str] = ()  # the names of those that were read
+    files_passed_over: int = 0  # of another kind, in the same folder or under the same prefix
 
 
 @dataclass(frozen=True)

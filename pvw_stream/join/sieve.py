@@ -1,7 +1,5 @@
 """Rule out the rows of a large table that cannot match any row of a small one, before they are staged."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,13 +8,9 @@ from pvw_stream.genome.ids import matching_keys
 from pvw_stream.genome.keys import Hashes
 from pvw_stream.join.staged import Chromosomes, StagedVariants
 from pvw_stream.runtime.arrow_tables import numbers, whole
-from pvw_stream.runtime.chunks import Bools, Ints, ordered_map
-from pvw_stream.runtime.job import Job
-from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records
+from pvw_stream.runtime.chunks import Bools, Ints
 
 _BITS_PER_KEY = 64
-# The staged columns that matching reads.
-_NAMING = ("id", "coordinate", "shift", "a", "b", "bases", "lone", "freq")
 _FEWEST_BITS, _MOST_BITS = 24, 27  # as powers of two: 2 and 16 MiB
 
 
@@ -82,34 +76,3 @@ class Sieve:
             kept |= self._ids.may_hold(keys)
             kept[aliases.rows[self._ids.may_hold(aliases.keys)]] = True
         return np.flatnonzero(kept)
-
-    def _staged_candidates(self, large: StagedVariants, index: int) -> Ints:
-        """Return the rows that may share a key with the small table, have further ids, or come first."""
-        kept = np.zeros(large.columns.sizes[index], bool)
-        kept[0] = True
-        if self._sites:
-            trimmed = large.columns.read(index, "coordinate") + large.columns.read(index, "shift")
-            kept |= self._sites.may_hold(large.chromosomes.site(trimmed))
-        if self._ids:
-            kept |= self._ids.may_hold(large.columns.read(index, "id"))
-        if index in large.aliases.sizes:
-            kept[large.aliases.read(index, "row")] = True
-        return np.flatnonzero(kept)
-
-    def sifted(self, large: StagedVariants, job: Job) -> StagedVariants:
-        """Return the candidates among staged rows, each with its `place` in its chunk and no statistic."""
-
-        def sift(index: int) -> dict[str, Records]:
-            places = self._staged_candidates(large, index)
-            taken = dict(zip(_NAMING, large.take(index, places, _NAMING), strict=True))
-            taken["variant"] = next(large.take(index, places, [large.identity]))
-            return taken | {"place": places.astype(np.int32)}
-
-        file = BlockFile(job.scratch)
-        columns, aliases = ColumnSpill(file), ColumnSpill(file)
-        for index, taken in enumerate(ordered_map(sift, range(large.chunk_count), job.threads)):
-            columns.put(index, taken)
-            if index in large.aliases.sizes:
-                rows = np.searchsorted(taken["place"], large.aliases.read(index, "row"))
-                aliases.put(index, {"row": rows, "id": large.aliases.read(index, "id")})
-        return replace(large, columns=columns, aliases=aliases, copies="all kept")

@@ -9,7 +9,7 @@ from pvw_stream.config.replication_records import ReplicationStudy
 from pvw_stream.config.request import Request
 from pvw_stream.config.summary import Provenance, Summary
 from pvw_stream.files import stamp
-from pvw_stream.join.records import Joined
+from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.join.stage import Staged
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.runtime.job import Job
@@ -57,6 +57,7 @@ class Build:
         self.options, self.scans = request.options, request.scans
         self.stale: Collection[str] = ()  # the parts to make. The others are in `folder` already
         self.provenance = Provenance(priors_table=request.priors_table)
+        self.side_tables: dict[str, SideTable] = dict(stored.summary.side_tables) if stored else {}
         if stored:
             old = stored.summary
             self.joined, self.tested, self.scanned = old.joined, old.tested, old.scanned
@@ -65,7 +66,21 @@ class Build:
 
     @property
     def summary(self) -> Summary:
-        return Summary(self.options, self.joined, self.tested, self.findings, self.scanned, self.provenance)
+        return Summary(
+            self.options,
+            self.joined,
+            self.tested,
+            self.findings,
+            self.scanned,
+            self.provenance,
+            side_tables=self.side_tables,
+        )
+
+    def note_side_table(self, option: str, table: SideTable | None) -> None:
+        """Keep the counts of an option's table, in place of any stored ones."""
+        self.side_tables.pop(option, None)
+        if table:
+            self.side_tables[option] = table
 
     def note_input(self, name: str, paths: Sequence[str]) -> None:
         """Keep the stamps of the files of an option or a study. One that would be replaced is refused."""

@@ -8,13 +8,15 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 from pvw_stream.config.checks import check_method
-from pvw_stream.config.options import parts_shaped_by, reading_options
+from pvw_stream.config.options import Options, parts_shaped_by, reading_options
 from pvw_stream.config.scan_plan import read_region_sets
 from pvw_stream.config.summary import Summary
 from pvw_stream.config.testing import FROM_PANEL
+from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.pipeline.build import Build
 from pvw_stream.query.formats import carry_over
-from pvw_stream.reference.ld_scores import check_scores
+from pvw_stream.reference.ld_scores import Scores
+from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import ARRAYS, REPORT
 from pvw_stream.steps.findings.follow_up import SignalTables
 from pvw_stream.steps.findings.hits import FoundHits
@@ -23,7 +25,7 @@ from pvw_stream.steps.regions.scanning import RegionSums, scan_regions
 from pvw_stream.steps.studies.confounding import estimate, with_estimated_overlaps
 from pvw_stream.steps.studies.covariate import store_covariate
 from pvw_stream.steps.studies.joining import check_cut_priors, check_joinable, match_studies, write_joined
-from pvw_stream.steps.studies.labels import store_labels
+from pvw_stream.steps.studies.labels import store_groups, store_weights
 from pvw_stream.steps.studies.reading import open_studies, read_and_settle_species
 from pvw_stream.steps.studies.references import store_blocks, store_genes
 from pvw_stream.steps.studies.rejoining import Rejoining, is_as_it_was
@@ -34,6 +36,7 @@ from pvw_stream.steps.weigh.moments import store_moments, stored_moments
 from pvw_stream.steps.weigh.panel_level import check_panel_size
 from pvw_stream.steps.weigh.variants import StoredVariants
 from pvw_stream.steps.weigh.weighing import Decider, apply_weights
+from pvw_stream.store.transaction import Transaction
 
 Step = Callable[[Build], None]
 
@@ -81,18 +84,24 @@ def _join(build: Build) -> None:
 
 def _check_scores(build: Build) -> None:
     if build.options.confounding.ld_scores:
-        check_scores(build.options.confounding.ld_scores)
+        Scores(build.options.confounding.ld_scores, build.options.confounding.ld_scores_column)
 
 
 def _estimate(build: Build) -> None:
     """Regress on the LD scores. If a new result's --inflation auto divides χ², write its join again."""
     options, old = build.options, build.stored.summary if build.stored else None
-    found, divisor = estimate(build.folder.tables, build.joined, options, old, build.job)
+    found, divisor, scores = estimate(build.folder.tables, build.joined, options, old, build.job)
+    build.note_side_table("ld_scores", scores)
     if build.matched and divisor:
         build.options = replace(options, reading=replace(options.reading, inflation=divisor))
         build.folder.forget_tables()
         build.joined = write_joined(build.matched.with_inflation(divisor), build.folder, build.job)
     build.joined, build.matched = replace(build.joined, ld_score_regression=found), None
+
+
+def _side_table(option: str, store: Callable[[Options, Joined, Transaction, Job], SideTable | None]) -> Step:
+    """Return the step that stores what an option's file says of each variant, and keeps its counts."""
+    return lambda b: b.note_side_table(option, store(b.options, b.joined, b.folder, b.job))
 
 
 def _settle_overlaps(build: Build) -> None:
@@ -195,19 +204,11 @@ PARTS = {
     "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("studies",)),
     # These two outlast a new join, which only fetches a column. `Rejoining` refuses one that moves the rows.
     "estimates": Part(_estimate, prepare=_check_scores),
-    "covariate": Part(
-        lambda b: store_covariate(b.options, b.joined, ["covariate"], b.folder, b.job), _tables("covariate")
-    ),
+    "covariate": Part(_side_table("covariate", store_covariate), _tables("covariate")),
     "overlaps": Part(_settle_overlaps, follows=("estimates",)),
-    "group_labels": Part(
-        lambda b: store_labels(b.options, ["group_labels"], b.folder, b.job),
-        _tables("group_labels"),
-        follows=("join",),
-    ),
+    "group_labels": Part(_side_table("groups", store_groups), _tables("group_labels"), follows=("join",)),
     "custom_weights": Part(
-        lambda b: store_labels(b.options, ["custom_weights"], b.folder, b.job),
-        _tables("custom_weights"),
-        follows=("join",),
+        _side_table("weights", store_weights), _tables("custom_weights"), follows=("join",)
     ),
     "replication": Part(
         _store_replication, _tables("replication"), follows=("join",), prepare=_open_replication

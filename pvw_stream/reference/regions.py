@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from pvw_stream.reference.region_columns import (
 )
 from pvw_stream.runtime.arrow_tables import whole
 from pvw_stream.runtime.chunks import Bools, Ints
+from pvw_stream.sumstats.columns.finder import listed
 from pvw_stream.sumstats.columns.metadata import build_in
 from pvw_stream.sumstats.limits import MAX_NAME_BYTES, MAX_POSITION, MAX_REGIONS
 from pvw_stream.sumstats.text.numbers import read_numbers
@@ -144,20 +145,31 @@ def _described(table: pa.Table, columns: RegionColumns) -> pa.Table:
     )
 
 
-def _open(path: str, comments: str) -> Table:
+def _open(path: str, comments: str, column: str | None) -> Table:
     last_comment = comments.rpartition("\n")[2].split("\t")
-    table = open_table(path, known=[*HEADER_NAMES, *filter(QUALIFIED.match, last_comment)])
+    table = open_table(path, known=[*HEADER_NAMES, column or "", *filter(QUALIFIED.match, last_comment)])
     # A gene may be called `to` or `stop`, which does not make its row a header.
     if table.header and not by_header(table) and sum(map(str.isdigit, table.header)) >= 2:
         return open_table(path, header=False)
     return table
 
 
-def _from_table(table: Table) -> Iterator[_Rows]:
+def _named_by(columns: RegionColumns, table: Table, column: str | None) -> RegionColumns:
+    """Return the columns, with a chosen one for the regions' names."""
+    if not column:
+        return columns
+    found = table.named(column)
+    if len(found) != 1:
+        header = listed(table.header or ["none"])
+        raise InputError(f"{table.name}: there is no single column {column!r} (header: {header}).")
+    return replace(columns, names=(found[0],), of_genes=False)
+
+
+def _from_table(table: Table, column: str | None) -> Iterator[_Rows]:
     columns: RegionColumns | None = None
     with closing(table.numbered_batches()) as batches:
         for batch, lines in batches:
-            columns = columns or find_columns(table, batch)
+            columns = columns or _named_by(find_columns(table, batch), table, column)
             kept = ~flags(pc.equal(batch[0], _END_OF_BIOMART))
             yield _Rows(batch.filter(kept), lines[kept], columns, table.decimal_comma)
 
@@ -182,16 +194,23 @@ def _stated_build(text: str) -> str | None:
     return build_in(lifted[1] or "GRCh37") if lifted else build_in(text)
 
 
-def read_region_file(path: str | os.PathLike[str], autosomes: int = HUMAN_AUTOSOMES) -> RegionFile:
-    """Return the regions in file order, 1-based and inclusive. Those of a GTF or GFF3 file are its genes."""
+def read_region_file(
+    path: str | os.PathLike[str], autosomes: int = HUMAN_AUTOSOMES, column: str | None = None
+) -> RegionFile:
+    """Return the regions in file order, 1-based and inclusive. Those of a GTF or GFF3 file are its genes.
+
+    They take their names from the `column` of a header, if one is chosen.
+    """
     name = os.fspath(path)
     comments, first_line = _head(name)
     pieces: Iterable[_Rows]
     if comments.startswith("##gff-version") or gff.is_gff(first_line):
+        if column:
+            raise InputError(f"{name} is a GTF or GFF file, which has no header to hold a column {column!r}.")
         genes, left_out = gff.read_gff(TextFile(name))
         pieces = (_Rows(batch, batch["line"].to_numpy(), _GFF_COLUMNS) for batch in genes.to_batches())
     else:
-        pieces, left_out = _from_table(_open(name, comments)), 0
+        pieces, left_out = _from_table(_open(name, comments, column), column), 0
     parts: list[pa.RecordBatch] = []
     for rows in pieces:
         parts.append(_checked(name, rows, autosomes))
@@ -202,13 +221,17 @@ def read_region_file(path: str | os.PathLike[str], autosomes: int = HUMAN_AUTOSO
     if not sum(map(len, parts)):
         raise InputError(f"{name} has no regions.")
     table = _described(pa.Table.from_batches(parts).combine_chunks(), rows.columns)
+    if column:  # in which NA is never a name
+        table = table.set_column(0, "name", present_text(whole(table["name"])))
     build = _stated_build(comments) or _stated_build(os.path.basename(name))
     return RegionFile(table, build, rows.columns.of_genes, left_out)
 
 
-def read_regions(path: str | os.PathLike[str], autosomes: int = HUMAN_AUTOSOMES) -> pa.Table:
+def read_regions(
+    path: str | os.PathLike[str], autosomes: int = HUMAN_AUTOSOMES, column: str | None = None
+) -> pa.Table:
     """Return the regions of a file in SCHEMA."""
-    return read_region_file(path, autosomes).regions()
+    return read_region_file(path, autosomes, column).regions()
 
 
 _REGION_ENDINGS = (".bed", ".gene.loc", ".loc")

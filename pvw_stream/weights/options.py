@@ -76,8 +76,8 @@ class WeightOptions:
         "NAME", text, "The column of weights, in --weights or else the current study.", column_of="weights"
     )
     covariate: str | None = path_option(
-        "A score or class for each variant, for adaptive: a BED file, or a table (a folder, prefix or quoted "
-        "pattern if there are several).",
+        "A score or class for each variant, for adaptive: a list of variants, a BED file, or a table (a "
+        "folder, prefix or quoted pattern if there are several).",
         _covariate_path,
         files=covariate_inputs,
         stale=("covariate",),
@@ -87,6 +87,9 @@ class WeightOptions:
         text,
         "The column of the covariate, in --covariate or else the current study.",
         column_of="covariate",
+    )
+    covariate_chain: str | None = path_option(
+        "A chain file from the build of --covariate to that of the current study.", belongs_to="covariate"
     )
     # The schemes' own options. They stay plain values until `scheme_of` is called, so that a result can be
     # opened without importing SciPy.

@@ -121,9 +121,6 @@ def messages(summary: Summary) -> Iterator[Message]:
     joined, found = summary.joined, summary.joined.ld_score_regression
     if not found:
         return
-    if found.scores_left_out:
-        reasons = [f"{count:,} {reason.replace('_', ' ')}" for reason, count in found.scores_left_out.items()]
-        yield notice(f"These LD scores were left out: {', '.join(reasons)}.")
     yield from about(joined.current, _inflation(summary, found))
     if not scheme_of(summary.options.weighting).needs_prior:
         return

@@ -8,7 +8,17 @@ from pvw_stream.config.options import RUN, WEIGH, declared_options
 from pvw_stream.config.summary import Summary
 from pvw_stream.option_fields import flag
 from pvw_stream.quantities import listed
-from pvw_stream.wording import confounding, findings, inputs, level, priors, replication, studies, weights
+from pvw_stream.wording import (
+    confounding,
+    findings,
+    inputs,
+    level,
+    priors,
+    replication,
+    side_tables,
+    studies,
+    weights,
+)
 from pvw_stream.wording.file_names import with_short_names
 from pvw_stream.wording.message import Message, notice, say
 from pvw_stream.wording.several_priors import said_once
@@ -17,6 +27,7 @@ from pvw_stream.wording.several_priors import said_once
 TOPICS = (
     inputs.messages,
     studies.messages,
+    side_tables.messages,
     confounding.messages,
     priors.messages,
     weights.messages,

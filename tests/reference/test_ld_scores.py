@@ -8,7 +8,7 @@ import pytest
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.paths import scores_prefix
-from pvw_stream.reference.ld_scores import read_scores
+from pvw_stream.reference.ld_scores import Scores
 
 
 def save(path, *lines):
@@ -27,7 +27,7 @@ def save_set(folder, start="", chromosomes=(10, 2, 1)):
 
 
 def read(path):
-    return pa.Table.from_batches(read_scores(scores_prefix(path, "--ld-scores"))).to_pydict()
+    return pa.Table.from_batches(Scores(scores_prefix(path, "--ld-scores")).batches()).to_pydict()
 
 
 @pytest.mark.parametrize(

@@ -7,11 +7,13 @@ from pvw_stream.config.options import Options
 from pvw_stream.config.summary import Summary
 from pvw_stream.errors import InputError
 from pvw_stream.join.estimates import LARGEST_SE, CrossIntercept, Intercept, ScoreRegression
-from pvw_stream.join.records import Joined
-from pvw_stream.reference.ld_scores import read_scores
+from pvw_stream.join.records import Joined, SideTable
+from pvw_stream.reference.chain import read_chain
+from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.studies.lookup import OtherTable, look_up
+from pvw_stream.steps.studies.lookup import Lookup, OtherTable, look_up
 from pvw_stream.steps.studies.score_regression import ScoredVariants
+from pvw_stream.steps.studies.side_tables import describe_table
 from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import StudyRecord
 
@@ -73,19 +75,31 @@ def _scores_behind_inflation(old: Summary | None, options: Options, found: Inter
     return before.inflation_from or old.options.confounding.ld_scores
 
 
+def _look_up_scores(
+    prefix: str, tables: Tables, joined: Joined, options: Options, job: Job
+) -> tuple[Lookup, SideTable]:
+    autosomes, chain = options.reading.autosomes, options.confounding.ld_scores_chain
+    scores = Scores(prefix, options.confounding.ld_scores_column)
+    other = OtherTable("--ld-scores", scores.batches(), chain=read_chain(chain, autosomes) if chain else None)
+    lookup = look_up(tables, joined, other, autosomes=autosomes, job=job)
+    scores.check_totals()
+    return lookup, replace(
+        describe_table(prefix, scores.table, lookup.counts), scores_below_one=scores.below_one
+    )
+
+
 def estimate(
     tables: Tables, joined: Joined, options: Options, old: Summary | None, job: Job
-) -> tuple[ScoreRegression | None, float | None]:
-    """Return the estimates from any --ld-scores, and what the current χ² are to be divided by.
+) -> tuple[ScoreRegression | None, float | None, SideTable | None]:
+    """Return the estimates from any --ld-scores, what the current χ² are to be divided by, and their counts.
 
     Only a new result settles --inflation auto. One that replaces an `old` one keeps its divisor.
     """
     prefix, divisor = options.confounding.ld_scores, options.reading.inflation
     if not prefix:
-        return None, divisor
+        return None, divisor, None
     with job.stage(_STAGE):
-        other = OtherTable("--ld-scores", read_scores(prefix))
-        scores = look_up(tables, joined, other, autosomes=options.reading.autosomes, job=job)
+        scores, record = _look_up_scores(prefix, tables, joined, options, job)
         scored = ScoredVariants(tables, scores, joined.studies, job, divided_by=divisor or 1)
         inflation = scored.inflation()
         if options.confounding.inflation_estimated and not old:
@@ -93,8 +107,8 @@ def estimate(
         overlaps = scored.overlaps(divisor or 1)
     counts = scores.counts
     left_out = {
-        "duplicate": counts.duplicates,
-        "conflicting_duplicate": counts.conflicting_duplicates,
+        "duplicate": counts.rows_left_out.get("duplicate", 0),
+        "conflicting_duplicate": counts.rows_left_out.get("conflicting_duplicate", 0),
         "ambiguous": counts.ambiguous,
         "empty": scored.empty_scores,
     }
@@ -106,4 +120,4 @@ def estimate(
         scores_left_out={reason: count for reason, count in left_out.items() if count},
         inflation_from=_scores_behind_inflation(old, options, inflation),
     )
-    return found, divisor
+    return found, divisor, record

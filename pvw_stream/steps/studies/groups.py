@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.errors import InputError
+from pvw_stream.reference.value_cells import group_classes
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Ints, ordered_map
 from pvw_stream.runtime.job import Job
@@ -19,14 +19,6 @@ from pvw_stream.sumstats.text.strings import present_text
 def kept_column(tables: Tables, name: str) -> Callable[[int], pa.Array]:
     column = next(c for c in tables.schema("joined").names if c.lower() == (KEPT + name).lower())
     return lambda index: whole(tables.read("joined", index, [column])[column])
-
-
-def with_new(names: pa.Array, labels: pa.Array, limit: int, source: str) -> pa.Array:
-    """Return `names`, followed by the labels that it lacks."""
-    names = pc.unique(pa.concat_arrays([names, labels.drop_null()]))
-    if len(names) > limit:
-        raise InputError(f"{source} names more than the limit of {limit:,} groups.")
-    return names
 
 
 class Groups:
@@ -42,13 +34,15 @@ class Groups:
             coded = pc.dictionary_encode(labels(index), null_encoding="encode")
             return present_text(coded.dictionary), numbers(coded.indices)
 
-        names = pa.array([], pa.string())
+        classes = group_classes(limit, source)
         self._spill = ColumnSpill(BlockFile(job.scratch))
         for index, (distinct, which) in enumerate(ordered_map(encode, range(count), job.threads)):
-            names = with_new(names, distinct, limit, source)
             # The labels are counted from 1 as they first appear, with 0 for none.
-            arrival = numbers(pc.index_in(distinct, names), missing=-1) + 1
-            self._spill.put(index, {"arrival": arrival.astype(np.min_scalar_type(len(names))).take(which)})
+            arrival = np.nan_to_num(classes.codes(distinct) + 1)
+            self._spill.put(
+                index, {"arrival": arrival.astype(np.min_scalar_type(len(classes.names))).take(which)}
+            )
+        names = classes.names
         order = numbers(pc.sort_indices(names))
         self.names: pa.Array = names.take(order)
         self._code_by_arrival = np.append(len(names), np.argsort(order))

@@ -21,9 +21,8 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.errors import OptionError
-from pvw_stream.genome import coordinates
 from pvw_stream.genome.alleles import INDEL
-from pvw_stream.genome.chromosomes import chrom_sort_key, todays_names
+from pvw_stream.genome.chromosomes import todays_names
 from pvw_stream.genome.ids import Ids
 from pvw_stream.genome.keys import mix
 from pvw_stream.join.choice import Choice
@@ -76,29 +75,21 @@ class FoundRows:
     match: Ints  # the index in schemas.MATCHES: how the alleles relate, or why there is no row
     value: Floats  # NaN without a row. It is as written, whichever way the alleles are
     moved: Bools  # the row has another position
-    coordinate: Ints  # the row's own, after any lift, with chromosomes in genome order; 0 without one
     several: Bools  # the table has smaller values for it too
 
 
 @dataclass(frozen=True)
 class LookupCounts:
     rows_read: int
-    matched: int = 0  # variants, as are the next three
+    matched: int = 0  # variants, as are the next four
     ambiguous: int = 0
     allele_mismatch: int = 0
-    several: int = 0  # of the matched
+    several: int = 0  # of the matched, as is the next
+    empty: int = 0
     rows_left_out: Mapping[str, int] = field(default_factory=dict)  # by reason. All others were used
     keys: tuple[str, ...] = ()  # "position" and "id", in the order in which they were tried
     builds_differ: str | None = None  # the evidence. Positions were then not used
     lift: Lift | None = None
-
-    @property
-    def duplicates(self) -> int:
-        return self.rows_left_out.get("duplicate", 0)
-
-    @property
-    def conflicting_duplicates(self) -> int:
-        return self.rows_left_out.get("conflicting_duplicate", 0)
 
 
 class Lookup:
@@ -119,7 +110,6 @@ class Lookup:
             match=np.full(size, _ABSENT, np.int8),
             value=np.full(size, np.nan),
             moved=np.zeros(size, bool),
-            coordinate=np.zeros(size, np.int64),
             several=np.zeros(size, bool),
         )
         if index in self._found.sizes:
@@ -279,10 +269,8 @@ def _gather(
     ours: StagedVariants, theirs: StagedVariants, choice: Choice, sizes: list[int], job: Job
 ) -> Lookup:
     """Match by the chosen keys, and store what each variant has found."""
-    outcomes = match(ours, theirs, choice, job, borrow_coordinates=True)
+    outcomes = match(ours, theirs, choice, job, borrow_coordinates=choice.distrust_positions)
     strands = StrandRule(outcomes)
-    in_order = sorted(theirs.chromosomes.numbers, key=chrom_sort_key)
-    genome_order = theirs.chromosomes.numbers_in(Chromosomes(in_order).numbers)
 
     def found_in(index: int) -> tuple[dict[str, Records], int]:
         partners = outcomes.chunk(index)
@@ -298,24 +286,24 @@ def _gather(
             trimmed = ours.columns.read(index, "coordinate") + ours.columns.read(index, "shift")
             here = ours.chromosomes.site(trimmed)
             moved = found & (here != theirs.chromosomes.site(values["coordinate"]))
-        placed = found & (coordinates.position_of(values["coordinate"]) > 0)
         columns = {
             "row": np.where(found, values["table_row"], -1),
             "match": matches,
             "value": np.where(found, values["value"], np.nan),
             "moved": moved,
-            "coordinate": np.where(placed, coordinates.renumbered(values["coordinate"], genome_order), 0),
             "several": found & (values["several"] | tied),
         }
         if "place" in ours.columns:
             columns["place"] = ours.columns.read(index, "place")
         return columns, int(np.count_nonzero(tied))
 
-    stored, tally, several, ties = ColumnSpill(BlockFile(job.scratch)), np.zeros(len(MATCHES), np.int64), 0, 0
+    stored, tally = ColumnSpill(BlockFile(job.scratch)), np.zeros(len(MATCHES), np.int64)
+    several = with_value = ties = 0
     for index, (columns, tied) in enumerate(ordered_map(found_in, range(ours.chunk_count), job.threads)):
         stored.put(index, columns)
         tally += np.bincount(columns["match"], minlength=len(MATCHES))
         several += int(np.count_nonzero(columns["several"]))
+        with_value += int(np.count_nonzero(~np.isnan(columns["value"])))
         ties += tied
     matched = int(tally[: UNSIGNED + 1].sum())
     counts = LookupCounts(
@@ -324,6 +312,7 @@ def _gather(
         ambiguous=int(tally[MATCHES.index("ambiguous")]),
         allele_mismatch=int(tally[MATCHES.index("allele_mismatch")]),
         several=several,
+        empty=matched - with_value,
         rows_left_out=_rows_left_out(theirs, outcomes, matched, ties),
         keys=choice.keys,
         builds_differ=choice.builds_differ,
@@ -415,15 +404,6 @@ def look_up_by_name(tables: Tables, joined: Joined, other: OtherTable, job: Job)
         return _nothing_found(_chunk_sizes(tables), job)
     ours = _stage_names(tables.pieces("joined", ["id"]), joined.current, "all kept", job)
     return _gather(ours, _renumbered(theirs, other, job), _BY_NAME, _chunk_sizes(tables), job)
-
-
-def look_up_staged(study: StagedVariants, other: OtherTable, *, autosomes: int, job: Job) -> Lookup:
-    """Find every row of a study that is not joined yet. The chunks are those of its file."""
-    sizes = [study.columns.sizes[index] for index in range(study.chunk_count)]
-    theirs = _stage_table(other, study.study, autosomes, job, None)
-    if theirs is None:
-        return _nothing_found(sizes, job)
-    return _find(Sieve(theirs).sifted(study, job), theirs, other, sizes, job)
 
 
 def look_up_some(

@@ -7,12 +7,12 @@ from typing import TypeVar
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.join.records import Joined
 from pvw_stream.quantities import LN_10
+from pvw_stream.reference.value_cells import checked_weights
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Bools, Chunks, Floats, Ints
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.studies.covariate import read_covariate
 from pvw_stream.steps.studies.groups import Groups, kept_column
-from pvw_stream.steps.studies.labels import checked_weights
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.zarr_arrays import Arrays
 from pvw_stream.weights.covariate import Covariate

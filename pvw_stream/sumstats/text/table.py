@@ -35,6 +35,10 @@ class Table:
         keys = set(map(header_key, names))
         return [index for index, name in enumerate(self.header or []) if header_key(name) in keys]
 
+    def named(self, name: str) -> list[int]:
+        """Return the columns of exactly this name or, failing that, those that `find` takes for it."""
+        return [index for index, other in enumerate(self.header or []) if other == name] or self.find([name])
+
     @property
     def notices(self) -> list[str]:
         """Return what was assumed about the file's form, complete once the batches are exhausted."""

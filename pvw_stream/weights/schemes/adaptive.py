@@ -56,7 +56,7 @@ class Adaptive(Scheme):
         "", switch, "Also try a learnt sum of the priors, which suits several weak ones.", False
     )
 
-    shared_options = (*BOUNDS, "direction", "overlap", "covariate", "covariate_column")
+    shared_options = (*BOUNDS, "direction", "overlap", "covariate", "covariate_column", "covariate_chain")
     takes_several_priors = True
     needs_sample_sizes = False
     default_min_weight = 0.1
@@ -182,8 +182,6 @@ class Adaptive(Scheme):
                 "study's own hits or loci, or those of one that shares its samples, the error rate does not "
                 "hold."
             )
-        if learnt and learnt.covariate and learnt.covariate.missing > 0.9 * variants:
-            found.append("Over 90% of the variants have no covariate. Check its ids and its genome build.")
         if learnt and learnt.covariate and len(learnt.covariate.strata) == 1:
             found.append("The covariate puts all variants in one stratum, so it changes no weight.")
         return found

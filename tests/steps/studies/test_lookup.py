@@ -70,7 +70,8 @@ def test_copies_ties_and_spellings(tmp_path):
         (7, "same", 0.05),
         (-1, "allele_mismatch", None),
     ]
-    assert (counts.duplicates, counts.conflicting_duplicates, counts.ambiguous) == (1, 2, 1)
+    assert counts.rows_left_out == {"duplicate": 1, "conflicting_duplicate": 2, "not_matched": 3}
+    assert counts.ambiguous == 1
     assert found_in(results, [row("chr1_4000_G_A", 1, 1)], ["id"])[0][3] == (0, "same", 0.01)
     assert found_in(results, [])[1].matched == 0
 
