@@ -103,5 +103,7 @@ def likely_cause(
                 f"another genome build. {study.study.flag('column')} locus={_id_column(study)} takes the "
                 "positions from them."
             )
+    if current.id_kinds == prior.id_kinds == {int(RSID)}:
+        return "An rsID is the same in every genome build, so the files name different variants."
     lift = advice_on_chains(prior.study, lifted=False)
     return f"Unless they cover different variants, the likely cause is different genome builds. {lift}"

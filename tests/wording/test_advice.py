@@ -116,3 +116,11 @@ def test_a_batch_names_the_flags_of_each_role_that_a_file_has(tmp_path):
         assert flag in " ".join(
             json.loads((tmp_path / "out" / name / "summary.json").read_text())["warnings"]
         )
+
+
+def test_no_chain_is_advised_for_files_with_other_rsids(tmp_path):
+    current, prior = random_pair()
+    others = [row | {"SNP": f"rs{9000 + number}"} for number, row in enumerate(moved(prior))]
+    with pytest.raises(pv.InputError, match="the files name different variants") as refusal:
+        run_rows(tmp_path, current, others)
+    assert "--chain" not in str(refusal.value)
