@@ -1,9 +1,5 @@
 """The errors that a user can cause and mend. The command line prints them without a traceback."""
 
-import logging
-
-log = logging.getLogger("pvw_stream")  # warnings, and notices at the level INFO
-
 
 class PvwError(Exception):
     """Base of every error that pvw raises on purpose."""

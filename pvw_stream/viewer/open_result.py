@@ -24,6 +24,9 @@ from pvw_stream.viewer.plot_data import PlotData, Scene
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.facts import key_facts
 
+# Of the facts, those that would push the plot off the screen.
+_DETAILS = ("Known", "Lookup", "Loci", "Regions", "Levels", "Lambda", "LD score", "Level")
+
 JsonRow = dict[str, Any]  # of a table, on its way to JSON
 
 PAGE_ROWS = 100
@@ -119,7 +122,7 @@ class OpenResult:
             ]
         return Description(
             name=printable(self.stored.folder.name),
-            facts=key_facts(summary),
+            facts={label: text for label, text in key_facts(summary).items() if label not in _DETAILS},
             warnings=[printable(warning) for warning in summary.warnings],
             chromosomes=chromosomes,
             weighted=scheme_of(summary.options.weighting).changes_weights,
