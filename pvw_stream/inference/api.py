@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from pvw_stream.errors import OptionError
 from pvw_stream.genome.coordinates import MAX_CHROMOSOMES, MAX_POSITION, coordinate_of
 from pvw_stream.inference import landau, ordered
+from pvw_stream.inference.chi_square import log_p_of_chi_square
 from pvw_stream.inference.effective_tests import TestCount, WeightHistogram
 from pvw_stream.inference.loci_fdr import LociStepUp
 from pvw_stream.inference.logarithms import log_sum
@@ -274,13 +275,9 @@ def fisher(p: Array, *, log: bool = False) -> float:
     """Return Fisher's combined p: the χ² tail of −2 Σ log p. Valid only for independent tests."""
     tests, count = _weighted(p, None, log, None)
     half = -sum(tests.map(lambda chunk: float(chunk[0].sum())))
-    tail = float(chdtrc(2 * count, 2 * half))
-    if tail > 1e-300 or half == math.inf:
-        return _out(math.log(tail) if tail else -math.inf, log)
-    # The tail is P(Poisson(half) < count). This far out its terms fall geometrically from the last one.
-    ratios = np.arange(count - 1, max(0, count - 1_000_000), -1) / half
-    series = 1 + np.cumprod(ratios).sum()
-    return _out(-half + (count - 1) * math.log(half) - math.lgamma(count) + math.log(series), log)
+    if half == math.inf:
+        return _out(-math.inf, log)
+    return _out(float(log_p_of_chi_square(np.array([2 * half]), np.array([2.0 * count]))[0]), log)
 
 
 @allowing_underflow

@@ -10,6 +10,7 @@ from pvw_stream.inference.normal import size_from_log_p
 from pvw_stream.quantities import counted
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.block import Block
+from pvw_stream.sumstats.columns.agreement import MOST_ROWS, fits
 from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, SIGN_ROLES
 from pvw_stream.sumstats.columns.scales import vote_on_scale
 from pvw_stream.sumstats.row_statistics import RowStatistics, effect_of, size_from_statistics
@@ -21,8 +22,7 @@ _FEWEST_PEOPLE = 50  # assumed where the sample size is unknown
 
 
 def _disagree(stated: Floats, implied: Floats) -> Bools:
-    """Compare |z| with a margin for effects rounded to two digits, and for t in place of z."""
-    return (implied > 0) & (np.abs(stated - implied) > 0.2 + 0.2 * stated)
+    return (implied > 0) & (stated >= 0) & ~fits(stated, implied)
 
 
 def _tally_strong_rows(block: Block, found: RowStatistics, n: Floats) -> Counter[str]:
@@ -112,8 +112,10 @@ def tally(block: Block, found: RowStatistics, n: Floats, sample_rows: int) -> Co
 
 def _disagreement(counts: Counter[str], names: dict[str, str], option: str) -> str | None:
     """Return a warning if the effect contradicts p, in many rows or in many of the significant ones."""
-    in_many = counts["disagree"] > max(1, 0.2 * counts["compared"])
-    in_strong = counts["strong_disagree"] > 0.2 * counts["strong"]
+    in_many = (
+        counts["disagree"] > 1 and counts["compared"] - counts["disagree"] < MOST_ROWS * counts["compared"]
+    )
+    in_strong = counts["strong"] - counts["strong_disagree"] < MOST_ROWS * counts["strong"]
     on_ratio_scale = counts["strong_se_of_ratio"] > max(0 if in_strong else 1, counts["strong_ratios"] / 2)
     if not (in_many or in_strong or on_ratio_scale):
         return None

@@ -30,6 +30,8 @@ def drop_by_the_file(block: Block) -> None:
         block.drop("not_harmonised", flags(alleles(block.column(dialect.required), False).is_null()))
     if dialect.one_alt_only and block.has("effect_allele"):
         block.drop("multi_allelic", flags(pc.match_substring(as_text(block.column("effect_allele")), ",")))
+    if dialect.several_variants and block.has("id"):
+        block.drop("several_variants", like(block.column("id"), dialect.several_variants))
     if block.has("passed"):
         block.drop("failed_test", like(block.column("passed"), _FALSE))
     if block.has("error"):

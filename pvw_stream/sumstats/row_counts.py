@@ -29,6 +29,7 @@ FATES = {
     "non_additive": "not of the additive test",
     "not_harmonised": "not harmonised by the GWAS Catalog",
     "multi_allelic": "with several ALT alleles",
+    "several_variants": "about a haplotype or an interaction of several variants",
     "not_selected": "with another value in the chosen column",
     "low_maf": "with a rarer minor allele than the minimum",
     "low_info": "with a lower imputation quality than the minimum",
@@ -61,6 +62,7 @@ def inflation_notice(inflation: float) -> str:
 class RowCounts:
     def __init__(self, parts: Parts, plan: Plan, options: ReadOptions) -> None:
         self._parts, self._options, self._option = parts, options, options.flag("column")
+        self._statistics_refine_p = plan.p_from_statistics
         self.rows_read = 0
         self.dropped: Counter[str] = Counter()
         self.notes: Counter[str] = Counter()
@@ -176,12 +178,21 @@ class RowCounts:
         if inflation := self._options.inflation:
             yield inflation_notice(inflation)
 
+    def _about_zeros(self, rows: int, names: dict[str, str]) -> str:
+        statistic = next((names[role] for role in ("z", "se", "chisq") if role in names), None)
+        if self._statistics_refine_p or not statistic:
+            return f"Rows with p = 0 and no statistic to refine it were read as 5e-324: {rows:,}."
+        return (
+            f"Rows with p = 0 were read as 5e-324: {rows:,}. {statistic} does not refine it, as it is not "
+            f"known to be of the same test. {self._option} names that test's own beta and se, z or chisq."
+        )
+
     def warnings(self, names: dict[str, str]) -> Iterator[str]:
         options = self._options
         if broken := self.dropped[BROKEN]:
             yield f"Broken rows were left out: {broken:,} ({self._examples(LISTED)})."
         if zeros := self.notes["p_zero"]:
-            yield f"Rows with p = 0 and no statistic to refine it were read as 5e-324: {zeros:,}."
+            yield self._about_zeros(zeros, names)
         if (failed := self.dropped["failed_test"]) > max(20, 0.5 * self.rows_read):
             yield f"{failed:,} rows are {FATES['failed_test']}. {self._way_to_keep('failed_test', names)}"
         if options.role == "current" and self.z_distribution.is_stronger_than(self._filtered_z_distribution):

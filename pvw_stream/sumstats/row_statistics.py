@@ -9,13 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvw_stream.inference.chi_square import log_p_of_chi_square
 from pvw_stream.inference.normal import log_p_of_size, size_from_log_p
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.block import Block
-from pvw_stream.sumstats.chi_square import log_p_of_chi_square
 from pvw_stream.sumstats.columns.finder import Plan
 from pvw_stream.sumstats.columns.metadata import Metadata
-from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES, TO_LOG_P, Z_95
+from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES, STATED_SIZES, Z_95, log_p_from
+from pvw_stream.sumstats.columns.sizes import effective_size
 from pvw_stream.sumstats.text.numbers import Kind, exact_logs
 from pvw_stream.sumstats.text.strings import as_text, flags
 
@@ -141,11 +142,11 @@ def _refine_zeros(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> 
     Only another column of p can fill in for a missing one. A program that leaves p out has found the test
     unsound, and its β and SE are what made it so.
     """
-    wanted = [*spare, *(_TEST_STATISTICS if block.plan.p_from_statistics else ())]
+    wanted = [*spare, "p_exponent", *(_TEST_STATISTICS if block.plan.p_from_statistics else ())]
     values = {role: block.parse(column, _kind(role))[0] for role, column in block.pick(rows, wanted).items()}
     found = np.full(len(rows), np.nan)
     for role in spare:
-        other = values[role] * TO_LOG_P[role]
+        other = log_p_from(role, values)
         found = np.where(np.isnan(found) & (other <= 0) & (other > _LOWEST_LOG_P), other, found)
     size = size_from_statistics(values, block.plan, len(rows))
     size[~np.isnan(found) | np.isnan(log_p[rows])] = np.nan
@@ -161,6 +162,11 @@ def _refine_zeros(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> 
     return rows[derived], size[derived]
 
 
+def own_p_roles(role: str) -> tuple[str, ...]:
+    """Return the roles whose columns give p by one of P_ROLES."""
+    return (role, "p_exponent") if role == "p_mantissa" else (role,)
+
+
 def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Floats]:
     p_roles = [role for role in P_ROLES if block.has(role)]
     if not p_roles:
@@ -174,7 +180,10 @@ def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Fl
     if p_roles[0] == "p":
         log_p = _log_of_p(block)
     else:
-        log_p = block.numbers(p_roles[0]) * TO_LOG_P[p_roles[0]]
+        values = {role: block.numbers(role) for role in own_p_roles(p_roles[0])}
+        log_p = log_p_from(p_roles[0], values)
+        if "p_mantissa" in values:
+            block.reject(values["p_mantissa"] < 0, "p_mantissa", "is negative")
         block.reject(log_p > _ROUNDING, p_roles[0], "gives a p-value above 1")
     rows: Ints = np.flatnonzero(~(log_p > _LOWEST_LOG_P) & block.keep)
     sizes = np.empty(0)
@@ -257,18 +266,11 @@ def sample_sizes(block: Block, metadata: Metadata) -> Floats:
     cases = counts("n_cases") if block.has("n_cases") else None
     controls = counts("n_controls") if block.has("n_controls") else None
 
-    def effective(first: Floats, second: Floats) -> Floats:
-        return np.where((first > 0) & (second > 0), 4 / (1 / first + 1 / second), np.nan)
-
-    candidates = []
+    candidates = [factor * counts(role) for role, factor in STATED_SIZES.items() if block.has(role)]
     if cases is not None and controls is not None:
-        candidates.append(effective(cases, controls))
-    if block.has("n_eff"):
-        candidates.append(counts("n_eff"))
-    if block.has("n_eff_half"):
-        candidates.append(2 * counts("n_eff_half"))
+        candidates.append(effective_size(cases, controls))
     if total is not None:
-        candidates += [effective(part, total - part) for part in (cases, controls) if part is not None]
+        candidates += [effective_size(part, total - part) for part in (cases, controls) if part is not None]
         share = None if block.plan.n_as_given else metadata.effective_share
         candidates.append(total * (share or 1.0))
     n = np.full(block.size, metadata.n or np.nan)

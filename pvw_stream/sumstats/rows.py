@@ -45,6 +45,7 @@ _NUMERIC_ROLES = (
     "pos",
     "end",
     *P_ROLES,
+    "p_exponent",
     *SIGN_ROLES,
     "se",
     "ci_lower",

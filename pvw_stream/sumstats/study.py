@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -34,6 +34,13 @@ _PEEKED_BLOCKS = 32  # of the small size, while a column has shown nothing but m
 _SAMPLE_ROWS, _SAMPLE_EVERY = 1000, 8  # rows of a block, and blocks between samples
 
 
+class _Sizes(NamedTuple):
+    """Where a study's sample sizes come from."""
+
+    described: str
+    from_metadata: bool = False  # wholly or in part
+
+
 class Study:
     """An opened study. The `has_` flags are known at once, and the counts once `batches` is exhausted."""
 
@@ -51,9 +58,13 @@ class Study:
         self._metadata = StudyMetadata(parts, position_names)
         check_builds_in_ids(parts, plan)
         self.build = self._metadata.build or plan.build
+        self._sizes = self._sizes_in_file()
         if options.n is not None:
-            if self._n_in_file():
-                plan.notices.append(f"{options.flag('n')} replaces the sample size from {self._n_in_file()}.")
+            if self._sizes:
+                plan.notices.append(
+                    f"{options.flag('n')} replaces the sample size from {self._sizes.described}."
+                )
+            self._sizes = _Sizes(options.flag("n"))
             for role in N_ROLES:
                 plan.columns.pop(role, None)
         self._reader = RowReader(plan, self._metadata, options)
@@ -79,18 +90,21 @@ class Study:
     def _origin_of_counts(self) -> str:
         return "each file's own metadata" if self._metadata.sizes_differ else self._metadata.counts.origin
 
-    def _n_in_file(self) -> str | None:
-        names = self._names()
-        if not ({"n", "n_eff", "n_eff_half"} & names.keys() or {"n_cases", "n_controls"} <= names.keys()):
-            return self._origin_of_counts() or None
-        if {"n_cases", "n_controls"} <= names.keys():
-            return f"{names['n_cases']} and {names['n_controls']}"
-        if effective := names.get("n_eff") or names.get("n_eff_half"):
-            return effective if "n_eff" in names else f"twice {effective}"
+    def _sizes_in_file(self) -> _Sizes | None:
+        """Return where the sample sizes come from, in the order of `row_statistics.sample_sizes`."""
+        names, origin = self._names(), self._origin_of_counts()
+        if "n_eff" in names:
+            return _Sizes(names["n_eff"])
+        if "n_eff_half" in names:
+            return _Sizes(f"twice {names['n_eff_half']}")
+        if "n_cases" in names and "n_controls" in names:
+            return _Sizes(f"{names['n_cases']} and {names['n_controls']}")
+        if "n" not in names:
+            return _Sizes(origin, from_metadata=True) if origin else None
         if self._metadata.counts.effective_share and not self.plan.n_as_given:
-            return f"{names['n']}, scaled by the cases and controls in {self._origin_of_counts()}"
+            return _Sizes(f"{names['n']}, scaled by the cases and controls in {origin}", from_metadata=True)
         part = names.get("n_cases") or names.get("n_controls")
-        return names["n"] + (f" (with {part}, in rows that have it)" if part else "")
+        return _Sizes(names["n"] + (f" (with {part}, in rows that have it)" if part else ""))
 
     def _peek(self) -> None:
         """Set the `has_` flags from what the first rows hold."""
@@ -100,7 +114,7 @@ class Study:
             "pos": "pos" in roles,
             "effect_allele": bool({"effect_allele", *PAIR_ROLES} & roles),
             "z": bool(set(SIGN_ROLES) & roles),
-            "n": self.options.n is not None or self._n_in_file() is not None,
+            "n": self._sizes is not None,
         }
         seen: set[str] = set()
         self.has_row_numbers = False
@@ -147,8 +161,7 @@ class Study:
 
     def _reset(self) -> None:
         self._row_counts = RowCounts(self.parts, self.plan, self.options)
-        origin = self._origin_of_counts()
-        gives_sizes = bool(origin) and origin in (self._n_source() or "")
+        gives_sizes = self.has_n and self._sizes is not None and self._sizes.from_metadata
         self.warnings = [*self._metadata.warnings(gives_sizes=gives_sizes), *self.plan.warnings]
         self.notices = [*self.plan.notices, *self._form_notices()]
         self.cut_to_top_hits = False
@@ -215,11 +228,6 @@ class Study:
             notices.append(f"No p-value column is read; p-values come from {origin}.")
         return notices
 
-    def _n_source(self) -> str | None:
-        if self.options.n is not None:
-            return self.options.flag("n")
-        return self._n_in_file() if self.has_n else None
-
     def describe(self) -> Reading:
         form, plan = self._source.form(), self.plan
         signs = {} if self.has_signs else plan.unread_signs
@@ -235,7 +243,7 @@ class Study:
             separator=form.separator,
             decimal_comma=self.decimal_comma,
             columns={shown_as.get(role, role): name for role, name in self._names().items()},
-            n_source=self._n_source(),
+            n_source=self._sizes.described if self._sizes and self.has_n else None,
             build=self.build,
             broken_lines=list(self._row_counts.broken),
             odds_ratios=self.plan.odds_ratios and self._has_effects(),

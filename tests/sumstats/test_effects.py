@@ -8,7 +8,7 @@ import pytest
 from scipy import special, stats
 
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.sumstats.chi_square import log_p_of_chi_square
+from pvw_stream.inference.chi_square import log_p_of_chi_square
 from pvw_stream.wording.studies import lacks_direction
 from tests.sumstats.helpers import column, joined, mentions, read
 

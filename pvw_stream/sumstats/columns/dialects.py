@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from pvw_stream.errors import OptionError
-from pvw_stream.sumstats.columns.roles import matches
+from pvw_stream.sumstats.columns.roles import SYNONYMS, matches
 from pvw_stream.sumstats.text.headers import header_key
 
 
@@ -17,8 +17,11 @@ class Dialect:
     title: str
     # The header has the dialect if every pattern of any one signature matches a column.
     signatures: tuple[str, ...] = ()
-    # Role -> patterns, the best first, in place of the general synonyms. "" leaves the role empty.
+    # Role -> patterns, the best first, and all before the general synonyms. "" leaves the role empty.
     columns: Mapping[str, str] = field(default_factory=dict)
+    # The roles whose general names belong to another result in the same file, and so cannot stand in.
+    closed: tuple[str, ...] = ()
+    misleading: str = ""  # general names that mean something else here
     # Name -> a pattern that one of its first cells must match, where the header alone does not tell.
     cells: Mapping[str, str] = field(default_factory=dict)
     # The p, effect and SE of each analysis that the program writes, the one to use first.
@@ -28,6 +31,7 @@ class Dialect:
     required: str | None = None  # an allele without which a row counts as not harmonised
     p_may_be_ln: bool = False  # some releases hold ln p in the p column
     one_alt_only: bool = False  # a row with several ALT alleles has a list in each cell, and is left out
+    several_variants: str = ""  # the ids of rows about a haplotype or an interaction, which are left out
     id_only_rows: bool = False  # a row may be nothing but an id
     additive: str = r"ADD(-(CONDTL|WGR|FIRTH|SPA|LOG|LR|POISSON|COX))*|TREND"  # the cells of `test` to keep
     failure: str = r".+"  # the cells of `error` that mark a failed test
@@ -36,6 +40,13 @@ class Dialect:
     unsigned: bool = False  # no statistic has a direction, whatever it is called
     genes: bool = False  # each row is a gene, whose id may be a whole number
     chromosomes: Mapping[str, str] = field(default_factory=dict)
+
+    def patterns(self, role: str) -> tuple[str, ...]:
+        """Return the patterns for a role's column, the best first."""
+        own = tuple(self.columns.get(role, "").split())
+        if role in self.closed or self.columns.get(role) == "":
+            return own
+        return (*own, *SYNONYMS[role])
 
 
 def _alleles(effect: str, other: str, **columns: str) -> dict[str, str]:
@@ -46,6 +57,21 @@ def _analysis(p: str, beta: str = "", se: str = "", **columns: str) -> dict[str,
     return {"p": p, "beta": beta, "se": se, **columns}
 
 
+_HARMONISED = _alleles(
+    "hmeffectallele",
+    "hmotherallele",
+    id="hmrsid hmvariantid",
+    locus="hmvariantid",
+    chrom="hmchrom",
+    pos="hmpos",
+    beta="hmbeta",
+    odds_ratio="hmoddsratio",
+    ci_lower="hmcilower",
+    ci_upper="hmciupper",
+    freq="hmeffectallelefrequency",
+    z="",
+    strand="",
+)
 _HTP = "name chr pos ref alt model effect lcieffect pval"
 _HTP_COLUMNS = _alleles("alt", "ref", id="name", ci_lower="lcieffect", ci_upper="ucieffect", test="model")
 _23ANDME = (
@@ -83,28 +109,25 @@ DIALECTS = (
         "GWAS-VCF",
         ("chrom pos ref alt qual filter format lp|es|ez",),
         _alleles("alt", "ref", z="ez", n="ss", n_cases="nc", info="si", error="filter"),
+        misleading="info",
         one_alt_only=True,
     ),
     Dialect(
         "catalog-harmonised",
         "GWAS Catalog, harmonised (hm_ columns)",
         ("hmeffectallele hmotherallele",),
-        _alleles(
-            "hmeffectallele",
-            "hmotherallele",
-            id="hmrsid hmvariantid",
-            locus="hmvariantid",
-            chrom="hmchrom",
-            pos="hmpos",
-            beta="hmbeta",
-            odds_ratio="hmoddsratio",
-            ci_lower="hmcilower",
-            ci_upper="hmciupper",
-            freq="hmeffectallelefrequency",
-            z="",
-            strand="",
-        ),
+        _HARMONISED,
+        closed=tuple(_HARMONISED),
         required="effect_allele",
+    ),
+    # "OR or BETA" does not say which it is, and the direction stands in free text.
+    Dialect(
+        "catalog-associations",
+        "GWAS Catalog, reported associations",
+        ("snps strongestsnpriskallele pvalue",),
+        {"id": "snps", "pos": "chrpos"},
+        several_variants=r".*([;,]| x ).*",
+        unsigned=True,
     ),
     Dialect(
         "gwas-ssf",
@@ -146,18 +169,21 @@ DIALECTS = (
         "BOLT-LMM",
         ("allele1 allele0 pboltlmm|pboltlmminf|plinreg",),
         _alleles("allele1", "allele0", p="pboltlmm pboltlmminf plinreg", chisq="", pos="bp"),
+        misleading="genpos",
     ),
     Dialect(
         "saige",
         "SAIGE",
         ("allele1 allele2 afallele2|acallele2", "allele1 allele2 tstat var|vart"),
-        _alleles("allele2", "allele1", freq="afallele2", z=""),
+        _alleles("allele2", "allele1", freq="afallele2"),
+        misleading="tstat",
     ),
     Dialect(
         "gemma",
         "GEMMA",
         ("rs allele1 allele0 pwald|plrt|pscore",),
         _alleles("allele1", "allele0", p="pwald plrt pscore", n="nobs n"),
+        misleading="nmiss",
     ),
     Dialect(
         "snptest",
@@ -353,7 +379,8 @@ DIALECTS = (
         "plink-meta",
         "PLINK 1.9 meta-analysis",
         ("snp n p pr q i",),
-        _alleles("a1", "a2", n=""),
+        _alleles("a1", "a2"),
+        misleading="n",
         analyses=(_analysis("p", "beta", odds_ratio="or"), _analysis("pr", "betar", odds_ratio="orr")),
     ),
     Dialect(

@@ -15,7 +15,7 @@ from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.records import Convention
 from pvw_stream.sumstats.text.compound import CompoundSource
 from pvw_stream.sumstats.text.headers import header_key
-from pvw_stream.sumstats.text.numbers import read_numbers
+from pvw_stream.sumstats.text.numbers import Kind, read_numbers
 from pvw_stream.sumstats.text.sources import Source, first_cells
 from pvw_stream.sumstats.text.strings import present_text
 
@@ -102,6 +102,10 @@ class ColumnFinder:
     def has(self, *any_of: str) -> bool:
         return any(role in self.columns for role in any_of)
 
+    def first(self, *any_of: str) -> str | None:
+        """Return the first of these roles that has a column."""
+        return next((role for role in any_of if role in self.columns), None)
+
     def is_off(self, *any_of: str) -> bool:
         return any(role in self.given and role not in self.columns for role in any_of)
 
@@ -143,8 +147,8 @@ class ColumnFinder:
         self.fetch([index])
         return self._first[index]
 
-    def numbers(self, index: int) -> Floats:
-        return read_numbers(self.head(index), "statistic", self.source.decimal_comma)[0]
+    def numbers(self, index: int, kind: Kind = "statistic") -> Floats:
+        return read_numbers(self.head(index), kind, self.source.decimal_comma)[0]
 
     def named(self, pattern: str) -> list[int]:
         found = [index for index, name in enumerate(self.header) if name and matches(pattern, name)]
@@ -153,6 +157,7 @@ class ColumnFinder:
     def search(self, role: str, patterns: Iterable[str], family: Family = NO_FAMILY) -> int | None:
         """Return the free column that matches the best pattern."""
         taken = {index for other, index in self.columns.items() if other not in roles.INSIDE_IDS}
+        taken.update(self.named(self.dialect.misleading) if self.dialect.misleading else ())
         for pattern in patterns:
             pattern = f"{re.escape(family[0])}(?:{pattern}){re.escape(family[1])}"
             found = [index for index in self.named(pattern) if index not in taken]
@@ -167,7 +172,7 @@ class ColumnFinder:
         return None
 
     def patterns(self, role: str) -> Iterable[str]:
-        return self.dialect.columns[role].split() if role in self.dialect.columns else SYNONYMS[role]
+        return self.dialect.patterns(role)
 
     def assign(self, role: str, patterns: Iterable[str] | None = None, family: Family = NO_FAMILY) -> bool:
         if role not in self.given and role not in self.columns:

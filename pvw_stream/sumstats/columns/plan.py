@@ -14,13 +14,13 @@ from pvw_stream.sumstats.columns.dialects import DIALECTS, GENERIC, Dialect, dia
 from pvw_stream.sumstats.columns.filters import choose_filters
 from pvw_stream.sumstats.columns.finder import NO_FAMILY, ColumnFinder, Plan
 from pvw_stream.sumstats.columns.metadata import build_in
-from pvw_stream.sumstats.columns.roles import N_ROLES, PAIR_ROLES, SYNONYMS, matches
+from pvw_stream.sumstats.columns.roles import PAIR_ROLES, SYNONYMS, matches
 from pvw_stream.sumstats.columns.scales import settle_percentages
+from pvw_stream.sumstats.columns.sizes import choose_sample_size
 from pvw_stream.sumstats.columns.statistics import choose_statistics
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.records import Convention
-from pvw_stream.sumstats.text.headers import header_key, says_percent
-from pvw_stream.sumstats.text.numbers import POINT_OR_GROUP, read_numbers
+from pvw_stream.sumstats.text.headers import header_key
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.strings import like
 
@@ -166,15 +166,26 @@ class _Planner(ColumnFinder):
             other = self.has("other_allele") and matches(usual, self.name("other_allele"))
             if other or not matches(usual, self.name("effect_allele")):
                 patterns = [roles.EFFECT_FREQ]
-        if "freq" not in self.dialect.columns:
-            if not is_effect_or_absent(roles.FIRST_ALLELE):
-                patterns = [pattern for pattern in patterns if pattern != roles.FIRST_FREQ]
-            if not is_effect_or_absent(SYNONYMS["alt"][0]):
-                patterns = [pattern for pattern in patterns if pattern != roles.ALT_FREQ]
+        if not is_effect_or_absent(roles.FIRST_ALLELE):
+            patterns = [pattern for pattern in patterns if pattern != roles.FIRST_FREQ]
+        if not is_effect_or_absent(SYNONYMS["alt"][0]):
+            patterns = [pattern for pattern in patterns if pattern != roles.ALT_FREQ]
         self.assign("freq", [*patterns, *map(roles.in_percent, patterns)])
+
+    def bare_positions(self) -> None:
+        """Take as the position a locus column, such as CHR_POS, of bare numbers beside a chromosome."""
+        if self.has("locus") or "pos" in self.given or self.named("|".join(self.patterns("pos"))):
+            return
+        column = self.search("locus", SYNONYMS["locus"][:1])
+        if column is None or not (self.has("chrom") or self.named("|".join(self.patterns("chrom")))):
+            return
+        cells = self.head(column)
+        if 2 * np.count_nonzero(self.numbers(column, "count") >= 0) > len(cells) - cells.null_count:
+            self.columns["pos"] = column
 
     def positions(self) -> None:
         self.assign_own("id")
+        self.bare_positions()
         locus_is_given = self.has("locus")
         if not locus_is_given:
             self.assign_own("chrom")
@@ -182,7 +193,7 @@ class _Planner(ColumnFinder):
         if self.has("pos") and "pos" not in self.given:
             self.assign("end")
         if self.has("pos") and header_key(self.name("pos")) == "genpos" and "pos" not in self.given:
-            values = read_numbers(self.head(self.columns["pos"]), "count", self.source.decimal_comma)[0]
+            values = self.numbers(self.columns["pos"], "count")
             if (values[np.isfinite(values)] % 1 != 0).any():  # a genetic distance
                 del self.columns["pos"]
         plan, in_columns = self.plan, self.has("chrom") and self.has("pos")
@@ -224,7 +235,7 @@ class _Planner(ColumnFinder):
             plan.convention = Convention("ALT", "the last in each id (REF:ALT)", remedy)
         placed = ~np.isnan(locus.pos)
         if self.has("pos"):
-            stated = read_numbers(self.head(self.columns["pos"]), "count", self.source.decimal_comma)[0]
+            stated = self.numbers(self.columns["pos"], "count")
             if np.mean(np.abs(stated - locus.pos)[placed] > 1) > 0.5:
                 plan.notices.append(
                     f"The ids hold other positions than {self.name('pos')}, perhaps of another build. "
@@ -232,39 +243,6 @@ class _Planner(ColumnFinder):
                 )
                 return
         plan.build = build_in(ids[int(np.argmax(placed))].as_py())
-
-    def sample_size(self) -> None:
-        """Choose the columns of sample sizes. One that the user names is not overruled by another."""
-        self.plan.n_as_given = "n" in self.given
-        own = {role for role in N_ROLES if self.has(role)}
-        if self.has("n_cases", "n_controls"):
-            for role in ("n_cases", "n_controls", "n"):
-                self.assign(role)
-        elif not self.has(*N_ROLES) and "n" not in self.given:
-            for role in N_ROLES:
-                self.assign(role)
-        if self.has("n") and "n" not in self.given and says_percent(self.name("n")):
-            del self.columns["n"]
-        for role in ("n_cases", "n_controls"):
-            if self.has(role) and role not in self.given and not self.may_count_people(self.columns[role]):
-                del self.columns[role]
-        borrowed = [role for role in N_ROLES if self.has(role) and role not in own]
-        if self.has_rival and borrowed and not {"n_cases", "n_controls"} <= own and self.options.n is None:
-            names = ", ".join(map(self.name, borrowed))
-            self.plan.notices.append(
-                f"The sample size is read from {names}, which may be that of the file's other analysis. "
-                f"{self.options.flag('n')} replaces it."
-            )
-
-    def may_count_people(self, column: int) -> bool:
-        """Return whether a column called Cases may count them, and holds no shares or genotypes."""
-        if says_percent(self.header[column]):
-            return False
-        cells = self.head(column)
-        values, unreadable = read_numbers(cells, "count", self.source.decimal_comma)
-        is_share = (values > 0) & (values < 100) & (np.floor(values) < values)
-        misfits = unreadable | (is_share & ~like(cells, POINT_OR_GROUP))
-        return bool(2 * misfits.sum() <= len(cells) - cells.null_count)
 
 
 def given_columns(options: ReadOptions) -> dict[str, str]:
@@ -288,7 +266,7 @@ def make_plan(source: Source, options: ReadOptions, given: dict[str, str]) -> Pl
     planner.pairs_as_one_allele()
     planner.frequency()
     planner.positions()
-    planner.sample_size()
+    choose_sample_size(planner)
     planner.assign("strand")
     choose_filters(planner)
     settle_percentages(planner)

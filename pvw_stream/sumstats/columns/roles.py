@@ -1,14 +1,22 @@
 """What a column can be for, and the header names that say so in any dialect."""
 
 import re
+from collections.abc import Mapping
+
+import numpy as np
 
 from pvw_stream.errors import OptionError
 from pvw_stream.quantities import LN_10
+from pvw_stream.runtime.chunks import Floats
 from pvw_stream.sumstats.text.headers import ID_NAMES, INTERVAL, header_key
 
 _P = "p(?:val(?:ue)?)?"
 _BUILD = "(?:hg1[89]|hg38|b3[678]|grch3[678]|build3[678]|ncbi36)"
-_COUNT = "n|num|no|nr|number|total|ntotal|totaln|count|ct|size|samplesize"
+_COUNT = (
+    "n|num|no|nr|number|total|ntotal|totaln|count|ct|size|samplesize"
+    "|ns|n?obs(?:ct)?|(?:n|num)?samples?|nind(?:iv)?"
+)
+_N_EFF = "neff|neffective|eff(?:ective)?(?:n|samplesize)|effectivesize|samplesizeeff(?:ective)?"
 
 
 def _counts_of(people: str) -> str:
@@ -48,8 +56,10 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "other_effect": (),  # a pair in one column, with the effect allele second
     "strand": ("strand",),
     "p": (f"{_P}|pvalues|pvals|gwasp|p1df", f"{_P}(?:association|assoc|meta)|metap|pwald|waldp"),
-    "neg_log10_p": (f"(?:neg|minus|m|n)?log(?:10)?{_P}|lp|{_P}(?:neg|m)?log10",),
+    "neg_log10_p": (f"(?:neg|minus|m|n)?log(?:10)?{_P}|lp|{_P}(?:neg|m)?log10|{_P}mlog",),
     "log10_p": (),
+    "p_mantissa": (f"{_P}(?:mantissa|mant|significand)|mantissa{_P}", "mantissa"),
+    "p_exponent": (f"{_P}(?:exponent|expo?|power)|exponent{_P}", "exponent"),  # of 10
     "ln_p": (f"ln{_P}",),
     "beta": (
         "beta|b|effect|effectsize|es|estimate|logor|lnor|logodds|logoddsratio",
@@ -81,9 +91,10 @@ SYNONYMS: dict[str, tuple[str, ...]] = {
     "n": (
         "n|samplesize|nsamples|nsample|ntotal|totaln|totalsamplesize|ntot|nanalyzed|nanalysed",
         "nmiss|obsct|nobs|ncompletesamples|ninformative|nrsamples",
+        "numsamples",
     ),
-    "n_eff": ("neff|neffective|effectiven|effectivesamplesize",),
-    "n_eff_half": ("neffhalf|neffdiv2",),
+    "n_eff": (_N_EFF, f"(?:total|tot|sum)(?:{_N_EFF})|(?:{_N_EFF})(?:total|tot|sum)"),
+    "n_eff_half": (f"(?:{_N_EFF})(?:half|div2)|half(?:{_N_EFF})",),
     "n_cases": (
         "ncases?|ncas|nca|numcases|casesn|casen|casestotal|totalcases|casect|cases",
         _counts_of("cases?|cas|affecteds?|aff"),
@@ -116,13 +127,15 @@ EFFECT_FREQ, FIRST_FREQ, ALT_FREQ, _ = SYNONYMS["freq"]
 FIRST_ALLELE = "a1|allele1|al1"
 SECOND_ALLELE = ("a2|allele2|al2", "a0|allele0")
 
-P_ROLES = ("p", "neg_log10_p", "log10_p", "ln_p")
-TO_LOG_P = {"neg_log10_p": -LN_10, "log10_p": LN_10, "ln_p": 1.0}
+P_ROLES = ("p", "neg_log10_p", "log10_p", "ln_p", "p_mantissa")
+_TO_LOG_P = {"neg_log10_p": -LN_10, "log10_p": LN_10, "ln_p": 1.0}
 SIGN_ROLES = ("beta", "odds_ratio", "z", "sign")
-STATISTIC_ROLES = (*P_ROLES, *SIGN_ROLES, "chisq", "ci_lower", "ci_upper")  # what holds a row's own result
+# What holds a row's own result.
+STATISTIC_ROLES = (*P_ROLES, "p_exponent", *SIGN_ROLES, "chisq", "ci_lower", "ci_upper")
 PAIR_ROLES = ("alleles", "other_effect")
 INSIDE_IDS = ("locus", *PAIR_ROLES)  # these can share a column with the id
 N_ROLES = ("n", "n_eff", "n_eff_half", "n_cases", "n_controls")
+STATED_SIZES = {"n_eff": 1, "n_eff_half": 2}  # and the factor that gives the effective size
 # The roles whose columns share a prefix or suffix in files of several analyses, such as beta_EUR.
 FAMILY_ROLES = (*P_ROLES, *SIGN_ROLES, "se", "chisq", "freq", *N_ROLES)
 # Roles that are read as another one. The plan notes which was meant.
@@ -131,7 +144,7 @@ Z_95 = 1.959964
 # Words that mark a p-value as something other than the test of association.
 OTHER_TESTS = re.compile(
     r".*het|het.*|cochran.*|woolf|breslow.*|homog.*|i2|isq|q|qtest|hwe?|hardy|miss.*|diff|batch|na|nospa|origin"
-    r"|fdr|bh|bonf.*|holm|adj.*|perm|threshold|int|interaction|gxe|dom|rec|gen"
+    r"|fdr|bh|bonf.*|holm|adj.*|perm|threshold|int|interaction|gxe|dom|rec|gen|exponent"
 )
 # Words in the name of a column that may be of this kind.
 _HINTS = {
@@ -154,6 +167,16 @@ _OFF = ("", "none", "-", "off")
 
 def matches(pattern: str, name: str) -> bool:
     return re.fullmatch(pattern, header_key(name)) is not None
+
+
+def log_p_from(role: str, values: Mapping[str, Floats]) -> Floats:
+    """Return the natural log of p by one of P_ROLES. `values` has the numbers of each role."""
+    with np.errstate(all="ignore"):
+        if role == "p":
+            return np.log(values["p"])
+        if role == "p_mantissa":
+            return np.log(values[role]) + values["p_exponent"] * LN_10
+    return values[role] * _TO_LOG_P[role]
 
 
 def in_percent(pattern: str) -> str:

@@ -57,7 +57,7 @@ def vote_on_scale(log_ratio: Floats, se: Floats, expected: Floats) -> ScaleVotes
 def _expected_errors(finder: ColumnFinder, log_ratio: Floats) -> Floats:
     """Return the SE of each log ratio by the file's interval, or else by its p or z. NaN if none tells."""
     expected = np.full(len(log_ratio), np.nan)
-    p_role = next((role for role in P_ROLES if finder.has(role)), None)
+    p_role = finder.first(*P_ROLES)
     if p_role or finder.has("z"):
         if p_role:
             sizes = sizes_of_p(finder, p_role, finder.columns[p_role], rows=None)

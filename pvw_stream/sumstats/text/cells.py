@@ -1,8 +1,7 @@
 """Cutting a block of lines into columns.
 
-A regular block is cut directly, and Arrow's CSV reader takes any other as it is. Only if that fails are the
-numbers read as text, and only if lines are ragged, blank or comments are they mended first. All give the same
-cells.
+Arrow's CSV reader takes the block as it is. Only if that fails are the numbers read as text, and only if
+lines are ragged, blank or comments are they mended first. All give the same cells.
 """
 
 import re
@@ -19,15 +18,15 @@ from pyarrow import csv
 
 from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.sumstats.text.layout import BLANKS, COMMENT, Layout
-from pvw_stream.sumstats.text.regular import NULL_NUMBERS, split_regular
 from pvw_stream.sumstats.text.streams import Progress, TextFile
-from pvw_stream.sumstats.text.strings import characters, flags, offsets, trimmed
+from pvw_stream.sumstats.text.strings import MISSING, characters, flags, offsets, trimmed
 
 Columns = dict[int, pa.Array]
 # What a row with too few cells is: broken; broken unless it has one cell; or a row with empty cells.
 ShortRows = Literal["broken", "lone_cell", "padded"]
 
 LISTED = 10  # broken lines kept for messages
+_NULL_NUMBERS = [*MISSING, "nan"]
 _NEWLINE, _SPACE, _QUOTE = b'\n "'
 _MAX_PADDING_BYTES = 16 << 20  # per block: beyond it, short rows are broken ones
 _PIECE_BYTES = 1 << 18
@@ -114,7 +113,7 @@ def _parse(text: bytes | memoryview, layout: Layout, texts: Iterable[int], numbe
             check_utf8=False,
             column_types=types,
             include_columns=list(types),
-            null_values=NULL_NUMBERS,
+            null_values=_NULL_NUMBERS,
             decimal_point="," if layout.decimal_comma else ".",
         ),
     )
@@ -244,15 +243,12 @@ def split_block(
     """Return the columns `texts` as strings, and `numbers` as doubles if they all are, else as strings."""
     if layout.separator == BLANKS:
         block = squeeze(block)
-    regular = (
-        None if layout.decimal_comma else split_regular(block, layout.delimiter, layout.width, texts, numbers)
-    )
-    lines = regular[0] if regular else _lines(block)
+    lines = _lines(block)
     # An open quote swallows the next line, which the count of rows shows, unless it is on the last.
-    closed = regular or b'"' not in block or _count_cells(lines[-1:], layout.delimiter)[0][0]
+    closed = b'"' not in block or _count_cells(lines[-1:], layout.delimiter)[0][0]
     if len(lines) and closed and _ends_as_usual(lines, layout):
         with suppress(pa.ArrowInvalid):
-            columns = regular[1] if regular else _parse_somehow(block, layout, texts, numbers)
+            columns = _parse_somehow(block, layout, texts, numbers)
             row_per_line = all(len(column) == len(lines) for column in columns.values())
             if row_per_line and not _has_other_lines(block, lines, columns, layout):
                 return _TextCells(columns, np.arange(len(lines)), len(lines), lines, layout)

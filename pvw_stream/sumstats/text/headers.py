@@ -6,7 +6,7 @@ from functools import lru_cache
 ID_NAMES = (
     *("rsid", "rs_id", "rsids", "rs_number", "rsnumber", "rs", "snp", "snpid", "snp_id", "snp_name"),
     *("markername", "marker_name", "marker", "markerid", "marker_id", "variant_id", "variantid", "variant"),
-    *("varid", "id", "cptid", "uniqid", "predictor"),
+    *("varid", "id", "cptid", "uniqid", "predictor", "snps"),
 )
 
 INTERVAL = (

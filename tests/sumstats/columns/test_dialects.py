@@ -516,7 +516,8 @@ def test_roles_can_be_switched_off(tabbed):
     ("options", "error", "message"),
     [
         ({"format": "excel"}, OptionError, "--format: 'excel' is not a format.*regenie"),
-        ({"format": "snptest"}, InputError, "no column of p-values"),
+        ({"format": "snptest"}, InputError, "effect allele column of --format snptest is missing"),
+        ({"column": {"p": "none"}}, InputError, "no column of p-values"),
         ({"format": "regenie"}, InputError, "effect allele column of --format regenie is missing"),
         ({"column": {"colour": "P"}}, OptionError, "'colour' is not a role"),
         ({"column": {"p": "Q"}}, InputError, "no column Q.*The header has: SNP, A1, P"),
