@@ -38,6 +38,7 @@ PRIOR_SPREAD, CURRENT_SPREAD, CORRELATION = np.transpose(
 _PSEUDO_COUNTS = np.full(len(CORRELATION), 1 / len(CORRELATION))
 _BORROWED = 20.0  # how many variants a model is worth as the prior of another
 _ROUNDS = 15
+LEAST_LOG_DENSITY = -45  # keeps products clear of subnormal numbers, which are slow
 
 
 def bin_of(size: Floats) -> Ints:
@@ -46,22 +47,41 @@ def bin_of(size: Floats) -> Ints:
     return bins
 
 
+class Components:
+    """Centred bivariate normals, each given by the spreads of the two true mean z and their correlation."""
+
+    def __init__(self, prior_spread: Floats, current_spread: Floats, correlation: Floats) -> None:
+        self._prior_variance, self._current_variance = 1 + prior_spread**2, 1 + current_spread**2
+        # Given z₀, z is normal with mean slope · z₀ and the variance `residual`, of which 1 is noise.
+        self.slope = correlation * prior_spread * current_spread / self._prior_variance
+        self.residual = self._current_variance - self.slope**2 * self._prior_variance
+
+    def log_densities(self, prior_z: Floats, z: Floats) -> Floats:
+        """Return the log density of each pair, but for a constant. The components are on the last axis."""
+        common = prior_z**2 / self._prior_variance + np.log(self._prior_variance * self.residual)
+        logs: Floats = -0.5 * (common + (z - self.slope * prior_z) ** 2 / self.residual)
+        return logs
+
+    def start(self) -> Floats:
+        """Return the proportions from which a fit starts."""
+        start = 1 / (self._prior_variance * self._current_variance)
+        start[0] = start.sum()  # half of it on no signal at all
+        return start
+
+
+_COMPONENTS = Components(PRIOR_SPREAD, CURRENT_SPREAD, CORRELATION)
+
+
 @cache
 def _densities() -> tuple[NDArray[np.float32], Floats]:
     """Return each component's density in each cell over the cell's largest, and the log of that largest."""
-    prior_variance, current_variance = 1 + PRIOR_SPREAD**2, 1 + CURRENT_SPREAD**2
-    slope = CORRELATION * PRIOR_SPREAD * CURRENT_SPREAD / prior_variance
-    residual = current_variance - slope**2 * prior_variance
     scaled = np.empty((*HISTOGRAM_SHAPE, len(CORRELATION)), np.float32)
     log_largest = np.empty(HISTOGRAM_SHAPE)
     for row, z0 in enumerate(CENTRES):
-        common = z0**2 / prior_variance + np.log(prior_variance * residual)
-        along = -0.5 * (common + (CENTRES[:, None] - slope * z0) ** 2 / residual)
-        against = -0.5 * (common + (CENTRES[:, None] + slope * z0) ** 2 / residual)
+        along, against = (_COMPONENTS.log_densities(z0, sign * CENTRES[:, None]) for sign in (1, -1))
         logs = np.stack([along, against, np.logaddexp(along, against) - np.log(2)])
         log_largest[row] = logs.max(axis=-1)
-        # The floor keeps products clear of subnormal numbers, which are slow.
-        scaled[row] = np.exp(np.maximum(logs - log_largest[row, ..., None], -45))
+        scaled[row] = np.exp(np.maximum(logs - log_largest[row, ..., None], LEAST_LOG_DENSITY))
     return scaled, log_largest
 
 
@@ -72,8 +92,7 @@ class Mixture:
     @classmethod
     def fit(cls, histogram: Ints) -> "Mixture":
         """Return the mixture that best explains a histogram."""
-        start = 1 / ((1 + PRIOR_SPREAD**2) * (1 + CURRENT_SPREAD**2))
-        start[0] = start.sum()  # half of it on no signal at all
+        start = _COMPONENTS.start()
         occupied = histogram > 0
         return cls(maximise(_densities()[0][occupied], histogram[occupied], start, _PSEUDO_COUNTS))
 

@@ -26,12 +26,8 @@ _BETWEEN = [
 PRIOR_SPREAD, CURRENT_SPREAD, CORRELATION = np.hstack(
     [[mixture.PRIOR_SPREAD, mixture.CURRENT_SPREAD, mixture.CORRELATION], np.transpose(_BETWEEN)]
 )
-# In one component, the mean of z given the prior's z₀ is normal, with mean _SLOPE · z₀ and this _VARIANCE.
-_PRIOR_VARIANCE = 1 + PRIOR_SPREAD**2
-_SLOPE = CORRELATION * PRIOR_SPREAD * CURRENT_SPREAD / _PRIOR_VARIANCE
-_VARIANCE = CURRENT_SPREAD**2 - _SLOPE**2 * _PRIOR_VARIANCE
+_COMPONENTS = mixture.Components(PRIOR_SPREAD, CURRENT_SPREAD, CORRELATION)
 
-_LEAST_LOG_DENSITY = -45  # keeps products clear of subnormal numbers, which are slow
 _ROWS_AT_ONCE = 256  # each takes a number for every component and sign
 
 # A z is coded by its sign and its bin, with one more bin for NaN. This runs over every variant, so it is done
@@ -98,9 +94,7 @@ def _log_densities(pairs: Pairs) -> tuple[Floats, Floats]:
     """
     other_sign = np.where(pairs.signed, pairs.prior_z, -pairs.prior_z)
     prior_z, z = np.column_stack([pairs.prior_z, other_sign])[:, :, None], pairs.z[:, None, None]
-    centre = _SLOPE * prior_z
-    squares = prior_z**2 / _PRIOR_VARIANCE + (z - centre) ** 2 / (1 + _VARIANCE)
-    return -0.5 * (squares + np.log(_PRIOR_VARIANCE * (1 + _VARIANCE))), centre
+    return _COMPONENTS.log_densities(prior_z, z), _COMPONENTS.slope * prior_z
 
 
 @dataclass(frozen=True)
@@ -113,20 +107,19 @@ class EffectMixture:
         prior_bin, relation, current_bin = np.nonzero(histogram)
         z = np.where(relation == mixture.AGAINST, -1, 1) * CENTRES[current_bin]
         cells = Pairs(z, CENTRES[prior_bin], relation != mixture.UNSIGNED)
-        density = np.empty((len(z), len(_SLOPE)), np.float32)
+        density = np.empty((len(z), len(CORRELATION)), np.float32)
         for rows in _blocks(len(z)):
             logs, _ = _log_densities(cells.take(rows))
             logs -= logs.max(axis=(1, 2), keepdims=True)
-            density[rows] = np.exp(np.maximum(logs, _LEAST_LOG_DENSITY)).sum(axis=1)
-        start = 1 / (_PRIOR_VARIANCE * (1 + CURRENT_SPREAD**2))
-        start[0] = start.sum()  # half of it on no signal at all
+            density[rows] = np.exp(np.maximum(logs, mixture.LEAST_LOG_DENSITY)).sum(axis=1)
+        start = _COMPONENTS.start()
         pseudo_counts = np.full(len(start), 1 / len(start))
         return cls(mixture.maximise(density, histogram[histogram > 0], start, pseudo_counts))
 
     def posterior(self, pairs: Pairs) -> Posterior:
         """Return the posterior given each pair's own z-scores, not their bins, so they may be of any size."""
         found = Posterior(np.empty(len(pairs.z)), np.empty(len(pairs.z)))
-        kept = _VARIANCE / (1 + _VARIANCE)  # of z's distance from the centre; also the posterior variance
+        kept = 1 - 1 / _COMPONENTS.residual  # of z's distance from the centre; also the posterior variance
         for rows in _blocks(len(pairs.z)):
             logs, centre = _log_densities(pairs.take(rows))
             shares = softmax(logs + np.log(self.proportions), axis=(1, 2))
