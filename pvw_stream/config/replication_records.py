@@ -5,24 +5,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pvw_stream.inference.counts import Replicated
-from pvw_stream.join.records import Lift
+from pvw_stream.join.records import Lift, Resemblance
 from pvw_stream.schemas import MATCHED
 from pvw_stream.sumstats.records import StudyRecord
 
 # What the power was worked out from, or why it could not be.
 PowerBasis = Literal[
-    "standard errors", "sample sizes", "no signs", "no sizes", "no shrunk effects", "scales differ"
+    "standard errors",
+    "sample sizes",
+    "no signs",
+    "no sizes",
+    "no shrunk effects",
+    "scales differ",
+    "effects differ",
 ]
-
-
-@dataclass(frozen=True)
-class Resemblance:
-    """What their z-scores say of two studies that should be independent."""
-
-    is_same: bool
-    implied_overlap: float | None = None  # the null correlation that would explain the null-looking pairs
-    least_overlap: float = 0.0  # its size, less what noise could give
-    overlap_from_signal: float = 0.0  # the most that shared signal could feign
 
 
 @dataclass(frozen=True)
@@ -34,6 +30,7 @@ class ReplicationCounts:
     other: Replicated  # found with and without weights
     bonferroni_p: float  # 0.05 over all that were found
     power_basis: PowerBasis
+    scales_unchecked: bool = False  # power rests on standard errors, with no sample sizes to check them by
 
     @property
     def groups(self) -> dict[str, Replicated]:

@@ -43,3 +43,10 @@ class Replicated:
     bonferroni: int  # likewise
     opposed: int | None  # p < 0.05 and the opposite sign
     expected: Expected | None
+    failed_without_sign: int = 0  # with p ≥ 0.05 in signed studies, so that no sign could have saved them
+    rounded_to_zero: int = 0  # of those without a sign: the effect is written as 0, or the ratio as 1
+
+    @property
+    def judged(self) -> int:
+        """How many have either replicated or failed."""
+        return self.found if self.same_sign is None else self.with_sign + self.failed_without_sign

@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.inference.normal import size_from_log_p
-from pvw_stream.join import overlap
 from pvw_stream.join.outcomes import Outcomes, Partners
 from pvw_stream.join.pairing import Relation, by_frequency, is_palindromic
+from pvw_stream.join.resemblance import PairTally
 from pvw_stream.join.staged import Staged
 from pvw_stream.join.strands import UNSIGNED, StrandRule
 from pvw_stream.runtime.arrow_tables import nullable
@@ -51,11 +51,8 @@ class Tally:
     frequencies: Ints = field(default_factory=lambda: np.zeros(2, np.int64))  # that agree, and disagree
     strong_signs: Ints = field(default_factory=lambda: np.zeros(2, np.int64))
     no_prior_n: int = 0
-    equal_z: int = 0
-    equal_n: int = 0
-    null_looking: Ints = field(default_factory=lambda: np.zeros(2, np.int64))  # matched rows, in each study
     matches: Ints = field(default_factory=lambda: np.zeros(len(MATCHES), np.int64))
-    moments: Floats = field(default_factory=lambda: np.zeros((2, 6)))  # of signed z, and of |z| without signs
+    pairs: PairTally = field(default_factory=PairTally)
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(**{name: value + getattr(other, name) for name, value in vars(self).items()})
@@ -106,30 +103,19 @@ class Aligner:
         return Aligned(found, match, vote, self.strands.may_be_inverted(found))
 
     def finish(
-        self, *, z: Floats, log_p: Floats, n: Floats, prior_z: Floats, prior_n: Floats, match: Ints
+        self, *, z: Floats, log_p: Floats, prior_z: Floats, prior_n: Floats, match: Ints
     ) -> tuple[dict[str, pa.Array], Tally]:
         """Return the prior's columns for a chunk of the joined table, and how they compare with z."""
-        matched, signed, unsigned = match <= UNSIGNED, match < UNSIGNED, match == UNSIGNED
-        no_prior_n, no_sign = np.isnan(prior_n) & matched, np.isnan(z)
-        size, prior_size = np.abs(z), np.abs(prior_z)
-        size[no_sign] = size_from_log_p(log_p[no_sign])
-        null, prior_null = (size < overlap.NULL_LIMIT) & matched, prior_size < overlap.NULL_LIMIT
-        of_signs, of_sizes = (np.flatnonzero(null & prior_null & which) for which in (signed, unsigned))
-        strong = np.flatnonzero((size > STRONG) & (prior_size > STRONG) & signed)
+        signed, no_prior_n = match < UNSIGNED, np.isnan(prior_n) & (match <= UNSIGNED)
+        z, no_sign = z.copy(), ~(np.abs(z) > 0)
+        z[no_sign] = size_from_log_p(log_p[no_sign])
+        strong = np.flatnonzero((np.abs(z) > STRONG) & (np.abs(prior_z) > STRONG) & signed)
         agree = _count(z[strong] * prior_z[strong] > 0)
         tally = Tally(
             strong_signs=np.array([agree, len(strong) - agree]),
             no_prior_n=_count(no_prior_n),
-            equal_z=_count(np.abs(size - prior_size) <= 1e-5 * size),
-            equal_n=_count(matched & ((n == prior_n) | np.isnan(n) | no_prior_n)),
-            null_looking=np.array([_count(null), _count(prior_null)]),
             matches=np.array([_count(match == number) for number in range(len(MATCHES))]),
-            moments=np.array(
-                [
-                    overlap.sums(z.take(of_signs), prior_z.take(of_signs)),
-                    overlap.sums(size.take(of_sizes), prior_z.take(of_sizes)),
-                ]
-            ),
+            pairs=PairTally.of(z, prior_z, signed),
         )
         columns = {
             "prior_z": nullable(prior_z),

@@ -133,7 +133,7 @@ class Assembly:
         index, table = numbered[0], numbered[1].combine_chunks()
         coordinate, z, log_p, n = (numbers(table[name]) for name in ("coordinate", "z", "log_p", "n"))
         of_prior = {name: numbers(table[name]) for name in ("prior_z", "prior_n", "match")}
-        prior_columns, tally = self._aligners[0].finish(z=z, log_p=log_p, n=n, **of_prior)
+        prior_columns, tally = self._aligners[0].finish(z=z, log_p=log_p, **of_prior)
         if len(self._aligners) > 1:
             moves = np.empty(len(table), _MOVE)
             moves["row"], moves["to"] = (

@@ -4,7 +4,6 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 from pvw_stream.errors import InputError
-from pvw_stream.join import overlap
 from pvw_stream.join.align import Aligner, Tally
 from pvw_stream.join.choice import Choice
 from pvw_stream.join.diagnosis import little_matched
@@ -12,8 +11,6 @@ from pvw_stream.join.records import Lift, Matching, Prior, Votes
 from pvw_stream.join.staged import UNLIFTED
 from pvw_stream.schemas import MATCHED, MATCHES
 from pvw_stream.sumstats.records import FilledSizes, StudyRecord
-
-_TOO_MANY_TO_COINCIDE = 20
 
 
 @dataclass(frozen=True)
@@ -53,21 +50,16 @@ def describe_prior(current: StudyRecord, variants: int, prior: MatchedPrior, rep
     if not matched:
         cause = " outside --exclude." if tally.left_out else f". {prior.diagnosis}"
         raise InputError(f"{names} have no variant in common{cause}")
-    signed = bool(tally.moments[0, 0] >= tally.moments[1, 0])
-    moments = tally.moments[0 if signed else 1]
-    correlation = overlap.correlation(moments)
-    many = matched >= _TOO_MANY_TO_COINCIDE or tally.equal_n == matched > 2
-    rounded_copy = moments[0] >= _TOO_MANY_TO_COINCIDE and abs(correlation or 0) > 0.999
-    if rounded_copy or (many and tally.equal_z >= 0.99 * matched):
+    pairs = tally.pairs
+    if pairs.is_same():
         evidence = prior.choice.builds_differ
         also = f" They are also on different genome builds ({evidence})." if evidence else ""
         raise InputError(
             f"{names} hold the same z-scores, so they are the same study. Weights must not depend on the "
             f"current p-values, so the prior has to be another study.{also}"
         )
-    if prior.study.cut_to_top_hits:  # what is left of its null-looking z-scores says nothing
-        correlation = None
-    implied = overlap.untruncated if signed else overlap.from_sizes
+    # What is left of the null-looking z-scores of a study that is cut to its top hits says nothing.
+    correlation = None if prior.study.cut_to_top_hits else pairs.correlation
     fates = prior_fates(prior.aligner.outcomes.counts.prior_fates, tally, matched)
     study = after_join(prior.study, fates, tally.no_prior_n, prior.aligner.typical_n)
     matching = Matching(
@@ -81,16 +73,16 @@ def describe_prior(current: StudyRecord, variants: int, prior: MatchedPrior, rep
         strands_agree=prior.aligner.strands.strands_agree,
         may_be_inverted=tally.may_be_inverted,
         rows_without_key=prior.rows_without_key,
-        null_pairs=int(moments[0]),
-        null_pairs_signed=signed,
+        null_pairs=pairs.null_pairs,
+        null_pairs_signed=pairs.signed,
         null_correlation=correlation,
-        implied_overlap=None if correlation is None else implied(correlation),
+        implied_overlap=None if correlation is None else pairs.implied_overlap(correlation),
         matched_by={"id": tally.by_id, "position": matched - tally.by_id},
         contradicted=tally.contradicted,
         lift=prior.lift,
         frequencies=Votes(*tally.frequencies.tolist()),
         strong_signs=Votes(*tally.strong_signs.tolist()),
-        overlap_from_signal=overlap.most_from_signal(*tally.null_looking / matched),
+        overlap_from_signal=pairs.overlap_from_signal,
         diagnosis=prior.diagnosis if little_matched(matched, variants, study) else "",
         repeats_prior=repeats,
     )

@@ -9,6 +9,16 @@ from pvw_stream.sumstats.records import StudyRecord
 
 
 @dataclass(frozen=True)
+class Resemblance:
+    """What their z-scores say of two studies that should be independent."""
+
+    is_same: bool
+    implied_overlap: float | None = None  # the null correlation that would explain the null-looking pairs
+    least_overlap: float = 0.0  # its size, less what noise could give
+    overlap_from_signal: float = 0.0  # the most that shared signal could feign
+
+
+@dataclass(frozen=True)
 class Lift:
     """What a chain did with the prior's rows."""
 

@@ -58,6 +58,8 @@ def _table(summary: Summary, study: ReplicationStudy) -> PageTable:
         columns.append(("With a sign", True, [f"{group.with_sign:,}" for group in groups]))
     if study.signed:
         columns.append(_counted_column("Same sign", groups, "same_sign"))
+    if any(group.failed_without_sign for group in groups):
+        columns.append(("With a sign or p ≥ 0.05", True, [f"{group.judged:,}" for group in groups]))
     columns.append(_counted_column(f"p < 0.05{with_it}", groups, "nominal"))
     columns.append(_counted_column(f"p < {study.counts.bonferroni_p:.2g}{with_it}", groups, "bonferroni"))
     chance = (

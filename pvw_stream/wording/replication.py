@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Iterator
 
-from pvw_stream.config.replication_records import PowerBasis, ReplicationCounts, ReplicationStudy, Resemblance
+from pvw_stream.config.replication_records import PowerBasis, ReplicationCounts, ReplicationStudy
 from pvw_stream.config.summary import Summary
 from pvw_stream.inference.counts import Replicated
+from pvw_stream.join.records import Resemblance
 from pvw_stream.quantities import counted, file_name, first_few, shortened, span
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, about, notice, warning
@@ -27,6 +28,10 @@ _POWER: dict[PowerBasis, str] = {
     "scales differ": (
         "No count can be expected from power: the standard errors and the sample sizes disagree on how much "
         "more precise one study is. The effects are on different scales, or a size is not the effective one."
+    ),
+    "effects differ": (
+        "No count can be expected from power: the effects in the two studies differ more than twofold in "
+        "size. They are on different scales, or they do not replicate."
     ),
 }
 
@@ -100,6 +105,33 @@ def _count_warnings(study: ReplicationStudy, counts: ReplicationCounts, what: st
         )
 
 
+def _unchecked_scales(summary: Summary, study: ReplicationStudy) -> Message:
+    both = (summary.joined.current, study.study)
+    lacking = [each for each in both if not each.has.n] or both
+    return warning(
+        "the scale of its effects could not be checked against the current study's, which takes both sample "
+        "sizes. Expected counts would be wrong if, say, one has a linear model of a binary trait. "
+        f"Give the effective size with {' and '.join(each.flag('n') for each in lacking)}."
+    )
+
+
+def _without_sign(counts: ReplicationCounts, what: str) -> Iterator[Message]:
+    groups = counts.groups.values()
+    unsigned = sum(group.found - group.with_sign for group in groups)
+    if not unsigned:
+        return
+    rounded = sum(group.rounded_to_zero for group in groups)
+    causes = []
+    if rounded:
+        causes.append(f"the effect is rounded to 0, or the ratio to 1, for {counted(rounded, what)}")
+    if unsigned > rounded:
+        causes.append(f"no sign could be aligned for {counted(unsigned - rounded, what)}")
+    failed = sum(group.failed_without_sign for group in groups)
+    fates = {"as failed, since p ≥ 0.05": failed, "only as found": unsigned - failed}
+    told = ", and ".join(f"{count:,} {fate}" for fate, count in fates.items() if count)
+    yield notice(f"{', and '.join(causes)}. Without a sign to compare, pvw counts {told}.")
+
+
 def _notices(summary: Summary, study: ReplicationStudy, counts: ReplicationCounts) -> Iterator[Message]:
     if study.lift and study.lift.direction == "unused":
         yield notice("more positions agree without --replication-chain than with it, so it was not used.")
@@ -108,16 +140,13 @@ def _notices(summary: Summary, study: ReplicationStudy, counts: ReplicationCount
             f"{counted(study.doubtful_indels, 'indel')} matched with swapped alleles, and neither REF nor "
             "frequencies tell the insertion from the deletion there. Check any that was looked up."
         )
-    unsigned = sum(group.found - group.with_sign for group in counts.groups.values())
     if not study.signed:
         lacking = [lacks_direction(summary.joined.current), lacks_direction(study.study)]
         yield notice(
             " ".join(filter(None, [*lacking, "Replication is judged by p alone, and has no expected count."]))
         )
-    elif unsigned:
-        yield notice(
-            f"no sign could be aligned for {counted(unsigned, unit(summary))}, which count only as found."
-        )
+    else:
+        yield from _without_sign(counts, unit(summary))
     if study.signed and counts.found and not any(group.expected for group in counts.groups.values()):
         yield notice(about_power(counts))
 
@@ -130,6 +159,8 @@ def messages(summary: Summary) -> Iterator[Message]:
     yield from about(study.study, _independence(summary, study))
     yield from about(study.study, _matching_warnings(study))
     yield from about(study.study, _count_warnings(study, study.counts, unit(summary)))
+    if study.counts.scales_unchecked:
+        yield from about(study.study, [_unchecked_scales(summary, study)])
     yield from about(study.study, _notices(summary, study, study.counts))
 
 
@@ -157,7 +188,7 @@ def replication_line(summary: Summary) -> str:
     parts = []
     for name, group in shown_groups(summary, study.counts).items():
         if group.found:
-            compared = group.with_sign if study.signed else group.found
+            compared = group.judged
             expected = f" ({group.expected.nominal:,.1f} expected)" if group.expected else ""
             parts.append(f"{group.nominal:,}/{compared:,} {name}".rstrip() + expected)
     if not parts:
@@ -190,6 +221,8 @@ def describe_follow_up(summary: Summary, *, has_shrunk_effects: bool) -> list[st
     said.append(
         f"We counted two-sided p-values below 0.05 and below 0.05/{max(1, study.counts.found):,}, {sign}."
     )
+    if any(group.failed_without_sign for group in study.counts.groups.values()):
+        said.append("A look-up without a comparable sign was counted as a failure if its p was 0.05 or more.")
     if any(group.expected for group in study.counts.groups.values()):
         said.append(about_power(study.counts))
     return said

@@ -88,7 +88,12 @@ def _count(
             look_ups.take(of_group == number), bonferroni=bonferroni, signed=study.signed
         )
         counts[name] = replace(found, total=int(np.count_nonzero(findings.group == number)))
-    return ReplicationCounts(bonferroni_p=bonferroni, power_basis=looked.power_basis, **counts)
+    return ReplicationCounts(
+        bonferroni_p=bonferroni,
+        power_basis=looked.power_basis,
+        scales_unchecked=looked.scales_unchecked,
+        **counts,
+    )
 
 
 def _replicate(
@@ -96,8 +101,9 @@ def _replicate(
 ) -> tuple[pa.Table, ReplicationStudy]:
     """Write `look_ups`. Return the look-up's columns for each finding, and the record with its counts."""
     chosen = findings.looked_up
-    looked = LookedUp(chosen.hits, shrunk, folder.tables, view)
-    look_ups = looked.look_ups(by_lead=np.isin(chosen.hits.row, findings.leads.hits.row))
+    by_lead = np.isin(chosen.hits.row, findings.leads.hits.row)
+    looked = LookedUp(chosen.hits, shrunk, folder.tables, view, by_lead)
+    look_ups = looked.look_ups
     table = looked.columns(look_ups.power(NOMINAL))
     table = table.append_column("group", pa.array(GROUPS).take(findings.group[chosen.signal]))
     folder.write_table("look_ups", [table.select(LOOK_UPS.names)], LOOK_UPS)

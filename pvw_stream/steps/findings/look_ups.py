@@ -1,6 +1,6 @@
 """Look some hits up in the stored replication study, and work out what their power would have them show."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -62,22 +62,36 @@ class Effects:
         return np.where(self.se > 0, self.se, self.beta_per_z)
 
 
-def _precision_ratio(ours: Effects, theirs: Effects, signed: Bools) -> tuple[Floats, PowerBasis]:
-    """Return the mean z in the replication study for each unit of that in the current one, and its basis."""
+@dataclass(frozen=True)
+class _Precision:
+    """The mean z in the replication study for each unit of that in the current one, and what it rests on."""
+
+    ratio: Floats
+    basis: PowerBasis
+    scales_unchecked: bool = False
+
+
+def _filled(ratio: Floats) -> Floats:
+    """Return the ratios with their median for each that is unknown, as where an effect is rounded to 0."""
+    return np.where(np.isfinite(ratio), ratio, np.median(ratio[np.isfinite(ratio)]))
+
+
+def _precision(ours: Effects, theirs: Effects, signed: Bools) -> _Precision:
     nothing = np.full(len(signed), np.nan)
     if not signed.any():
-        return nothing, "no signs"
+        return _Precision(nothing, "no signs")
     with np.errstate(divide="ignore", invalid="ignore"):
         by_errors, by_sizes = ours.beta_per_z / theirs.error, np.sqrt(theirs.n / ours.n)
         disagreement = np.log(by_errors / by_sizes)
     disagreement = disagreement[np.isfinite(disagreement)]
     if len(disagreement) and abs(np.median(disagreement)) > np.log(_SAME_SCALE):
-        return nothing, "scales differ"
+        return _Precision(nothing, "scales differ")
     if np.isfinite(by_errors[signed]).any():
-        return np.where(np.isfinite(by_errors), by_errors, by_sizes), "standard errors"
+        ratio = _filled(np.where(np.isfinite(by_errors), by_errors, by_sizes))
+        return _Precision(ratio, "standard errors", scales_unchecked=not len(disagreement))
     if np.isfinite(by_sizes[signed]).any():
-        return by_sizes, "sample sizes"
-    return nothing, "no sizes"
+        return _Precision(_filled(by_sizes), "sample sizes")
+    return _Precision(nothing, "no sizes")
 
 
 def _names(hits: HitRows) -> pa.Array:
@@ -90,26 +104,32 @@ def _names(hits: HitRows) -> pa.Array:
 class LookedUp:
     """Some hits in both studies. `shrunk` is their posterior in the current one."""
 
-    def __init__(self, hits: HitRows, shrunk: Posterior, tables: Tables, view: VariantsView) -> None:
+    def __init__(
+        self, hits: HitRows, shrunk: Posterior, tables: Tables, view: VariantsView, by_lead: Bools
+    ) -> None:
         stored = stored_replication(tables, hits.row)
         self._hits, self._shrunk = hits, shrunk
-        self._ours, self._theirs = Effects.of_hits(hits, view), Effects.of_replication(stored)
-        product = self._ours.z * self._theirs.z
-        self._signed = numbers(stored["signed"]).astype(bool) & (np.abs(product) > 0)
-        self._agreement = np.where(self._signed, np.sign(product), np.nan)
-        self._ratio, self.power_basis = _precision_ratio(self._ours, self._theirs, self._signed)
-        if self._signed.any() and np.isnan(shrunk.mean).all():
-            self.power_basis = "no shrunk effects"
-
-    def look_ups(self, by_lead: Bools) -> LookUps:
-        mean, variance = self._shrunk.mean * np.sign(self._ours.z), self._shrunk.variance
-        return LookUps(
+        ours, theirs = self._ours, self._theirs = Effects.of_hits(hits, view), Effects.of_replication(stored)
+        self._signed = numbers(stored["signed"]).astype(bool) & (np.abs(ours.z * theirs.z) > 0)
+        precision = _precision(ours, theirs, self._signed)
+        self.power_basis, self.scales_unchecked = precision.basis, precision.scales_unchecked
+        direction = np.where(ours.z == 0, np.nan, np.sign(ours.z))
+        found = LookUps(
             by_lead=by_lead,
-            size=np.abs(self._theirs.z),
-            agreement=self._agreement,
-            expected_z=np.where(self._signed, self._ratio * mean, np.nan),
-            spread=np.sqrt(1 + self._ratio**2 * variance),
+            size=np.abs(theirs.z),
+            agreement=np.where(self._signed, np.sign(ours.z * theirs.z), np.nan),
+            expected_z=precision.ratio * shrunk.mean * direction,
+            spread=np.sqrt(1 + precision.ratio**2 * shrunk.variance),
+            rounded_to_zero=theirs.beta == 0,
         )
+        has_power = found.judged
+        if self._signed.any() and np.isnan(shrunk.mean).all():
+            self.power_basis, self.scales_unchecked = "no shrunk effects", False
+        elif self.scales_unchecked and found.contradict_scale(_SAME_SCALE):
+            self.power_basis, has_power = "effects differ", np.zeros_like(has_power)
+        elif np.isnan(direction[has_power]).any():
+            self.power_basis = "no signs"
+        self.look_ups = replace(found, expected_z=np.where(has_power, found.expected_z, np.nan))
 
     def columns(self, power: Floats) -> pa.Table:
         """Return the columns of `signals` that describe the look-up, and those of the report's plot."""
@@ -120,7 +140,7 @@ class LookedUp:
                 "replication_beta": nullable(theirs.beta),
                 "replication_se": nullable(theirs.se),
                 "neg_log10_replication_p": nullable(neg_log10_of(log_ndtr(-np.abs(theirs.z)) + LN_2)),
-                "replication_same_sign": pa.array(self._agreement > 0, mask=~self._signed),
+                "replication_same_sign": pa.array(self.look_ups.agreement > 0, mask=~self._signed),
                 "replication_power": nullable(power),
                 "neg_log10_p": self._hits.variants["neg_log10_p"],
                 "beta": nullable(ours.beta),

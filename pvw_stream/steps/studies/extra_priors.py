@@ -1,24 +1,24 @@
 """The tables of the priors after the first, each row by row with the joined table."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from pvw_stream.join.align import Aligner, Tally
+from pvw_stream.join.resemblance import PairTally, largest
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import numbers
-from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Spill
-from pvw_stream.schemas import prior_table
 from pvw_stream.store.tables import Tables
 
 _COLUMNS = ("prior_z", "prior_n", "match")
 _ROW = np.dtype([("prior_z", "f8"), ("prior_n", "f8"), ("match", "i4"), ("to", "u4")])
-_PEAKS, _TOO_MANY_TO_COINCIDE = 1000, 20
+_SHUFFLE = np.uint32(2654435769)  # 2³² over the golden ratio: its multiples spread rows evenly
 
 
 def prior_tables(aligner: Aligner, moves: Spill, joined: Tables, job: Job) -> Iterator[pa.Table]:
@@ -45,11 +45,10 @@ def prior_tables(aligner: Aligner, moves: Spill, joined: Tables, job: Job) -> It
         order = np.empty(len(records), np.intp)
         order[records["to"] - index * chunks.CHUNK_ROWS] = np.arange(len(records))
         prior_z, prior_n, match = (records[name][order] for name in _COLUMNS)
-        z, neg_log10_p, n = map(numbers, joined.read("joined", index, ["z", "neg_log10_p", "n"]).columns)
+        z, neg_log10_p = map(numbers, joined.read("joined", index, ["z", "neg_log10_p"]).columns)
         return aligner.finish(
             z=z,
             log_p=neg_log10_p * -LN_10,
-            n=n,
             prior_z=prior_z,
             prior_n=prior_n,
             match=match.astype(np.int8),
@@ -65,36 +64,58 @@ def prior_tables(aligner: Aligner, moves: Spill, joined: Tables, job: Job) -> It
 
 
 @dataclass(frozen=True)
-class _Peaks:
-    """A prior's largest |z|, and their rows."""
+class _Rows:
+    """Some of the rows that a prior has."""
 
-    rows: Ints
-    sizes: Floats
+    row: Ints
+    z: Floats
+    signed: Bools
+
+    def take(self, places: Ints) -> "_Rows":
+        return _Rows(self.row[places], self.z[places], self.signed[places])
+
+    def __add__(self, other: "_Rows") -> "_Rows":
+        return _Rows(**{name: np.append(values, getattr(other, name)) for name, values in vars(self).items()})
+
+    def peaks(self) -> "_Rows":
+        return self.take(largest(np.abs(self.z)))
+
+    def sample(self) -> "_Rows":
+        """Return rows that are chosen by their numbers alone, so that other priors choose the same."""
+        return self.take(largest((self.row.astype(np.uint32) * _SHUFFLE).astype(np.float64)))
+
+    def tally(self, other: "_Rows") -> PairTally:
+        _, here, there = np.intersect1d(self.row, other.row, assume_unique=True, return_indices=True)
+        return PairTally.of(self.z[here], other.z[there], self.signed[here] & other.signed[there])
 
 
-def _peaks(tables: Tables, number: int) -> _Peaks:
-    rows, sizes = np.empty(0, np.int64), np.empty(0)
-    for index in range(tables.chunk_count):
-        size = np.abs(tables.column(prior_table(number), index, "prior_z"))
-        found = np.flatnonzero(size > (sizes.min() if len(sizes) == _PEAKS else 0))
-        rows, sizes = np.append(rows, found + tables.span(index)[0]), np.append(sizes, size[found])
-        largest = np.argsort(-sizes, kind="stable")[:_PEAKS]
-        rows, sizes = rows[largest], sizes[largest]
-    return _Peaks(rows, sizes)
+@dataclass(frozen=True)
+class _Excerpt:
+    """What stands for a prior when it is compared with the others, as there may be thousands of pairs."""
 
+    sample: _Rows
+    peaks: _Rows
 
-def _alike(one: _Peaks, other: _Peaks) -> bool:
-    shared, here, there = np.intersect1d(one.rows, other.rows, return_indices=True)
-    enough = len(shared) >= _TOO_MANY_TO_COINCIDE or len(shared) == len(one.rows) == len(other.rows) > 2
-    return enough and bool(np.isclose(one.sizes[here], other.sizes[there], 0.003, 0.01).mean() >= 0.95)
+    @classmethod
+    def read(cls, tables: Tables, number: int) -> "_Excerpt":
+        sample = peaks = _Rows(np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
+        for index in range(tables.chunk_count):
+            prior = tables.prior(index, number)
+            rows = _Rows(np.arange(*tables.span(index)), prior.z, ~prior.unsigned)
+            present = rows.take(np.flatnonzero(~np.isnan(prior.z)))
+            sample, peaks = (sample + present.sample()).sample(), (peaks + present.peaks()).peaks()
+        return cls(sample, peaks)
+
+    def is_same(self, other: "_Excerpt") -> bool:
+        return replace(self.sample.tally(other.sample), peaks=self.peaks.tally(other.peaks).peaks).is_same()
 
 
 def repeated_priors(tables: Tables, names: Sequence[str], job: Job) -> list[str | None]:
-    """Return for each prior an earlier one with the same strongest z-scores: a copy, even rounded or cut."""
+    """Return for each prior the name of an earlier one of which it is a copy, if there is one."""
     if len(names) < 2:
         return [None] * len(names)
-    peaks = list(ordered_map(lambda number: _peaks(tables, number), range(len(names)), job.threads))
+    excerpts = list(ordered_map(lambda number: _Excerpt.read(tables, number), range(len(names)), job.threads))
     return [
-        next((names[earlier] for earlier in range(number) if _alike(peaks[earlier], its_peaks)), None)
-        for number, its_peaks in enumerate(peaks)
+        next((names[earlier] for earlier in range(number) if excerpts[earlier].is_same(its_own)), None)
+        for number, its_own in enumerate(excerpts)
     ]

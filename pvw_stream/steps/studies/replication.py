@@ -25,6 +25,7 @@ from pvw_stream.join.match import match
 from pvw_stream.join.outcomes import Outcomes, Partners
 from pvw_stream.join.pairing import LOST_VARIANTS, Relation
 from pvw_stream.join.records import Joined, Lift
+from pvw_stream.join.resemblance import PairTally
 from pvw_stream.join.sieve import Sieve
 from pvw_stream.join.stage import stage
 from pvw_stream.join.staged import Staged, StagedVariants
@@ -37,7 +38,6 @@ from pvw_stream.runtime.scratch import Records
 from pvw_stream.schemas import MATCHES, REPLICATION
 from pvw_stream.steps.studies.lookup import stage_result
 from pvw_stream.steps.studies.reading import open_studies
-from pvw_stream.steps.studies.resemblance import PairTally
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.z_scores import CurrentZ
@@ -119,8 +119,9 @@ class _Writer:
         self.doubtful_indels[index] = self._count_doubtful_indels(index, found)
         matches = self._strands.matches(found, freq)
         matches[(matches < UNSIGNED) & (~found.values["signed"] | np.isnan(z[places]))] = UNSIGNED
-        columns = {}
-        for name, values in aligned_columns(found, matches).items():
+        aligned, columns = aligned_columns(found, matches), {}
+        aligned["prior_beta"][(matches == UNSIGNED) & (found.values["beta"] == 0)] = 0  # for either allele
+        for name, values in aligned.items():
             column = np.full(len(z), MATCHES.index("absent") if name == "match" else np.nan, values.dtype)
             column[places] = values
             columns[name.removeprefix("prior_")] = column

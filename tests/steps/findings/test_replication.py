@@ -111,6 +111,8 @@ def assert_as_the_oracle(results, z):
             "bonferroni": (along > norm.isf(0.025 / found)).sum(),
             "opposed": (along < -norm.isf(0.025)).sum(),
             "expected": None,
+            "failed_without_sign": 0,
+            "rounded_to_zero": 0,
         }
     return look_ups
 
@@ -263,7 +265,7 @@ def test_expected_counts_are_those_of_a_simulated_replication():
     random = np.random.default_rng(0)
     mean, spread = random.uniform(0, 5, 100_000), np.full(100_000, 1.3)
     z = random.normal(mean, spread)
-    counts = count_replicated(LookUps(z < 99, abs(z), z, mean, spread), bonferroni=1e-4, signed=True)
+    counts = count_replicated(LookUps(z < 99, abs(z), z, mean, spread, z == 0), bonferroni=1e-4, signed=True)
     for name, expected in vars(counts.expected).items():
         assert getattr(counts, name) == pytest.approx(expected, rel=0.015)
 
@@ -446,3 +448,46 @@ def test_rows_that_disagree_are_counted_once_and_refused_if_most_do(tmp_path):
         assert fates == {"used": 5, "conflicting_duplicate": 2}
     with pytest.raises(pv.InputError, match=r"5 of 6 variants appear several times.*--replication-where"):
         replicated(tmp_path, current, third[:11])
+
+
+def among_nulls(hits):
+    null = norm.ppf(np.linspace(0.01, 0.99, 200))
+    return hits + [row(f"rs{n + 1000}", z, 1 + n * 1000, chrom=2, SE=0.01) for n, z in enumerate(null)]
+
+
+def said(results):
+    return " ".join(results.summary["warnings"] + results.summary["notices"])
+
+
+@pytest.mark.parametrize("without", [["BETA", "SE"], ["BETA", "SE", "N"], ["BETA"]])
+def test_a_look_up_that_is_rounded_to_no_effect_has_failed(tmp_path, without):
+    current = spread_out(6)
+    third = [like(x, z) for x, z in zip(current, [6, 7, 8, 0.2, -0.3, 3], strict=True)]
+    ratios = [1.06, 1.07, 1.08, 1, 1, 1]
+    files = [
+        write(tmp_path / "current.tsv", among_nulls(current)),
+        write(tmp_path / "third.tsv", [x | {"OR": r} for x, r in zip(third, ratios, strict=True)], without),
+    ]
+    with pv.run(
+        files[0], out=tmp_path / "out", replication=files[1], method="unweighted", **QUIETLY
+    ) as results:
+        counts = results.summary["replication_study"]["counts"]["other"]
+        assert "or the ratio to 1, for 3 signals" in said(results)
+        assert "aligned" not in said(results)
+    assert [counts[name] for name in ("nominal", "with_sign", "failed_without_sign")] == [3, 3, 2]
+    assert counts["expected"]["nominal"] == pytest.approx(5, abs=0.05)
+    assert counts["expected"]["same_sign"] == pytest.approx(3, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("scale", "basis"), [(0.09, "effects differ"), (1, "standard errors"), (11, "effects differ")]
+)
+def test_scales_that_no_sample_size_can_check(tmp_path, scale, basis):
+    current = spread_out(8)
+    third = [like(x, 3.5 + n / 10) | {"SE": 0.02 * scale} for n, x in enumerate(current)]
+    third = [x | {"BETA": 2 * scale * x["BETA"]} for x in third]
+    with replicated(tmp_path, among_nulls(current), third, ["N"]) as results:
+        counts = results.summary["replication_study"]["counts"]
+        assert any("--n and --replication-n" in text for text in results.summary["warnings"])
+        assert (all_signals(results)[0]["replication_power"] is None) == (scale != 1)
+    assert (counts["power_basis"], counts["other"]["expected"] is None) == (basis, scale != 1)
