@@ -70,7 +70,7 @@ def _tuning(summary: Summary, plain_text: bool) -> list[str]:
     used = scheme_of(summary.options.weighting).option_names() - {"method"}
     said = []
     for name, option in declared_options("Weights").items():
-        value = values[name] if name in used else None
+        value = values.get(name) if name in used else None  # an older result lacks the newer options
         if value is None or value is False or value == "":  # a file that was dropped with none
             continue
         label = name.replace("_", " ")

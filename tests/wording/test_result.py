@@ -1,11 +1,14 @@
 """What a step has to tell reaches the summary, the report and the log, and outlasts later commands."""
 
 import html
+import json
 
 import pytest
 
 import pvw_stream as pv
-from tests.support import random_pair, write
+from pvw_stream.config.summary import from_document
+from pvw_stream.wording.facts import key_facts
+from tests.support import ROOT, random_pair, write
 
 
 @pytest.mark.slow
@@ -34,3 +37,11 @@ def test_what_was_noticed_in_any_input_is_kept(tmp_path, caplog):
 
     with pv.weigh(out, method="unweighted", report=False) as results:
         assert "read again" not in " ".join(results.summary["notices"])
+
+
+@pytest.mark.parametrize("version", [1, 2, 3])
+def test_an_older_summary_has_its_facts_and_its_warnings(version):
+    document = json.loads((ROOT / f"tests/store/format-{version}/summary.json").read_text(encoding="utf-8"))
+    summary = from_document(document)
+    assert key_facts(summary)["Variants"].startswith(f"{document['variants']:,} tested")
+    assert summary.warnings == document["warnings"]
