@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from pvw_stream.inference.normal import size_from_log_p
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.arrow_tables import numbers, whole
 from pvw_stream.runtime.chunks import Bools, Floats
@@ -36,6 +35,8 @@ class CurrentZ:
         """z where it has a sign, and elsewhere the size that follows from p."""
         z, no_sign = self.stored.copy(), ~self.has_sign
         if no_sign.any():
+            from pvw_stream.inference.normal import size_from_log_p  # SciPy, which a look-up does without
+
             z[no_sign] = size_from_log_p(numbers(self._read("neg_log10_p"))[no_sign] * -LN_10)
         return z
 
