@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, TypeVar
@@ -73,6 +74,18 @@ def items_of(value: Any) -> list[Any]:
 
 def each(parse: Parser) -> Parser:
     return lambda value, option: tuple(dict.fromkeys(parse(item, option) for item in items_of(value)))
+
+
+def setting(example: str) -> Parser:
+    """Return a parser of WHOSE:OPTION=VALUE, which gives the three texts."""
+
+    def parse(value: Any, option: str) -> tuple[str, str, str]:
+        found = re.fullmatch(r"(.+?):([\w-]+)=(.*)", str(value), re.DOTALL)
+        if not found:
+            raise OptionError(f"{option} takes a setting such as {example}, not {value!r}.")
+        return found[1], found[2].lower().replace("-", "_"), found[3]
+
+    return parse
 
 
 def length(value: Any, option: str) -> int:

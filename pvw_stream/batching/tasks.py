@@ -12,11 +12,11 @@ from pvw_stream.files import new_file, write_failure
 from pvw_stream.join.stage import Staged, stage
 from pvw_stream.pipeline.build import Build
 from pvw_stream.pipeline.commit import finish
-from pvw_stream.pipeline.parts import make_all
+from pvw_stream.pipeline.parts import OWN_FILES, make_all
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.studies.reading import open_studies, read_studies
-from pvw_stream.store.transaction import changing
+from pvw_stream.store.transaction import Replacing, changing
 from pvw_stream.sumstats.study import ReadOptions, Study, open_study
 
 
@@ -69,8 +69,9 @@ def _run_row(task: RowTask) -> None:
         fresh = iter(read_studies(own, job, with_current=task.parsed[0] is None) if own else ())
         return [next(fresh) if index is None else pickle.loads(index.read_bytes()) for index in task.parsed]
 
+    replacing = Replacing(lambda old: task.force or "batch" in old, OWN_FILES)
     with (
-        changing(task.out, job, replaceable=lambda old: task.force or "batch" in old) as folder,
+        changing(task.out, job, replacing=replacing) as folder,
         Reporter(folder, job, wanted=request.report) as report,
     ):
         summary = make_all(Build(request, folder, job, report, studies=studies, read=read))

@@ -15,10 +15,12 @@ from pvw_stream.option_fields import (
     Keywords,
     Option,
     Parts,
+    each,
     from_keywords,
     option,
     options_in,
     path_option,
+    setting,
     switch,
     to_keywords,
 )
@@ -56,13 +58,20 @@ _STALE_BY_GROUP = {
 }
 
 # The options that belong to one prior, and so can be columns of --priors.
-OF_ONE_PRIOR = tuple(each.name for each in (*options_of_role("prior", ""), *options_in(PriorOptions)))
+OF_ONE_PRIOR = tuple(declared.name for declared in (*options_of_role("prior", ""), *options_in(PriorOptions)))
 
 
 @dataclass(frozen=True)
 class PriorListOptions:
     priors: str | None = path_option(
         "A table of several priors: the column prior, and optionally name and each one's options.", none=None
+    )
+    for_prior: tuple[tuple[str, str, str], ...] = option(
+        "N:OPTION=VALUE",
+        each(setting("2:n=50000")),
+        "A cell of that table for the Nth prior, as in 2:n=50000 or 2:name=LDL.",
+        repeatable=True,
+        unset=tuple,
     )
 
 
@@ -92,7 +101,11 @@ class Options:
     @classmethod
     def from_keywords(cls, keywords: Keywords, priors: Iterable[PriorOptions]) -> "Options":
         keywords = settle_auto(keywords, "inflation")
-        shared = {"inflation_estimated", "overlap_estimated", *(each.name for each in _shared_options())}
+        shared = {
+            "inflation_estimated",
+            "overlap_estimated",
+            *(declared.name for declared in _shared_options()),
+        }
         tuning = {name: value for name, value in keywords.items() if name not in shared}
         return cls(
             reading=ReadOptions.of_role("current", keywords),
@@ -151,7 +164,10 @@ def _shared_options() -> list[Option]:
         *options_in(OutputOptions, "Output"),
         *options_in(ResourceOptions, "Resources"),
     ]
-    return [replace(each, per_prior=each.name in OF_ONE_PRIOR and not each.repeatable) for each in shared]
+    return [
+        replace(declared, per_prior=declared.name in OF_ONE_PRIOR and not declared.repeatable)
+        for declared in shared
+    ]
 
 
 def scheme_options() -> list[Option]:
@@ -179,7 +195,9 @@ def parse_options(values: Mapping[str, Any], *groups: str) -> Keywords:
 
 def options_about(file: str) -> list[str]:
     """Return the options that describe the file of another, or name its column."""
-    return [each.name for each in _shared_options() if file in (each.belongs_to, each.column_of)]
+    return [
+        declared.name for declared in _shared_options() if file in (declared.belongs_to, declared.column_of)
+    ]
 
 
 def files_in(*keywords: Keywords) -> dict[str, list[str]]:

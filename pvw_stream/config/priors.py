@@ -6,13 +6,15 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pvw_stream.config.option_tables import read_option_table
-from pvw_stream.config.options import OF_ONE_PRIOR
+from pvw_stream.config.options import OF_ONE_PRIOR, RUN, declared_options, parse_options
 from pvw_stream.config.summary import TableNotes
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.option_fields import Keywords
 from pvw_stream.quantities import bare_name
 
 MAX_PRIORS = 100
+# One prior's option may be called `n` or `prior_n`.
+_SPELLINGS = {spelling: name for name in OF_ONE_PRIOR for spelling in (name, name.removeprefix("prior_"))}
 
 
 @dataclass(frozen=True)
@@ -25,20 +27,18 @@ class ListedPrior:
 
 
 def _from_table(path: str) -> list[ListedPrior]:
-    # A column may be called `n` or `prior_n`.
-    options = {spelling: name for name in OF_ONE_PRIOR for spelling in (name, name.removeprefix("prior_"))}
     table = read_option_table(
         path,
         required=("prior",),
-        optional=("name", *options),
+        optional=("name", *_SPELLINGS),
         needs="--priors needs a header with the column prior, and optionally name and options",
     )
     priors = []
     for number, row in enumerate(table.rows, start=1):
-        cells = {options[column]: text for column, text in row.items() if column in options}
+        cells = {_SPELLINGS[column]: text for column, text in row.items() if column in _SPELLINGS}
         if "prior" not in row:
             raise InputError(f"{table.name}, row {number}: the cell of the column prior is empty.")
-        if len(cells) < len(row.keys() & options.keys()):
+        if len(cells) < len(row.keys() & _SPELLINGS.keys()):
             raise InputError(f"{table.name}: one option has two columns, with and without prior_.")
         try:
             own = table.options(cells)
@@ -46,6 +46,28 @@ def _from_table(path: str) -> list[ListedPrior]:
             raise OptionError(f"{table.name}, row {number}: {error}") from None
         priors.append(ListedPrior(table.path(row["prior"]), row.get("name", ""), own, table.notes))
     return priors
+
+
+def _with_settings(
+    priors: Sequence[ListedPrior], settings: Sequence[tuple[str, str, str]]
+) -> list[ListedPrior]:
+    """Return the priors with what --for-prior says of each."""
+    cells: dict[str, dict[str, list[str]]] = {str(number + 1): {} for number in range(len(priors))}
+    for number, name, text in settings:
+        if number not in cells:
+            raise OptionError(
+                f"--for-prior names the prior {number!r}, but takes its number, up to {len(priors)}."
+            )
+        if name != "name" and name not in _SPELLINGS:
+            known = ", ".join(name.removeprefix("prior_").replace("_", "-") for name in OF_ONE_PRIOR)
+            raise OptionError(f"--for-prior takes name, {known}; not {name!r}.")
+        cells[number].setdefault(_SPELLINGS.get(name, name), []).append(text)
+    changed, declared = [], declared_options(*RUN)
+    for prior, texts in zip(priors, cells.values(), strict=True):
+        called = texts.pop("name", [prior.name])[-1]
+        own = {name: values if declared[name].repeatable else values[-1] for name, values in texts.items()}
+        changed.append(replace(prior, name=called, own=prior.own | parse_options(own, *RUN)))
+    return changed
 
 
 def _named(priors: Sequence[ListedPrior]) -> list[ListedPrior]:
@@ -68,7 +90,9 @@ def _named(priors: Sequence[ListedPrior]) -> list[ListedPrior]:
     return named
 
 
-def list_priors(prior: Any, table: str | None) -> list[ListedPrior]:
+def list_priors(
+    prior: Any, table: str | None, settings: Sequence[tuple[str, str, str]] = ()
+) -> list[ListedPrior]:
     """Return the named priors of a run. `prior` is None, one study, a list, or studies by name."""
     if table and prior is not None:
         raise OptionError("Give either --prior or --priors, not both.")
@@ -82,4 +106,4 @@ def list_priors(prior: Any, table: str | None) -> list[ListedPrior]:
         priors = [] if prior is None else [ListedPrior(prior)]
     if len(priors) > MAX_PRIORS:
         raise OptionError(f"There are {len(priors):,} priors, and the limit is {MAX_PRIORS}.")
-    return _named(priors)
+    return _named(_with_settings(priors, settings))

@@ -25,7 +25,7 @@ from pvw_stream.option_fields import EachPrior, Keywords, Option, flag, from_key
 from pvw_stream.weights.options import SCHEMES
 from pvw_stream.weights.registry import methods_taking, scheme_named, scheme_of
 
-ABOUT_THE_PRIOR = (*OF_ONE_PRIOR, "match", "unmatched")
+ABOUT_THE_PRIOR = (*OF_ONE_PRIOR, "for_prior", "match", "unmatched")
 _STORED_GROUPS = ("Reading", "Matching", "Weights", "Testing", "Annotation", "Replication")
 _COVARIATE = ("covariate", "covariate_column")
 
@@ -111,9 +111,8 @@ def _inherited(stored: Options, given: Keywords) -> Keywords:
         overruled |= {declared.name for declared in tuning if not _describes_the_data(declared)}
     overruled |= overruled_levels(given)
     for name in given:
-        overruled.update(
-            options_about(name)
-        )  # the columns, filters and chain of one file do not suit another
+        # The columns, filters and chain of one file do not suit another.
+        overruled.update(options_about(name))
         file = declared_options(*RUN)[name].column_of
         if file and not kept[name]:  # or else it is another column of the same table
             overruled.update([file, *options_about(file)])
@@ -196,9 +195,7 @@ def _request(given: Keywords, options: Options, scans: ScanPlan, stored: Options
     options, changed = _keeping_columns(options, scans), set(given)
     now = options.to_keywords()
     if stored:
-        before = _combined(
-            {}, (), stored
-        ).to_keywords()  # with the defaults of options that are newer than it
+        before = _combined({}, (), stored).to_keywords()  # with the defaults of newer options
         changed |= {name for name in declared_options(*_STORED_GROUPS) if now.get(name) != before.get(name)}
     not_stored = {name: value for name, value in given.items() if name not in now}
     return Request(
@@ -212,7 +209,7 @@ def _request(given: Keywords, options: Options, scans: ScanPlan, stored: Options
 
 def request_run(given: Keywords, prior: Any) -> Request:
     """Return the request for a new result. `prior` is the argument of `pv.run`."""
-    priors = list_priors(prior, given.get("priors"))
+    priors = list_priors(prior, given.get("priors"), given.get("for_prior", ()))
     request = _request(given, resolve(given, priors=priors), plan_scans(from_keywords(RegionOptions, given)))
     table = priors[0].listed_in if priors else None
     return replace(request, priors=tuple(listed.source for listed in priors), priors_table=table)

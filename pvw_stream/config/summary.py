@@ -71,6 +71,10 @@ class Provenance:
 
     stamps: Stamps = field(default_factory=dict)
     files_read: Mapping[str, Sequence[str]] = field(default_factory=dict)  # by the option that names them
+    files_sha256: Mapping[str, str | None] = field(
+        default_factory=dict
+    )  # None for one that has changed since
+    command: str = ""  # the `pvw run` line that gives this result
     priors_table: TableNotes | None = None
     rejoined: Rejoined | None = None
     batch: BatchRow | None = None

@@ -85,10 +85,14 @@ class Build:
     def note_input(self, name: str, paths: Sequence[str]) -> None:
         """Keep the stamps of the files of an option or a study. One that would be replaced is refused."""
         self.folder.protect(paths)
+        before = self.provenance
+        stamps = {**before.stamps, **{path: stamp(path) for path in paths}}
+        unchanged = [path for path in before.files_sha256 if stamps.get(path) == before.stamps.get(path)]
         self.provenance = replace(
-            self.provenance,
-            stamps={**self.provenance.stamps, **{path: stamp(path) for path in paths}},
-            files_read={**self.provenance.files_read, name: paths},
+            before,
+            stamps=stamps,
+            files_read={**before.files_read, name: paths},
+            files_sha256={path: before.files_sha256[path] for path in unchanged},
         )
 
     # Pass 2 fills the next two as it goes. If it does not run, they take a sweep of their own.

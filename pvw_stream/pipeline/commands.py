@@ -19,13 +19,13 @@ from pvw_stream.config.scan_plan import ScanPlan
 from pvw_stream.option_fields import Keywords
 from pvw_stream.pipeline.build import Build
 from pvw_stream.pipeline.commit import finish
-from pvw_stream.pipeline.parts import make_again, make_all
+from pvw_stream.pipeline.parts import OWN_FILES, make_again, make_all
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.query.formats import open_result
 from pvw_stream.results import Results
 from pvw_stream.runtime.chunks import allowing_underflow
 from pvw_stream.steps.studies.reading import open_studies
-from pvw_stream.store.transaction import changing
+from pvw_stream.store.transaction import Replacing, changing
 from pvw_stream.wording.result import announce
 
 Folder = str | os.PathLike[str]
@@ -43,7 +43,7 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
     job, request = plan_job(given), request_run(given, prior)
     studies = open_studies([current, *request.priors], reading_options(request.options), job.scratch)
     with (
-        changing(Path(out), job, replaceable=lambda _: force) as folder,
+        changing(Path(out), job, replacing=Replacing(lambda _: force, OWN_FILES)) as folder,
         Reporter(folder, job, wanted=request.report) as report,
     ):
         build = Build(request, folder, job, report, studies=studies)

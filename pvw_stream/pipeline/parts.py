@@ -240,6 +240,7 @@ PARTS = {
     ),
     "report": Part(None, (REPORT, "tables/views.sql"), follows=("regions",)),  # the commit writes these
 }
+OWN_FILES = tuple(start for part in PARTS.values() for start in part.files)
 
 
 def stale_parts(reached: Collection[str], format_version: int) -> frozenset[str]:

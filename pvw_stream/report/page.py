@@ -12,6 +12,7 @@ from pvw_stream.report.learning_tables import learnt_tables
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
 from pvw_stream.report.records import Figures
+from pvw_stream.report.rerun import rerun_of
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import whole_genome
 from pvw_stream.store.stored import Stored
@@ -91,5 +92,6 @@ def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) 
         annotations=inputs.annotations(summary),
         methods=paragraph,
         references=references,
+        rerun=rerun_of(summary),
     )
     return page.encode(errors="replace")

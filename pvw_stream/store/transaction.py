@@ -2,8 +2,9 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from pvw_stream.files import folder_if_used, write_failure
 from pvw_stream.runtime import chunks, system
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import ID_INDEX, SUMMARY, table_path
+from pvw_stream.schemas import ARRAYS, ID_INDEX, SUMMARY, table_path
 from pvw_stream.store import folder as protocol
 from pvw_stream.store.checksums import FileEntry, describe_file, listed_files, sealed
 from pvw_stream.store.encodings import open_parquet
@@ -24,9 +25,9 @@ from pvw_stream.store.stored import Stored
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.text import write_for_people
 
-Replaceable = Callable[[Document], bool]
-
 _SYNCS_AT_ONCE = 16
+_LOG = re.compile(r"(^|[._-])logs?($|[._-])|\.(std)?(out|err)$", re.IGNORECASE)
+_SURE_SIGNS = ("tables/views.sql", table_path("tested"), f"{ARRAYS}/weight/zarr.json")  # of a pvw result
 
 
 def _open_built(folder: Path, name: str) -> pa.OSFile:
@@ -50,10 +51,12 @@ class Draft:
 
 
 class Transaction:
-    def __init__(self, folder: Path, old: Document | None) -> None:
+    def __init__(self, folder: Path, old: Document | None, remains: Collection[str] = ()) -> None:
+        """Begin to replace an `old` result, or the `remains` of one that has lost its summary."""
         self._folder = folder
         self._build = folder / protocol.BUILD
         self._old_files = listed_files(old) if old else {}
+        self._remains = remains
         self._carried: dict[str, FileEntry] = {}
         self.tables = Tables(folder, partial(_open_built, folder))  # as far as they are built
         (self._build / "tables").mkdir(parents=True)
@@ -67,7 +70,7 @@ class Transaction:
 
     def protect(self, inputs: Iterable[str]) -> None:
         """Refuse to go on if an input is one of the old result's own files, which the new one replaces."""
-        own = {self._folder.resolve() / name for name in self._old_files}
+        own = {self._folder.resolve() / name for name in (*self._old_files, *self._remains)}
         for path in inputs:
             if Path(path).resolve() in own:
                 raise ResultError(
@@ -115,7 +118,7 @@ class Transaction:
 
     def _spare_users_files(self) -> None:
         """Carry the user's own files into the new result, and the index of ids while the join stays."""
-        ours = set(self._old_files)
+        ours = {*self._old_files, *self._remains}
         if table_path("joined") not in self._carried:
             ours.add(ID_INDEX)
         for entry in self._build.iterdir():
@@ -160,13 +163,47 @@ class Transaction:
         self.path(SUMMARY).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
         if self._old_files:
             self._force_to_disk()
+        for name in self._remains:
+            if "/" not in name:  # no summary lists it, so nothing else would remove it
+                (self._folder / name).unlink(missing_ok=True)
         os.rename(self._build, self._folder / protocol.COMMIT)
 
 
-def _existing(folder: Path, replaceable: Replaceable) -> Document | None:
-    """Return the summary of the result that a new one may replace, or None for an empty folder."""
-    if all(entry.name in (protocol.LOCK, ".DS_Store") for entry in folder.iterdir()):
-        return None
+@dataclass(frozen=True)
+class Replacing:
+    """What a new result may take the place of."""
+
+    allowed: Callable[[Document], bool]  # given an old result's summary, which is empty if that is gone
+    own_files: tuple[str, ...]  # how the names of a result's files begin
+
+
+def _is_left_by_a_workflow(path: Path) -> bool:
+    """Return whether an entry is hidden, a log, or an empty folder, as Snakemake and Nextflow leave them."""
+    if path.name.startswith(".") or _LOG.search(path.name):
+        return True
+    if path.is_dir():
+        return all(map(_is_left_by_a_workflow, path.iterdir()))
+    with suppress(OSError):
+        return any(os.path.samestat(path.stat(), os.fstat(stream)) for stream in (1, 2))
+    return False
+
+
+def _remains(folder: Path, own_files: tuple[str, ...]) -> list[str]:
+    """Return the files of a result that has lost its summary, which a workflow may have deleted."""
+    if os.path.lexists(folder / SUMMARY) or not any((folder / name).is_file() for name in _SURE_SIGNS):
+        return []
+    names = (path.relative_to(folder).as_posix() for path in _files_and_links(folder))
+    return [name for name in names if name.startswith(own_files) and ("/" in name or name in own_files)]
+
+
+def _existing(folder: Path, replacing: Replacing) -> tuple[Document | None, list[str]]:
+    """Return what a new result would replace: an old one's summary, or its remains, or neither."""
+    if remains := _remains(folder, replacing.own_files):
+        if not replacing.allowed({}):
+            raise ResultError(f"{folder} holds what is left of a pvw result. Use --force to replace it.")
+        return None, remains
+    if all(map(_is_left_by_a_workflow, folder.iterdir())):
+        return None, []
     try:
         old = protocol.read_summary(folder)
     except FormatTooNewError:
@@ -176,18 +213,18 @@ def _existing(folder: Path, replaceable: Replaceable) -> Document | None:
             f"{error} The folder already exists and is not empty, and --force replaces only a pvw result: "
             "name a new or empty folder."
         ) from None
-    if not replaceable(old):
+    if not replacing.allowed(old):
         raise ResultError(f"{folder} already exists and holds a pvw result. Use --force to replace it.")
-    return old
+    return old, []
 
 
 @contextmanager
-def changing(folder: Path, job: Job, *, replaceable: Replaceable | None = None) -> Iterator[Transaction]:
+def changing(folder: Path, job: Job, *, replacing: Replacing | None = None) -> Iterator[Transaction]:
     """Lock `folder`, for a transaction. What the block does not commit is discarded.
 
-    With `replaceable` the result is a new one, and that function says whether an old one may give way to it.
+    With `replacing` the result is a new one.
     """
-    create = replaceable is not None
+    create = replacing is not None
     tmp_dir = job.scratch
     try:
         if not create:
@@ -196,9 +233,9 @@ def changing(folder: Path, job: Job, *, replaceable: Replaceable | None = None) 
             raise ResultError(f"{folder} already exists and is a file. Name a new or empty folder.")
         with folder_if_used(folder), protocol.locked(folder):
             protocol.settle(folder)
-            old = _existing(folder, replaceable) if replaceable else protocol.read_summary(folder)
+            old, remains = _existing(folder, replacing) if replacing else (protocol.read_summary(folder), [])
             try:
-                with closing(Transaction(folder, old)) as transaction:
+                with closing(Transaction(folder, old, remains)) as transaction:
                     job.scratch = tmp_dir or folder / protocol.BUILD
                     yield transaction
             finally:
