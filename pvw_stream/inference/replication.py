@@ -41,7 +41,8 @@ class LookUps:
     @property
     def judged(self) -> Bools:
         """Which have replicated or failed. One with p ≥ 0.05 has failed, whatever its sign."""
-        return self.with_sign | (self.size <= _NOMINAL_SIZE)
+        decided: Bools = self.with_sign | (self.size <= _NOMINAL_SIZE)
+        return decided
 
     def contradict_scale(self, factor: float) -> bool:
         """Return whether the z are surely, on the whole, this many times larger or smaller than expected."""
