@@ -6,7 +6,10 @@ WITH ranked AS (
     SELECT pairs.*, p.a AS prior_a, p.variant AS prior_variant, p.says, p.rank,
         c.id = p.id AND p.id <> 0 AS same_id,
         c.b = $UNKNOWN OR p.b = $UNKNOWN AS lacks_allele,
-        (relation = $ALLELE_MISMATCH, NOT same_id, relation, c.spelling <> p.spelling) AS distance
+        (
+            relation = $ALLELE_MISMATCH, NOT same_id, relation, c.spelling <> p.spelling,
+            c.written_id <> p.written_id
+        ) AS distance
     FROM pairs
     JOIN current_study AS c ON c."index" = pairs."index"
     JOIN prior_study AS p ON p."index" = pairs.prior_index

@@ -177,10 +177,13 @@ def pair(
         freq = np.ascontiguousarray(records["freq"])
         return _table(records, *fields, freq=masked(freq, ~np.isnan(freq) & trust_frequencies), **more)
 
-    def table(records: Records, keys: Hashes, rows: Ints, rule: Copies) -> pa.Table:
+    def table(records: Records, keys: Hashes, rows: Ints, its_rule: Copies) -> pa.Table:
         some, index = records.take(rows), rows.astype(np.int32)
+        # Before the largest value is taken, rs1:5:A:G is told from rs1:5:A:T.
+        written = some["written_id"].copy() if rule == "largest value" else np.zeros(len(rows), np.uint32)
+        says = _what_they_say(some, its_rule)
         return alleles(
-            some, "variant", "spelling", "id", key=keys[rows], index=index, **_what_they_say(some, rule)
+            some, "variant", "spelling", "id", key=keys[rows], index=index, written_id=written, **says
         )
 
     ordered, prior_ordered = np.sort(keys), np.sort(prior_keys)

@@ -82,7 +82,15 @@ class _OrderCheck:
 class VariantStager:
     """Writes the columns that say which variant each row is about, a chunk at a time."""
 
-    def __init__(self, file: BlockFile, chromosomes: Chromosomes, *, ids_are_names: bool) -> None:
+    def __init__(
+        self,
+        file: BlockFile,
+        chromosomes: Chromosomes,
+        *,
+        ids_are_names: bool,
+        keep_written_ids: bool = False,
+    ) -> None:
+        self._keep_written_ids = keep_written_ids
         self._chromosomes, self._ids_are_names = chromosomes, ids_are_names
         self._columns, self._aliases = ColumnSpill(file), ColumnSpill(file)
         self.order = _OrderCheck()
@@ -125,6 +133,7 @@ class VariantStager:
             variant = mix(variant ^ hash_text(column))
         return {
             **({"identity": identity} if kept else {}),
+            **({"written_id": own.astype(np.uint32)} if self._keep_written_ids else {}),
             "id": ids,
             "variant": variant,
             "coordinate": coordinate,

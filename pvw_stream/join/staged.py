@@ -41,12 +41,13 @@ _VARIANT = [
 STATISTICS = [("signed", "?"), ("z", "f8"), ("n", "f8"), ("beta", "f4"), ("se", "f4")]
 # What a row of any other table carries. `several` says that its variant had other values too.
 VALUES = [("several", "?"), ("value", "f8"), ("table_row", "i8")]
+_WRITTEN_ID = [("written_id", "u4")]  # the low bits of the key of the id as it is written
 RECORD = np.dtype(_VARIANT + STATISTICS)
 _RECORD_OF: dict[Copies, np.dtype[np.void]] = {
     "same statistics": RECORD,
     "same value": np.dtype(_VARIANT + VALUES),
-    "largest value": np.dtype(_VARIANT + VALUES),
-    "all kept": np.dtype(_VARIANT, align=True),
+    "largest value": np.dtype(_VARIANT + VALUES + _WRITTEN_ID),
+    "all kept": np.dtype(_VARIANT + _WRITTEN_ID, align=True),
 }
 # The states of a record.
 FREE = 0

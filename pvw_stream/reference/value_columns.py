@@ -204,17 +204,18 @@ def _is_vep(table: Table) -> bool:
 
 def _unnamed_value(table: Table, purpose: Purpose) -> list[int]:
     """Return the columns that may be meant: the usual one, or else all that do not name the variants."""
+    general, every = _without_half_a_position(_general_naming(table)), range(table.width)
+    is_pair = table.width == 2 and not purpose.usual_only
+    if is_pair and not general and 1 not in _naming(table, vague_ids=False).values():
+        return [1]
     for pattern in purpose.usual:
         if len(usual := _called(table, pattern)) == 1:
             return usual
-    general, every = _without_half_a_position(_general_naming(table)), range(table.width)
     if purpose.usual_only:
         return []
-    if table.width == 2 and "id" in general and purpose.by_name:
+    if is_pair and "id" in general and purpose.by_name:
         return [1 - general["id"]]
-    if table.width == 2 and not general and "chrom" not in _naming(table):
-        return [1]
-    spare = _called(table, "cm", _END)  # LDSC's files have centimorgans
+    spare = _called(table, "cm") + ([] if is_pair else _called(table, _END))  # LDSC's files have centimorgans
     others = [number for number in every if number not in (*general.values(), *spare)]
     if len(others) == 1 and _names_variants(general):
         return others

@@ -159,7 +159,9 @@ def _stage_table(
         return None
     reader, chromosomes = VariantColumns(first, autosomes), Chromosomes()
     ids_are_names = study.has.genes or not reader.ids_are_row_numbers
-    stager = VariantStager(BlockFile(job.scratch), chromosomes, ids_are_names=ids_are_names)
+    stager = VariantStager(
+        BlockFile(job.scratch), chromosomes, ids_are_names=ids_are_names, keep_written_ids=True
+    )
     rows = placed = 0
 
     def pieces() -> Iterator[pa.Table]:
@@ -186,7 +188,9 @@ def _stage_table(
 def _stage_variants(
     pieces: Iterable[pa.Table], chromosomes: Chromosomes, study: OpenedStudy, job: Job
 ) -> StagedVariants:
-    stager = VariantStager(BlockFile(job.scratch), chromosomes, ids_are_names=not study.has.row_numbers)
+    stager = VariantStager(
+        BlockFile(job.scratch), chromosomes, ids_are_names=not study.has.row_numbers, keep_written_ids=True
+    )
     for table in pieces:
         assert len(table) <= chunks.CHUNK_ROWS
         values = {"freq": _frequencies(table)}

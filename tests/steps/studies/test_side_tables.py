@@ -165,6 +165,14 @@ def test_a_variant_that_fits_several_rows_takes_the_largest(read, tmp_path):
     assert (values[:2], summary["side_tables"]["covariate"]["several"]) == ([5, 1], 1)
 
 
+def test_an_id_as_written_comes_before_others_that_hold_its_rsid(read, tmp_path):
+    names = {5: "rs6:6000:G:A", 6: "rs6:6000:G:C"}
+    study = write(tmp_path / "named.tsv", [x | {"SNP": names.get(i, x["SNP"])} for i, x in enumerate(STUDY)])
+    for option in ("covariate", "weights"):
+        assert read("rs6:6000:G:A 1\nrs6:6000:G:C 2", option, study=study)[0][5:] == [1, 2]
+    assert read("rs6:6000:G:A 1", "weights", study=study)[0][5:] == [1, None]
+
+
 @pytest.mark.parametrize("text", ["rs1\nrs3\nrs3\nrs9999", "SNP\nrs1\nrs3", "CHR BP\n1 1000\n1 3000"])
 def test_a_list_marks_its_variants_without_a_warning(read, text):
     values, summary = read(text, name="eqtls.txt")
