@@ -371,7 +371,8 @@ def _stage_names(pieces: Iterable[pa.Table], study: OpenedStudy, copies: Copies,
     for index, table in enumerate(pieces):
         ids, row = Ids(table["id"]), np.arange(rows, rows + len(table))
         rows += len(table)
-        staged = {"id": ids.own, "shift": np.zeros(len(table), np.uint16), "freq": _frequencies(table)}
+        staged: dict[str, Records] = {"id": ids.own, "freq": _frequencies(table)}
+        staged["shift"] = np.zeros(len(table), np.uint16)
         unique = mix(row.view(np.uint64))
         if copies == "all kept":
             further = ids.further()

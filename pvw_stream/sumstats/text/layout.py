@@ -27,7 +27,8 @@ _MAX_PREAMBLE_BYTES = 16 << 20
 _UNUSED_DECLARATION = re.compile(r"##(?!FORMAT=|SAMPLE=|reference=)\w+=")
 _SAMPLE_LINES = 300
 _BLOCK_ROWS = 100_000
-_LIST_OF_CELLS = re.compile(r"\(Tab_delimitered\)$")  # METASOFT's last name, over a cell for each study
+# A last name over several cells: METASOFT's, with one for each study, and that of ANNOVAR before 2019.
+_LIST_OF_CELLS = re.compile(r"\(Tab_delimitered\)$|^Otherinfo$")
 _RSID = re.compile("rs[0-9]+")
 _DECIMAL = r"[-+]?(0?M[0-9]+|[0-9]+M([0-9]{1,2}|[0-9]{4,})|[0-9]{4,}M[0-9]+|[0-9]+M[0-9]+[eE][-+]?[0-9]+)"
 _TWO_PART_NAME = re.compile(r"\S (?:[(\[±]|\+/?-)")  # its blank separates no columns, as in Beta (SE)

@@ -115,6 +115,11 @@ TOOLS = {
         None,
         ["splicing", "UTR3", None, "intronic", "intergenic", None, None],
     ),
+    "annovar with the cells of a VCF": (
+        "Chr Start End Ref Alt Func.refGene Otherinfo\n1 1000 1000 G A exonic 0.5 . . 1 1000 rs1 G A",
+        None,
+        ["exonic"] + [None] * 6,
+    ),
     "snpsift": (
         """CHROM POS REF ALT ANN[*].EFFECT ANN[*].GENE
         1 1000 G A downstream_gene_variant,intron_variant&splice_region_variant A,B
