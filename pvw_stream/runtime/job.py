@@ -18,6 +18,8 @@ T = TypeVar("T")
 # Measured with tools/benchmark.py: the libraries and the main thread's buffers, and what a thread adds.
 BASE_MEMORY = 288 * MIB
 THREAD_MEMORY = 112 * MIB
+# The base has room for some priors. Each further one has models of its own, and more so with a covariate.
+_PRIORS_IN_BASE, _PRIOR_MEMORY = 20, 2 * MIB
 MIN_MEMORY = BASE_MEMORY + THREAD_MEMORY
 # Chunks. What a Parquet writer notes of each splits up the freed blocks, which would else pile up unused.
 _RELEASE_EVERY = 40
@@ -52,6 +54,11 @@ class Job:
             raise OptionError(f"--tmp-dir: {tmp_dir} is not a folder that you can write to.")
         fitted = min(threads or available_cores(), (budget - BASE_MEMORY) // THREAD_MEMORY)
         return cls(budget, fitted, Path(tmp_dir) if tmp_dir else None, not quiet and sys.stderr.isatty())
+
+    def make_room_for(self, priors: int, *, with_covariate: bool) -> None:
+        """Use fewer threads if many priors need their memory."""
+        needed = max(0, priors - _PRIORS_IN_BASE) * _PRIOR_MEMORY * (2 if with_covariate else 1)
+        self.threads = max(1, min(self.threads, (self.memory - BASE_MEMORY - needed) // THREAD_MEMORY))
 
     @contextmanager
     def stage(self, name: str) -> Iterator[None]:

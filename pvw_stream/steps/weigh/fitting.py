@@ -50,5 +50,6 @@ def fit_weights(
         )
     q = testing.threshold or testing.alpha / total_tests
     scheme = scheme_of(options).for_procedure(testing.procedure)
+    job.make_room_for(len(variants.prior_names), with_covariate=options.has_covariate)
     with job.stage("pass 1"), job.bar(None) as variants.advance:
         return FirstPass(variants, options, total_tests, q, scheme.fit(variants, q, options))

@@ -37,7 +37,8 @@ def _chance_of_signal(model: Mixture) -> Floats:
 class PriorModel:
     """What the other folds teach one fold about one prior."""
 
-    log_ratios: Floats  # for each role; leads are unlike other variants with their z₀, and have their own fit
+    log_ratios: Floats
+    log_ratios_of_leads: Floats  # they are unlike other variants with their z₀, and have their own fit
     log_lifts: Floats
     evidence: float
     values: Floats  # of a hit in each role
@@ -51,9 +52,10 @@ class PriorModel:
         if len(prior.leads):
             leads = np.delete(prior.lead_histograms, fold, axis=0).sum(axis=0)
             models[peaks.LEAD] = model.refit(leads, peaks.PEAK_Z)
-        log_ratios = rising(np.stack([each.log_ratios for each in models]))
+        log_ratios = rising(model.log_ratios)
+        of_leads = rising(models[peaks.LEAD].log_ratios) if len(prior.leads) else log_ratios
         chances = np.stack([_chance_of_signal(each) for each in models])
-        return cls(log_ratios, model.log_lifts, model.evidence(others), prior.values, chances)
+        return cls(log_ratios, of_leads, model.log_lifts, model.evidence(others), prior.values, chances)
 
 
 class FoldRule:
@@ -74,8 +76,9 @@ class FoldRule:
     ) -> None:
         self._models, self._covariate, self._budget, self.has_sum = models, covariate, budget, has_sum
         self._log_enrichment = covariate.log_enrichment if covariate else np.zeros(1)
-        self._prior, self._code = np.indices((len(models), Codes.PER_FOLD))
+        self._shape = len(models), Codes.PER_FOLD
         self._log_values = np.log([model.values for model in models])
+        self._chances = np.stack([model.chance_of_signal for model in models])
         # A one-sided test puts a variant's whole budget on the prior's side, so both codes are that side.
         against = _PARTS.negative & (not one_sided)
         self._relation = np.select([_PARTS.unsigned, against], [UNSIGNED, AGAINST], ALONG)
@@ -84,26 +87,29 @@ class FoldRule:
         self.trust = float(-np.expm1(-max(evidence.max(), 0.0) / _DOUBT))
         if has_sum:
             evidence[-1] = np.inf
-        self._evidence_rank = np.argsort(np.argsort(-evidence, kind="stable"))[self._prior]  # 0 for the best
-        self.priorities = _FALLBACK_PRIORITY - self._evidence_rank.astype(np.float64)
+        self._evidence_rank = np.argsort(np.argsort(-evidence, kind="stable"))[:, None]  # 0 for the best
+        self.priorities = np.broadcast_to(
+            _FALLBACK_PRIORITY - self._evidence_rank.astype(np.float64), self._shape
+        )
         self._fit: ThresholdFit | None = None
         self.without_prior = np.ones(len(self._log_enrichment))  # what each stratum would get
 
-    def _curves(self, prior: Ints, code: Ints) -> Floats:
-        """Return log(v·L) over the bins of |z|."""
-        role = _PARTS.role[code]
-        log_ratios = np.stack([model.log_ratios for model in self._models])
-        curves: Floats = log_ratios[prior, role, _PARTS.prior_bin[code], self._relation[code]]
+    def _curves(self, prior: int, code: Ints) -> Floats:
+        """Return log(v·L) over the bins of |z|. A prior is taken at a time, since all would be large."""
+        model, role = self._models[prior], _PARTS.role[code]
+        cell = _PARTS.prior_bin[code], self._relation[code]
+        curves = np.where(
+            role[:, None] == peaks.LEAD, model.log_ratios_of_leads[cell], model.log_ratios[cell]
+        )
         curves += self._log_values[prior, role, None]
         return curves
 
-    def _log_factors(self, prior: Ints, code: Ints, log_enrichment: Floats) -> Floats:
+    def _log_factors(self, prior: Ints | int, code: Ints, log_enrichment: Floats) -> Floats:
         """Return as a column the log of what a stratum multiplies L by.
 
         Its enrichment multiplies the odds of a signal, and so matters less the surer the prior is of one.
         """
-        chances = np.stack([model.chance_of_signal for model in self._models])
-        chance = chances[prior, _PARTS.role[code], _PARTS.prior_bin[code]]
+        chance = self._chances[prior, _PARTS.role[code], _PARTS.prior_bin[code]]
         logs: Floats = log_enrichment - np.log1p(np.expm1(log_enrichment) * chance)
         return logs[:, None]
 
@@ -112,7 +118,7 @@ class FoldRule:
         self.counts = counts
         prior, code, stratum = np.nonzero(counts)
         if len(prior):
-            curves = self._curves(prior, code)
+            curves = np.concatenate([self._curves(each, code[prior == each]) for each in np.unique(prior)])
             curves += self._log_factors(prior, code, self._log_enrichment[stratum])
             self._fit = ThresholdFit.solve(
                 curves, self._tails[code], counts[prior, code, stratum], self._budget
@@ -124,22 +130,24 @@ class FoldRule:
         """Let a prior take over from the most informative where it is eligible and gives a wider tail."""
         if self._fit is None:
             return
-        prior, code = self._prior, self._code
-        curves = self._curves(prior.ravel(), code.ravel())
-        critical = critical_values(curves, self._fit.threshold).reshape(code.shape)
-        log_lifts = np.stack([model.log_lifts for model in self._models])
-        lift = log_lifts[prior, _PARTS.prior_bin[code], self._relation[code], mixture.bin_of(critical)]
+        code = np.arange(Codes.PER_FOLD)
+        critical, lift = np.empty((2, *self._shape))
+        for prior, model in enumerate(self._models):
+            critical[prior] = critical_values(self._curves(prior, code), self._fit.threshold)
+            lift[prior] = model.log_lifts[_PARTS.prior_bin, self._relation, mixture.bin_of(critical[prior])]
         eligible = (self._evidence_rank == 0) | (lift >= np.log(_LEAST_LIFT))
         self.priorities = np.where(eligible, -critical, self.priorities)
 
     def _weights_at(self, log_enrichment: Floats, without_prior: Floats) -> Floats:
         if self._fit is None:
-            return np.ones((*self._code.shape, len(log_enrichment)))
-        prior, code = self._prior.ravel(), self._code.ravel()
-        curves, tails = self._curves(prior, code), self._tails[code]
-        factors = (self._log_factors(prior, code, each) for each in log_enrichment)
-        learnt = np.column_stack([self._fit.weights(curves + each, tails) for each in factors])
-        return (1 - self.trust) * without_prior + self.trust * learnt.reshape(*self._code.shape, -1)
+            return np.ones((*self._shape, len(log_enrichment)))
+        code, learnt = np.arange(Codes.PER_FOLD), np.empty((*self._shape, len(log_enrichment)))
+        for prior in range(len(self._models)):
+            curves = self._curves(prior, code)
+            for stratum, each in enumerate(log_enrichment):
+                factors = self._log_factors(prior, code, each)
+                learnt[prior, :, stratum] = self._fit.weights(curves + factors, self._tails)
+        return (1 - self.trust) * without_prior + self.trust * learnt
 
     def weights(self) -> Floats:
         return self._weights_at(self._log_enrichment, self.without_prior)
