@@ -14,7 +14,7 @@ _BITS_PER_KEY = 64
 _FEWEST_BITS, _MOST_BITS = 24, 27  # as powers of two: 2 and 16 MiB
 
 
-class _KeySet:
+class _KeyBits:
     """A bit for each range of hashes. It holds every key that was added, and few others."""
 
     def __init__(self, keys: int) -> None:
@@ -52,8 +52,8 @@ class Sieve:
     """The ids and positions of the small table. Any thread may use it."""
 
     def __init__(self, small: StagedVariants) -> None:
-        self._ids = _KeySet(small.rows) if small.has("id") else None
-        self._sites = _KeySet(small.placed) if small.has("position") else None
+        self._ids = _KeyBits(small.rows) if small.has("id") else None
+        self._sites = _KeyBits(small.placed) if small.has("position") else None
         for index in range(small.chunk_count):
             if self._ids:
                 self._ids.add(small.columns.read(index, "id"))

@@ -25,7 +25,7 @@ from pvw_stream.reference.region_columns import (
 )
 from pvw_stream.runtime.arrow_tables import whole
 from pvw_stream.runtime.chunks import Bools, Ints
-from pvw_stream.sumstats.columns.finder import listed
+from pvw_stream.sumstats.columns.finder import header_text
 from pvw_stream.sumstats.columns.metadata import build_in
 from pvw_stream.sumstats.limits import MAX_NAME_BYTES, MAX_POSITION, MAX_REGIONS
 from pvw_stream.sumstats.text.numbers import read_numbers
@@ -68,7 +68,7 @@ class RegionFile:
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _RegionRows:
     """Some rows of a file as text, and their line numbers."""
 
     cells: pa.RecordBatch
@@ -77,7 +77,7 @@ class _Rows:
     decimal_comma: bool = False
 
 
-def _checked(source: str, rows: _Rows, autosomes: int) -> pa.RecordBatch:
+def _checked(source: str, rows: _RegionRows, autosomes: int) -> pa.RecordBatch:
     """Return chrom, start_pos and end_pos, and the columns that describe a region under their numbers."""
     batch, columns = rows.cells, rows.columns
 
@@ -160,18 +160,18 @@ def _named_by(columns: RegionColumns, table: Table, column: str | None) -> Regio
         return columns
     found = table.named(column)
     if len(found) != 1:
-        header = listed(table.header or ["none"])
+        header = header_text(table.header or ["none"])
         raise InputError(f"{table.name}: there is no single column {column!r} (header: {header}).")
     return replace(columns, names=(found[0],), of_genes=False)
 
 
-def _from_table(table: Table, column: str | None) -> Iterator[_Rows]:
+def _from_table(table: Table, column: str | None) -> Iterator[_RegionRows]:
     columns: RegionColumns | None = None
     with closing(table.numbered_batches()) as batches:
         for batch, lines in batches:
             columns = columns or _named_by(find_columns(table, batch), table, column)
             kept = ~flags(pc.equal(batch[0], _END_OF_BIOMART))
-            yield _Rows(batch.filter(kept), lines[kept], columns, table.decimal_comma)
+            yield _RegionRows(batch.filter(kept), lines[kept], columns, table.decimal_comma)
 
 
 def _head(path: str) -> tuple[str, str]:
@@ -203,12 +203,12 @@ def read_region_file(
     """
     name = os.fspath(path)
     comments, first_line = _head(name)
-    pieces: Iterable[_Rows]
+    pieces: Iterable[_RegionRows]
     if comments.startswith("##gff-version") or gff.is_gff(first_line):
         if column:
             raise InputError(f"{name} is a GTF or GFF file, which has no header to hold a column {column!r}.")
         genes, left_out = gff.read_gff(TextFile(name))
-        pieces = (_Rows(batch, batch["line"].to_numpy(), _GFF_COLUMNS) for batch in genes.to_batches())
+        pieces = (_RegionRows(batch, batch["line"].to_numpy(), _GFF_COLUMNS) for batch in genes.to_batches())
     else:
         pieces, left_out = _from_table(_open(name, comments, column), column), 0
     parts: list[pa.RecordBatch] = []

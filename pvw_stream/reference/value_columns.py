@@ -14,7 +14,7 @@ import pyarrow as pa
 from pvw_stream.errors import InputError
 from pvw_stream.reference.region_columns import by_header
 from pvw_stream.sumstats.columns.dialects import DIALECTS
-from pvw_stream.sumstats.columns.finder import listed
+from pvw_stream.sumstats.columns.finder import header_text
 from pvw_stream.sumstats.columns.roles import FIRST_ALLELE, SECOND_ALLELE, SYNONYMS, matches
 from pvw_stream.sumstats.text.headers import ID_NAMES, header_key
 from pvw_stream.sumstats.text.numbers import read_numbers
@@ -230,7 +230,7 @@ def _ids_as_written(table: Table, naming: Naming, value: int | None) -> int | No
 
 def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> ValueColumns:
     """Return what the columns of a table are for, or refuse it."""
-    header, is_vep = listed(table.header or ["none"]), _is_vep(table)
+    header, is_vep = header_text(table.header or ["none"]), _is_vep(table)
     is_bare_list = table.width == 1 and not column and not _called(table, *purpose.usual)
     meant = table.named(column) if column else [] if is_bare_list else _unnamed_value(table, purpose)
     key_in_extra = column if is_vep and column and not meant and _called(table, "extra") else None

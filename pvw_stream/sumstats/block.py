@@ -11,7 +11,7 @@ from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.columns.finder import Plan
 from pvw_stream.sumstats.columns.plan import is_known_name
 from pvw_stream.sumstats.text.cells import LISTED, Cells
-from pvw_stream.sumstats.text.numbers import Kind, read_numbers
+from pvw_stream.sumstats.text.numbers import NumberKind, read_numbers
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.strings import as_text
 
@@ -40,10 +40,10 @@ class Block:
         columns = self.cells.pick(rows, set(wanted.values())) if wanted else {}
         return {role: columns[index] for role, index in wanted.items()}
 
-    def parse(self, column: pa.Array, kind: Kind = "statistic") -> tuple[Floats, Bools]:
+    def parse(self, column: pa.Array, kind: NumberKind = "statistic") -> tuple[Floats, Bools]:
         return read_numbers(column, kind, self.source.decimal_comma)
 
-    def numbers(self, role: str, kind: Kind = "statistic") -> Floats:
+    def numbers(self, role: str, kind: NumberKind = "statistic") -> Floats:
         """Return the role's values. A row with other text there is broken."""
         values, unreadable = self.parse(self.column(role), kind)
         self.reject_text(unreadable, role)

@@ -10,7 +10,7 @@ from typing import Any
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.paths import study_files
-from pvw_stream.sumstats.columns.finder import listed
+from pvw_stream.sumstats.columns.finder import header_text
 from pvw_stream.sumstats.columns.plan import is_known_name
 from pvw_stream.sumstats.columns.roles import may_be_compound
 from pvw_stream.sumstats.limits import MAX_FILES
@@ -94,10 +94,10 @@ def _share_header(first: Source, other: Source) -> None:
     if other.headerless and len(other.header) == len(first.header):
         other.header = first.header
     elif _column_keys(other) != _column_keys(first):
-        theirs = "no header line" if other.headerless else listed(other.header)
+        theirs = "no header line" if other.headerless else header_text(other.header)
         raise InputError(
             f"The files of one study need the same columns in one order. {first.name} has "
-            f"{listed(first.header)}, but {other.name} has {theirs}. A quoted pattern, such as "
+            f"{header_text(first.header)}, but {other.name} has {theirs}. A quoted pattern, such as "
             "'gwas/chr*.gz', picks some files of a folder."
         )
 

@@ -17,7 +17,7 @@ from pvw_stream.sumstats.columns.finder import Plan
 from pvw_stream.sumstats.columns.metadata import Metadata
 from pvw_stream.sumstats.columns.roles import P_ROLES, SIGN_ROLES, STATED_SIZES, Z_95, log_p_from
 from pvw_stream.sumstats.columns.sizes import effective_size
-from pvw_stream.sumstats.text.numbers import Kind, exact_logs
+from pvw_stream.sumstats.text.numbers import NumberKind, exact_logs
 from pvw_stream.sumstats.text.strings import as_text, flags
 
 LOG_SMALLEST_DOUBLE = math.log(5e-324)
@@ -32,7 +32,7 @@ _SMALLEST_DIVISOR = 0.1  # below this |z|, rounding in β and p swamps β/z
 _FAILED_FIT = (-1, -9)  # what SNPTEST and others print for p
 
 
-def _kind(role: str) -> Kind:
+def _kind(role: str) -> NumberKind:
     """Return how to read 1,250. Unlike other statistics, a χ² can be in the thousands."""
     return "count" if role == "chisq" else "statistic"
 

@@ -36,7 +36,7 @@ class SignalTables:
 
 
 @dataclass(frozen=True)
-class _Candidates:
+class _FollowedUp:
     """The signals, or the hits of a result that has no positions and so no signals."""
 
     group: Ints  # of each, as an index into GROUPS
@@ -58,27 +58,27 @@ def _no_hits(found: FoundHits) -> ChosenHits:
     return ChosenHits(np.zeros(0, np.int64), next(found.pieces()))
 
 
-def _of_signals(found: FoundHits, signals: SignalTables, tables: Tables, *, replicate: bool) -> _Candidates:
+def _of_signals(found: FoundHits, signals: SignalTables, tables: Tables, *, replicate: bool) -> _FollowedUp:
     kept, lost = signals.signals, signals.lost
     weighted = np.arange(len(kept) + len(lost)) < len(kept)
     unweighted = np.append(numbers(kept["found_unweighted"]), np.ones(len(lost))).astype(bool)
     hits = SignalHits(found, tables, len(kept))
     chosen = hits.strongest(lambda some: _is_in_replication(tables, some)) if replicate else _no_hits(found)
-    return _Candidates(_group(weighted, unweighted), hits.leads(), chosen)
+    return _FollowedUp(_group(weighted, unweighted), hits.leads(), chosen)
 
 
-def _of_hits(found: FoundHits, tables: Tables) -> _Candidates:
+def _of_hits(found: FoundHits, tables: Tables) -> _FollowedUp:
     groups, present, kept = [], [], []
     for hits in found.pieces():
         groups.append(_group(*(hits.flag(x).astype(bool) for x in ("significant", "significant_unweighted"))))
         present.append(_is_in_replication(tables, hits))
         kept.append(hits.take(np.flatnonzero(present[-1])).to_table())
     chosen = ChosenHits(np.flatnonzero(np.concatenate(present)), HitRows.of_table(pa.concat_tables(kept)))
-    return _Candidates(np.concatenate(groups), chosen, chosen)
+    return _FollowedUp(np.concatenate(groups), chosen, chosen)
 
 
 def _count(
-    look_ups: LookUps, findings: _Candidates, study: ReplicationStudy, looked: LookedUp
+    look_ups: LookUps, findings: _FollowedUp, study: ReplicationStudy, looked: LookedUp
 ) -> ReplicationCounts:
     bonferroni = NOMINAL / max(1, len(look_ups.size))
     of_group = findings.group[findings.looked_up.signal]
@@ -97,7 +97,7 @@ def _count(
 
 
 def _replicate(
-    findings: _Candidates, shrunk: Posterior, study: ReplicationStudy, view: VariantsView, folder: Transaction
+    findings: _FollowedUp, shrunk: Posterior, study: ReplicationStudy, view: VariantsView, folder: Transaction
 ) -> tuple[pa.Table, ReplicationStudy]:
     """Write `look_ups`. Return the look-up's columns for each finding, and the record with its counts."""
     chosen = findings.looked_up

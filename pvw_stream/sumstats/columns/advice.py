@@ -58,7 +58,7 @@ def _role_of_effects(finder: ColumnFinder, column: int) -> str | None:
     return "beta" if re.search(r"beta|effect|\blog ?[oh]r\b", words) and (values % 1 != 0).any() else None
 
 
-def unread_columns(finder: ColumnFinder, kind: str) -> dict[str, str]:
+def unread_candidates(finder: ColumnFinder, kind: str) -> dict[str, str]:
     """Return the unread columns whose names and first values fit an `effect` or an `allele`, with roles."""
     if kind == "effect" and finder.dialect.unsigned:
         return {}

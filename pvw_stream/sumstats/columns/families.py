@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pvw_stream.sumstats.columns.finder import NO_FAMILY, ColumnFinder, Family
+from pvw_stream.sumstats.columns.finder import NO_FAMILY, Affixes, ColumnFinder
 from pvw_stream.sumstats.columns.roles import OTHER_TESTS, P_ROLES, SIGN_ROLES, SYNONYMS, matches, words_of
 from pvw_stream.sumstats.text.headers import header_key
 
@@ -15,7 +15,7 @@ _MAX_WORDS = 12
 
 def families(
     name: str, roles: Iterable[str] = P_ROLES, *, both: bool = False
-) -> Iterator[tuple[str, Family]]:
+) -> Iterator[tuple[str, Affixes]]:
     """Yield each way to read `name` as one of the roles with a suffix or a prefix, and then with `both`."""
     words = [header_key(word) for word in re.split(_BETWEEN_WORDS, name) if word][:_MAX_WORDS]
     cuts = range(1, len(words))
@@ -28,9 +28,9 @@ def families(
                 yield role, ("".join(words[:start]), "".join(words[stop:]))
 
 
-def _p_columns(finder: ColumnFinder) -> dict[Family, tuple[str, int]]:
+def _p_columns(finder: ColumnFinder) -> dict[Affixes, tuple[str, int]]:
     """Return the role and column of each family's p-value of association."""
-    found: dict[Family, tuple[str, int]] = {}
+    found: dict[Affixes, tuple[str, int]] = {}
     for column, name in enumerate(finder.header):
         is_other_test = any(OTHER_TESTS.fullmatch(word) for word in words_of(name))
         reading = next(families(name), None)
@@ -48,7 +48,7 @@ def _may_hold_p(finder: ColumnFinder, role: str, column: int) -> bool:
     return role != "p" or bool(np.mean(values[~np.isnan(values)] <= 1) > 0.5)
 
 
-def only_family(finder: ColumnFinder) -> Family:
+def only_family(finder: ColumnFinder) -> Affixes:
     """Return the one analysis among columns such as pval_EUR and pval_AFR. Several are refused."""
     found = _p_columns(finder)
     for suffix in finder.dialect.families:
@@ -66,7 +66,7 @@ def only_family(finder: ColumnFinder) -> Family:
     return next(iter(found), NO_FAMILY)
 
 
-def family_of_named_effect(finder: ColumnFinder) -> Family:
+def family_of_named_effect(finder: ColumnFinder) -> Affixes:
     """Return the family of the effect that the user named, if it has a p-value of its own."""
     with_p = _p_columns(finder)
     named = [finder.name(role) for role in SIGN_ROLES if finder.has(role)]

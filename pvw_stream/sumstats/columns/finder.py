@@ -15,12 +15,12 @@ from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.records import Convention
 from pvw_stream.sumstats.text.compound import CompoundSource
 from pvw_stream.sumstats.text.headers import header_key
-from pvw_stream.sumstats.text.numbers import Kind, read_numbers
+from pvw_stream.sumstats.text.numbers import NumberKind, read_numbers
 from pvw_stream.sumstats.text.sources import Source, first_cells
 from pvw_stream.sumstats.text.strings import present_text
 
-Family = tuple[str, str]  # the prefix and suffix of a column's name, as header keys
-NO_FAMILY: Family = ("", "")
+Affixes = tuple[str, str]  # the prefix and suffix of a column's name, as header keys
+NO_FAMILY: Affixes = ("", "")
 _PIECES = {"se": "second", "n_controls": "second", "ci_lower": "lower", "ci_upper": "upper"}
 
 
@@ -49,7 +49,7 @@ class Plan:
     p_from_statistics: bool = True  # whether z or β/SE may refine a p of 0
 
 
-def listed(header: Iterable[str]) -> str:
+def header_text(header: Iterable[str]) -> str:
     names = [name if len(name) <= 40 else name[:40] + "…" for name in header]
     return ", ".join(names[:60]) + (", …" if len(names) > 60 else "")
 
@@ -112,7 +112,7 @@ class ColumnFinder:
     def contents(self) -> str:
         if self.source.headerless:
             return f"The file has no header line, so its columns go by number, from 1 to {len(self.header)}."
-        return f"The header has: {listed(self.header)}."
+        return f"The header has: {header_text(self.header)}."
 
     def find(self, name: str, purpose: str) -> int:
         """Return the column of this name or, failing that, of this number."""
@@ -122,7 +122,7 @@ class ColumnFinder:
             if len(found) == 1:
                 return found[0]
             if found:
-                numbers = listed(str(index + 1) for index in found)
+                numbers = header_text(str(index + 1) for index in found)
                 raise self.fail(
                     f"{len(found)} columns are called {name} ({purpose}). "
                     f"Give the number of one ({numbers}), or rename all but one."
@@ -147,14 +147,14 @@ class ColumnFinder:
         self.fetch([index])
         return self._first[index]
 
-    def numbers(self, index: int, kind: Kind = "statistic") -> Floats:
+    def numbers(self, index: int, kind: NumberKind = "statistic") -> Floats:
         return read_numbers(self.head(index), kind, self.source.decimal_comma)[0]
 
     def named(self, pattern: str) -> list[int]:
         found = [index for index, name in enumerate(self.header) if name and matches(pattern, name)]
         return [index for index in found if index not in self.compound]
 
-    def search(self, role: str, patterns: Iterable[str], family: Family = NO_FAMILY) -> int | None:
+    def search(self, role: str, patterns: Iterable[str], family: Affixes = NO_FAMILY) -> int | None:
         """Return the free column that matches the best pattern."""
         taken = {index for other, index in self.columns.items() if other not in roles.INSIDE_IDS}
         taken.update(self.named(self.dialect.misleading) if self.dialect.misleading else ())
@@ -174,7 +174,7 @@ class ColumnFinder:
     def patterns(self, role: str) -> Iterable[str]:
         return self.dialect.patterns(role)
 
-    def assign(self, role: str, patterns: Iterable[str] | None = None, family: Family = NO_FAMILY) -> bool:
+    def assign(self, role: str, patterns: Iterable[str] | None = None, family: Affixes = NO_FAMILY) -> bool:
         if role not in self.given and role not in self.columns:
             found = self.search(role, self.patterns(role) if patterns is None else patterns, family)
             if found is not None:

@@ -8,7 +8,7 @@ import numpy as np
 from pvw_stream.errors import OptionError
 from pvw_stream.sumstats import variants
 from pvw_stream.sumstats.columns import roles
-from pvw_stream.sumstats.columns.advice import role_of_pairs, unread_columns
+from pvw_stream.sumstats.columns.advice import role_of_pairs, unread_candidates
 from pvw_stream.sumstats.columns.agreement import Effect, agrees, sizes_of_p
 from pvw_stream.sumstats.columns.dialects import DIALECTS, GENERIC, Dialect, dialects_named, fitting_dialects
 from pvw_stream.sumstats.columns.filters import choose_filters
@@ -272,8 +272,8 @@ def make_plan(source: Source, options: ReadOptions, given: dict[str, str]) -> Pl
     settle_percentages(planner)
     planner.reference()
     if not planner.has(*roles.SIGN_ROLES):
-        planner.plan.unread_signs = unread_columns(planner, "effect")
+        planner.plan.unread_signs = unread_candidates(planner, "effect")
     if not planner.has("effect_allele", *PAIR_ROLES):
-        planner.plan.unread_alleles = unread_columns(planner, "allele")
+        planner.plan.unread_alleles = unread_candidates(planner, "allele")
     planner.plan.extra = {name: planner.find(name, "asked for by name") for name in options.keep_column}
     return planner.plan

@@ -21,7 +21,7 @@ from pvw_stream.sumstats.columns.families import (
     of_other_families,
     only_family,
 )
-from pvw_stream.sumstats.columns.finder import NO_FAMILY, ColumnFinder, Family
+from pvw_stream.sumstats.columns.finder import NO_FAMILY, Affixes, ColumnFinder
 from pvw_stream.sumstats.columns.roles import (
     FAMILY_ROLES,
     N_ROLES,
@@ -203,7 +203,7 @@ def _is_unlike_beta(finder: ColumnFinder, ratio: int) -> bool:
     return bool(np.sum(gaps > 0.1) > np.sum(gaps <= 0.1))
 
 
-def _assign_ratio(finder: ColumnFinder, family: Family = NO_FAMILY) -> None:
+def _assign_ratio(finder: ColumnFinder, family: Affixes = NO_FAMILY) -> None:
     """Take a column of hazard ratios, unless there are odds ratios. GWAS-SSF may leave either empty."""
     if "odds_ratio" in finder.given or finder.dialect.columns.get("odds_ratio") is not None:
         return

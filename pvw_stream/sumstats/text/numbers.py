@@ -11,7 +11,7 @@ from pvw_stream.runtime.chunks import Bools, Floats
 from pvw_stream.sumstats.text.strings import as_text, flags, is_missing, nulled
 
 # What "1,250" is. A statistic is never written in groups of three, and a count seldom has three decimals.
-Kind = Literal["statistic", "count", "unknown"]
+NumberKind = Literal["statistic", "count", "unknown"]
 
 POINT_OR_GROUP = r"[1-9][0-9]{0,2}\.[0-9]{3}"  # 12.500 is 12,500 in much of the world
 
@@ -25,7 +25,7 @@ def _floats(numeric: pa.Array) -> Floats:
     return np.asarray(numeric.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False), np.float64)
 
 
-def _respell(strings: pa.Array, kind: Kind, decimal_comma: bool) -> pa.Array:
+def _respell(strings: pa.Array, kind: NumberKind, decimal_comma: bool) -> pa.Array:
     """Rewrite digit groups, decimal commas, typeset or full-width characters, and Fortran exponents."""
 
     def like(pattern: str) -> Bools:
@@ -61,7 +61,7 @@ def _respell(strings: pa.Array, kind: Kind, decimal_comma: bool) -> pa.Array:
     return pc.replace_substring(strings, ",", ".")
 
 
-def read_numbers(column: pa.Array, kind: Kind, decimal_comma: bool) -> tuple[Floats, Bools]:
+def read_numbers(column: pa.Array, kind: NumberKind, decimal_comma: bool) -> tuple[Floats, Bools]:
     """Return the values, NaN where there is none, and which cells hold text that is not a number."""
     unreadable = np.zeros(len(column), bool)
     if pa.types.is_floating(column.type) or pa.types.is_integer(column.type):

@@ -94,7 +94,7 @@ class Mixture:
         """Return the mixture that best explains a histogram."""
         start = _COMPONENTS.start()
         occupied = histogram > 0
-        return cls(maximise(_densities()[0][occupied], histogram[occupied], start, _PSEUDO_COUNTS))
+        return cls(fit_proportions(_densities()[0][occupied], histogram[occupied], start, _PSEUDO_COUNTS))
 
     def refit(self, histogram: Ints, least: float) -> "Mixture":
         """Return the model of a few variants chosen for having |z₀| ≥ `least`, with this one as its prior."""
@@ -102,7 +102,9 @@ class Mixture:
         start = self.proportions * chosen / (self.proportions @ chosen)
         occupied = histogram > 0
         density = _densities()[0][occupied] / chosen.astype(np.float32)
-        among_chosen = maximise(density, histogram[occupied], start, _BORROWED * start + _PSEUDO_COUNTS)
+        among_chosen = fit_proportions(
+            density, histogram[occupied], start, _BORROWED * start + _PSEUDO_COUNTS
+        )
         return Mixture(among_chosen / chosen / (among_chosen / chosen).sum())
 
     @cached_property
@@ -139,7 +141,9 @@ class Mixture:
         return logs
 
 
-def maximise(density: NDArray[np.float32], counts: Ints, start: Floats, pseudo_counts: Floats) -> Floats:
+def fit_proportions(
+    density: NDArray[np.float32], counts: Ints, start: Floats, pseudo_counts: Floats
+) -> Floats:
     """Return the proportions after a fixed number of accelerated EM steps. `density` has a row per count."""
     count = counts.astype(np.float32)
 

@@ -114,7 +114,7 @@ class EffectMixture:
             density[rows] = np.exp(np.maximum(logs, mixture.LEAST_LOG_DENSITY)).sum(axis=1)
         start = _COMPONENTS.start()
         pseudo_counts = np.full(len(start), 1 / len(start))
-        return cls(mixture.maximise(density, histogram[histogram > 0], start, pseudo_counts))
+        return cls(mixture.fit_proportions(density, histogram[histogram > 0], start, pseudo_counts))
 
     def posterior(self, pairs: Pairs) -> Posterior:
         """Return the posterior given each pair's own z-scores, not their bins, so they may be of any size."""
