@@ -7,6 +7,7 @@ import shlex
 import pytest
 
 from pvw_stream import paths
+from pvw_stream.config.options import RUN, parse_options
 from pvw_stream.errors import InputError
 from pvw_stream.genome.numbered_files import sets_by_chromosome
 from pvw_stream.reference.panel_files import file_sets, panel_inputs
@@ -36,7 +37,8 @@ def whole(path):
 
 
 def covariate(path):
-    return paths.covariate_files(path, lambda file: True)
+    given = parse_options({"covariate": path}, *RUN)
+    return paths.covariate_files(given["covariate"], lambda file: True)
 
 
 def panel(path):

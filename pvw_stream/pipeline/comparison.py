@@ -21,8 +21,7 @@ from pvw_stream.runtime.chunks import allowing_underflow, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.findings.tables import count_loci, locus_rule, panel_finder
 from pvw_stream.steps.weigh.fitting import fit_weights
-from pvw_stream.steps.weigh.level import LociSetting
-from pvw_stream.steps.weigh.loci_setting import loci_setting
+from pvw_stream.steps.weigh.level import LociSetting, loci_setting
 from pvw_stream.steps.weigh.moments import derived_moments
 from pvw_stream.steps.weigh.panel_level import check_panel_size
 from pvw_stream.steps.weigh.variants import StoredVariants

@@ -31,7 +31,7 @@ from pvw_stream.steps.studies.references import store_blocks, store_genes
 from pvw_stream.steps.studies.rejoining import Rejoining, is_as_it_was
 from pvw_stream.steps.studies.replication import open_replication, store_replication
 from pvw_stream.steps.weigh.fitting import fit_weights
-from pvw_stream.steps.weigh.loci_setting import loci_setting
+from pvw_stream.steps.weigh.level import loci_setting
 from pvw_stream.steps.weigh.moments import store_moments, stored_moments
 from pvw_stream.steps.weigh.panel_level import check_panel_size
 from pvw_stream.steps.weigh.variants import StoredVariants

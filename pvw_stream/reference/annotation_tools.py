@@ -14,7 +14,7 @@ from pvw_stream.sumstats import variants
 from pvw_stream.sumstats.text.numbers import read_numbers
 from pvw_stream.sumstats.text.strings import as_text, flags, lengths, nulled, present_text
 
-Cells = dict[str, pa.Array]  # by role
+RowCells = dict[str, pa.Array]  # by role
 
 _GAP, _SOME_BASES = "-", "N"
 
@@ -23,7 +23,7 @@ def _is_gap(alleles: pa.Array) -> pa.Array:
     return pc.equal(as_text(alleles), _GAP)
 
 
-def from_start(cells: Cells, *, from_zero: bool) -> Cells:
+def from_start(cells: RowCells, *, from_zero: bool) -> RowCells:
     """Return rows that have a `start`, as ANNOVAR's do, with a `pos`."""
     cells = dict(cells)
     pos = read_numbers(cells.pop("start"), "count", False)[0] + from_zero
@@ -32,7 +32,7 @@ def from_start(cells: Cells, *, from_zero: bool) -> Cells:
     return cells | {"pos": pa.array(pos, from_pandas=True)}
 
 
-def from_vep(cells: Cells) -> Cells:
+def from_vep(cells: RowCells) -> RowCells:
     """Return VEP's rows with `chrom` and `pos` for a `locus` such as 1:100-101, and with both alleles."""
     cells = dict(cells)
     located = pc.extract_regex(

@@ -23,7 +23,7 @@ from pvw_stream.sumstats.text.strings import present_text
 from pvw_stream.sumstats.text.table import Table
 from pvw_stream.sumstats.variants import parse_ids
 
-Naming = dict[str, int]  # role -> column number
+NamingColumns = dict[str, int]  # role -> column number
 Patterns = Mapping[str, tuple[str, ...]]  # role -> patterns for header keys, the best first
 
 
@@ -89,7 +89,7 @@ ALLELE_ROLES = ("effect_allele", "other_allele", "alleles")
 
 @dataclass(frozen=True)
 class ValueColumns:
-    naming: Naming  # of `id`, `locus`, `chrom`, `pos` or `start`, and the ALLELE_ROLES
+    naming: NamingColumns  # of `id`, `locus`, `chrom`, `pos` or `start`, and the ALLELE_ROLES
     value: int | None  # None in a list of variants
     names: int | None = None  # the ids to take as written, for a purpose that goes `by_name`
     from_zero: bool = False  # `start` counts from 0
@@ -149,17 +149,17 @@ def _usual_length(table: Table, start: int) -> float:
     return float(np.median(lengths)) if len(lengths) else 0
 
 
-def _without_half_a_position(naming: Naming) -> Naming:
+def _without_half_a_position(naming: NamingColumns) -> NamingColumns:
     if "chrom" in naming and naming.keys() & {"pos", "start"}:
         return naming
     return {role: number for role, number in naming.items() if role not in ("chrom", "pos", "start")}
 
 
-def _general_naming(table: Table) -> Naming:
+def _general_naming(table: Table) -> NamingColumns:
     return {role: found[0] for role, names in _GENERAL.items() if (found := _called(table, *names))}
 
 
-def _naming(table: Table, taken: Collection[int] = (), *, vague_ids: bool = True) -> Naming:
+def _naming(table: Table, taken: Collection[int] = (), *, vague_ids: bool = True) -> NamingColumns:
     """Return the columns that name the variants. General names come first, and no other is `taken`."""
     naming = _general_naming(table)
 
@@ -192,7 +192,7 @@ def _holds_places(table: Table, column: int) -> bool:
     return _is_vep(table) or parse_ids(_first_cells(table, column)[0]) is not None
 
 
-def _names_variants(naming: Naming) -> bool:
+def _names_variants(naming: NamingColumns) -> bool:
     return bool(naming.keys() & {"id", "locus", "chrom"})
 
 
@@ -222,7 +222,7 @@ def _unnamed_value(table: Table, purpose: Purpose) -> list[int]:
     return [number for number in others if number not in _naming(table).values()]
 
 
-def _ids_as_written(table: Table, naming: Naming, value: int | None) -> int | None:
+def _ids_as_written(table: Table, naming: NamingColumns, value: int | None) -> int | None:
     """Return the first column with a usual name for ids, or else the very first if it has no other use."""
     in_use = [value, *(number for role, number in naming.items() if role != "id")]
     return next(iter(table.find(ID_NAMES)), None if 0 in in_use or _is_vep(table) else 0)

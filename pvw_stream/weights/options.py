@@ -1,6 +1,5 @@
 """The options that several schemes share. A scheme's own are declared in its module."""
 
-import glob
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -37,10 +36,9 @@ SCHEMES = {
 
 
 def _covariate_path(value: Any, option: str) -> str:
-    """Return the absolute path of a file or folder, or of a pattern or prefix that some file has."""
+    """Return the absolute path of a file or folder, or of any other path that stands for some files."""
     path = os.fspath(value) if isinstance(value, str | os.PathLike) else ""
-    folder, name = os.path.split(path)
-    if path and (os.path.isdir(path) or glob.glob(f"{name}*", root_dir=folder or None)):
+    if path and (os.path.isdir(path) or covariate_inputs(path)):
         return os.path.abspath(path)
     return file(value, option)
 

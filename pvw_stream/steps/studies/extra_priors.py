@@ -64,27 +64,29 @@ def prior_tables(aligner: Aligner, moves: Spill, joined: Tables, job: Job) -> It
 
 
 @dataclass(frozen=True)
-class _Rows:
+class _PriorRows:
     """Some of the rows that a prior has."""
 
     row: Ints
     z: Floats
     signed: Bools
 
-    def take(self, places: Ints) -> "_Rows":
-        return _Rows(self.row[places], self.z[places], self.signed[places])
+    def take(self, places: Ints) -> "_PriorRows":
+        return _PriorRows(self.row[places], self.z[places], self.signed[places])
 
-    def __add__(self, other: "_Rows") -> "_Rows":
-        return _Rows(**{name: np.append(values, getattr(other, name)) for name, values in vars(self).items()})
+    def __add__(self, other: "_PriorRows") -> "_PriorRows":
+        return _PriorRows(
+            **{name: np.append(values, getattr(other, name)) for name, values in vars(self).items()}
+        )
 
-    def peaks(self) -> "_Rows":
+    def peaks(self) -> "_PriorRows":
         return self.take(largest(np.abs(self.z)))
 
-    def sample(self) -> "_Rows":
+    def sample(self) -> "_PriorRows":
         """Return rows that are chosen by their numbers alone, so that other priors choose the same."""
         return self.take(largest((self.row.astype(np.uint32) * _SHUFFLE).astype(np.float64)))
 
-    def tally(self, other: "_Rows") -> PairTally:
+    def tally(self, other: "_PriorRows") -> PairTally:
         _, here, there = np.intersect1d(self.row, other.row, assume_unique=True, return_indices=True)
         return PairTally.of(self.z[here], other.z[there], self.signed[here] & other.signed[there])
 
@@ -93,15 +95,15 @@ class _Rows:
 class _Excerpt:
     """What stands for a prior when it is compared with the others, as there may be thousands of pairs."""
 
-    sample: _Rows
-    peaks: _Rows
+    sample: _PriorRows
+    peaks: _PriorRows
 
     @classmethod
     def read(cls, tables: Tables, number: int) -> "_Excerpt":
-        sample = peaks = _Rows(np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
+        sample = peaks = _PriorRows(np.empty(0, np.int64), np.empty(0), np.empty(0, bool))
         for index in range(tables.chunk_count):
             prior = tables.prior(index, number)
-            rows = _Rows(np.arange(*tables.span(index)), prior.z, ~prior.unsigned)
+            rows = _PriorRows(np.arange(*tables.span(index)), prior.z, ~prior.unsigned)
             present = rows.take(np.flatnonzero(~np.isnan(prior.z)))
             sample, peaks = (sample + present.sample()).sample(), (peaks + present.peaks()).peaks()
         return cls(sample, peaks)

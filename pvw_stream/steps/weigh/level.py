@@ -7,13 +7,17 @@ from functools import partial
 
 import numpy as np
 
+from pvw_stream.config.options import Options
 from pvw_stream.config.testing import FROM_PANEL, ProcedureOptions
+from pvw_stream.errors import OptionError
 from pvw_stream.inference.effective_tests import TestCount, WeightHistogram
 from pvw_stream.inference.loci_fdr import LociStepUp
 from pvw_stream.inference.procedures import Adjuster, adjuster, at_most, bonferroni_adjuster
+from pvw_stream.join.records import Joined
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill
+from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.steps.weigh.fitting import FirstPass
 from pvw_stream.steps.weigh.panel_level import PanelTests
 from pvw_stream.weights.records import LociLevel, LociLevels
@@ -30,6 +34,28 @@ class LociSetting:
 
     distance: int  # within which a lead takes other variants
     panel: PanelTests | None = None
+
+
+def loci_setting(joined: Joined, options: Options, in_panel: PanelFinder | None, job: Job) -> LociSetting:
+    """Return the setting. With --effective-tests panel, that finds every variant in the panel."""
+    testing, distance = options.testing, options.loci.locus_distance
+    from_panel = testing.effective_tests == FROM_PANEL
+    if from_panel or testing.procedure == "bh-loci":
+        option = "--effective-tests panel" if from_panel else "--procedure bh-loci"
+        if not joined.variants_with_position:
+            raise OptionError(f"{option} needs positions, and none were found.")
+        if joined.current.cut_to_top_hits and not testing.total_tests:
+            raise OptionError(
+                f"{joined.current.name} seems cut to its top hits. {option} would count only those, and set "
+                "far too loose a level. Use the whole study, or give its size with --total-tests."
+            )
+    if not from_panel:
+        return LociSetting(distance)
+    assert in_panel
+    assert options.loci.ld_reference
+    with job.stage("level"):
+        lookup = in_panel.locate_all()
+    return LociSetting(distance, PanelTests(in_panel.panel, options.loci.ld_reference, lookup.chunk, job))
 
 
 class WeighedOnce:

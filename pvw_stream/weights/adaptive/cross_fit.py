@@ -19,7 +19,7 @@ from pvw_stream.weights.adaptive.histograms import Histograms
 
 
 @dataclass(frozen=True)
-class Sources:
+class Swept:
     """What the sweeps found, and the codes and strata that they left for each chunk."""
 
     indices: Chunks[int]
@@ -60,7 +60,7 @@ def apply_sides(
 class CrossFit:
     """The tables of one rule for each fold. If any rule has a sum, that is the prior after the last."""
 
-    def __init__(self, sources: Sources, rules: Sequence[FoldRule]) -> None:
+    def __init__(self, sources: Swept, rules: Sequence[FoldRule]) -> None:
         self.sources, self.rules = sources, rules
         self.folds_with_sum = [fold for fold, rule in enumerate(rules) if rule.has_sum]
         priorities = Codes.table([rule.priorities for rule in rules], absent=-np.inf)
@@ -68,7 +68,7 @@ class CrossFit:
         self._rank = np.argsort(self._by_rank).astype(np.int32).reshape(priorities.shape)
 
     @classmethod
-    def fitted(cls, sources: Sources, rules: Sequence[FoldRule]) -> "CrossFit":
+    def fitted(cls, sources: Swept, rules: Sequence[FoldRule]) -> "CrossFit":
         """Fit each rule's threshold to the variants of its fold, in one sweep."""
         fit = cls(sources, rules)
 

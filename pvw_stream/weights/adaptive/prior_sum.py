@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pvw_stream.runtime.chunks import Chunks, Floats, Ints
+from pvw_stream.runtime.chunks import Chunks, Floats, Ints, Rows
 from pvw_stream.weights.adaptive.codes import FOLDS
 from pvw_stream.weights.adaptive.histograms import PriorChunk, StudyChunk
 
@@ -19,17 +19,18 @@ _Z_STEP, _VARIANCE_STEP = 2.0**-6, 2.0**-30
 _RIDGE = 0.01
 # A variant has no sum if the priors that have it supply less than this part of the null variance.
 _LEAST_VARIANCE = 0.05
+_ALL_ROWS = slice(None)
 _BLOCK_ROWS = 4096  # worked on at once
 
 # A row for each prior, with 0 where it lacks the variant or its sign.
 SignedZ = NDArray[np.float32]
 
 
-def signed_z(chunk: StudyChunk, priors: int) -> SignedZ:
-    z = np.zeros((priors, len(chunk.z)), np.float32)
+def signed_z(chunk: StudyChunk, priors: int, rows: Rows = _ALL_ROWS) -> SignedZ:
+    z = np.zeros((priors, len(chunk.z[rows])), np.float32)
     for number in range(priors):
         prior = chunk.prior(number)
-        np.copyto(z[number], prior.z, where=~np.isnan(prior.z) & prior.signed)
+        np.copyto(z[number], prior.z[rows], where=(~np.isnan(prior.z) & prior.signed)[rows])
     return z
 
 

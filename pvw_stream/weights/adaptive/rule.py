@@ -10,7 +10,7 @@ from pvw_stream.runtime.chunks import Chunks, Floats, Ints
 from pvw_stream.weights.adaptive import contest, prior_sum
 from pvw_stream.weights.adaptive.codes import FOLDS, NO_FOLD, Codes
 from pvw_stream.weights.adaptive.covariate_fit import CovariateFit
-from pvw_stream.weights.adaptive.cross_fit import CrossFit, Sources, apply_sides
+from pvw_stream.weights.adaptive.cross_fit import CrossFit, Swept, apply_sides
 from pvw_stream.weights.adaptive.fold_rule import FoldRule, PriorModel
 from pvw_stream.weights.adaptive.histograms import Histograms, StudyChunk, indices_of
 from pvw_stream.weights.covariate import Covariate
@@ -61,7 +61,7 @@ class AdaptiveRule:
             pairs = zip(self.covariate.folds, self.unmatched_sizes, strict=True)
             self.unmatched_weights = np.array([model.weights(sizes, budget) for model, sizes in pairs])
 
-    def _fitted(self, sources: Sources, rules: list[FoldRule]) -> CrossFit:
+    def _fitted(self, sources: Swept, rules: list[FoldRule]) -> CrossFit:
         self.sweeps += 1
         return CrossFit.fitted(sources, rules)
 
@@ -70,7 +70,7 @@ class AdaptiveRule:
         histograms, sums = Histograms(chunks, self.inputs.priors, scratch), None
         if self.sums:
             sums = Histograms(prior_sum.with_sums_as_priors(chunks, self.sums), FOLDS, scratch)
-        sources = Sources(indices_of(chunks), histograms, sums, self.covariate)
+        sources = Swept(indices_of(chunks), histograms, sums, self.covariate)
         separate_rules, summed_rules = [], []
         for fold in range(FOLDS):
             models = [PriorModel.of(prior, fold) for prior in histograms.priors]
@@ -102,13 +102,13 @@ class AdaptiveRule:
 
     def _credit_the_sum(self, index: int, best_prior: Ints) -> None:
         """Replace the sum, among the best priors, by the prior that added most to it."""
-        by_sum = best_prior == self.inputs.priors
-        if by_sum.any():
+        by_sum = np.flatnonzero(best_prior == self.inputs.priors)
+        if len(by_sum):
             chunk = self.inputs.chunks.read(index)
-            z = prior_sum.signed_z(chunk, self.inputs.priors)
+            z = prior_sum.signed_z(chunk, self.inputs.priors, by_sum)
             for fold, its_sum in enumerate(self.sums):
-                rows = np.flatnonzero(by_sum & (chunk.fold == fold))
-                best_prior[rows] = its_sum.largest_term(z.take(rows, axis=1))
+                in_fold = chunk.fold[by_sum] == fold
+                best_prior[by_sum[in_fold]] = its_sum.largest_term(z[:, in_fold])
 
     def weigh(self, index: int, z: Floats, log_p: Floats) -> Weighted:
         """Return a chunk's weights (pass 2). The current z and log p shape only its other fields."""
