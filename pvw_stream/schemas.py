@@ -163,10 +163,32 @@ _FOLLOW_UP = {
     "replication_power": _REAL,
 }
 FOLLOW_UP = pa.schema(_FOLLOW_UP)
-SIGNALS = pa.schema(
-    {"signal": _INTEGER, **_SIGNAL, "found_unweighted": _FLAG, "earned_by": _TEXT, **_HAZARD, **_FOLLOW_UP}
+# These follow from the conditional analysis, and are null without one. Formats 1 to 3 lack them.
+_VERDICT = {
+    "independent": _FLAG,
+    "explained_by": _INTEGER,
+    "neg_log10_p_conditional": _REAL,
+    "anchor_id": _TEXT,
+}
+_SETS = {"set_size": _INTEGER, "set_size_with_prior": _INTEGER, "same_variant_probability": _REAL}
+CONDITIONAL = pa.schema(_VERDICT | _SETS)
+_GAINED = {"found_unweighted": _FLAG, "earned_by": _TEXT}
+SIGNALS = pa.schema({"signal": _INTEGER} | _SIGNAL | _GAINED | _HAZARD | _FOLLOW_UP | _VERDICT | _SETS)
+LOST_SIGNALS = pa.schema(_SIGNAL | _HAZARD | _FOLLOW_UP | _VERDICT)
+SIGNAL_SETS = pa.schema(
+    {
+        "signal": _INTEGER,
+        "id": _TEXT,
+        "chrom": _TEXT,
+        "pos": _INTEGER,
+        "probability": _REAL,
+        "in_set": _FLAG,
+        "probability_with_prior": _REAL,
+        "in_set_with_prior": _FLAG,
+        "effect_allele": _TEXT,
+        "other_allele": _TEXT,
+    }
 )
-LOST_SIGNALS = pa.schema(_SIGNAL | _HAZARD | _FOLLOW_UP)
 # The replication study, row by row with `joined`. Unless a row is `signed`, its z is a size and it has no β.
 REPLICATION = pa.schema(
     {"z": _REAL, "beta": pa.float32(), "se": pa.float32(), "n": pa.float32(), "signed": _FLAG}
@@ -210,6 +232,7 @@ VIEW_SCHEMAS = {
     "signal_members": SIGNAL_MEMBERS,
     "places": PLACES,
     "genes": GENES,
+    "signal_sets": SIGNAL_SETS,
 }
 
 

@@ -41,6 +41,21 @@ class PanelRecord:
     leads_lacking: int = 0
     non_founders: int = 0  # who were left out
     hits_little_typed: int = 0  # few people are typed at both the hit and a lead
+    effective_people: float | None = None  # its worth in people of the study's population
+    frequencies_of: str | None = None  # the allele that the study's fit; None if they could not be compared
+    other_population: bool = False  # by the frequencies
+    people_typed: int | None = None  # at a variant
+    people_unrelated: int | None = None  # that the r² between distant variants amounts to
+    super_populations: tuple[str, ...] = ()  # that its .psam states for the people used
+
+
+@dataclass(frozen=True)
+class Independence:
+    """What limits the conditional analysis."""
+
+    signs_in_doubt: int  # independent signals that explain no other, for want of a sure sign
+    judged_by_distance: int  # signals with no hit in the panel
+    variant_spacing: int | None  # bases for each variant of the study, around the signals
 
 
 @dataclass(frozen=True)
@@ -53,6 +68,8 @@ class Findings:
     genes: GeneRecord | None = None
     panel: PanelRecord | None = None
     replication_study: ReplicationStudy | None = None
+    independent_signals: Counts | None = None  # None without a panel or signs
+    independence: Independence | None = None
 
 
 @dataclass(frozen=True)

@@ -18,5 +18,6 @@ VIEWS = (
     "signal_members",
     "places",
     "genes",
+    "signal_sets",
 )
 EXPORT_TABLES = ("variants", "hits", *VIEWS)

@@ -133,10 +133,19 @@ class LocusOptions:
         group="Annotation",
     )
     ld_reference: str | None = path_option(
-        "PLINK .bed or .pgen files, to tell signals apart by r². One set, or one per chromosome.",
+        "PLINK .bed or .pgen files, to tell signals apart. One set, or one per chromosome.",
         reference_or_none,
         "PREFIX",
         files=panel_inputs,
+        stale=parts_from_the_panel,
+        group="Annotation",
+    )
+    ld_population: str | None = option(
+        "NAME",
+        text,
+        "Use only the panel's people of this SuperPop or Population in its .psam, such as EUR.",
+        none="",
+        needs="ld_reference",
         stale=parts_from_the_panel,
         group="Annotation",
     )

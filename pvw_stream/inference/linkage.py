@@ -1,15 +1,17 @@
-"""r² between variants: the squared correlation of allele counts, in the people who have both genotypes."""
+"""r between variants: the correlation of allele counts, in the people who have both genotypes."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pvw_stream.runtime.chunks import Bools, Floats
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 # For each variant, three rows with a bit for each person: typed, has at least one copy, and has two.
 Packed = NDArray[np.uint64]
 
 # From those three bits to 1, the count and its square.
 _POWERS = np.array([[1.0, 0, 0], [0, 1, 1], [0, 1, 3]])
+_POWERS_OF_BOTH = np.kron(_POWERS, _POWERS)
+_WORDS_AT_ONCE = 1 << 16
 
 
 def packed_bytes(people: int) -> int:
@@ -25,18 +27,43 @@ def pack(counts: NDArray[np.int8]) -> Packed:
     return packed.view(np.uint64)
 
 
-def varies(variants: Packed) -> Bools:
-    ones, total, squares = _POWERS @ np.bitwise_count(variants).sum(axis=2).T
+def tallies(variants: Packed) -> Ints:
+    """Return for each variant how many people are typed, have at least one copy, and have two."""
+    counts: Ints = np.einsum("vbw->vb", np.bitwise_count(variants), dtype=np.int64)
+    return counts
+
+
+def varies(tallied: Ints) -> Bools:
+    ones, total, squares = _POWERS @ tallied.T
     result: Bools = ones * squares > total * total
     return result
 
 
-def r2(lead: Packed, others: Packed) -> Floats:
-    """Return the lead's r² with each other variant: NaN if either is constant in the people who have both."""
-    both = np.bitwise_count(lead[:, None, None, :] & others.swapaxes(0, 1)).sum(axis=3, dtype=np.uint32)
-    # sums[i][j] is the sum over people of the lead's count to the power i times the other's to the power j.
-    sums = _POWERS @ np.tensordot(_POWERS, both, 1)
+def _moments(some: Packed, others: Packed) -> tuple[Floats, Floats]:
+    """Return each pair's covariance and the product of its variances, or NaN for 0, both in whole numbers."""
+    ours, theirs = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (some, others))
+    both = np.empty((3, 3, len(some), len(others)))
+    for i, j in np.ndindex(3, 3):
+        both[i, j] = np.bitwise_count(ours[i, :, :, None] & theirs[j, :, None]).sum(axis=0, dtype=np.uint32)
+    # sums[i][j] is the sum over people of our count to the power i times theirs to the power j.
+    sums = (_POWERS_OF_BOTH @ both.reshape(9, -1)).reshape(both.shape)
     n, x, y = sums[0, 0], sums[1, 0], sums[0, 1]
     spread = (n * sums[2, 0] - x * x) * (n * sums[0, 2] - y * y)
-    result: Floats = (n * sums[1, 1] - x * y) ** 2 / np.where(spread > 0, spread, np.nan)
+    return n * sums[1, 1] - x * y, np.where(spread > 0, spread, np.nan)
+
+
+def r2(lead: Packed, others: Packed) -> Floats:
+    """Return the lead's r² with each other variant: NaN if either is constant in the people who have both."""
+    covariance, spread = _moments(lead[None], others)
+    result: Floats = covariance[0] ** 2 / spread[0]
+    return result
+
+
+def r(some: Packed, others: Packed) -> Floats:
+    """Return r with a row for each of `some` variants, and 0 for a pair of which either is constant."""
+    result = np.empty((len(some), len(others)))
+    step = max(1, _WORDS_AT_ONCE // max(1, len(others) * others.shape[2]))
+    for start in range(0, len(some), step):
+        covariance, spread = _moments(some[start : start + step], others)
+        result[start : start + step] = np.where(np.isnan(spread), 0, covariance / np.sqrt(spread))
     return result

@@ -20,6 +20,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import ARRAYS, REPORT
 from pvw_stream.steps.findings.follow_up import SignalTables
 from pvw_stream.steps.findings.hits import FoundHits
+from pvw_stream.steps.findings.independent import Judge
 from pvw_stream.steps.findings.tables import find_signals, open_panel
 from pvw_stream.steps.regions.scanning import RegionSums, scan_regions
 from pvw_stream.steps.studies.confounding import estimate, with_estimated_overlaps
@@ -39,6 +40,7 @@ from pvw_stream.steps.weigh.weighing import Decider, apply_weights
 from pvw_stream.store.transaction import Transaction
 
 Step = Callable[[Build], None]
+_CONDITIONAL_SINCE = 4  # the first format that says which signals are independent
 
 
 def _open_studies(build: Build) -> None:
@@ -155,8 +157,10 @@ def _check_panel(build: Build) -> None:
 
 
 def _find_signals(build: Build) -> None:
+    options, folder = build.options, build.folder
+    judge = Judge(build.in_panel, build.tested, options, folder) if build.in_panel else None
     build.findings = find_signals(
-        build.hits, build.follow_up, build.in_panel, build.joined, build.options, build.folder, build.job
+        build.hits, build.follow_up, judge, build.joined, options, folder, build.job
     )
 
 
@@ -222,7 +226,11 @@ PARTS = {
     ),
     "findings": Part(
         _find_signals,
-        (*_with_tsv("loci"), *_tables("lost_loci", "signal_members", "hit_signals", "lead_ld"), "hits.tsv"),
+        (
+            *_with_tsv("loci", "signal_sets"),
+            *_tables("lost_loci", "signal_members", "hit_signals", "lead_ld"),
+            "hits.tsv",
+        ),
         follows=("weights", "blocks", "genes"),
         since_format=2,
         prepare=_check_panel,
@@ -285,7 +293,10 @@ def make_again(build: Build, wanted: str) -> Summary:
     """Make one part of a stored result again, with all that a changed option or file reaches."""
     assert build.stored
     version, provenance = build.stored.format_version, build.provenance
-    stale = stale_parts({wanted, *_shaped_by(build, build.request.changed)}, version)
+    reached = {wanted, *_shaped_by(build, build.request.changed)}
+    if version < _CONDITIONAL_SINCE and build.request.files.get("ld_reference"):
+        reached.add("findings")  # if its panel is gone, an older result keeps its signals as they are
+    stale = stale_parts(reached, version)
     # A file that is read again, such as the panel, may have changed since it shaped other parts.
     read_again = _files_read_for(build, stale)
     altered = [name for name, paths in read_again.items() if not is_as_it_was(name, paths, provenance)]

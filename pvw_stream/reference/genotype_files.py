@@ -1,11 +1,10 @@
-"""One set of PLINK files: its people, its variants and their genotypes. It is .bed or .pgen."""
+"""One set of PLINK files: its variants and their genotypes. It is .bed or .pgen."""
 
 import os
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -17,13 +16,13 @@ from pvw_stream.errors import InputError
 from pvw_stream.files import stamp
 from pvw_stream.genome.numbered_files import uncompressed
 from pvw_stream.reference.panel_files import PanelPaths
+from pvw_stream.reference.panel_people import People
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.sumstats.text.table import open_table
 
 AlleleCounts = NDArray[np.int8]  # by variant and person; -1 where missing
 
-MOST_PEOPLE = 10_000  # with these, an r² near 0.1 is known to about 0.006
 _BED_MAGIC = b"\x6c\x1b\x01"
 # The third byte of a file of genotypes is its storage mode. The first two modes are those of PLINK 1.
 _BY_PERSON, _BY_VARIANT = 0x00, 0x01
@@ -40,44 +39,15 @@ _BIM_COLUMNS = {6: (0, 1, 3, 4, 5), 5: (0, 1, 2, 3, 4)}
 _PGEN_BYTES_PER_VARIANT = 25  # pgenlib's index, and two lists of where each variant's alleles begin
 
 
-@dataclass(frozen=True)
-class People:
-    count: int
-    used: Ints  # the founders, or everybody if there are not two; at most MOST_PEOPLE of them
-    non_founders: int  # that are left out
-    identity: int  # a hash of the names of those used, in their order
-
-
-def _read_people(path: str) -> People:
-    """Read a .fam or .psam file. As in PLINK, a founder is someone whose parents are both 0."""
-    columns = [b"FID", b"IID", b"PAT", b"MAT"]
-    names, founder = [], []
-    with open(path, "rb") as file:
-        for line in file:
-            cells = line.removeprefix(b"\xef\xbb\xbf").split()
-            if cells and cells[0] in (b"#FID", b"#IID"):
-                columns = [cell.lstrip(b"#") for cell in cells]
-            elif cells and not (cells[0].startswith(b"#") and path.endswith(".psam")):
-                person = dict(zip(columns, cells, strict=False))
-                names.append(hash(person.get(b"IID")))
-                founder.append(person.get(b"PAT", b"0") == person.get(b"MAT", b"0") == b"0")
-    if len(names) < 2:
-        raise InputError(f"{path} lists fewer than two people.")
-    eligible = np.flatnonzero(founder) if sum(founder) > 1 else np.arange(len(names))
-    evenly = np.linspace(0, len(eligible) - 1, min(len(eligible), MOST_PEOPLE)).round().astype(np.intp)
-    used = eligible[evenly]
-    return People(len(names), used, len(names) - len(eligible), hash(np.array(names)[used].tobytes()))
-
-
 class FileSet(ABC):
     """One set of a panel. Any thread may read its genotypes."""
 
     variants: int
     index_bytes = 0  # the memory that reading genotypes needs
 
-    def __init__(self, paths: PanelPaths) -> None:
+    def __init__(self, paths: PanelPaths, people: People) -> None:
         self._stamps = {path: stamp(path) for path in (paths.genotypes, paths.variants)}
-        self.paths, self.people = paths, _read_people(paths.people)
+        self.paths, self.people = paths, people
 
     @contextmanager
     def _unchanged(self, path: str) -> Iterator[None]:
@@ -131,8 +101,8 @@ class FileSet(ABC):
 class BedSet(FileSet):
     """A set whose genotypes are stored as in PLINK 1, which a .pgen file may do too."""
 
-    def __init__(self, paths: PanelPaths) -> None:
-        super().__init__(paths)
+    def __init__(self, paths: PanelPaths, people: People) -> None:
+        super().__init__(paths, people)
         path, self._width = paths.genotypes, -(-self.people.count // 4)
         self.variants, rest = divmod(os.path.getsize(path) - len(_BED_MAGIC), self._width)
         if rest:
@@ -175,8 +145,8 @@ class PgenSet(FileSet):
     A row's first has the row's number, and the others are numbered on from the last row.
     """
 
-    def __init__(self, paths: PanelPaths, shared: OpenPgen, index: str) -> None:
-        super().__init__(paths)
+    def __init__(self, paths: PanelPaths, people: People, shared: OpenPgen, index: str) -> None:
+        super().__init__(paths, people)
         self._open = shared
         self._further: Ints | None = None  # the row of each such allele, once the variants have been read
         path, people = paths.genotypes, self.people.count
@@ -255,7 +225,7 @@ class PgenSet(FileSet):
         return np.maximum(counts, -1, out=counts)  # pgenlib has -9 for missing
 
 
-def open_set(paths: PanelPaths, shared: OpenPgen) -> FileSet:
+def open_set(paths: PanelPaths, people: People, shared: OpenPgen) -> FileSet:
     """Open a set by the storage mode that its genotypes state, whatever their file's ending."""
     path = paths.genotypes
     with open(path, "rb") as file:
@@ -266,13 +236,13 @@ def open_set(paths: PanelPaths, shared: OpenPgen) -> FileSet:
         raise InputError(f"{path} is not a PLINK 2 genotype file. `plink2 --make-pgen` writes one.")
     mode = start[2]
     if mode == _BY_VARIANT:
-        return BedSet(paths)
+        return BedSet(paths, people)
     if mode in _OWN_INDEX:
-        return PgenSet(paths, shared, index=path)
+        return PgenSet(paths, people, shared, index=path)
     if mode in _SEPARATE_INDEX:
         if not os.path.isfile(paths.index):
             raise InputError(f"{path} keeps its index in a file of its own, but there is no {paths.index}.")
-        return PgenSet(paths, shared, index=paths.index)
+        return PgenSet(paths, people, shared, index=paths.index)
     if mode == _BY_PERSON:
         raise InputError(f"{path} is in PLINK's old order, person by person. `plink --make-bed` rewrites it.")
     raise InputError(

@@ -15,6 +15,7 @@ from pvw_stream.inference.linkage import Packed
 from pvw_stream.quantities import listed
 from pvw_stream.reference.genotype_files import AlleleCounts, FileSet, OpenPgen, open_set
 from pvw_stream.reference.panel_files import file_sets
+from pvw_stream.reference.panel_people import read_people
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.text.strings import encoded
@@ -35,24 +36,29 @@ class Located:
     file_set: Ints  # -1 for a variant that the panel lacks
     variant: Ints
     moved: Bools  # found by its id, at another position
+    sign: Ints  # +1 if the panel counts the study's effect allele, -1 if the other, and 0 if that is unknown
 
     @classmethod
-    def at(cls, address: Floats, moved: Bools) -> "Located":
+    def at(cls, address: Floats, moved: Bools, sign: Ints) -> "Located":
         """Return the places of these values of `Panel.variant_batches`, which are NaN for no variant."""
         found = ~np.isnan(address)
         file_set, variant = np.divmod(np.where(found, address, -1).astype(np.int64), _PER_SET)
-        return cls(file_set, np.where(found, variant, -1), moved)
+        return cls(file_set, np.where(found, variant, -1), moved, sign)
 
 
 class Panel:
-    def __init__(self, reference: str, autosomes: int) -> None:
+    def __init__(self, reference: str, autosomes: int, population: str | None = None) -> None:
         self.autosomes, open_pgen = autosomes, OpenPgen()
         try:
-            self._sets = [open_set(paths, open_pgen) for paths in file_sets(reference)]
+            self._sets = [
+                open_set(paths, read_people(paths.people, population), open_pgen)
+                for paths in file_sets(reference)
+            ]
         except OSError as error:
             raise InputError(f"Cannot read {error.filename}: {error.strerror}.") from None
         self.people = max(len(each.people.used) for each in self._sets)
         self.non_founders = max(each.people.non_founders for each in self._sets)
+        self.super_populations = max((each.people.super_populations for each in self._sets), key=len)
         self.variants = sum(each.variants for each in self._sets)
         self.index_bytes = max(each.index_bytes for each in self._sets)
         self._sketches: dict[FileSet, Hashes] = {}
@@ -120,13 +126,8 @@ class Panel:
 
     def frequencies(self, address: Floats) -> Floats:
         """Return the frequency of the first allele of these variants, or NaN if nobody is typed."""
-        located, result = Located.at(address, np.zeros(len(address), bool)), np.empty(len(address))
-        for start in range(0, len(address), _BLOCK):
-            rows = slice(start, start + _BLOCK)
-            packed = self.read(located.file_set[rows], located.variant[rows])
-            typed, one_or_two, two = np.bitwise_count(packed).sum(axis=2).T
-            result[rows] = (one_or_two + two) / np.where(typed > 0, 2 * typed, np.nan)
-        return result
+        unknown = np.zeros(len(address), np.int8)
+        return Genotypes(self, Located.at(address, unknown.astype(bool), unknown)).frequency
 
 
 class Genotypes:
@@ -136,17 +137,29 @@ class Genotypes:
         self._panel, self._located = panel, located
         room = _CACHE_BYTES // (_BLOCK * linkage.packed_bytes(panel.people))
         self._block = lru_cache(max(2, room))(self._read)
-        blocks = range(-(-len(located.variant) // _BLOCK))
+        tallies = np.zeros((len(located.variant), 3), np.int64)
+        for block, start in enumerate(range(0, len(tallies), _BLOCK)):
+            tallies[start : start + _BLOCK] = linkage.tallies(self._block(block))
         # A variant that does not vary in the panel has no r², so the panel might as well lack it.
-        self.usable: Bools = np.concatenate(
-            [np.zeros(0, bool), *(linkage.varies(self._block(b)) for b in blocks)]
-        )
+        self.usable: Bools = linkage.varies(tallies)
+        self.typed: Ints = tallies[:, 0].copy()  # people
+        # Of the first allele, or NaN if nobody is typed.
+        self.frequency: Floats = tallies[:, 1:].sum(axis=1) / np.where(self.typed, 2 * self.typed, np.nan)
         # For each variant, the fewest people behind any r² that was asked of it as one of the `others`.
         self.fewest_typed = np.full(len(self.usable), panel.people)
 
     def _read(self, block: int) -> Packed:
         rows = slice(block * _BLOCK, (block + 1) * _BLOCK)
         return self._panel.read(self._located.file_set[rows], self._located.variant[rows])
+
+    def read(self, rows: Ints) -> Packed:
+        """Return the genotypes of some of the variants, in any order."""
+        packed = np.empty((len(rows), 3, linkage.packed_bytes(self._panel.people) // 24), np.uint64)
+        blocks, within = np.divmod(rows, _BLOCK)
+        for block in set(blocks.tolist()):
+            here = np.flatnonzero(blocks == block)
+            packed[here] = self._block(block)[within[here]]
+        return packed
 
     def r2(self, lead: int, others: Ints) -> Floats:
         """Return the r² of one variant with others, which ascend. It is NaN where it is not known."""

@@ -59,7 +59,7 @@ def _linked(stored: Stored, lead: Lead | None, start: int, end: int) -> Linked |
         return None
     rows = rows_within(stored, lead.chrom, max(start, lead.pos - _LD_REACH), min(end, lead.pos + _LD_REACH))
     try:
-        panel = Panel(options.loci.ld_reference, options.reading.autosomes)
+        panel = Panel(options.loci.ld_reference, options.reading.autosomes, options.loci.ld_population)
         finder = PanelFinder(stored, stored.summary.joined, panel, Job.plan(threads=1, quiet=True))
         return Linked(rows, r2_to_leads(finder, [lead], [rows])[0])
     except InputError as error:

@@ -119,6 +119,24 @@ class Tables:
         read = self._reader(prior_table(number), index, rows)
         return PriorZ(read, self.current(index, rows), overlap, keep_zeros=keep_zeros)
 
+    def by_chunk(self, rows: Ints) -> Iterator[tuple[int, Ints]]:
+        """Yield the chunks of some ascending rows, with their places in each. No rows give the first."""
+        chunk, place = np.divmod(rows, self.chunk_rows)
+        starts = np.flatnonzero(np.diff(chunk)) + 1
+        return zip(
+            chunk[np.append(0, starts)].tolist() if len(rows) else [0], np.split(place, starts), strict=True
+        )
+
+    def take(self, table: str, rows: Ints, columns: Sequence[str] | None = None) -> pa.Table:
+        """Read some rows, in any order, of a table that has a row for each variant."""
+        order = np.argsort(rows, kind="stable")
+        pieces = [self.read(table, index, columns, rows=some) for index, some in self.by_chunk(rows[order])]
+        return pa.concat_tables(pieces).take(np.argsort(order))
+
+    def coordinates_of(self, rows: Ints) -> Ints:
+        """Return the coordinates of some ascending rows."""
+        return np.concatenate([self.coordinates(index)[some] for index, some in self.by_chunk(rows)])
+
     def small_table(self, table: str) -> pa.Table:
         """Read all of a table whose size does not follow the number of variants."""
         return pa.concat_tables(

@@ -11,7 +11,6 @@ from pvw_stream.wording.message import Message, notice, warning
 
 _WELL_ABOVE = 1.25  # times the false loci without weights
 _ENOUGH_PEOPLE = 200
-_MOSTLY_UNRELATED = 0.7  # of those typed, which leaves room for the error of the estimate
 _MUCH_UNKNOWN = 0.25  # of the weight
 _USUAL_THRESHOLD, _USUAL_TESTS = 5e-8, 1_000_000
 _USUAL_REACH_OF_LD = 250_000
@@ -30,12 +29,6 @@ def _panel_warnings(panel: PanelUse) -> Iterator[Message]:
         yield warning(
             f"Only about {typed} of the {panel.people:,} people of {name} have a genotype at a variant. "
             "Their chance correlations can make the level too loose. Use a panel with 200 or more typed."
-        )
-    if panel.people_unrelated and panel.people_unrelated < min(_ENOUGH_PEOPLE, _MOSTLY_UNRELATED * typed):
-        yield warning(
-            f"Distant variants are as correlated in {name} as in only {panel.people_unrelated} unrelated "
-            "people. If it has duplicates, relatives or mixed ancestries that the study lacks or corrects "
-            "for, the level is too loose. Use unrelated people of the study's ancestry."
         )
     if panel.weight_share_unknown > _MUCH_UNKNOWN:
         yield warning(

@@ -11,6 +11,7 @@ from pvw_stream.quantities import listed
 from pvw_stream.wording import (
     confounding,
     findings,
+    independence,
     inputs,
     level,
     priors,
@@ -33,6 +34,7 @@ TOPICS = (
     weights.messages,
     level.messages,
     findings.messages,
+    independence.messages,
     replication.messages,
 )
 

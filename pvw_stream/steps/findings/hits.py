@@ -63,6 +63,12 @@ class HitRows:
         return cls(table.select(range(own, table.num_columns)), *map(numbers, table.columns[:own]))
 
 
+def variant_names(variants: pa.Table) -> pa.Array:
+    """Return each variant's id, or else its chromosome and position."""
+    chrom, pos = (variants[name].cast(pa.string()) for name in ("chrom", "pos"))
+    return pc.coalesce(variants["id"], pc.binary_join_element_wise(chrom, pos, ":"))
+
+
 def odds_ratios(beta: pa.ChunkedArray, se: pa.ChunkedArray) -> list[pa.Array]:
     """Return the odds ratio, and the ends of its 95% interval."""
     margin = pc.multiply(se, _Z_95)

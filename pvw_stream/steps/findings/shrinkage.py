@@ -20,7 +20,7 @@ from pvw_stream.weights.learnt import Learnt
 from pvw_stream.weights.registry import scheme_of
 
 
-def _sum_in_use(learnt: Learnt | None) -> PriorSum | None:
+def sum_in_use(learnt: Learnt | None) -> PriorSum | None:
     """Return the sum of the priors, if any fold followed one."""
     if not (learnt and learnt.sum and learnt.sum.folds_used):
         return None
@@ -33,7 +33,7 @@ class _Sources:
     def __init__(self, tables: Tables, joined: Joined, options: Options, learnt: Learnt | None) -> None:
         self._tables, self._options = tables, options
         self.priors = len(joined.priors) if scheme_of(options.weighting).needs_prior else 0
-        self.sum = _sum_in_use(learnt)
+        self.sum = sum_in_use(learnt)
         self.count = self.priors + (2 if self.sum else 1)
 
     def read(self, index: int) -> Iterator[Pairs]:

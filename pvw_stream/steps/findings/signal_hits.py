@@ -47,12 +47,19 @@ class SignalHits:
             yield hits.take(np.searchsorted(hits.row, row[:count])), held.slice(0, count)
             held = held.slice(count)
 
+    def _numbers(self, stored: pa.Table) -> Ints:
+        signal: Ints = numbers(stored["signal"]) - 1 + self._first_lost * numbers(stored["lost"]).astype(int)
+        return signal
+
+    def numbered(self) -> Iterator[tuple[HitRows, Ints]]:
+        """Yield the hits that have a signal, in genome order, with its number as in `ChosenHits`."""
+        return ((hits, self._numbers(stored)) for hits, stored in self._with_signals())
+
     def _choose(self, pieces: Iterable[tuple[HitRows, pa.Table, Bools]]) -> ChosenHits:
         signals: list[Ints] = [np.zeros(0, np.int64)]
         tables = [next(self._found.pieces()).to_table()]
         for hits, stored, allowed in pieces:
-            signal = numbers(stored["signal"]) - 1 + self._first_lost * numbers(stored["lost"]).astype(int)
-            rows = np.flatnonzero(allowed)
+            signal, rows = self._numbers(stored), np.flatnonzero(allowed)
             best = _strongest(signal[rows], hits.take(rows))
             signals.append(best.signal)
             tables.append(best.hits.to_table())

@@ -1,4 +1,4 @@
-"""Clump the hits into independent signals, and write the tables of signals and of their hits."""
+"""Clump the hits into signals, and write the tables of signals and of their hits."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.config.records import PanelRecord, Replication
+from pvw_stream.config.records import Replication
 from pvw_stream.config.testing import LocusOptions
 from pvw_stream.genome import coordinates
 from pvw_stream.inference.clumps import Clumps, Hits, Linkage, clump
@@ -15,11 +15,11 @@ from pvw_stream.reference.panel import FEW_PEOPLE, Genotypes
 from pvw_stream.runtime.arrow_tables import TableSpill, nullable, numbers
 from pvw_stream.runtime.chunks import Bools
 from pvw_stream.runtime.scratch import BlockFile
-from pvw_stream.schemas import HIT_SIGNALS, LOST_SIGNALS, SIGNAL_MEMBERS, SIGNALS
+from pvw_stream.schemas import CONDITIONAL, HIT_SIGNALS, LOST_SIGNALS, SIGNAL_MEMBERS, SIGNALS
 from pvw_stream.steps.findings.hits import GENOME_WIDE_Z, FoundHits, HitRows
 from pvw_stream.steps.findings.leads import LeadDescriber, table_of
+from pvw_stream.steps.studies.panel_fit import describe_panel
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
-from pvw_stream.store.variants_view import VariantsView
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,6 @@ class SignalFinder:
     def __init__(
         self,
         found: FoundHits,
-        view: VariantsView,
         describer: LeadDescriber,
         options: LocusOptions,
         finder: PanelFinder | None,
@@ -47,21 +46,13 @@ class SignalFinder:
         self._found, self._describer, self._options, self._finder = found, describer, options, finder
         self.signals, self.lost_signals = [SIGNALS.empty_table()], [LOST_SIGNALS.empty_table()]
         self.hit_signals = TableSpill(BlockFile(found.scratch))  # the pieces of that table, under the key 0
-        self._view, self.counts = view, Counts()
-        self.panel_record: PanelRecord | None = None
-        if finder:
-            panel = finder.panel
-            self.panel_record = PanelRecord(panel.people, panel.variants, non_founders=panel.non_founders)
+        self.counts = Counts()
+        self.panel_record = describe_panel(finder) if finder else None
 
     def _clump_by_ld(self, stretch: int, hits: Hits, finder: PanelFinder) -> tuple[Clumps, Bools]:
         """Return the clumps, and which hits the panel has."""
-        names = {name: name for name in ("id", "effect_allele", "other_allele")}
-        names[self._view.added_columns["freq"]] = "freq"
-        pieces, rows = [], []
-        for piece in self._found.with_position(stretch):
-            pieces.append(piece.variants.select(list(names)).rename_columns(names))
-            rows.append(piece.row)
-        located = finder.locate(pa.concat_tables(pieces), hits.coordinate, np.concatenate(rows))
+        rows = np.concatenate([piece.row for piece in self._found.with_position(stretch)])
+        located = finder.locate_all().rows(rows)
         genotypes = Genotypes(finder.panel, located)
         linkage = Linkage(genotypes.usable, genotypes.r2, self._options.clump_r2)
         clumps = clump(hits, self._options.signal_distance, linkage)
@@ -111,6 +102,7 @@ class SignalFinder:
             "found_unweighted": found_unweighted,
             "in_prior": pa.array(in_prior, mask=~prior_has),
             "near_prior_hit": pa.array(near, mask=~(prior_has | near)),
+            **dict.fromkeys(CONDITIONAL.names, pa.nulls(size)),
             "in_panel": pa.nulls(size),
             "hits_not_in_panel": pa.nulls(size),
         }

@@ -28,10 +28,12 @@ from pvw_stream.schemas import (
     LOST_SIGNALS,
     RATIOS,
     SIGNAL_MEMBERS,
+    SIGNAL_SETS,
     SIGNALS,
 )
 from pvw_stream.steps.findings.follow_up import FollowUp, SignalTables
 from pvw_stream.steps.findings.hits import FoundHits, HitRows, odds_ratios
+from pvw_stream.steps.findings.independent import Judge
 from pvw_stream.steps.findings.leads import LeadDescriber, table_of
 from pvw_stream.steps.findings.locus_plot_leads import lead_ld
 from pvw_stream.steps.findings.signals import SignalFinder, count_replication
@@ -101,7 +103,7 @@ def open_panel(options: Options, job: Job) -> Panel | None:
     if not options.loci.ld_reference:
         return None
     try:
-        panel = Panel(options.loci.ld_reference, options.reading.autosomes)
+        panel = Panel(options.loci.ld_reference, options.reading.autosomes, options.loci.ld_population)
     except InputError as error:
         raise InputError(
             f"{error} Name the panel again with --ld-reference, or give --ld-reference none."
@@ -126,9 +128,9 @@ def write_findings(
     options: Options,
     folder: TableWriter,
     follow_up: FollowUp | None = None,
-    in_panel: PanelFinder | None = None,
+    judge: Judge | None = None,
 ) -> Findings:
-    """Write the tables of loci and signals. Without a `follow_up`, its columns stay null."""
+    """Write the tables of loci and signals. Without a `follow_up` or a `judge`, their columns stay null."""
     tables, priors = folder.tables, len(joined.priors)
     view, rule = VariantsView.of(tables, options), locus_rule(tables, joined, options.loci)
     describer = LeadDescriber(
@@ -140,18 +142,22 @@ def write_findings(
     )
     loci = _write_loci(found, rule, describer, folder)
 
-    finder = SignalFinder(found, view, describer, options.loci, in_panel)
+    in_panel = judge.finder if judge else None
+    finder = SignalFinder(found, describer, options.loci, in_panel)
     folder.write_table("signal_members", finder.members(), SIGNAL_MEMBERS)
     folder.write_table("hit_signals", rechunk(finder.hit_signals.pieces(0), chunks.CHUNK_ROWS), HIT_SIGNALS)
-    signals = pa.concat_tables(finder.signals)
-    replication_study = None
+    clumped, judged = SignalTables(*map(pa.concat_tables, (finder.signals, finder.lost_signals))), None
+    if judge and finder.panel_record and judge.is_possible:
+        judged = judge(found, clumped, finder.panel_record)
+        clumped = judged.signals
+    else:
+        folder.write_table("signal_sets", [], SIGNAL_SETS)
+    signals, replication_study = clumped.signals, None
     if follow_up:
-        replication_study = follow_up.write(
-            found, SignalTables(signals, pa.concat_tables(finder.lost_signals))
-        )
+        replication_study = follow_up.write(found, clumped)
     else:
         folder.write_table("signals", [signals], SIGNALS)
-        folder.write_table("lost_signals", finder.lost_signals, LOST_SIGNALS)
+        folder.write_table("lost_signals", [clumped.lost], LOST_SIGNALS)
     if in_panel:
         folder.write_table("lead_ld", lead_ld(in_panel), LEAD_LD)
 
@@ -165,13 +171,15 @@ def write_findings(
         replication=count_replication(signals) if priors else None,
         genes=describe_genes(tables) if options.loci.genes else None,
         panel=replace(finder.panel_record, leads_lacking=lacking) if finder.panel_record else None,
+        independent_signals=judged.counts if judged else None,
+        independence=judged.record if judged else None,
     )
 
 
 def _write_for_people(
-    found: FoundHits, view: VariantsView, ratio: str | None, folder: Transaction, job: Job
+    found: FoundHits, view: VariantsView, ratio: str | None, folder: Transaction, job: Job, *, with_sets: bool
 ) -> None:
-    """Write hits.tsv and loci.tsv, with only the kind of `ratio` that the study has."""
+    """Write hits.tsv, loci.tsv and signal_sets.tsv, with only the kind of `ratio` that the study has."""
 
     def hits(piece: HitRows) -> pa.Table:
         table = piece.variants.filter(piece.variants["significant"]).drop_columns("significant")
@@ -186,12 +194,14 @@ def _write_for_people(
     unused = [column for kind, columns in RATIOS.items() if kind != ratio for column in columns]
     loci = folder.tables.small_table("loci").drop_columns(unused)
     folder.write_tsv("loci.tsv", loci.schema, [loci])
+    if with_sets:
+        folder.write_tsv("signal_sets.tsv", SIGNAL_SETS, folder.tables.pieces("signal_sets"))
 
 
 def find_signals(
     found: FoundHits,
     follow_up: FollowUp,
-    in_panel: PanelFinder | None,
+    judge: Judge | None,
     joined: Joined,
     options: Options,
     folder: Transaction,
@@ -199,7 +209,14 @@ def find_signals(
 ) -> Findings:
     """Merge the hits into loci, clump them into signals, and name the nearest genes."""
     with job.stage("hits and loci"):
-        findings = write_findings(found, joined, options, folder, follow_up, in_panel)
+        findings = write_findings(found, joined, options, folder, follow_up, judge)
         view = VariantsView.of(folder.tables, options)
-        _write_for_people(found, view, joined.current.reading.ratio, folder, job)
+        _write_for_people(
+            found,
+            view,
+            joined.current.reading.ratio,
+            folder,
+            job,
+            with_sets=findings.independence is not None,
+        )
     return findings

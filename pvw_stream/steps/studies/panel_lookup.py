@@ -9,11 +9,21 @@ from pvw_stream.genome.alleles import INDEL, encode_alleles
 from pvw_stream.join.records import Joined
 from pvw_stream.reference.panel import Located, Panel
 from pvw_stream.runtime.arrow_tables import whole
-from pvw_stream.runtime.chunks import Ints
+from pvw_stream.runtime.chunks import ALL_ROWS, Ints, Rows
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.studies.lookup import Lookup, OtherTable, look_up, look_up_some, naming_columns
+from pvw_stream.schemas import MATCHES
+from pvw_stream.steps.studies.lookup import (
+    FoundRows,
+    Lookup,
+    OtherTable,
+    look_up,
+    look_up_some,
+    naming_columns,
+)
 from pvw_stream.store.tables import Tables
 
+_SIGNS = {"same": 1, "flipped": 1, "swapped": -1, "flipped_swapped": -1}
+_SIGN = np.array([_SIGNS.get(name, 0) for name in MATCHES], np.int8)
 _ENOUGH_TO_JUDGE = 100  # variants, to judge the panel's build and the study's frequencies by
 _NEIGHBOURS = 20  # on either side of each, where there are fewer
 
@@ -22,24 +32,23 @@ def _as_table(panel: Panel) -> OtherTable:
     return OtherTable("the LD panel", panel.variant_batches(), frequencies=panel.frequencies)
 
 
+def _located(found: FoundRows, rows: Rows = ALL_ROWS) -> Located:
+    return Located.at(found.value[rows], found.moved[rows], _SIGN.take(found.match[rows]))
+
+
 class PanelLookup:
     """Where the variants of the joined table are in a panel. Any thread may read it."""
 
-    def __init__(self, lookup: Lookup) -> None:
-        self._lookup, self.counts = lookup, lookup.counts
+    def __init__(self, lookup: Lookup, tables: Tables) -> None:
+        self._lookup, self._tables, self.counts = lookup, tables, lookup.counts
 
     def chunk(self, index: int) -> Located:
-        found = self._lookup.chunk(index)
-        return Located.at(found.value, found.moved)
+        return _located(self._lookup.chunk(index))
 
-    def rows(self, rows: Ints, chunk_rows: int) -> Located:
-        """Return where some rows of the joined table are."""
-        value, moved = np.empty(len(rows)), np.empty(len(rows), bool)
-        chunk, within = np.divmod(rows, chunk_rows)
-        for index in np.unique(chunk).tolist():
-            found, here = self._lookup.chunk(index), chunk == index
-            value[here], moved[here] = found.value[within[here]], found.moved[within[here]]
-        return Located.at(value, moved)
+    def rows(self, rows: Ints) -> Located:
+        """Return where some ascending rows of the joined table are."""
+        parts = (_located(self._lookup.chunk(index), some) for index, some in self._tables.by_chunk(rows))
+        return Located(*map(np.concatenate, zip(*(vars(part).values() for part in parts), strict=True)))
 
 
 @dataclass
@@ -56,9 +65,8 @@ class PanelFinder:
         """Find every variant of the joined table. From then on, `locate` need not read the panel."""
         if self._all is None:
             other, autosomes = _as_table(self.panel), self.panel.autosomes
-            self._all = PanelLookup(
-                look_up(self.tables, self.joined, other, autosomes=autosomes, job=self.job)
-            )
+            lookup = look_up(self.tables, self.joined, other, autosomes=autosomes, job=self.job)
+            self._all = PanelLookup(lookup, self.tables)
         return self._all
 
     def _context(self, variants: pa.Table, coordinate: Ints) -> list[pa.Table]:
@@ -85,7 +93,8 @@ class PanelFinder:
     def locate(self, variants: pa.Table, coordinate: Ints, rows: Ints) -> Located:
         """Find some `rows` of the result, at least one. `variants` has their `naming_columns`."""
         if self._all:
-            return self._all.rows(rows, self.tables.chunk_rows)
+            distinct, place = np.unique(rows, return_inverse=True)
+            return Located(*(values[place] for values in vars(self._all.rows(distinct)).values()))
         types = {
             name: pa.float32() if name == "freq" else pa.string() for name in naming_columns(self.tables)
         }
@@ -100,4 +109,4 @@ class PanelFinder:
             autosomes=self.panel.autosomes,
             job=self.job,
         )
-        return Located.at(found.value[: len(own)], found.moved[: len(own)])
+        return _located(found, slice(len(own)))
