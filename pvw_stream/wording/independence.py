@@ -30,8 +30,8 @@ def _fit(panel: PanelRecord, name: str, *, sets_level: bool) -> Iterator[Message
     too_loose = ", and the level is too loose" if sets_level else ""
     if len(groups) > 1:
         yield warning(
-            f"The LD panel {name} is a mixture of the ancestries {listed(groups)}. Unless the study mixes them "
-            f"alike, unlinked variants look linked, so signals are merged{too_loose}. Keep the study's "
+            f"The LD panel {name} is a mixture of the ancestries {listed(groups)}. Unless the study mixes "
+            f"them alike, unlinked variants look linked, so signals are merged{too_loose}. Keep the study's "
             f"ancestry with --ld-population, as in --ld-population {groups[0]}."
         )
     elif _has_own_structure(panel):
@@ -44,8 +44,8 @@ def _fit(panel: PanelRecord, name: str, *, sets_level: bool) -> Iterator[Message
         level = " The level that was measured in it may be too loose or too strict." if sets_level else ""
         yield warning(
             f"By its allele frequencies, the LD panel {name} is of another population than the study, or a "
-            f"mixture: its {panel.people:,} people are worth {panel.effective_people:.2g} of the study's. Its "
-            f"LD does not hold there, so real signals are missed and shadows can pass.{level} Give "
+            f"mixture: its {panel.people:,} people are worth {panel.effective_people:.2g} of the study's. "
+            f"Its LD does not hold there, so real signals are missed and shadows can pass.{level} Give "
             "--ld-reference a panel of the study's ancestry."
         )
     elif panel.effective_people and panel.people_typed and not panel.frequencies_of:
@@ -64,24 +64,26 @@ def _doubts_about_sets(panel: PanelRecord, limits: Independence) -> Iterator[str
         yield f"the LD panel is thin, and lacks {1 - panel.hits_found / panel.hits:.0%} of the hits"
     if (limits.variant_spacing or 0) > _DENSE:
         spacing = format_bases(int(float(f"{limits.variant_spacing:.2g}")))
-        yield f"the study is thin, with one variant in {spacing} around its signals, and may lack the causal one"
+        yield f"the study is thin, with one variant in {spacing} near its signals, and may lack that one"
 
 
 def _limits(panel: PanelRecord, limits: Independence) -> Iterator[Message]:
     if limits.signs_in_doubt:
+        signals = counted(limits.signs_in_doubt, "independent signal")
         yield warning(
-            f"The sign in the LD panel is in doubt for {counted(limits.signs_in_doubt, 'independent signal')}, "
-            "as for an A/T or C/G variant of unknown strand. No other signal was conditioned on such a one, so "
-            "its shadows count as independent. Put the study on the panel's strand and build."
+            f"The sign in the LD panel is in doubt for {signals}, as for an A/T or C/G variant of unknown "
+            "strand. No other signal was conditioned on such a one, so its shadows count as independent. "
+            "Put the study on the panel's strand and build."
         )
     if limits.judged_by_distance:
         yield notice(
-            f"The LD panel has no hit of {counted(limits.judged_by_distance, 'signal')}. Such a signal counts "
-            "as independent only if no other independent one lies within 1Mb."
+            f"The LD panel has no hit of {counted(limits.judged_by_distance, 'signal')}. Such a signal "
+            "counts as independent only if no other independent one lies within 1Mb."
         )
     if limits.variant_spacing and (doubts := list(_doubts_about_sets(panel, limits))):
         yield warning(
-            f"The credible sets are doubtful, and hold the causal variant less often than 95%: {'; '.join(doubts)}."
+            f"The credible sets are doubtful, and may hold the causal variant less often than 95%: "
+            f"{'; '.join(doubts)}."
         )
 
 
