@@ -7,13 +7,13 @@ import numpy as np
 
 from pvw_stream.errors import InputError
 from pvw_stream.genome import coordinates
-from pvw_stream.genome.alleles import INDEL
 from pvw_stream.genome.ids import POSITIONAL, RSID, kind_of
 from pvw_stream.join.choice import Choice
 from pvw_stream.join.diagnosis import advice_on_chains, examples
-from pvw_stream.join.pairing import Relation, by_frequency, fits, pair
+from pvw_stream.join.pairing import Relation, fits, pair
 from pvw_stream.join.sampling import rows_under, sample
 from pvw_stream.join.staged import Key, StagedVariants
+from pvw_stream.join.strands import frequencies_agree
 from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.runtime.database import cursor
 from pvw_stream.runtime.job import Job
@@ -84,18 +84,9 @@ class _KeySamples:
         return self._trial("id")
 
     def frequencies_agree(self, keys: tuple[Key, ...]) -> bool:
-        """Return whether the two studies' frequencies agree for nine in ten SNPs.
-
-        They do not if a column holds minor allele frequencies, or the populations are far apart.
-        """
         by_id = "position" not in keys or self.ids_confirm_the_build
         trial = self.by_id if by_id else self.by_position
-        ours = trial.sample.take(trial.rows)
-        same = np.isin(trial.relation, [Relation.SAME, Relation.FLIPPED])
-        swapped = np.isin(trial.relation, [Relation.SWAPPED, Relation.FLIPPED_SWAPPED])
-        sign = np.select([same, swapped], [1, -1], 0)
-        votes = (sign * by_frequency(ours["freq"], trial.partners["freq"]))[ours["a"] & INDEL == 0]
-        return bool(np.count_nonzero(votes < 0) <= np.count_nonzero(votes) / 10)
+        return frequencies_agree(trial.relation, trial.sample.take(trial.rows), trial.partners)
 
     @cached_property
     def ids(self) -> _IdEvidence:
@@ -194,12 +185,12 @@ def choose_keys(
     both_placed = current.has("position") and prior.has("position")
     across_builds = choice.distrust_positions or (survey.stated_builds_differ and not both_placed)
     have_indels = current.has_indels and prior.has_indels
-    frequencies_agree = survey.frequencies_agree(choice.keys)
+    agree = survey.frequencies_agree(choice.keys)
     return replace(
         choice,
-        trust_frequencies=have_indels and frequencies_agree,
+        trust_frequencies=have_indels and agree,
         across_builds=across_builds,
-        frequencies_tell_strands=frequencies_agree,
+        frequencies_tell_strands=agree,
     )
 
 

@@ -30,7 +30,7 @@ class Settled:
 
 
 @cache
-def _relations() -> Ints:
+def snp_relations() -> Ints:
     """Return what sql/pair.sql says of any two SNPs, by their values of `lone`."""
     ours, theirs = np.divmod(np.arange(NO_SNP * NO_SNP), NO_SNP)
     current, prior = np.zeros((2, len(ours)), RECORD)
@@ -65,7 +65,7 @@ class Merge:
         self._current, self._prior, self._with_ids = current, prior, with_ids
         self._last_coordinates = prior.order.last_coordinates
         self._numbers = current.chromosomes.numbers_in(prior.chromosomes.numbers)
-        self._relations = _relations()
+        self._relations = snp_relations()
 
     def settle(self, index: int) -> Iterator[Settled]:
         """Yield the pairs of a chunk of the current study whose alleles fit and whose ids raise no doubt."""
