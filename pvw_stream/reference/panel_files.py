@@ -68,14 +68,17 @@ def _conversion(file: str, ending: str) -> str:
     return f"plink2 {source} --make-bed --max-alleles 2 --out {shlex.quote(prefix)}"
 
 
+def _compressed(files: list[str]) -> InputError:
+    """Return the error for files that must be unpacked, with the command for the first."""
+    file, unpacked = shlex.quote(files[0]), shlex.quote(os.path.splitext(files[0])[0])
+    command = f"gunzip {file}" if files[0].endswith(".gz") else f"plink2 --zst-decompress {file} {unpacked}"
+    each = " Do so for each file." if len(files) > 1 else ""
+    return InputError(f"--ld-reference: {files[0]} is compressed. Unpack it with `{command}`.{each}")
+
+
 def _nothing_found(reference: str) -> InputError:
     if packed := _files(reference, (".pgen.zst", ".bed.zst", ".bed.gz", ".pgen.gz")):
-        file, unpacked = shlex.quote(packed[0]), shlex.quote(os.path.splitext(packed[0])[0])
-        command = (
-            f"gunzip {file}" if packed[0].endswith(".gz") else f"plink2 --zst-decompress {file} {unpacked}"
-        )
-        each = " Do so for each file." if len(packed) > 1 else ""
-        return InputError(f"--ld-reference: {packed[0]} is compressed. Unpack it with `{command}`.{each}")
+        return _compressed(packed)
     for ending in _IMPORTS:
         if found := _files(reference, (ending,)):
             each = " Do so for each file." if len(found) > 1 else ""
@@ -94,6 +97,8 @@ def _nothing_found(reference: str) -> InputError:
 def _lacking(prefix: str, endings: tuple[str, ...]) -> InputError:
     """Return the error for a set without its people or variants, with the file nearby that may be theirs."""
     wanted = prefix + endings[0]
+    if packed := list(filter(os.path.isfile, (f"{wanted}.gz", f"{wanted}.zst"))):
+        return _compressed(packed[:1])
     message = f"--ld-reference: there is no file {wanted}."
     if endings[0] not in (".fam", ".psam"):
         return InputError(message)

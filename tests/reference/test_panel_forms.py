@@ -108,6 +108,7 @@ def test_one_file_of_people_for_all_sets_gets_the_link_to_make(pgen):
         (["p.bgen", "p.sample"], r"plink2 --bgen \S+p.bgen ref-first --sample \S+p.sample --make-bed"),
         (["p_chr1.bgen", "p_chr2.bgen"], r"--bgen \S+p_chr1.bgen ref-first --make-bed.*each file"),
         (["p.ped", "p.map"], r"plink2 --pedmap \S+/p --make-bed"),
+        (["p.bed", "p.bim", "p.fam.gz"], r"`gunzip \S+p.fam.gz`"),
         (["p.pgen.zst"], r"plink2 --zst-decompress \S+p.pgen.zst \S+p.pgen`"),
     ],
 )
