@@ -59,7 +59,7 @@ def _look_up(
 
     lookup = None
     if table.columns.names is not None:
-        lookup = look_up_by_name(tables, joined, other(by_name=True), job)
+        lookup = look_up_by_name(tables, other(by_name=True), job)
     if not (lookup and lookup.counts.matched):
         lookup = look_up(tables, joined, other(by_name=False), autosomes=options.reading.autosomes, job=job)
     _refuse_conflicts(table, lookup, tables)

@@ -13,6 +13,7 @@ two rows equally is not found. With `take_largest`, it gets their largest value 
 Only the stored ids, positions, alleles and frequencies are read, no statistic.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -23,18 +24,16 @@ import pyarrow as pa
 from pvw_stream.errors import OptionError
 from pvw_stream.genome.alleles import INDEL
 from pvw_stream.genome.chromosomes import todays_names
-from pvw_stream.genome.ids import Ids
-from pvw_stream.genome.keys import mix
+from pvw_stream.join.by_name import NameMatcher
 from pvw_stream.join.choice import Choice
 from pvw_stream.join.choose_keys import BuildsDiffer, choose_keys
 from pvw_stream.join.lift import lift_prior
 from pvw_stream.join.match import match
-from pvw_stream.join.outcomes import Outcomes
-from pvw_stream.join.pairing import Relation, fits
+from pvw_stream.join.pairing import Relation
 from pvw_stream.join.records import Joined, Lift
 from pvw_stream.join.sieve import Sieve
 from pvw_stream.join.stage import VariantStager, with_coordinates
-from pvw_stream.join.staged import UNLIFTED, Chromosomes, Copies, Order, StagedVariants
+from pvw_stream.join.staged import UNLIFTED, Chromosomes, Copies, StagedVariants
 from pvw_stream.join.strands import UNSIGNED, StrandRule
 from pvw_stream.join.variant_columns import ALLELES, VariantColumns
 from pvw_stream.reference.chain import Chain
@@ -49,7 +48,6 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
 
 _ABSENT = MATCHES.index("absent")
-_BY_NAME = Choice(("id",), "as asked")
 _SNPS_COMPARED = 5000
 _FEWEST_SNPS = 1 / 64  # as a share, since the keys are judged on a sample
 
@@ -92,6 +90,16 @@ class LookupCounts:
     lift: Lift | None = None
 
 
+def _none_found(size: int) -> FoundRows:
+    return FoundRows(
+        row=np.full(size, -1),
+        match=np.full(size, _ABSENT, np.int8),
+        value=np.full(size, np.nan),
+        moved=np.zeros(size, bool),
+        several=np.zeros(size, bool),
+    )
+
+
 class Lookup:
     """The result of `look_up`, which lies in a scratch file. Any thread may read it."""
 
@@ -104,14 +112,7 @@ class Lookup:
 
     def chunk(self, index: int) -> FoundRows:
         """Return what was found for each variant in a chunk of the joined table."""
-        size = self._sizes[index]
-        found = FoundRows(
-            row=np.full(size, -1),
-            match=np.full(size, _ABSENT, np.int8),
-            value=np.full(size, np.nan),
-            moved=np.zeros(size, bool),
-            several=np.zeros(size, bool),
-        )
+        found = _none_found(self._sizes[index])
         if index in self._found.sizes:
             places = self._found.read(index, "place") if "place" in self._found else slice(None)
             for name, target in vars(found).items():
@@ -246,27 +247,13 @@ def _has_frequencies(staged: StagedVariants) -> bool:
     return any(not np.isnan(staged.columns.read(index, "freq")).all() for index in range(staged.chunk_count))
 
 
-def _rows_left_out(theirs: StagedVariants, outcomes: Outcomes, matched: int, tied: int) -> dict[str, int]:
+def _rows_left_out(rows: int, fates: Counter[str], matched: int, tied: int = 0) -> dict[str, int]:
     """Return the rows that gave no variant its value, by reason. `tied` variants took one of several."""
-    fates = outcomes.counts.prior_fates
     reasons = ("duplicate", "conflicting_duplicate", "outranked", *UNLIFTED.values())
     left_out = {reason: fates[reason] for reason in reasons}
-    others = theirs.rows - sum(left_out.values())
+    others = rows - sum(left_out.values())
     left_out["not_matched"] = others - min(fates["used"] + tied, matched, others)
     return {reason: count for reason, count in left_out.items() if count}
-
-
-def _disputed_by_aliases(outcomes: Outcomes, index: int) -> Ints:
-    """Return the rows of a chunk that only the names in their ids found, and with several values."""
-    by_alias = outcomes.later.read(index, index + 1)
-    if not len(by_alias):
-        return np.empty(0, np.int64)
-    by_alias = by_alias.take(np.argsort(by_alias["row"]))
-    disputed = by_alias["several"].copy()
-    disputed[1:] |= (np.diff(by_alias["row"]) == 0) & (np.diff(by_alias["value"]) != 0)
-    as_written = outcomes.first.read(index, index + 1)
-    rows = np.setdiff1d(by_alias["row"][disputed], as_written["row"][fits(as_written["relation"])])
-    return rows.astype(np.int64) - index * chunks.CHUNK_ROWS
 
 
 def _gather(
@@ -281,8 +268,6 @@ def _gather(
         values = partners.values
         tied = (partners.relation == Relation.AMBIGUOUS.value) & (theirs.copies == "largest value")
         partners.relation[tied] = Relation.UNSIGNED
-        if choice is _BY_NAME:
-            partners.relation[_disputed_by_aliases(outcomes, index)] = Relation.AMBIGUOUS
         matches = strands.matches(partners, ours.columns.read(index, "freq"))
         found = matches <= UNSIGNED
         moved = np.zeros(len(found), bool)
@@ -317,7 +302,7 @@ def _gather(
         allele_mismatch=int(tally[MATCHES.index("allele_mismatch")]),
         several=several,
         empty=matched - with_value,
-        rows_left_out=_rows_left_out(theirs, outcomes, matched, ties),
+        rows_left_out=_rows_left_out(theirs.rows, outcomes.counts.prior_fates, matched, ties),
         keys=choice.keys,
         builds_differ=choice.builds_differ,
     )
@@ -364,51 +349,30 @@ def look_up(tables: Tables, joined: Joined, other: OtherTable, *, autosomes: int
     return _find(stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
 
 
-def _stage_names(pieces: Iterable[pa.Table], study: OpenedStudy, copies: Copies, job: Job) -> StagedVariants:
-    """Stage rows by their ids as written. A result's ids also get the names that they stand for."""
-    file, rows = BlockFile(job.scratch), 0
-    columns, aliases = ColumnSpill(file), ColumnSpill(file)
-    for index, table in enumerate(pieces):
-        ids, row = Ids(table["id"]), np.arange(rows, rows + len(table))
-        rows += len(table)
-        staged: dict[str, Records] = {"id": ids.own, "freq": _frequencies(table)}
-        staged["shift"] = np.zeros(len(table), np.uint16)
-        unique = mix(row.view(np.uint64))
-        if copies == "all kept":
-            further = ids.further()
-            if len(further.rows):
-                aliases.put(index, {"row": further.rows, "id": further.keys})
-            columns.put(index, staged | {"variant": unique})
-        else:
-            columns.put(
-                index, staged | {"variant": np.where(ids.own, ids.own, unique)} | _carried(table, row)
-            )
-    return StagedVariants(
-        study=study,
-        chromosomes=Chromosomes(),
-        columns=columns,
-        aliases=aliases,
-        order=Order(None, None),
-        rows=rows,
-        placed=0,
-        id_kinds=frozenset(range(4)),  # these keys do not tell their kind
-        has_indels=False,
-        examples={},
-        copies=copies,
-    )
-
-
-def look_up_by_name(tables: Tables, joined: Joined, other: OtherTable, job: Job) -> Lookup:
+def look_up_by_name(tables: Tables, other: OtherTable, job: Job) -> Lookup:
     """Find every variant by its id alone: as written, or else by the names in it, if their values agree.
 
-    All variants of one id get its value, which is the largest if the table has `several`.
+    All variants of one id get its value. If the table has `several` for it, that is any one of them.
     """
-    pieces = (pa.Table.from_batches([batch]) for batch in read_ahead(iter(other.batches), job.threads))
-    theirs = _stage_names(rechunk(pieces, chunks.CHUNK_ROWS), _as_study(other), "largest value", job)
-    if not theirs.rows:
-        return _nothing_found(_chunk_sizes(tables), job)
-    ours = _stage_names(tables.pieces("joined", ["id"]), joined.current, "all kept", job)
-    return _gather(ours, _renumbered(theirs, other, job), _BY_NAME, _chunk_sizes(tables), job)
+    ids = (piece["id"] for piece in tables.pieces("joined", ["id"]))
+    matcher = NameMatcher(ids, read_ahead(iter(other.batches), job.threads), tables.chunk_rows, job)
+    stored, sizes = ColumnSpill(BlockFile(job.scratch)), _chunk_sizes(tables)
+    matched = ambiguous = several = 0
+    for index, size in enumerate(sizes):
+        pairs, disputed = matcher.chunk(index)
+        found, rows = _none_found(size), pairs["row"].astype(np.intp)
+        found.row[rows], found.value[rows] = pairs["table_row"], pairs["value"]
+        found.match[rows], found.several[rows] = UNSIGNED, pairs["several"]
+        found.match[disputed] = MATCHES.index("ambiguous")
+        stored.put(index, vars(found))
+        matched += int(np.count_nonzero(found.row >= 0))
+        several += int(np.count_nonzero(found.several))
+        ambiguous += len(disputed)
+    left_out = _rows_left_out(matcher.rows_read, matcher.fates, matched)
+    counts = LookupCounts(
+        matcher.rows_read, matched, ambiguous, several=several, rows_left_out=left_out, keys=("id",)
+    )
+    return Lookup(stored, sizes, counts)
 
 
 def look_up_some(
