@@ -16,7 +16,7 @@ NONE = -1
 
 
 @dataclass(frozen=True)
-class Selection:
+class JointSelection:
     """Each field has a value for each signal."""
 
     independent: Bools
@@ -59,7 +59,7 @@ class _Selector:
         self._turns, self._rows = 0, np.zeros(len(self._leads), np.int64)
         self._genotypes = np.empty_like(self._leads)
         self._priority = np.full(count, -np.inf)  # the largest conditional |z| of a hit that is still one
-        self.result = Selection(
+        self.result = JointSelection(
             np.zeros(count, bool), np.full(count, NONE), np.full(count, np.nan), np.full(count, NONE)
         )
         for number in self._in_panel.tolist():
@@ -155,7 +155,7 @@ class _Selector:
                 is_anchor[lead] = True
 
 
-def select(hits: Statistics, signal: Ints, needed: Floats, ld: PanelLD) -> Selection:
+def select(hits: Statistics, signal: Ints, needed: Floats, ld: PanelLD) -> JointSelection:
     """Say which signals are independent, given their `hits` in genome order, at least one.
 
     `signal` numbers each hit's signal from 0, and `needed` is the |z| from which it is a hit. A hit whose

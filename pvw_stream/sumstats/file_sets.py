@@ -12,7 +12,7 @@ from pvw_stream.genome.ids import Ids
 from pvw_stream.genome.keys import Hashes
 from pvw_stream.sumstats.columns.finder import Plan
 from pvw_stream.sumstats.columns.metadata import Metadata, build_in, read_metadata
-from pvw_stream.sumstats.parts import Parts
+from pvw_stream.sumstats.parts import StudySources
 from pvw_stream.sumstats.text.sources import Source, first_cells
 from pvw_stream.sumstats.text.strings import present_text
 from pvw_stream.sumstats.text.vcf import VcfSource
@@ -40,7 +40,7 @@ def _one_build(files: dict[str, str]) -> str | None:
 class StudyMetadata:
     """The metadata of each of a study's files. A file without a header continues the first, and has its."""
 
-    def __init__(self, parts: Parts, position_names: list[str]) -> None:
+    def __init__(self, parts: StudySources, position_names: list[str]) -> None:
         self._by_file: dict[Source, Metadata] = {}
         for source in parts.sources:
             sample = source.sample if isinstance(source, VcfSource) else parts.section
@@ -71,7 +71,7 @@ class StudyMetadata:
         return found
 
 
-def check_builds_in_ids(parts: Parts, plan: Plan) -> None:
+def check_builds_in_ids(parts: StudySources, plan: Plan) -> None:
     """Refuse files whose ids, such as chr1_13273_G_C_b38, state different builds."""
     if not (parts.is_set and plan.build):
         return

@@ -27,7 +27,7 @@ _NUMBER = re.compile(r"[-+]?[0-9]*\.?[0-9]+([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
-class Parts:
+class StudySources:
     """A study's sources, which all have the columns of the first."""
 
     name: str
@@ -117,7 +117,9 @@ def _with_compound_cells_split(sources: list[Source]) -> list[Source]:
     return [CompoundSource(source, parts) for source in sources] if parts else sources
 
 
-def open_parts(given: Any, options: ReadOptions, names: Mapping[str, str], scratch: Path | None) -> Parts:
+def open_parts(
+    given: Any, options: ReadOptions, names: Mapping[str, str], scratch: Path | None
+) -> StudySources:
     """Open each file of a study.
 
     `names` are the user's columns by role. A pipe or a sheet is copied into the folder `scratch`.
@@ -129,7 +131,7 @@ def open_parts(given: Any, options: ReadOptions, names: Mapping[str, str], scrat
     if name is None or files == [name]:
         source, section = _open_one(given, options, names, scratch)
         path = str(source.path.resolve()) if source.path else None
-        return Parts(source.name, path, _with_compound_cells_split([source]), section)
+        return StudySources(source.name, path, _with_compound_cells_split([source]), section)
     if not files:
         raise InputError(
             f"{name} is a folder with no study in it."
@@ -142,4 +144,6 @@ def open_parts(given: Any, options: ReadOptions, names: Mapping[str, str], scrat
     sources = [source for source, _ in opened]
     for other in sources[1:]:
         _share_header(sources[0], other)
-    return Parts(name, os.path.abspath(name), _with_compound_cells_split(sources), opened[0][1], is_set=True)
+    return StudySources(
+        name, os.path.abspath(name), _with_compound_cells_split(sources), opened[0][1], is_set=True
+    )

@@ -13,7 +13,7 @@ from pvw_stream.sumstats.file_sets import FrequencyScales, RepeatFinder, named
 from pvw_stream.sumstats.filters import FILTERS
 from pvw_stream.sumstats.limits import MAX_BROKEN_ROWS
 from pvw_stream.sumstats.options import ReadOptions
-from pvw_stream.sumstats.parts import Parts
+from pvw_stream.sumstats.parts import StudySources
 from pvw_stream.sumstats.records import BrokenLine
 from pvw_stream.sumstats.rows import ReadBlock
 from pvw_stream.sumstats.text.cells import LISTED
@@ -60,7 +60,7 @@ def inflation_notice(inflation: float) -> str:
 
 
 class RowCounts:
-    def __init__(self, parts: Parts, plan: Plan, options: ReadOptions) -> None:
+    def __init__(self, parts: StudySources, plan: Plan, options: ReadOptions) -> None:
         self._parts, self._options, self._option = parts, options, options.flag("column")
         self._statistics_refine_p = plan.p_from_statistics
         self.rows_read = 0

@@ -22,7 +22,7 @@ from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.text.numbers import POINT_OR_GROUP
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.strings import as_text, flags, is_total, lengths, like, nulled, present_text
-from pvw_stream.sumstats.variants import Locus
+from pvw_stream.sumstats.variants import ParsedLocus
 from pvw_stream.sumstats.z_distribution import ZDistribution
 
 SCHEMA = pa.schema(
@@ -159,7 +159,7 @@ class RowReader:
             last_is_short=block.cells.last_is_short,
         )
 
-    def _positions(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array, list[str]]:
+    def _positions(self, block: Block, locus: ParsedLocus | None) -> tuple[pa.Array, pa.Array, list[str]]:
         if not self.plan.locus_from_id:
             locus = None
         autosomes = self.options.autosomes
@@ -196,7 +196,7 @@ class RowReader:
         block.note("no_position", ~placed)
         return chrom, pa.array(np.where(placed, pos, 0).astype(np.int64), mask=~placed), names
 
-    def _alleles(self, block: Block, locus: Locus | None) -> tuple[pa.Array, pa.Array, Ints]:
+    def _alleles(self, block: Block, locus: ParsedLocus | None) -> tuple[pa.Array, pa.Array, Ints]:
         unknown = pa.nulls(block.size, pa.string())
 
         def read(role: str) -> pa.Array:

@@ -19,7 +19,7 @@ from pvw_stream.sumstats.columns.plan import given_columns, make_plan
 from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, PAIR_ROLES, SIGN_ROLES, SYNONYMS
 from pvw_stream.sumstats.file_sets import StudyMetadata, check_builds_in_ids
 from pvw_stream.sumstats.options import ReadOptions
-from pvw_stream.sumstats.parts import Parts, open_parts
+from pvw_stream.sumstats.parts import StudySources, open_parts
 from pvw_stream.sumstats.records import Contents, OpenedStudy, Reading, StudyRecord
 from pvw_stream.sumstats.row_counts import FATES, RowCounts
 from pvw_stream.sumstats.rows import SCHEMA, ReadBlock, RowReader
@@ -44,7 +44,7 @@ class _Sizes(NamedTuple):
 class Study:
     """An opened study. The `has_` flags are known at once, and the counts once `batches` is exhausted."""
 
-    def __init__(self, parts: Parts, options: ReadOptions, given: dict[str, str]) -> None:
+    def __init__(self, parts: StudySources, options: ReadOptions, given: dict[str, str]) -> None:
         self.parts, self.options, self._given = parts, options, given
         self._source = source = parts.first_with_rows()
         self.name, self.decimal_comma = parts.name, source.decimal_comma

@@ -41,7 +41,7 @@ _plain = lru_cache(maxsize=1 << 12)(plain_chrom)
 _canonical = lru_cache(maxsize=1 << 12)(canonical_chrom)
 
 
-class Locus(NamedTuple):
+class ParsedLocus(NamedTuple):
     """What ids such as 1:13273:G:C hold. Null or NaN for other ids."""
 
     chrom: pa.Array
@@ -62,7 +62,7 @@ def _split_numbered(ids: pa.Array) -> list[pa.Array]:
     return [fields.values.take(pa.array(starts + n, mask=counts <= n)) for n in range(4)]
 
 
-def parse_ids(ids: pa.Array) -> Locus | None:
+def parse_ids(ids: pa.Array) -> ParsedLocus | None:
     """Return the positions and alleles in ids such as 1:13273:G:C, or None if no id holds any."""
     codes = characters(ids)
     if not ((codes == ord(":")) | (codes == ord("_")) | (codes == ord("-"))).any():
@@ -83,7 +83,7 @@ def parse_ids(ids: pa.Array) -> Locus | None:
     first, second = pc.ascii_upper(fields[2]), pc.ascii_upper(fields[3])
     pairs = _are_alleles(first) & _are_alleles(second)
     pos = fields[1].cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return Locus(fields[0], pos, nulled(first, ~pairs), nulled(second, ~pairs))
+    return ParsedLocus(fields[0], pos, nulled(first, ~pairs), nulled(second, ~pairs))
 
 
 def are_row_numbers(ids: pa.Array) -> bool:

@@ -27,7 +27,7 @@ def sum_in_use(learnt: Learnt | None) -> PriorSum | None:
     return PriorSum(np.array(learnt.sum.coefficients), np.array(learnt.sum.null_correlation))
 
 
-class _Sources:
+class _PairedPriors:
     """What a variant's z may be paired with: each prior that the method used, their sum, and last nothing."""
 
     def __init__(self, tables: Tables, joined: Joined, options: Options, learnt: Learnt | None) -> None:
@@ -50,7 +50,7 @@ class _Sources:
         yield Pairs.alone(z)
 
 
-def _sweep(sources: _Sources, tables: Tables, rows: Ints, job: Job) -> tuple[Ints, list[Pairs]]:
+def _sweep(sources: _PairedPriors, tables: Tables, rows: Ints, job: Job) -> tuple[Ints, list[Pairs]]:
     """Return for each source the histogram of all the variants, and the pairs of some `rows`."""
     kept = [Pairs.alone(np.zeros(len(rows))) for _ in range(sources.count)]
 
@@ -95,7 +95,7 @@ def shrink(
     found = Posterior(np.full(len(rows), np.nan), np.full(len(rows), np.nan))
     if not len(rows) or not joined.current.has.signs or joined.current.cut_to_top_hits:
         return found
-    sources = _Sources(tables, joined, options, learnt)
+    sources = _PairedPriors(tables, joined, options, learnt)
     histograms, pairs = _sweep(sources, tables, rows, job)
 
     @cache
