@@ -14,6 +14,7 @@ from pvw_stream.config.testing import (
     window_sizes,
 )
 from pvw_stream.errors import InputError, OptionError
+from pvw_stream.option_fields import options_in
 from pvw_stream.quantities import format_bases
 from pvw_stream.reference.regions import read_region_file, set_name
 from pvw_stream.schemas import REGION_SETS
@@ -59,6 +60,20 @@ def _region_set(regions: pa.Table, level: str, flank: int) -> pa.Table:
     return pa.table(columns, schema=REGION_SETS)
 
 
+def _with_setting(scans: list[Scan], level: str, name: str, text: str) -> list[Scan]:
+    """Return the scans with one setting of --for-set applied."""
+    kinds = {scan.level: scan.kind for scan in scans}
+    if level not in kinds:
+        added = ", ".join(kinds) or "none"
+        raise OptionError(f"--for-set: this command adds no set called {level!r}. It adds: {added}.")
+    if name != "combine" and (name, kinds[level]) != ("flank", "regions"):
+        raise OptionError(
+            f"--for-set takes combine, and flank for a set of --regions; not {name} for {level}."
+        )
+    value = next(declared for declared in options_in(RegionOptions) if declared.name == name).parse(text)
+    return [replace(scan, **{name: value}) if scan.level == level else scan for scan in scans]
+
+
 def _asked_for(options: RegionOptions, *, new_result: bool) -> list[Scan]:
     windows, combine = options.windows, options.combine or DEFAULT_COMBINE
     if windows is None:
@@ -67,12 +82,15 @@ def _asked_for(options: RegionOptions, *, new_result: bool) -> list[Scan]:
         raise OptionError("--flank does not apply without --regions.")
     if options.step is not None and not windows:
         raise OptionError("--step does not apply without --windows.")
-    scans = [_window_scan(size, options.step, combine) for size in windows]
+    scans = [_window_scan(size, step or options.step, combine) for size, step in windows]
     if new_result:
         scans += [Scan("chromosome", "chromosome", combine), Scan("genome", "genome", combine)]
     flank = options.flank or 0
     scans += [Scan(set_name(path), "regions", combine, file=path, flank=flank) for path in options.regions]
-    return scans + [Scan(column, "groups", combine) for column in options.by]
+    scans += [Scan(column, "groups", combine) for column in options.by]
+    for level, name, text in options.for_set:
+        scans = _with_setting(scans, level, name, text)
+    return scans
 
 
 def plan_scans(

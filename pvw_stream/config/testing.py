@@ -17,6 +17,7 @@ from pvw_stream.option_fields import (
     number,
     option,
     path_option,
+    setting,
     text,
 )
 from pvw_stream.quantities import parse_bases
@@ -35,14 +36,20 @@ _NOT_FOR_LOCI = {
 }
 
 
-def window_sizes(value: Any, option: str = "--windows") -> tuple[int, ...]:
+Window = tuple[int, int]  # its size, and its own step or 0
+
+
+def window_sizes(value: Any, option: str = "--windows") -> tuple[Window, ...]:
     words = [word for item in items_of(value) for word in str(item).split(",") if word.strip()]
     if [word.lower() for word in words] == ["none"]:
         return ()
-    sizes = sorted({length(word, option) for word in words})
-    if len(sizes) > MAX_WINDOW_SIZES:
+    pairs = [word.partition("/") for word in words]
+    windows = sorted(
+        {(length(size, option), length(step, option) if slash else 0) for size, slash, step in pairs}
+    )
+    if len(windows) > MAX_WINDOW_SIZES:
         raise OptionError(f"{option} takes at most {MAX_WINDOW_SIZES} sizes.")
-    return tuple(sizes)
+    return tuple(windows)
 
 
 def _effective_tests(value: Any, option: str) -> float | str:
@@ -173,8 +180,13 @@ class LocusOptions:
 class RegionOptions:
     """What one command adds to a result's scans. Only a new result takes the default windows."""
 
-    windows: tuple[int, ...] | None = option(
-        "SIZES", window_sizes, "Sizes of sliding windows, or none.", DEFAULT_WINDOWS, unset=nothing, none=()
+    windows: tuple[Window, ...] | None = option(
+        "SIZES",
+        window_sizes,
+        "Sizes of sliding windows, or none. 50kb/10kb has a step of its own.",
+        DEFAULT_WINDOWS,
+        unset=nothing,
+        none=(),
     )
     step: int | None = option("SIZE", length, "Distance between window starts, instead of half a window.")
     regions: tuple[str, ...] = path_option(
@@ -194,4 +206,11 @@ class RegionOptions:
     )
     combine: str | None = option(
         "hmp|simes|bonferroni", None, "How a region's p-values are combined.", DEFAULT_COMBINE, unset=nothing
+    )
+    for_set: tuple[tuple[str, str, str], ...] = option(
+        "SET:OPTION=VALUE",
+        each(setting("genes:flank=10kb")),
+        "The flank or the combination of one set alone, as in genes:flank=10kb or 1Mb:combine=simes.",
+        repeatable=True,
+        unset=tuple,
     )
