@@ -24,7 +24,7 @@ _MODULES = {
         "simes",
     ],
     "pipeline.commands": ["run", "scan", "weigh"],
-    "results": ["Results"],
+    "results": ["Results", "Studies"],
     "simulation.studies": ["simulate"],
     "pipeline.comparison": ["compare"],
     "inspection": ["inspect"],

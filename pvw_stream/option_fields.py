@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cache
 from typing import Any, TypeVar
 
 from pvw_stream.errors import OptionError
@@ -174,10 +175,15 @@ def nothing() -> None:
     """Return None. As an option's `unset`, it lets a step tell whether the option was given."""
 
 
+@cache  # a look-up in a folder reads the options of hundreds of results
+def _options_of(kind: type, group: str) -> tuple[Option, ...]:
+    declared = {each.name: each.metadata["option"] for each in fields(kind) if "option" in each.metadata}
+    return tuple(replace(found, name=name, group=found.group or group) for name, found in declared.items())
+
+
 def options_in(record: Any, group: str = "") -> list[Option]:
     """Return the options that a dataclass declares. Those that name no group get `group`."""
-    declared = {each.name: each.metadata["option"] for each in fields(record) if "option" in each.metadata}
-    return [replace(found, name=name, group=found.group or group) for name, found in declared.items()]
+    return list(_options_of(record if isinstance(record, type) else type(record), group))
 
 
 def from_keywords(kind: type[T], keywords: Mapping[str, Any], **others: Any) -> T:

@@ -1,7 +1,6 @@
 -- The `variants` view. Row i of joined.parquet and row i of tested.parquet are the same variant.
 -- eta, sigma and the weighted p follow from the stored columns and from this result's phi and overlap.
 -- Effects are stored in single precision, and go through text so that 0.1 does not become 0.10000000149.
-CREATE VIEW variants AS
 SELECT
     id, chrom, pos, effect_allele, other_allele, z, n, neg_log10_p, prior_z, prior_n, "match",
     sqrt(n / prior_n) * independent_z AS eta,
@@ -17,4 +16,4 @@ FROM (
     END AS independent_z
     FROM read_parquet({joined}, hive_partitioning = false)
     POSITIONAL JOIN read_parquet({tested}, hive_partitioning = false){extra_priors}
-);
+)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from pvw_stream.cli.stopping import keep_signals_from_arrow
-from pvw_stream.config.options import declared_options, parse_options
+from pvw_stream.config.options import declared_options
 from pvw_stream.errors import PvwError
 from pvw_stream.option_fields import Keywords, Option, flag
 from pvw_stream.quantities import printable
@@ -20,8 +20,6 @@ from pvw_stream.weights.registry import methods_taking
 
 if TYPE_CHECKING:
     import pyarrow as pa
-
-    from pvw_stream.results import Results
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -167,12 +165,6 @@ def given(values: Keywords) -> Keywords:
 
 
 reader_resources = declared("Resources", only=["memory", "threads", "tmp_dir"])
-
-
-def open_results(out: str, values: Keywords) -> "Results":
-    from pvw_stream.results import Results
-
-    return Results(out, **parse_options(given(values), "Resources"))
 
 
 def force_option(what: str) -> Callable[[F], F]:

@@ -1,5 +1,6 @@
 """`pvw export`: write a table in another format."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,9 +8,10 @@ import click
 from pvw_stream.cli.common import (
     Command,
     force_option,
-    open_results,
+    given,
     reader_resources,
 )
+from pvw_stream.config.options import parse_options, plan_job
 from pvw_stream.config.table_names import EXPORT_FORMATS, EXPORT_TABLES
 
 
@@ -51,20 +53,28 @@ def export(
     force: bool,
     **values: Any,
 ) -> None:
-    """Write a table as TSV, CSV, Parquet, BED, bedGraph or GWAS-SSF.
+    """Write a table as TSV, CSV, Parquet, BED, bedGraph, GWAS-SSF or plain sumstats.
 
-    TABLE is variants by default, or regions for BED, bedGraph and --level.
+    TABLE is variants by default, or regions for BED, bedGraph and --level. OUT may be a folder of results,
+    which also has the table studies. A FILE that ends in .gz is BGZF, which tabix can index.
     """
-    with open_results(out, values) as results:
-        results.export(
-            output,
-            table,
-            format=format,
-            level=level,
-            significant=significant,
-            spreadsheet=spreadsheet,
-            track_line=track_line,
-            chr_prefix=chr_prefix,
-            build=build,
-            force=force,
-        )
+    from pvw_stream.export.tables import ExportOptions, export_all, export_one
+    from pvw_stream.query.studies import StudyFolder, open_any
+
+    options = ExportOptions(
+        table=table,
+        format=format,
+        level=level,
+        significant=significant,
+        spreadsheet=spreadsheet,
+        track_line=track_line,
+        chr_prefix=chr_prefix,
+        build=build,
+        force=force,
+    )
+    job, path = plan_job(parse_options(given(values), "Resources")), Path(output) if output else None
+    source = open_any(Path(out))
+    if isinstance(source, StudyFolder):
+        export_all(source, path, options, job)
+    else:
+        export_one(source, path, options, job)

@@ -5,12 +5,10 @@ from typing import Any
 
 import click
 
-import pvw_stream as pv
 from pvw_stream.cli.common import (
     Command,
     format_option,
     given,
-    open_results,
     print_tables,
     reader_resources,
 )
@@ -28,6 +26,12 @@ from pvw_stream.wording.message import not_found, say
 @click.option(
     "--hmp", is_flag=True, help="Give each term's weighted harmonic mean p-value, not its variants."
 )
+@click.option("--max-p", metavar="P", help="Only the variants with a p-value of at most P.")
+@click.option(
+    "--build",
+    metavar="NAME",
+    help="Genome build of the ranges. Studies on another are not searched.  [default: the commonest]",
+)
 @format_option
 @reader_resources
 def query(
@@ -36,10 +40,12 @@ def query(
     ids: str | None,
     sql: str | None,
     hmp: bool,
+    max_p: str | None,
+    build: str | None,
     format: str | None,
     **values: Any,
 ) -> None:
-    """Look up variants, or run SQL, in a result or a batch.
+    """Look up variants, or run SQL, in a result or a folder of results.
 
     A TERM is an id, a range such as chr22:29,000,000-31,000,000, a gene, or the name of a scanned region.
     With --hmp it can also be a chromosome, or "genome". The exit status is 1 if no term is found.
@@ -47,27 +53,33 @@ def query(
     \b
     Examples:
       pvw query OUT rs7412 19:45000000-46000000
+      pvw query FOLDER APOE --max-p 1e-5
       pvw query OUT --hmp 19:45000000-46000000 chr19
       pvw query OUT --sql "SELECT * FROM signals WHERE NOT found_unweighted"
       pvw query OUT --sql "SELECT id, weight FROM variants ORDER BY weight DESC LIMIT 10"
     """
-    from pvw_stream.query.terms import Query, read_terms
-    from pvw_stream.store.batch_folder import studies_in
+    from pvw_stream.query.finder import distinct_terms
+    from pvw_stream.query.lookup import QueryOptions
+    from pvw_stream.query.studies import open_any
+    from pvw_stream.query.terms import query_in, read_terms
 
     if (sql is not None) == bool(terms or ids):
         raise click.UsageError("Give terms (or --ids) or else --sql.")
-    if sql is not None and hmp:
-        raise click.UsageError("--hmp takes terms, and does not go with --sql.")
-    if sql is not None:
-        if studies_in(Path(out)) is not None:
-            raise pv.OptionError(f"--sql works on one study. Name one of the folders in {out}.")
-        with open_results(out, values) as results:
-            print_tables(results.stream(sql), format)
-        return
     job = plan_job(parse_options(given(values), "Resources"))
-    found = Query(Path(out), [*terms, *(read_terms(ids) if ids else ())], job, hmp=hmp)
+    if sql is not None:
+        for flag, value in (("--hmp", hmp), ("--max-p", max_p), ("--build", build)):
+            if value:
+                raise click.UsageError(f"{flag} takes terms, and does not go with --sql.")
+        from pvw_stream.query.sql import stream_select
+
+        print_tables(stream_select(open_any(Path(out)), sql, job), format)
+        return
+    options = QueryOptions.parse(hmp=hmp, max_p=max_p, build=build)
+    wanted = distinct_terms([*terms, *(read_terms(ids) if ids else ())])
+    found = query_in(Path(out), wanted, options, job)
     print_tables(found, format)
+    say(*found.messages())
     if found.missing:
         say(not_found(found.missing, most=50))
-    if not found.rows:
+    if len(found.missing) == len(wanted):
         raise SystemExit(1)

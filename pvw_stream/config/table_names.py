@@ -3,7 +3,7 @@
 `pvw --help` lists them, so they stand apart from schemas.py, which loads Arrow.
 """
 
-EXPORT_FORMATS = ("tsv", "tsv.gz", "csv", "csv.gz", "parquet", "bed", "bedgraph", "gwas-ssf")
+EXPORT_FORMATS = ("tsv", "tsv.gz", "csv", "csv.gz", "parquet", "bed", "bedgraph", "gwas-ssf", "sumstats")
 # The views beside `variants`, each one file in tables/.
 VIEWS = (
     "regions",

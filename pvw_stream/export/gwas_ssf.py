@@ -17,11 +17,11 @@ from pvw_stream.store.text import delimited, p_text
 from pvw_stream.wording.message import Message, warning
 
 _MISSING = "#NA"
-_DIGITS = 10  # enough to give back a p-value as the study wrote it
+P_DIGITS = 10  # enough to give back a p-value as the study wrote it
 _REQUIRED = slice(2, 7)  # alleles, effect, standard error and frequency
 
 
-def _rsids(ids: pa.ChunkedArray) -> pa.Array:
+def rsids(ids: pa.ChunkedArray) -> pa.Array:
     """Return the rsID by which each id is matched, such as rs1 for GSA-rs1, or null if it has none."""
     found = Ids(ids).rsids()
     rows, first = np.unique(found.rows, return_index=True)
@@ -61,12 +61,12 @@ class SsfWriter:
                 **effect,
                 "standard_error": se,
                 "effect_allele_frequency": freq,
-                "p_value": p_text(numbers(variants["neg_log10_p"]), _DIGITS),
-                "rsid": _rsids(variants["id"]),
+                "p_value": p_text(numbers(variants["neg_log10_p"]), P_DIGITS),
+                "rsid": rsids(variants["id"]),
                 **interval,
                 "n": pc.round(variants["n"]).cast(pa.int64(), safe=False),
                 "pvw_weight": variants["weight"],
-                "pvw_weighted_p": p_text(np.maximum(numbers(variants["neg_log10_p_weighted"]), 0), _DIGITS),
+                "pvw_weighted_p": p_text(np.maximum(numbers(variants["neg_log10_p_weighted"]), 0), P_DIGITS),
             }
         )
 

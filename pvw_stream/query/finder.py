@@ -1,16 +1,19 @@
 """Turn search terms into rows: ids, ranges, genes, and the names of scanned regions and groups."""
 
 from bisect import bisect_left
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream.genome import coordinates
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.genome.chromosomes import canonical_chrom, parse_range
 from pvw_stream.genome.ids import term_keys
+from pvw_stream.query.builds import genes_build, regions_build, result_build
 from pvw_stream.query.id_index import IdIndex
 from pvw_stream.query.selection import Selection, Spans
 from pvw_stream.reference.genes import search_names
@@ -25,13 +28,22 @@ _EXTENT = ["chrom", "start_pos", "end_pos"]
 
 
 class Extents:
-    """Ranges that are known by name, in any case."""
+    """Ranges that are known by name, in any case. `build` tells their genome build when it is asked."""
 
-    def __init__(self, table: pa.Table, name_columns: Sequence[str]) -> None:
+    def __init__(
+        self, table: pa.Table, name_columns: Sequence[str], build: Callable[[], GenomeBuild]
+    ) -> None:
+        self.build = cache(build)
         self._table = pa.concat_tables(
             table.select(_EXTENT).append_column("name", search_names(table[column]))
             for column in name_columns
         )
+
+    def only(self, names: Sequence[str]) -> "Extents":
+        """Return the ranges with these names, which no longer need their result to be open."""
+        table = self._table.filter(pc.is_in(self._table["name"], search_names(pa.array(names, pa.string()))))
+        build = self.build() if len(table) else GenomeBuild()
+        return Extents(table, ["name"], lambda: build)
 
     def named(self, names: Sequence[str]) -> tuple[Ints, pa.Table]:
         """Return, for each range that has one of these names, the name's number and the range."""
@@ -47,6 +59,15 @@ class Extents:
         ]
         which, rows = np.array(pairs, np.int64).reshape(-1, 2).T
         return which, found.select(_EXTENT).take(rows)
+
+
+@dataclass(frozen=True)
+class Placed:
+    """The ranges that some names stand for."""
+
+    which: Ints  # for each range, the number of its name
+    extents: pa.Table
+    unplaced: list[str]  # the names that are known, but not on the build that is needed
 
 
 class RowFinder:
@@ -102,17 +123,40 @@ class RowFinder:
         return Spans(term, rows[: len(first)], rows[len(first) :])
 
     @cached_property
+    def build(self) -> GenomeBuild:
+        return result_build(self.stored)
+
+    @cached_property
     def regions(self) -> Extents:
         """Return the regions that were scanned."""
-        return Extents(self.stored.small_table("region_sets"), ["name"])
+        return Extents(self.stored.small_table("region_sets"), ["name"], partial(regions_build, self.stored))
 
     @cached_property
     def genes(self) -> Extents:
-        return Extents(self.stored.genes.table, ["name", "gene_id"])
+        return Extents(self.stored.genes.table, ["name", "gene_id"], partial(genes_build, self.stored))
 
-    def _by_extent(self, known: Extents, owners: Ints, names: Sequence[str]) -> Spans:
-        which, extents = known.named(names)
-        return self.spans_of(owners[which], extents) if len(which) else Spans.none()
+    def place(self, names: Sequence[str], own: Extents, lent: Sequence[Extents] = ()) -> Placed:
+        """Find the ranges with these names on the result's build.
+
+        Its `own` serve unless they are surely on another. Those `lent` by other results must be on the same.
+        """
+        which, tables, known = np.zeros(0, np.int64), [], set[int]()
+        for extents in (own, *lent):
+            numbers, table = extents.named(names)
+            known.update(numbers.tolist())
+            new = ~np.isin(numbers, which)
+            if new.any() and (
+                not own.build().differs_from(self.build)
+                if extents is own
+                else extents.build().agrees_with(self.build)
+            ):
+                which = np.append(which, numbers[new])
+                tables.append(table.filter(new))
+        unplaced = [names[number] for number in sorted(known.difference(which.tolist()))]
+        return Placed(which, pa.concat_tables(tables or [coordinates.ranges_table([])]), unplaced)
+
+    def _spans(self, placed: Placed, owners: Ints) -> Spans:
+        return self.spans_of(owners[placed.which], placed.extents) if len(placed.which) else Spans.none()
 
     @cached_property
     def _group_names(self) -> dict[str, pa.Array]:
@@ -147,7 +191,9 @@ class RowFinder:
         first, count = (self.stored.chromosomes[c][number].as_py() for c in ("first_row", "num_variants"))
         return first, first + count
 
-    def select(self, terms: Iterable[str], *, wholes: bool = False) -> Selection:
+    def select(
+        self, terms: Iterable[str], *, wholes: bool = False, lent_genes: Sequence[Extents] = ()
+    ) -> Selection:
         """Find the rows of the distinct terms. With `wholes`, a term can be a chromosome or the genome."""
         distinct = distinct_terms(terms)
         spans, ranges, names = Spans.none(), {}, {}
@@ -167,15 +213,17 @@ class RowFinder:
             return Selection(self.stored, distinct, spans)
         owners, texts = np.array(list(names)), list(names.values())
         by_id = self._by_id(owners, texts)
-        spans += by_id + self._by_extent(self.regions, owners, texts)
+        regions = self.place(texts, self.regions)
+        spans, unplaced = spans + by_id + self._spans(regions, owners), regions.unplaced
         others = sorted(names.keys() - set(by_id.term.tolist()))
         if others:  # genes are many, and slow to load
-            spans += self._by_extent(self.genes, np.array(others), [names[number] for number in others])
+            genes = self.place([names[number] for number in others], self.genes, lent_genes)
+            spans, unplaced = spans + self._spans(genes, np.array(others)), unplaced + genes.unplaced
         wanted = pa.array(texts, pa.string())
         groups = [
             name for name, known in self._group_names.items() if pc.any(pc.is_in(known, wanted)).as_py()
         ]
-        return Selection(self.stored, distinct, spans, groups)
+        return Selection(self.stored, distinct, spans, groups, unplaced)
 
 
 def distinct_terms(terms: Iterable[str]) -> list[str]:

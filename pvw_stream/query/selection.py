@@ -60,6 +60,7 @@ class Selection:
     terms: Sequence[str]
     spans: Spans
     group_columns: Sequence[str] = ()
+    unplaced: Sequence[str] = ()  # genes and regions that are known, but not on this result's build
 
     @property
     def chunks(self) -> list[int]:

@@ -2,30 +2,53 @@
 
 import io
 import json
+import os
 import tempfile
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import Any
 
 import duckdb
 import pyarrow as pa
 from fsspec import AbstractFileSystem
 
-from pvw_stream.errors import OptionError
+from pvw_stream.errors import OptionError, ResultError
+from pvw_stream.query.studies import STUDIES, StudyFolder
 from pvw_stream.runtime.database import connect
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import MIB
 from pvw_stream.schemas import table_path
+from pvw_stream.store.folder import visit
 from pvw_stream.store.stored import Stored
-from pvw_stream.store.views import ALL_VIEWS, view_statements
+from pvw_stream.store.views import ALL_VIEWS, quoted, view_query, view_statements
 
 _BATCH_ROWS = 32_768
+_SQL_TYPES = {pa.string(): "VARCHAR", pa.float64(): "DOUBLE"}  # of the columns that a study may lack
 _READING_NODES = {"SELECT_NODE", "SET_OPERATION_NODE", "RECURSIVE_CTE_NODE", "CTE_NODE"}
 # Other table functions can run further SQL, or send logs and profiles to a file.
 _TABLE_FUNCTIONS = ("generate_series", "range", "read_csv", "read_json", "read_parquet", "unnest")
 PROTOCOL = "pvw"
+
+
+class _ClosedFile:
+    """A file that is opened for each read, as a folder has more than may be open at once."""
+
+    def __init__(self, folder: Path, name: str, opened: pa.OSFile) -> None:
+        self._folder, self._name, self._status = folder, name, os.fstat(opened.fileno())
+
+    def size(self) -> int:
+        return self._status.st_size
+
+    def read_at(self, size: int, offset: int) -> bytes:
+        with suppress(FileNotFoundError), visit(self._folder, self._name, lambda x: x.open("rb", 0)) as file:
+            status = os.fstat(file.fileno())
+            if os.path.samestat(status, self._status) and status.st_mtime_ns == self._status.st_mtime_ns:
+                return os.pread(file.fileno(), size, offset)
+        raise ResultError(f"Another command has replaced {self._folder} during the query. Ask again.")
 
 
 class _ThreadCursors(io.RawIOBase):
@@ -117,7 +140,7 @@ def _check_select(connection: duckdb.DuckDBPyConnection, text: str) -> set[str]:
     nodes = list(_nodes(tree["statements"]))
     for node in nodes:
         _check_node(node)
-    return {node["table_name"].lower() for node in nodes if "table_name" in node}
+    return {node["table_name"].lower().strip('"') for node in nodes if "table_name" in node}
 
 
 def _make_views(connection: duckdb.DuckDBPyConnection, stored: Stored, named: set[str]) -> None:
@@ -128,27 +151,86 @@ def _make_views(connection: duckdb.DuckDBPyConnection, stored: Stored, named: se
     files: dict[str, pa.OSFile] = {}
 
     def locate(table: str) -> str:
-        path = table_path(table)
-        if path in stored.files:
-            stored.verify_once(path)
-        files[f"{table}.parquet"] = stored.file(path)
+        files[f"{table}.parquet"] = _verified(stored, table)
         return f"{PROTOCOL}://{table}.parquet"
 
     views = sorted(named) if named and named.issubset(ALL_VIEWS) else ALL_VIEWS
     statements = view_statements(stored, locate, views)
     connection.register_filesystem(OpenFiles(files))
-    connection.execute("SET enable_external_file_cache = false")
     for statement in statements:
         connection.execute(statement)
 
 
-def stream_select(stored: Stored, text: str, job: Job) -> Iterator[pa.Table]:
+def _verified(stored: Stored, table: str) -> pa.OSFile:
+    path = table_path(table)
+    if path in stored.files:
+        stored.verify_once(path)
+    return stored.file(path)
+
+
+def _study_queries(
+    folder: StudyFolder, name: str, stored: Stored, views: Sequence[str], files: dict[str, Any], scratch: Path
+) -> dict[str, str]:
+    """Return one study's part of each view, and add the files that those read."""
+
+    def locate(table: str) -> str:
+        file, key = _verified(stored, table), f"{len(files)}-{table}.parquet"
+        if stored.is_as_written(table):
+            files[key] = _ClosedFile(stored.folder, table_path(table), file)
+        else:  # it was made for an older format, and would go when the result is closed
+            file.seek(0)
+            file.download(os.fspath(scratch / key))
+            with pa.OSFile(os.fspath(scratch / key)) as copy:
+                files[key] = _ClosedFile(scratch, key, copy)
+        return f"{PROTOCOL}://{key}"
+
+    queries = {}
+    for view in views:
+        columns = "*"
+        if view == "variants":
+            own = folder.variant_columns.sources(stored)
+            columns = ", ".join(
+                quoted(own[x.name], '"') if x.name in own else f"NULL::{_SQL_TYPES[x.type]}"
+                for x in folder.variant_columns.schema
+            )
+        study = quoted(name, "'")
+        queries[view] = f"SELECT {study}, {columns} FROM ({view_query(stored, view, locate)})"
+    return queries
+
+
+def _make_folder_views(
+    connection: duckdb.DuckDBPyConnection, folder: StudyFolder, named: set[str], scratch: Path
+) -> None:
+    """Make each view as the union of the studies' own. Those that the query does not name have no rows."""
+    views, files = [view for view in ALL_VIEWS if view in named], dict[str, Any]()
+    parts = {}
+    if views:
+        parts = dict(
+            folder.each(lambda x, stored: [(x, _study_queries(folder, x, stored, views, files, scratch))])
+        )
+    connection.register("studies", folder.listing() if "studies" in named else STUDIES.empty_table())
+    connection.register_filesystem(OpenFiles(files))
+    for view in ALL_VIEWS:
+        queries = [parts[name][view] for name in folder.sound] if view in views else []
+        if queries:
+            names = ", ".join(quoted(name, '"') for name in folder.schema(view).names)
+            connection.execute(f'CREATE VIEW "{view}" ({names}) AS ' + " UNION ALL ".join(queries))
+        else:
+            connection.register(view, folder.schema(view).empty_table())
+
+
+def stream_select(source: Stored | StudyFolder, text: str, job: Job) -> Iterator[pa.Table]:
     """Yield the rows of the query in batches. The first is empty and gives the columns."""
     with tempfile.TemporaryDirectory(prefix="pvw-", dir=job.scratch) as scratch:
         limit = f"{(job.memory - 200 * MIB) * 2 // 3}B"
         with connect(threads=job.threads, memory_limit=limit, temp_directory=scratch) as connection:
             try:
-                _make_views(connection, stored, _check_select(connection, text))
+                named = _check_select(connection, text)
+                connection.execute("SET enable_external_file_cache = false")
+                if isinstance(source, StudyFolder):
+                    _make_folder_views(connection, source, named, Path(scratch))
+                else:
+                    _make_views(connection, source, named)
                 reader = connection.sql(text).to_arrow_reader(_BATCH_ROWS)
                 yield reader.schema.empty_table()
                 yield from (pa.Table.from_batches([batch]) for batch in reader)

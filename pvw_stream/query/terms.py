@@ -1,23 +1,20 @@
-"""Look terms up in one result, or in every study of a batch."""
+"""Look terms up in one result, or in every study of a folder."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import pyarrow as pa
 
-from pvw_stream.config.summary import options_in
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.genome.chromosomes import parse_range
-from pvw_stream.query.finder import RowFinder, distinct_terms
-from pvw_stream.query.formats import open_result
-from pvw_stream.query.lookup import Hmp, VariantQuery
+from pvw_stream.query.across import StudiesQuery
+from pvw_stream.query.finder import RowFinder
+from pvw_stream.query.lookup import QueryOptions
+from pvw_stream.query.studies import StudyFolder, open_any
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import EFFECTS, SUMMARY, VARIANTS
-from pvw_stream.store.batch_folder import studies_in
-from pvw_stream.store.folder import read_summary
-from pvw_stream.store.stored import Stored
-from pvw_stream.store.variants_view import extra_prior_columns
-from pvw_stream.wording.message import say, warning
+from pvw_stream.wording import look_ups
+from pvw_stream.wording.message import Message
 
 
 def read_terms(source: str) -> list[str]:
@@ -39,58 +36,47 @@ def read_terms(source: str) -> list[str]:
     return terms
 
 
-def _batch_schema(folders: list[Path]) -> pa.Schema:
-    """Return the columns of `variants` in any of the studies, but for those kept from their files."""
-    priors = max((len(options_in(read_summary(folder)).priors) for folder in folders), default=0)
-    of_extra_priors = [
-        VARIANTS.field(stored).with_name(name)
-        for number in range(1, priors)
-        for stored, name in extra_prior_columns(number).items()
-    ]
-    return pa.schema([*VARIANTS, *((name, pa.float64()) for name in EFFECTS), *of_extra_priors])
+class ResultQuery:
+    """Like `StudiesQuery`, but in one result, and so without `study` and aligned effects."""
 
+    def __init__(self, finder: RowFinder, terms: Sequence[str], options: QueryOptions) -> None:
+        self._finder, self._terms, self._options = finder, terms, options
+        self.missing: list[str] = []
+        self._messages: list[Message] = []
 
-class Query:
-    """Tables of the variants that the terms name, or of each term's `hmp`. The first gives the columns.
-
-    In a batch they have a `study` column. `rows` and `missing` are complete when the iteration ends.
-    """
-
-    def __init__(self, folder: Path, terms: list[str], job: Job, *, hmp: bool = False) -> None:
-        self._folder, self._terms, self._job, self._hmp = folder, terms, job, hmp
-        self.rows = 0
-        self.missing = distinct_terms(terms)
-
-    def _search(self, stored: Stored) -> Iterator[pa.Table]:
-        answer = (Hmp if self._hmp else VariantQuery).of(RowFinder(stored, self._job, once=True), self._terms)
-        for table in answer:
-            self.rows += len(table)
-            yield table
-        here = set(answer.missing)
-        self.missing = [term for term in self.missing if term in here]
-
-    def _search_batch(self, studies: list[str]) -> Iterator[pa.Table]:
-        finished = [name for name in studies if (self._folder / name / SUMMARY).exists()]
-        for name in studies:
-            if name not in finished:
-                say(warning(f"{name} has no result. `pvw batch` runs it, or says why it fails."))
-        schema = Hmp.schema if self._hmp else _batch_schema([self._folder / name for name in finished])
-        yield schema.insert(0, pa.field("study", pa.string())).empty_table()
-        for name in finished:
-            with open_result(self._folder / name) as stored:
-                own = {name: name for name in (Hmp.schema if self._hmp else VARIANTS).names}
-                own |= stored.variants.added_columns
-                for table in self._search(stored):
-                    columns = [
-                        table[own[field.name]] if field.name in own else pa.nulls(len(table), field.type)
-                        for field in schema
-                    ]
-                    yield pa.table([pa.repeat(name, len(table)), *columns], ["study", *schema.names])
+    def _withheld(self, name: str) -> list[str]:
+        """Return the ranges among the terms, if they are said to be on another build than the result."""
+        ranges = [term for term in self._terms if self._options.build and parse_range(term)]
+        if ranges:
+            wanted, own = GenomeBuild.stated(self._options.build), self._finder.build
+            if own.differs_from(wanted):
+                self._messages.append(look_ups.ranges_withheld(wanted, {name: own}, given=True))
+                return ranges
+            if not own.agrees_with(wanted):
+                self._messages.append(look_ups.build_unknown([name]))
+        return []
 
     def __iter__(self) -> Iterator[pa.Table]:
-        studies = studies_in(self._folder)
-        if studies is not None:
-            yield from self._search_batch(studies)
-            return
-        with open_result(self._folder) as stored:
-            yield from self._search(stored)
+        finder, options, name = self._finder, self._options, self._finder.stored.folder.absolute().name
+        withheld = dict.fromkeys(self._withheld(name))
+        selection = finder.select([x for x in self._terms if x not in withheld], wholes=options.hmp)
+        answer = options.answer(selection, finder.job.threads)
+        yield from answer
+        self.missing = [*withheld, *answer.missing]
+        self._messages += look_ups.names_withheld(
+            {name: [x for x in selection.unplaced if x in self.missing]}
+        )
+        self._messages += look_ups.weaker_rows(answer.weaker, options.max_p)
+
+    def messages(self) -> Iterator[Message]:
+        return iter(self._messages)
+
+
+def query_in(
+    folder: Path, terms: Sequence[str], options: QueryOptions, job: Job
+) -> ResultQuery | StudiesQuery:
+    """Return the answer to one look-up in a result, or in a folder of results."""
+    source = open_any(folder)
+    if isinstance(source, StudyFolder):
+        return StudiesQuery(source, terms, options, job)
+    return ResultQuery(RowFinder(source, job, once=True), terms, options)

@@ -10,7 +10,8 @@ import pytest
 import pvw_stream as pv
 from pvw_stream.query import id_index
 from pvw_stream.query.id_index import ID_INDEX
-from pvw_stream.query.terms import Query
+from pvw_stream.query.lookup import QueryOptions
+from pvw_stream.query.terms import query_in
 from pvw_stream.runtime.job import Job
 from tests.support import ROOT, random_pair, row, run_rows, snapshot
 
@@ -101,7 +102,9 @@ def test_a_folder_that_cannot_be_written_is_indexed_elsewhere(folder, monkeypatc
     )
     with monkeypatch.context() as patch:
         patch.setattr(id_index, "_write", lambda *_: pytest.fail("an index was built for one look-up"))
-        assert pa.concat_tables(Query(folder, ["rs5"], Job.plan()))["id"].to_pylist() == ["rs5"]
+        assert pa.concat_tables(query_in(folder, ["rs5"], QueryOptions(), Job.plan()))["id"].to_pylist() == [
+            "rs5"
+        ]
     results = pv.Results(folder)
     assert results.variants("rs5")["id"].to_pylist() == ["rs5"]
     forbid_building(monkeypatch)

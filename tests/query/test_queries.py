@@ -18,8 +18,6 @@ from scipy.stats import landau
 import pvw_stream as pv
 from pvw_stream.config.table_names import VIEWS
 from pvw_stream.query.sql import OpenFiles, _ThreadCursors
-from pvw_stream.query.terms import Query
-from pvw_stream.runtime.job import Job
 from pvw_stream.store import text
 from pvw_stream.store.batch_folder import write_studies
 from pvw_stream.store.stored import Stored
@@ -138,11 +136,12 @@ def test_a_batch_has_the_effects_and_priors_of_all_its_studies(tmp_path):
     priors = [tmp_path / "prior.tsv", write(tmp_path / "other.tsv", random_pair()[1][:90])]
     two = pv.run(tmp_path / "current.tsv", priors, out=folder / "two", column={"freq": "FRQ"}, report=False)
     write_studies(folder, ["one", "two"])
-    first, second = pa.concat_tables(Query(folder, ["rs2"], Job.plan())).to_pylist()
-    assert second == {"study": "two"} | two.variants("rs2").to_pylist()[0]
+    first, second = pv.Studies(folder).variants("rs2").to_pylist()
+    assert second.items() >= ({"study": "two"} | two.variants("rs2").to_pylist()[0]).items()
+    assert (first["input_freq"], second["input_freq"]) == ("high", None)
     assert second["prior_2_z"] is not None
     assert (first["freq"], first["prior_2_z"], first["beta"]) == (0.2, None, second["beta"])
-    tested = pa.concat_tables(Query(folder, ["chr2"], Job.plan(), hmp=True))
+    tested = pv.Studies(folder).hmp("chr2")
     assert tested.drop_columns("study") == pa.concat_tables([one.hmp("chr2"), two.hmp("chr2")])
 
 
