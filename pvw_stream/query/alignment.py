@@ -250,5 +250,5 @@ class Aligner:
         if self._past_the_limit:
             yield warning(
                 f"One look-up aligns about {MOST_VARIANTS:,} variants, and had no room for "
-                f"{counted(self._past_the_limit, 'row')}, whose {z} is null. Give --max-p, or narrower ranges."
+                f"{counted(self._past_the_limit, 'row')}, whose {z} is null. Give --max-p, or fewer terms."
             )
