@@ -149,14 +149,14 @@ class PgenSet(FileSet):
         super().__init__(paths, people)
         self._open = shared
         self._further: Ints | None = None  # the row of each such allele, once the variants have been read
-        path, people = paths.genotypes, self.people.count
+        path, listed = paths.genotypes, people.count
         with open(index, "rb") as file:
             start = file.read(11)
         if len(start) < 11 or start[:2] != _BED_MAGIC[:2]:
             raise InputError(f"{index} is cut short or damaged. Copy it again.")
         self.variants, stated_people = np.frombuffer(start, "<u4", 2, 3).tolist()
-        if stated_people != people:
-            raise InputError(f"{path} holds {stated_people:,} people, but {paths.people} lists {people:,}.")
+        if stated_people != listed:
+            raise InputError(f"{path} holds {stated_people:,} people, but {paths.people} lists {listed:,}.")
         self.index_bytes = _PGEN_BYTES_PER_VARIANT * self.variants
 
     def batches(self) -> Iterator[pa.RecordBatch]:

@@ -323,5 +323,5 @@ def methods(summary: Summary, *, has_shrunk_effects: bool = False) -> tuple[str,
     """Return the methods paragraph, and the references that it cites."""
     follow_up = describe_follow_up(summary, has_shrunk_effects=has_shrunk_effects)
     text = " ".join([*_data(summary), *_weights(summary), *_testing(summary), *follow_up, *_regions(summary)])
-    known = REFERENCES | scheme_of(summary.options.weighting).references
+    known = {**REFERENCES, **scheme_of(summary.options.weighting).references}
     return text, [known[cited] for cited in sorted(known) if cited in text]

@@ -98,7 +98,7 @@ class FoldRule:
         """Return log(v·L) over the bins of |z|. A prior is taken at a time, since all would be large."""
         model, role = self._models[prior], _PARTS.role[code]
         cell = _PARTS.prior_bin[code], self._relation[code]
-        curves = np.where(
+        curves: Floats = np.where(
             role[:, None] == peaks.LEAD, model.log_ratios_of_leads[cell], model.log_ratios[cell]
         )
         curves += self._log_values[prior, role, None]
