@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 import pyarrow as pa
@@ -130,13 +130,19 @@ class Panel:
         return Genotypes(self, Located.at(address, unknown.astype(bool), unknown)).frequency
 
 
+def _read_block(panel: Panel, located: Located, block: int) -> Packed:
+    rows = slice(block * _BLOCK, (block + 1) * _BLOCK)
+    return panel.read(located.file_set[rows], located.variant[rows])
+
+
 class Genotypes:
     """The genotypes of located variants, read a block at a time and held only while there is room."""
 
     def __init__(self, panel: Panel, located: Located) -> None:
-        self._panel, self._located = panel, located
+        self._panel = panel
         room = _CACHE_BYTES // (_BLOCK * linkage.packed_bytes(panel.people))
-        self._block = lru_cache(max(2, room))(self._read)
+        # Not a method, whose cache would make a cycle and so hold the genotypes past their use.
+        self._block = lru_cache(max(2, room))(partial(_read_block, panel, located))
         tallies = np.zeros((len(located.variant), 3), np.int64)
         for block, start in enumerate(range(0, len(tallies), _BLOCK)):
             tallies[start : start + _BLOCK] = linkage.tallies(self._block(block))
@@ -147,10 +153,6 @@ class Genotypes:
         self.frequency: Floats = tallies[:, 1:].sum(axis=1) / np.where(self.typed, 2 * self.typed, np.nan)
         # For each variant, the fewest people behind any r² that was asked of it as one of the `others`.
         self.fewest_typed = np.full(len(self.usable), panel.people)
-
-    def _read(self, block: int) -> Packed:
-        rows = slice(block * _BLOCK, (block + 1) * _BLOCK)
-        return self._panel.read(self._located.file_set[rows], self._located.variant[rows])
 
     def read(self, rows: Ints) -> Packed:
         """Return the genotypes of some of the variants, in any order."""

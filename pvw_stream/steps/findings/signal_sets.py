@@ -15,6 +15,7 @@ from pvw_stream.config.records import PanelRecord
 from pvw_stream.genome import coordinates
 from pvw_stream.inference import signal_sets
 from pvw_stream.inference.conditional import REACH, Anchors, Statistics
+from pvw_stream.inference.linkage import packed_bytes
 from pvw_stream.inference.signal_sets import VARIANCES, Candidates, Locus
 from pvw_stream.join.variant_columns import ALLELES
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk
@@ -30,6 +31,7 @@ from pvw_stream.weights.learnt import Learnt
 from pvw_stream.weights.registry import scheme_of
 
 _ROWS_AT_ONCE = 1 << 16
+_GENOTYPE_BYTES = 16 << 20  # of the loci that are read together
 _SPACING_REACH = 100_000
 _NO_PRIOR = -1
 _CANDIDATE = np.dtype([("row", "i8"), ("log_probability", "f8"), ("factors", "f8", len(VARIANCES))])
@@ -129,7 +131,8 @@ class SetFinder:
     def _loci(self, rows: Ints, first: Ints, stop: Ints) -> Iterator[tuple[PanelRows, Locus]]:
         """Yield the locus of each anchor in these ascending rows. Neighbours are read together."""
         new_rows = stop - np.maximum(first, np.append(0, stop[:-1]))
-        for a, b in spans(new_rows, _ROWS_AT_ONCE):
+        at_once = min(_ROWS_AT_ONCE, _GENOTYPE_BYTES // packed_bytes(self._panel.people))
+        for a, b in spans(new_rows, at_once):
             wanted = [
                 np.arange(end - count, end) for end, count in zip(stop[a:b], new_rows[a:b], strict=True)
             ]
