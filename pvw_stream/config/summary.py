@@ -159,7 +159,7 @@ def _with_role(record: Document, role: str) -> Document:
     return record | {"study": record["study"] | {"role": role}}
 
 
-def options_in(document: Document) -> Options:
+def stored_options(document: Document) -> Options:
     keywords = document["options"]
     if document["format_version"] < 3 and keywords["method"] == "grouped":
         keywords = keywords | {"min_weight": 0.0}  # these formats stored a bound that grouped did not use
@@ -177,7 +177,7 @@ def from_document(document: Document) -> Summary:
     if replication := document.get("replication_study"):
         document = document | {"replication_study": _with_role(replication, "replication")}
     return Summary(
-        options=options_in(document),
+        options=stored_options(document),
         joined=msgspec.convert(document | {"current": current, "priors": priors}, Joined),
         tested=_tested(document),
         findings=msgspec.convert(document, Findings),

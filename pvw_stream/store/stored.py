@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 
 from pvw_stream.config.options import Options
-from pvw_stream.config.summary import Document, Summary, from_document, options_in
+from pvw_stream.config.summary import Document, Summary, from_document, stored_options
 from pvw_stream.errors import ResultError
 from pvw_stream.genome.coordinates import with_stored_names
 from pvw_stream.reference.genes import Genes
@@ -39,7 +39,7 @@ class Stored(Tables):
     @cached_property
     def options(self) -> Options:
         """Return `summary.options` without loading the rest of the summary."""
-        return options_in(self.document)
+        return stored_options(self.document)
 
     @property
     def format_version(self) -> int:

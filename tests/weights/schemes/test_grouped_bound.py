@@ -7,7 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import pvw_stream as pv
-from pvw_stream.config.summary import options_in
+from pvw_stream.config.summary import stored_options
 from tests.support import ROOT, column, row, run_rows
 
 ROW = np.arange(1200)
@@ -40,4 +40,4 @@ def test_the_command_has_no_bound_unless_it_is_given(tmp_path):
 def test_an_older_result_gets_no_bound_from_the_default_that_it_stored():
     document = json.loads((ROOT / "tests/store/format-2/summary.json").read_text())
     document["options"] |= {"method": "grouped", "min_weight": 0.5}
-    assert options_in(document).weighting.min_weight == 0
+    assert stored_options(document).weighting.min_weight == 0
