@@ -9,6 +9,7 @@ __version__ = "0.3.0"
 _MODULES = {
     "batching.runner": ["batch"],
     "errors": ["FormatTooNewError", "InputError", "OptionError", "PvwError", "ResultError"],
+    "fetching.api": ["fetch"],
     "inference.api": [
         "Decisions",
         "benjamini_hochberg",

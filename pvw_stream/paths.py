@@ -19,10 +19,7 @@ from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome.chromosomes import chrom_sort_key
 from pvw_stream.genome.numbered_files import CHROMOSOME, pattern_of, sets_by_chromosome, uncompressed
 
-WHERE_TO_GET = (
-    "LDSC's authors distribute European and East Asian scores (such as eur_w_ld_chr; see "
-    "github.com/bulik/ldsc), and Pan-UK Biobank has them for six ancestries."
-)
+WHERE_TO_GET = "`pvw fetch ld-scores-EUR` gives European scores, and `pvw fetch` lists other ancestries."
 # What may stand between a prefix and a file's ending.
 NOTHING = ""
 A_CHROMOSOME = rf"[._-]?(chr)?({CHROMOSOME})"

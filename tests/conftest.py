@@ -9,6 +9,10 @@ from hypothesis import HealthCheck, settings
 
 # As in the command. Idle BLAS threads spin, and take the cores from the tests that run beside them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# No test may reach a real host or the user's cache. `pvw fetch` refuses this mirror before it connects, and
+# can make no folder in this cache. The fixture `mirror` replaces both.
+os.environ["PVW_MIRROR"] = "only the fixture mirror may be asked"
+os.environ["PVW_CACHE"] = os.path.join(os.devnull, "cache")
 
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
@@ -30,6 +34,19 @@ def shared():
     if not (folder / "data").is_dir():
         pytest.skip("../shared is absent")
     return folder
+
+
+@pytest.fixture
+def mirror(tmp_path, monkeypatch):
+    """A server on the loopback address that stands for every host, and an empty cache."""
+    from tests.fetching.mirror import Mirror
+
+    with Mirror() as server:
+        monkeypatch.setenv("PVW_MIRROR", server.url)
+        monkeypatch.setenv("PVW_CACHE", str(tmp_path / "cache"))
+        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        monkeypatch.setattr("pvw_stream.fetching.transfer.PAUSE_SECONDS", 0)
+        yield server
 
 
 @pytest.fixture

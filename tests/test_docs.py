@@ -13,6 +13,7 @@ import pytest
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw as group
+from tests.fetching.mirror import CATALOG, EUR_PANEL, GENCODE, SCORES, scores_archive, zipped
 from tests.reference.panels import genotypes, study, write_panel
 from tests.support import COLUMNS, ROOT, p_text, random_pair, row, run_rows
 
@@ -45,8 +46,18 @@ def test_the_tutorial(tmp_path):
     assert {name: (tmp_path / name).read_bytes()[: len(start)] for name, start in starts.items()} == starts
 
 
-def write_real_looking_files(folder):
-    """The files that the tutorial's real analysis names. The published prior's positions are 7,000 lower."""
+def harmonised(rows):
+    """A study in the older layout of the Catalog's harmonised files."""
+    names = "hm_variant_id hm_rsid hm_chrom hm_pos hm_other_allele hm_effect_allele hm_beta hm_code p_value"
+    lines = [names.split()]
+    for x in rows:
+        place = [x["CHR"], x["BP"], x["A2"], x["A1"]]
+        lines.append(["_".join(map(str, place)), x["SNP"], *place, x["BETA"], 10, x["P"]])
+    return gzip.compress("".join("\t".join(map(str, line)) + "\n" for line in lines).encode())
+
+
+def write_real_looking_files(folder, mirror):
+    """The files that the tutorial's real analyses name or fetch. Positions on GRCh37 are 7,000 lower."""
     current, prior = study(200)
     for entry in (current[10], current[110]):  # a sure signal in each gene
         entry.update(BETA=0.08, P=p_text(8))
@@ -55,12 +66,15 @@ def write_real_looking_files(folder):
         entry | {"BETA": other["BETA"], "P": other["P"]}
         for entry, other in zip(prior, prior[::-1], strict=True)
     ]
-    for name in ("gwas", "panel", "eur_w_ld_chr"):
+    for name in ("gwas", "hosted"):
         (folder / name).mkdir()
-    write_panel(folder / "panel/eur", current, genotypes(len(current)))
+    on_grch37 = [x | {"BP": x["BP"] - 7000} for x in current]
+    write_panel(folder / "hosted/g1000_eur", on_grch37, genotypes(len(current)))
+    mirror.files[EUR_PANEL] = zipped({path.name: path.read_bytes() for path in folder.glob("hosted/*")})
 
     def save(name, lines):
         (folder / name).write_bytes(gzip.compress("".join(f"{line}\n" for line in lines).encode()))
+        return (folder / name).read_bytes()
 
     # Null variants with LD scores. The cohort is a quarter of the published study.
     random, scores = np.random.default_rng(0), ["CHR\tSNP\tBP\tL2"]
@@ -69,7 +83,13 @@ def write_real_looking_files(folder):
         current.append(row(name, z, pos, chrom=2))
         prior.append(row(name, 0.5 * z + 0.75**0.5 * others, pos, chrom=2))
         scores.append(f"2\t{name}\t{pos - 7000}\t{random.gamma(1, 15) + 1:.3f}")
-    save("eur_w_ld_chr/2.l2.ldscore.gz", scores)
+    mirror.files[SCORES] = scores_archive(save("hosted/scores.gz", scores))
+    for study_folder, name, rows in (
+        ("GCST90013001-GCST90014000/GCST90013864", "34017140-GCST90013864-EFO_0001645.h.tsv.gz", current),
+        ("GCST003001-GCST004000/GCST003116", "26343387-GCST003116-EFO_0000378.h.tsv.gz", prior),
+    ):
+        files = {name: harmonised(rows), f"{name}-meta.yaml": b"genome_assembly: GRCh38\n"}
+        mirror.publish(f"{CATALOG}/{study_folder}/harmonised", files)
 
     def regenie(x):
         place = f"{x['CHR']} {x['BP']} {x['SNP']} G A"
@@ -85,14 +105,21 @@ def write_real_looking_files(folder):
     third = (row(x["SNP"], random.normal() + 50 * x["BETA"], x["BP"], chrom=x["CHR"]) for x in current)
     save("third.tsv.gz", ["\t".join(COLUMNS), *("\t".join(map(str, x.values())) for x in third)])
     chain = "chain 1 chr{0} 90000000 + 0 80000000 chr{0} 90000000 + 7000 80007000 {0}\n80000000\n"
-    save("hg19ToHg38.over.chain.gz", [chain.format(chrom) for chrom in (1, 2)])
+    name = "hg19ToHg38.over.chain.gz"
+    chains = {name: save(name, [chain.format(chrom) for chrom in (1, 2)])}
+    mirror.publish("hgdownload.soe.ucsc.edu/goldenPath/hg19/liftOver", chains)
     gene = 'chr{0}\tHAVANA\tgene\t1\t900000\t.\t+\t.\tgene_id "G{0}"; gene_name "GENE{0}";'
-    save("gencode.gtf.gz", [gene.format(chrom) for chrom in (1, 2)])
+    lines = [
+        "##description: evidence-based annotation of the human genome (GRCh38)",
+        *map(gene.format, (1, 2)),
+    ]
+    genes = {"gencode.v46.basic.annotation.gtf.gz": save("hosted/genes.gz", lines)}
+    mirror.publish(GENCODE, genes, "MD5SUMS")
 
 
 @pytest.mark.slow
-def test_the_tutorials_real_analysis(tmp_path):
-    write_real_looking_files(tmp_path)
+def test_the_tutorials_real_analysis(tmp_path, mirror):
+    write_real_looking_files(tmp_path, mirror)
     script = 'pvw() { "$PYTHON" -m pvw_stream "$@"; }\n' + "".join(
         blocks("tutorial.md", "bash") + blocks("adaptive.md", "bash")
     )
@@ -101,6 +128,11 @@ def test_the_tutorials_real_analysis(tmp_path):
         ["bash", "-e", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
     )
     assert shell.returncode == 0, shell.stderr
+    with pv.Results(tmp_path / "heart") as results:
+        assert (results.summary["build"], results.summary["matching"]["matched"]) == ("GRCh38", 3200)
+        assert results.summary["options"]["overlap"] == pytest.approx(0.5, abs=0.08)
+        named = results.sql("SELECT DISTINCT nearest_gene, in_panel FROM signals ORDER BY ALL").to_pydict()
+        assert named == {"nearest_gene": ["GENE1", "GENE2"], "in_panel": [True, True]}
     with pv.Results(tmp_path / "study") as results:
         assert (results.summary["variants"], results.summary["matching"]["matched"]) == (3199, 3199)
         assert results.summary["options"]["overlap"] == pytest.approx(0.5, abs=0.08)

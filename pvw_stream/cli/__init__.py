@@ -5,7 +5,7 @@ import gc
 import click
 
 from pvw_stream import __version__
-from pvw_stream.cli import batch, export, inspect, query, report, run, simulate, view
+from pvw_stream.cli import batch, export, fetch, inspect, query, report, run, simulate, view
 from pvw_stream.cli.common import Commands, start_process
 from pvw_stream.cli.stopping import stopping_on_signals
 
@@ -21,6 +21,7 @@ def pvw() -> None:
 
 for _command in (
     simulate.demo,
+    fetch.fetch,
     inspect.inspect,
     run.run,
     run.weigh,

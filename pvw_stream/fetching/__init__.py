@@ -1,0 +1,1 @@
+"""Public files by name. No other part of pvw uses the network."""
