@@ -9,10 +9,12 @@ import pyarrow as pa
 
 from pvw_stream.config.options import parse_options
 from pvw_stream.errors import OptionError
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.option_fields import AUTO, Keywords, from_keywords
 from pvw_stream.quantities import LN_10
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES, ReadOptions, Study, open_study
+from pvw_stream.wording import builds
 from pvw_stream.wording.studies import convention_notice, inflation_warnings, unread_columns
 
 
@@ -32,6 +34,7 @@ class Inspection:
     warnings: list[str]
     details: dict[str, Any]
     lambda_gc: float | None = None
+    genome: GenomeBuild = GenomeBuild()  # its `name` is the build, where that is sure
 
     def __str__(self) -> str:
         details = self.details
@@ -44,7 +47,7 @@ class Inspection:
             ["File", self.name],
             ["Dialect", details["dialect_title"]],
             ["Form", ", ".join(part for part in form if part) or "table in memory"],
-            ["Build", details["build"] or "not stated"],
+            ["Build", str(self.genome)],
             ["Sample size", details["n_source"] or "not found"],
             ["Inflation λ", "not estimated" if self.lambda_gc is None else f"{self.lambda_gc:.3f}"],
         ]
@@ -148,6 +151,7 @@ def inspect(
         first, used = _read(study, rows)
     record = study.record()
     warnings = [*study.warnings, *map(str, inflation_warnings(record))]
+    warnings += map(str, builds.study_messages(record))
     if study.cut_to_top_hits:
         warnings.append(
             "The file seems cut to its top hits. As the current study it needs `pvw run --total-tests`, the "
@@ -166,4 +170,5 @@ def inspect(
         warnings=warnings,
         details=asdict(record.reading),
         lambda_gc=record.lambda_gc,
+        genome=record.genome,
     )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pvw_stream.config.replication_records import ReplicationStudy
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.inference.counts import Counts
 
 ScanKind = Literal["windows", "chromosome", "genome", "regions", "groups"]
@@ -40,6 +41,7 @@ class PanelRecord:
     hits_moved: int = 0  # found by id, at another position
     leads_lacking: int = 0
     non_founders: int = 0  # who were left out
+    genome: GenomeBuild = GenomeBuild()
     hits_little_typed: int = 0  # few people are typed at both the hit and a lead
     effective_people: float | None = None  # its worth in people of the study's population
     frequencies_of: str | None = None  # the allele that the study's fit; None if they could not be compared
@@ -85,7 +87,8 @@ class Scan:
     flank: int = 0
     regions: int = 0  # how many were tested
     significant: int = 0
-    build: str | None = None  # that the file states
+    build: str | None = None  # `genome.name`
+    genome: GenomeBuild = GenomeBuild()  # of the file
     rows_left_out: int = 0  # of the file, as they name no gene
 
 

@@ -14,6 +14,7 @@ from pvw_stream.config.testing import (
     window_sizes,
 )
 from pvw_stream.errors import InputError, OptionError
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.option_fields import options_in
 from pvw_stream.quantities import format_bases
 from pvw_stream.reference.regions import read_region_file, set_name
@@ -131,13 +132,14 @@ def plan_scans(
     return ScanPlan(tuple(ordered), sets, bool(options.windows or options.regions), unread)
 
 
-def read_region_sets(plan: ScanPlan, autosomes: int) -> ScanPlan:
-    """Return the plan with the regions of its new files."""
+def read_region_sets(plan: ScanPlan, autosomes: int, study: GenomeBuild) -> ScanPlan:
+    """Return the plan with the regions of its new files, which must fit the `study`'s build."""
     scans, sets = {scan.level: scan for scan in plan.scans}, plan.region_sets
     for level in plan.unread:
         scan = scans[level]
         file = read_region_file(scan.file, autosomes)
-        scans[level] = replace(scan, build=file.build, rows_left_out=file.left_out)
+        file.check_build(study, "--regions")
+        scans[level] = replace(scan, build=file.genome.name, genome=file.genome, rows_left_out=file.left_out)
         sets = pa.concat_tables([sets, _region_set(file.regions(), level, scan.flank)])
         if len(sets) > MAX_REGIONS:
             raise InputError(f"{scan.file}: a result holds at most {MAX_REGIONS:,} regions from files.")

@@ -15,6 +15,7 @@ from pvw_stream.schemas import FORMAT, FORMAT_VERSION
 
 if TYPE_CHECKING:
     from pvw_stream.config.records import Findings, Scanned
+    from pvw_stream.genome.builds import GenomeBuild
     from pvw_stream.join.records import Joined, SideTable
     from pvw_stream.weights.records import Tested
 
@@ -28,6 +29,7 @@ _SCAN_KEYS = {
     "file": "regions",
     "flank": "regions",
     "build": "regions",
+    "genome": "regions",
     "rows_left_out": "regions",
 }
 
@@ -94,6 +96,13 @@ class Summary:
     warnings: Sequence[str] = ()
     notices: Sequence[str] = ()
     side_tables: Mapping[str, "SideTable"] = field(default_factory=dict)  # by option
+    # Of the files of --genes, --blocks and --exclude, by option and path. Other files' records hold theirs.
+    file_builds: Mapping[str, Mapping[str, "GenomeBuild"]] = field(default_factory=dict)
+
+    @property
+    def genome(self) -> "GenomeBuild":
+        """Return the build of the result's positions."""
+        return self.joined.current.genome
 
 
 def _plain(record: Any) -> Any:
@@ -114,6 +123,12 @@ def to_document(summary: Summary) -> Document:
             {"name": options.name, "options": prior_to_keywords(options), **prior}
             for options, prior in zip(summary.options.priors, joined["priors"], strict=True)
         ],
+        "build": summary.genome.name,
+        "file_builds": {
+            option: {path: _plain(genome) for path, genome in files.items()}
+            for option, files in sorted(summary.file_builds.items())
+            if files
+        },
         "variants": joined["variants"],
         "variants_with_position": joined["variants_with_position"],
         "ld_score_regression": joined["ld_score_regression"],
@@ -170,6 +185,7 @@ def stored_options(document: Document) -> Options:
 def from_document(document: Document) -> Summary:
     """Read the summary of any released format. What a later format added takes its field's default."""
     from pvw_stream.config.records import Findings, Scanned
+    from pvw_stream.genome.builds import GenomeBuild
     from pvw_stream.join.records import Joined, SideTable
 
     current = document["inputs"]["current"] | {"role": "current"}
@@ -185,12 +201,6 @@ def from_document(document: Document) -> Summary:
         provenance=msgspec.convert(document, Provenance),
         warnings=document["warnings"],
         notices=document["notices"],
+        file_builds=msgspec.convert(document.get("file_builds", {}), dict[str, dict[str, GenomeBuild]]),
         side_tables=msgspec.convert(document.get("side_tables", {}), dict[str, SideTable]),
     )
-
-
-def study_build(summary: Summary) -> str | None:
-    """Return the genome build of the result's positions, if a study states it."""
-    joined = summary.joined
-    borrowed = joined.matching and joined.matching.positions_from_prior
-    return joined.priors[0].study.build if borrowed else joined.current.build

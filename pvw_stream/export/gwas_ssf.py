@@ -100,7 +100,9 @@ class SsfWriter:
                 f"({counted(self._coded_alleles, 'variant')})."
             )
         if not build:
-            yield warning("The study states no genome build, so genome_assembly is NR. Give it with --build.")
+            yield warning(
+                "The study's genome build is not known, so genome_assembly is NR. Give it with --build."
+            )
 
     def metadata(self, file_name: str, md5: str, build: str | None) -> bytes:
         """Return the metadata that the result knows. The trait and the samples are for the author to add."""

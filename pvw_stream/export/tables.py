@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from pvw_stream.config.summary import study_build
 from pvw_stream.config.table_names import EXPORT_FORMATS, EXPORT_TABLES
 from pvw_stream.errors import OptionError, ResultError
 from pvw_stream.export import tracks
@@ -167,7 +166,7 @@ def _write_ssf(stored: Stored, path: Path | None, tables: Iterator[pa.Table], op
         raise OptionError("GWAS-SSF is two files. Name the first with -o, ending in .tsv or .tsv.gz.")
     if not stored.summary.joined.variants_with_position:
         raise OptionError("GWAS-SSF needs positions, and this result has none.")
-    build = (build_in(options.build) or options.build) if options.build else study_build(stored.summary)
+    build = (build_in(options.build) or options.build) if options.build else stored.summary.genome.name
     beside, writer = path.with_name(f"{path.name}-meta.yaml"), SsfWriter(stored)
     refuse_existing(path, options.force)
     with new_file(beside, options.force) as metadata:

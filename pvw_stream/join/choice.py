@@ -13,4 +13,5 @@ class Choice:
     distrust_positions: bool = False
     trust_frequencies: bool = False  # to tell an insertion from a deletion
     across_builds: bool = False  # without a chain that fits
+    positions_agree: bool | None = None  # those of the same variants, if that can be told
     frequencies_tell_strands: bool = False  # of the A/T and C/G variants whose strand is in doubt

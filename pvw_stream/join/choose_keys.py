@@ -64,7 +64,7 @@ class _KeySamples:
 
     def __init__(self, current: StagedVariants, prior: StagedVariants, job: Job) -> None:
         self._studies = current, prior
-        self._builds, self._job = (current.study.build, prior.study.build), job
+        self._builds, self._job = (current.study.genome, prior.study.genome), job
 
     def _trial(self, key: Key) -> _Trial:
         small, large = sorted(self._studies, key=lambda study: study.rows if key == "id" else study.placed)
@@ -135,8 +135,19 @@ class _KeySamples:
         return self._ids_have_moved() and not self.ids.are_rsids and self._most_positions_match()
 
     @property
-    def stated_builds_differ(self) -> bool:
-        return all(self._builds) and self._builds[0] != self._builds[1]
+    def builds_differ(self) -> bool:
+        return self._builds[0].differs_from(self._builds[1])
+
+    def positions_agree(self, choice: Choice) -> bool | None:
+        """Return whether the same variants have the same positions, or None if the samples cannot tell."""
+        if not all(study.has("position") and not study.study.has.genes for study in self._studies):
+            return None
+        if choice.distrust_positions:  # a base or two apart is no other build, nor is another name
+            ids = self.ids
+            return False if ids.far - ids.renamed > max(_FEWEST_TO_JUDGE, ids.placed / 2) else None
+        if self.ids_confirm_the_build:
+            return True
+        return (self.by_position.matched >= _FEWEST_TO_JUDGE and self._most_positions_match()) or None
 
     def build_evidence(self, *, lifted: bool) -> str | None:
         ids = self.ids
@@ -147,9 +158,9 @@ class _KeySamples:
             if not outvoted:
                 what = "a chromosome of another name" if ids.renamed > ids.moved / 2 else "another position"
                 return f"{ids.moved:,} of {ids.placed:,} sampled variants with the same id have {what}"
-        if self.stated_builds_differ and not lifted:
+        if self.builds_differ and not lifted:
             ours, theirs = (each.study for each in self._studies)
-            return f"{ours.called} says {ours.build} and {theirs.called} {theirs.build}"
+            return f"{ours.called} is {ours.genome.on} and {theirs.called} {theirs.genome.on}"
         trial = self.by_position
         paired = trial.sample["coordinate"][trial.rows]
         shared = len(np.unique(paired))
@@ -183,13 +194,14 @@ def choose_keys(
     survey = _KeySamples(current, prior, job)
     choice = _choose(current, prior, asked, survey, lifted)
     both_placed = current.has("position") and prior.has("position")
-    across_builds = choice.distrust_positions or (survey.stated_builds_differ and not both_placed)
+    across_builds = choice.distrust_positions or (survey.builds_differ and not both_placed)
     have_indels = current.has_indels and prior.has_indels
     agree = survey.frequencies_agree(choice.keys)
     return replace(
         choice,
         trust_frequencies=have_indels and agree,
         across_builds=across_builds,
+        positions_agree=survey.positions_agree(choice),
         frequencies_tell_strands=agree,
     )
 
@@ -226,7 +238,7 @@ def _choose(
         reason = "the builds differ" if evidence else "hardly any positions are shared"
         return Choice(("id",), reason, evidence, distrust_positions=True)
     names, shown = f"{current.study.name} and {prior.study.name}", examples(current, prior)
-    lift, match = advice_on_chains(prior.study, lifted=lifted), prior.study.flag("match")
+    lift, match = advice_on_chains(current.study, prior.study, lifted=lifted), prior.study.flag("match")
     if evidence:
         raise BuildsDiffer(
             f"{names} seem to be on different genome builds ({evidence}), so they cannot be matched by "

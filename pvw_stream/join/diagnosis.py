@@ -2,6 +2,7 @@
 
 import re
 
+from pvw_stream.genome.builds import fetching_a_chain
 from pvw_stream.genome.ids import OTHER, POSITIONAL, RSID
 from pvw_stream.join.outcomes import MatchCounts
 from pvw_stream.join.pairing import Relation
@@ -22,15 +23,12 @@ def _unused(prior: StudyRecord) -> int:
     return sum(prior.fates.get(fate, 0) for fate in fates)
 
 
-def advice_on_chains(study: OpenedStudy, *, lifted: bool) -> str:
+def advice_on_chains(current: OpenedStudy, study: OpenedStudy, *, lifted: bool) -> str:
     """Return how to bring a study to the current study's genome build."""
+    chain = fetching_a_chain(study.genome, current.genome)
     if lifted:
-        return f"Check that {study.flag('chain')} is for the genome builds of these two studies."
-    return (
-        f"Lift {study.called} with {study.flag('chain')} FILE. UCSC publishes chain files, such as "
-        "hg19ToHg38.over.chain.gz in https://hgdownload.soe.ucsc.edu/goldenPath/hg19/liftOver/, which serves "
-        "in both directions."
-    )
+        return f"Check that {study.flag('chain')} is for the genome builds of these two studies. {chain}"
+    return f"Lift {study.called} with {study.flag('chain')} FILE. {chain}"
 
 
 def examples(current: StagedVariants, prior: StagedVariants) -> str:
@@ -82,7 +80,7 @@ def likely_cause(
             f"They were matched by {asked} alone. Without {prior.study.flag('match')}, both keys are tried."
         )
     if lifted:
-        return advice_on_chains(prior.study, lifted=True)
+        return advice_on_chains(current.study, prior.study, lifted=True)
     unplaced = [study for study in (current, prior) if not study.has("position")]
     if unplaced and not current.id_kinds & prior.id_kinds:
         flag = unplaced[0].study.flag("column")
@@ -105,5 +103,5 @@ def likely_cause(
             )
     if current.id_kinds == prior.id_kinds == {int(RSID)}:
         return "An rsID is the same in every genome build, so the files name different variants."
-    lift = advice_on_chains(prior.study, lifted=False)
+    lift = advice_on_chains(current.study, prior.study, lifted=False)
     return f"Unless they cover different variants, the likely cause is different genome builds. {lift}"

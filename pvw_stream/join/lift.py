@@ -7,6 +7,7 @@ import numpy as np
 
 from pvw_stream.genome import coordinates
 from pvw_stream.genome.alleles import INDEL, on_other_strand
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.genome.ids import POSITIONAL, kind_of
 from pvw_stream.genome.keys import Hashes, among
 from pvw_stream.join.records import Lift
@@ -105,7 +106,10 @@ def lift_prior(current: StagedVariants, prior: AnyStaged, chain: Chain, job: Job
     counts = np.zeros(4, np.int64)
     for found in job.track(ordered_map(lift_chunk, range(prior.chunk_count), job.threads), prior.chunk_count):
         counts += found
-    lift = Lift("inverted" if backward > forward else "forward", *counts.tolist())
+    once, reverse, unmapped, twice = counts.tolist()
+    lift = Lift(
+        "inverted" if backward > forward else "forward", once, reverse, unmapped, twice, *chain.builds
+    )
     staged = replace(
         prior,
         chromosomes=Chromosomes(list(chain.names)),
@@ -115,3 +119,14 @@ def lift_prior(current: StagedVariants, prior: AnyStaged, chain: Chain, job: Job
         id_kinds=prior.id_kinds - {int(POSITIONAL)},
     )
     return staged, lift
+
+
+def builds_of_both(
+    ours: GenomeBuild, theirs: GenomeBuild, positions_agree: bool | None, lift: Lift | None
+) -> tuple[GenomeBuild, GenomeBuild]:
+    """Return the builds of two files that have been matched, with what each tells of the other."""
+    if not lift or lift.direction == "unused":
+        return ours.beside(theirs, positions_agree), theirs.beside(ours, positions_agree)
+    source, target = GenomeBuild.stated(lift.from_build), GenomeBuild.stated(lift.to_build)
+    fits = positions_agree or None  # a chain that does not fit tells nothing
+    return ours.beside(target, fits), theirs.beside(source, fits)

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.join.estimates import ScoreRegression
 from pvw_stream.sumstats.records import StudyRecord
 
@@ -27,6 +28,8 @@ class Lift:
     reverse_strand: int = 0  # of the lifted
     unmapped: int = 0
     ambiguous: int = 0
+    from_build: str | None = None  # as the chain's own lengths of chromosomes tell
+    to_build: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class SideTable:
     has_classes: bool = False  # of a covariate
     scores_below_one: int = 0  # of LD scores
     builds_differ: str | None = None  # the evidence
+    genome: GenomeBuild = GenomeBuild()  # of the file, before any lift
     lift: Lift | None = None  # for regions, it counts the study's variants
     notices: Sequence[str] = ()  # on the file's form
     files: Sequence[str] = ()  # the names of those that were read

@@ -1,6 +1,6 @@
 """What the steps of one command share: its request, and the result as far as it is made."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -9,6 +9,7 @@ from pvw_stream.config.replication_records import ReplicationStudy
 from pvw_stream.config.request import Request
 from pvw_stream.config.summary import Provenance, Summary
 from pvw_stream.files import stamp
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.join.stage import Staged
 from pvw_stream.pipeline.reporting import Reporter
@@ -58,6 +59,9 @@ class Build:
         self.stale: Collection[str] = ()  # the parts to make. The others are in `folder` already
         self.provenance = Provenance(priors_table=request.priors_table)
         self.side_tables: dict[str, SideTable] = dict(stored.summary.side_tables) if stored else {}
+        self.file_builds: dict[str, Mapping[str, GenomeBuild]] = dict(
+            stored.summary.file_builds if stored else {}
+        )
         if stored:
             old = stored.summary
             self.joined, self.tested, self.scanned = old.joined, old.tested, old.scanned
@@ -74,6 +78,7 @@ class Build:
             self.scanned,
             self.provenance,
             side_tables=self.side_tables,
+            file_builds=self.file_builds,
         )
 
     def note_side_table(self, option: str, table: SideTable | None) -> None:

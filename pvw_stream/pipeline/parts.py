@@ -66,7 +66,15 @@ def _read_studies(build: Build) -> None:
 
 
 def _read_region_sets(build: Build) -> None:
-    build.scans = read_region_sets(build.scans, build.options.reading.autosomes)
+    build.scans = read_region_sets(build.scans, build.options.reading.autosomes, build.joined.current.genome)
+
+
+def _store_blocks(build: Build) -> None:
+    build.file_builds["blocks"] = store_blocks(build.options, build.joined.current.genome, build.folder)
+
+
+def _store_genes(build: Build) -> None:
+    build.file_builds["genes"] = store_genes(build.options, build.joined.current.genome, build.folder)
 
 
 def _join(build: Build) -> None:
@@ -75,6 +83,7 @@ def _join(build: Build) -> None:
         build.staged, options.matching, options.priors, options.reading.autosomes, build.job
     )
     build.joined = write_joined(matched, build.folder, build.job)
+    build.file_builds["exclude"] = matched.exclude_builds
     if build.stored:
         Rejoining(build.stored, options).check_rows(build.folder.tables, "covariate" not in build.stale)
         build.joined = replace(
@@ -199,13 +208,13 @@ def _arrays(*names: str) -> tuple[str, ...]:
     return tuple(f"{ARRAYS}/{name}" for name in names)
 
 
-# A part comes after those that it follows. The studies settle the species, so no other file is read before.
+# A part comes after those that it follows. The studies settle the species and the build, so they come first.
 PARTS = {
     "studies": Part(_read_studies, prepare=_open_studies),
-    "region_sets": Part(_read_region_sets),
-    "blocks": Part(lambda b: store_blocks(b.options, b.folder), _tables("blocks")),
-    "genes": Part(lambda b: store_genes(b.options, b.folder), _tables("genes", "gene_file"), since_format=2),
     "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("studies",)),
+    "region_sets": Part(_read_region_sets),
+    "blocks": Part(_store_blocks, _tables("blocks")),
+    "genes": Part(_store_genes, _tables("genes", "gene_file"), since_format=2),
     # These two outlast a new join, which only fetches a column. `Rejoining` refuses one that moves the rows.
     "estimates": Part(_estimate, prepare=_check_scores),
     "covariate": Part(_side_table("covariate", store_covariate), _tables("covariate")),
@@ -296,6 +305,8 @@ def make_again(build: Build, wanted: str) -> Summary:
     reached = {wanted, *_shaped_by(build, build.request.changed)}
     if version < _CONDITIONAL_SINCE and build.request.files.get("ld_reference"):
         reached.add("findings")  # if its panel is gone, an older result keeps its signals as they are
+    if version < 4 and build.options.loci.genes and not build.findings.genes:
+        reached.add("findings")  # its files for people name genes of another build
     stale = stale_parts(reached, version)
     # A file that is read again, such as the panel, may have changed since it shaped other parts.
     read_again = _files_read_for(build, stale)

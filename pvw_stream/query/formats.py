@@ -85,6 +85,15 @@ def _derive_hit_signals(overlay: _Overlay) -> None:
     overlay.write_table("hit_signals", hit_signals(overlay.older), HIT_SIGNALS)
 
 
+def _derive_builds(overlay: _Overlay) -> Summary:
+    from pvw_stream.query.older_builds import with_builds, without_misfits
+
+    summary = with_builds(overlay.older)
+    for name, table in without_misfits(overlay.older, summary):
+        overlay.write_table(name, [table], table.schema)
+    return summary
+
+
 @dataclass(frozen=True)
 class _Upgrade:
     """Some tables that came with a format, and how they follow from a result of the format before."""
@@ -99,6 +108,7 @@ _FINDINGS = ("loci", "lost_loci", "signals", "lost_signals", "signal_members")
 _UPGRADES = (
     _Upgrade(2, (*_FINDINGS, "smallest_regions", "places", "genes"), _derive_findings, changes_summary=True),
     _Upgrade(4, ("hit_signals",), _derive_hit_signals),
+    _Upgrade(4, (*_FINDINGS[:4], "places", "genes", "region_sets"), _derive_builds, changes_summary=True),
 )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pvw_stream.errors import InputError
 from pvw_stream.genome import coordinates
+from pvw_stream.genome.builds import build_with_length
 from pvw_stream.genome.chromosomes import HUMAN_AUTOSOMES, canonical_chrom
 from pvw_stream.runtime.chunks import Bools, Ints
 
@@ -33,9 +34,10 @@ class Chain:
     target: Ints
     size: Ints
     reverse: Bools
+    builds: tuple[str | None, str | None] = (None, None)  # from and to, where they are human ones
 
     def inverted(self) -> "Chain":
-        return replace(self, source=self.target, target=self.source)
+        return replace(self, source=self.target, target=self.source, builds=(self.builds[1], self.builds[0]))
 
     def without_haplotypes(self, wanted: Collection[str]) -> "Chain":
         """Return the chain without blocks that lead to unwanted contigs, which repeat other sequence."""
@@ -57,10 +59,12 @@ class Chain:
             target=np.append(rest.target, first),
             size=np.append(rest.size, coordinates.MAX_POSITION),
             reverse=np.append(rest.reverse, False),
+            builds=self.builds,
         )
 
     def _filter(self, kept: Bools) -> "Chain":
-        return Chain(self.names, self.source[kept], self.target[kept], self.size[kept], self.reverse[kept])
+        blocks = (self.source[kept], self.target[kept], self.size[kept], self.reverse[kept])
+        return Chain(self.names, *blocks, self.builds)
 
 
 class Lifter:
@@ -97,6 +101,7 @@ class _Side:
     is_reverse: bool
     at: int
     end: int
+    build: str | None
 
     def lowest_coordinate(self, size: int) -> int:
         start = self.length - self.at - size if self.is_reverse else self.at
@@ -105,8 +110,9 @@ class _Side:
 
 def _side(fields: list[str], names: dict[str, int], autosomes: int) -> _Side:
     name, length, strand, start, end = fields
-    number = names.setdefault(canonical_chrom(name, autosomes), len(names))
-    side = _Side(number, int(length), strand == "-", int(start), int(end))
+    name = canonical_chrom(name, autosomes)
+    number, build = names.setdefault(name, len(names)), build_with_length(name, int(length))
+    side = _Side(number, int(length), strand == "-", int(start), int(end), build)
     if strand not in ("+", "-") or not 0 <= side.at <= side.end <= side.length < coordinates.MAX_POSITION:
         raise ValueError
     if len(names) > coordinates.MAX_CHROMOSOMES:
@@ -117,6 +123,7 @@ def _side(fields: list[str], names: dict[str, int], autosomes: int) -> _Side:
 def _parse(lines: Iterable[str], path: str, autosomes: int) -> Chain:
     names: dict[str, int] = {}
     blocks, sides = array("q"), list[_Side]()
+    builds: tuple[str | None, str | None] = (None, None)
     for number, line in enumerate(lines, 1):
         fields = line.split()
         if not fields or line.startswith("#"):
@@ -124,6 +131,7 @@ def _parse(lines: Iterable[str], path: str, autosomes: int) -> Chain:
         try:
             if fields[0] == "chain" and not sides:
                 sides = [_side(fields[start : start + 5], names, autosomes) for start in (2, 7)]
+                builds = (builds[0] or sides[0].build, builds[1] or sides[1].build)
                 continue
             (source, target), (size, *gaps) = sides, map(int, fields)
             blocks.extend([source.lowest_coordinate(size), target.lowest_coordinate(size), size])
@@ -144,7 +152,7 @@ def _parse(lines: Iterable[str], path: str, autosomes: int) -> Chain:
     # Some files hold every chain twice, for 1 and for chr1.
     distinct = np.unique(np.frombuffer(blocks, np.int64).reshape(-1, 4), axis=0)
     source_coordinates, target_coordinates, sizes, reverse = distinct.T
-    return Chain(names, source_coordinates, target_coordinates, sizes, reverse != 0)
+    return Chain(names, source_coordinates, target_coordinates, sizes, reverse != 0, builds)
 
 
 def read_chain(path: str, autosomes: int = HUMAN_AUTOSOMES) -> Chain:

@@ -123,7 +123,8 @@ class _Features:
 
     def table(self, attributes: Attributes, gene_id: pa.Array) -> pa.Table:
         """Return COLUMNS and `line`."""
-        by_type = pc.if_else(pa.array(self.are(_CODING_TYPES)), "protein_coding", None)
+        in_source = like(self.column(1), "protein_coding")  # where Ensembl's older files have the biotype
+        by_type = pc.if_else(pa.array(self.are(_CODING_TYPES) | in_source), "protein_coding", None)
         columns = [
             percent_decoded(self.column(0)),
             self.column(3).cast(pa.int64()),

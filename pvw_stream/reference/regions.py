@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError
+from pvw_stream.genome.builds import GenomeBuild, build_of_regions, fetching_a_chain, genes_name
 from pvw_stream.genome.chromosomes import HUMAN_AUTOSOMES
 from pvw_stream.reference import gff
 from pvw_stream.reference.genes import merge_transcripts
@@ -57,14 +58,29 @@ _END_OF_BIOMART = "[success]"
 
 @dataclass(frozen=True)
 class RegionFile:
+    path: str
     rows: pa.Table  # SCHEMA, then symbol, gene_id, strand and biotype, null where the file is silent
-    build: str | None  # as its comments or its name state it
+    genome: GenomeBuild  # from its positions, its comments or its name
     of_genes: bool  # the rows are genes or their transcripts
     left_out: int  # transcripts and exons that belong to no gene
 
     def regions(self) -> pa.Table:
         """Return the regions to test, in SCHEMA. Transcripts give way to their genes."""
         return (merge_transcripts(self.rows) if self.of_genes else self.rows).select(SCHEMA.names)
+
+    def check_build(self, study: GenomeBuild, option: str, chain_option: str | None = None) -> None:
+        """Refuse regions that are surely on another build than the study's positions."""
+        if not self.genome.differs_from(study):
+            return
+        lift = f"with {chain_option} FILE" if chain_option else "as with UCSC's liftOver"
+        remedy = f"Give regions on the study's build, or lift these {lift}. "
+        remedy += fetching_a_chain(self.genome, study)
+        if study.likely and option == "--regions":
+            remedy += f" `pvw fetch {genes_name(study.likely)}` gives genes on that build."
+        raise InputError(
+            f"{option}: {self.path} is {self.genome.on}, and the study is {study.on}, so its regions would "
+            f"be in the wrong places. {remedy}"
+        )
 
 
 @dataclass(frozen=True)
@@ -223,8 +239,10 @@ def read_region_file(
     table = _described(pa.Table.from_batches(parts).combine_chunks(), rows.columns)
     if column:  # in which NA is never a name
         table = table.set_column(0, "name", present_text(whole(table["name"])))
-    build = _stated_build(comments) or _stated_build(os.path.basename(name))
-    return RegionFile(table, build, rows.columns.of_genes, left_out)
+    stated = _stated_build(comments) or _stated_build(os.path.basename(name))
+    return RegionFile(
+        name, table, build_of_regions(table, stated, autosomes), rows.columns.of_genes, left_out
+    )
 
 
 def read_regions(

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.join.records import Matching
+from pvw_stream.option_fields import flag
 from pvw_stream.quantities import counted, shortened
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES
+from pvw_stream.wording.builds import placed_files
 from pvw_stream.wording.terms import matched_by
 
 _KEPT = {"current": "tested", "prior": "matched to the current study"}
@@ -57,7 +59,7 @@ def _study(role: str, title: str, study: StudyRecord) -> StudySection:
     ]
     about = {
         "Format": ", ".join(filter(None, form)),
-        "Genome build": study.build or "not stated",
+        "Genome build": study.genome,
         "Sample size": reading.n_source or "not found",
     }
     if study.lambda_gc is not None:
@@ -146,7 +148,7 @@ def annotations(summary: Summary) -> list[tuple[str, str]]:
     options, findings, facts = summary.options.loci, summary.findings, []
     if genes := findings.genes:
         coding = f", {genes.protein_coding:,} of them protein-coding" if genes.protein_coding else ""
-        about = f"{counted(genes.genes, 'gene')}{coding}; build {genes.build or 'not stated'}"
+        about = f"{counted(genes.genes, 'gene')}{coding}"
         facts.append(("Genes", f"{without_folder(options.genes or '')}: {about}"))
     if panel := findings.panel:
         about = (
@@ -154,4 +156,5 @@ def annotations(summary: Summary) -> list[tuple[str, str]]:
             f"{panel.hits_found:,} of the {counted(panel.hits, 'hit')} found with or without weights"
         )
         facts.append(("LD panel", f"{without_folder(options.ld_reference or '')}: {about}"))
+    facts += [(f"Build of {flag(x.option)}", f"{x.name}: {x.genome}") for x in placed_files(summary)]
     return [(label, shortened(text, 400)) for label, text in facts]

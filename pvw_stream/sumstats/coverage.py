@@ -1,4 +1,4 @@
-"""Which chromosomes a study has rows on, and what that says of its species and of missing files."""
+"""Which chromosomes a study has rows on, and what that says of its species, its build and missing files."""
 
 import re
 from collections import Counter
@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pyarrow as pa
 
+from pvw_stream.genome.builds import PositionCounts
 from pvw_stream.genome.chromosomes import HUMAN_AUTOSOMES
 
 _MAX_NAMES = 1_000
@@ -18,19 +19,21 @@ _MAX_AUTOSOMES = 90  # larger numbers are codes, such as 99 for unplaced
 class Coverage:
     rows: Counter[str] = field(default_factory=Counter)  # by canonical name
     written: set[str] = field(default_factory=set)  # short names, before 23 became X
+    positions: PositionCounts = field(default_factory=PositionCounts)
 
     @classmethod
-    def of(cls, chrom: pa.DictionaryArray, written: Iterable[str]) -> "Coverage":
+    def of(cls, chrom: pa.DictionaryArray, pos: pa.Array, written: Iterable[str]) -> "Coverage":
         names = chrom.dictionary[:_MAX_NAMES].to_pylist()
         if len(names) == 1:
             counts = [len(chrom) - chrom.null_count]
         else:
             counts = np.bincount(chrom.indices.drop_null().to_numpy()).tolist()
         rows = Counter({name: count for name, count in zip(names, counts, strict=False) if count})
-        return cls(rows, {name for name in written if len(name) <= 2})
+        return cls(rows, {name for name in written if len(name) <= 2}, PositionCounts.of_columns(chrom, pos))
 
     def add(self, other: "Coverage") -> None:
         self.written |= other.written
+        self.positions.add(other.positions)
         for name, count in other.rows.items():
             if name in self.rows or len(self.rows) < _MAX_NAMES:
                 self.rows[name] += count

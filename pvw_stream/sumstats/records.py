@@ -1,8 +1,10 @@
 """What is known of a study once it is opened, and once it is read. summary.json holds it under `inputs`."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Self
 
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.sumstats.options import CALLED, Role, flag_for
 
 NO_SIGN = "none"  # in place of a role, for a test statistic that is never negative
@@ -88,10 +90,14 @@ class OpenedStudy:
     name: str
     path: str | None
     size: int | None  # in bytes
-    build: str | None
+    build: str | None  # `genome.name`. What the file states is in `Reading.build`
     has: Contents
+    genome: GenomeBuild = field(default=GenomeBuild(), kw_only=True)
     files: Sequence[str] = field(default=(), kw_only=True)  # all that `path` stands for
     role: Role | None = field(default=None, kw_only=True)  # None for a table that is no study
+
+    def on_build(self, genome: GenomeBuild) -> Self:
+        return replace(self, build=genome.name, genome=genome)
 
     @property
     def called(self) -> str:

@@ -153,7 +153,7 @@ class RowReader:
             checks=tally,
             z_distribution=z_distribution,
             filtered_z_distribution=filtered_z_distribution,
-            coverage=Coverage.of(batch["chrom"], chrom_names),
+            coverage=Coverage.of(batch["chrom"], batch["pos"], chrom_names),
             faults=sorted(block.faults),
             refusals=sorted(block.refusals),
             last_is_short=block.cells.last_is_short,

@@ -283,7 +283,7 @@ class Study:
         z_distribution, coverage = self._row_counts.z_distribution, self._row_counts.coverage
         is_whole = z_distribution.rows > 0 and not self.cut_to_top_hits
         return StudyRecord(
-            **vars(self.opened()),
+            **vars(self.opened().on_build(coverage.positions.build(self.build, self.options.autosomes))),
             reading=self.describe(),
             rows_read=self.rows_read,
             fates=self.dropped,

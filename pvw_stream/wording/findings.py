@@ -3,21 +3,14 @@
 from collections.abc import Iterator
 
 from pvw_stream.config.records import GeneRecord, PanelRecord
-from pvw_stream.config.summary import Summary, study_build
+from pvw_stream.config.summary import Summary
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.quantities import counted, file_name, listed, shortened
 from pvw_stream.reference.panel import FEW_PEOPLE
 from pvw_stream.wording.message import Message, caveat, notice, warning
 from pvw_stream.wording.terms import HMP_CAVEAT
 
 _ENOUGH_HITS = 5  # to judge a panel by
-
-
-def _stated_builds(summary: Summary) -> Iterator[tuple[str, str]]:
-    """Return the name and build of each file of genes or regions that states one."""
-    genes = summary.findings.genes
-    files = [(summary.options.loci.genes, genes.build)] if genes else []
-    files += [(scan.file, scan.build) for scan in summary.scanned.scans]
-    return ((file_name(path), build) for path, build in files if path and build)
 
 
 def _gene_warnings(genes: GeneRecord, name: str, variants: int) -> Iterator[Message]:
@@ -39,7 +32,7 @@ def _non_founders(panel: PanelRecord) -> str:
     )
 
 
-def _panel_warnings(panel: PanelRecord, name: str) -> Iterator[Message]:
+def _panel_warnings(panel: PanelRecord, name: str, ours: GenomeBuild) -> Iterator[Message]:
     if panel.people < FEW_PEOPLE:
         yield warning(
             f"Only {panel.people:,} people of the LD panel {name} stand behind each r², so it is unreliable, "
@@ -51,14 +44,24 @@ def _panel_warnings(panel: PanelRecord, name: str) -> Iterator[Message]:
             f"{name} are typed at both the hit and a lead, so its r² is unreliable. Remove such variants "
             "from the panel, as with `plink2 --geno`."
         )
-    if panel.hits_moved > panel.hits_found / 2:
+    differs = panel.genome.differs_from(ours)
+    builds = f"The LD panel {name} is {panel.genome.on}, and the study is {ours.on}"
+    if differs and panel.hits_found >= panel.hits / 2:  # r² does not depend on the build
+        yield notice(f"{builds}, so they were matched by id.")
+    elif differs:
+        fetched = {"GRCh37": "panel-EUR", "GRCh38": "panel-GRCh38"}.get(ours.likely or "")
+        example = f", such as `pvw fetch {fetched}`" if fetched else ""
+        yield warning(
+            f"{builds}, so only ids can match. Give a panel with the study's ids or build{example}."
+        )
+    elif panel.hits_moved > panel.hits_found / 2:
         yield warning(
             f"The LD panel {name} seems to be on another genome build: {panel.hits_moved:,} of the "
             f"{counted(panel.hits_found, 'hit')} in it are at other positions, and were matched by id."
         )
     if panel.hits_found < panel.hits / 2:
         scarce = panel.hits_found < panel.hits / 20 and (panel.hits >= _ENOUGH_HITS or not panel.hits_found)
-        advice = " Check its genome build and chromosomes." if scarce else ""
+        advice = " Check its genome build and chromosomes." if scarce and not differs else ""
         yield warning(
             f"The LD panel {name} has only {panel.hits_found:,} of the {counted(panel.hits, 'hit')}, so the "
             f"others were clumped by distance.{advice}"
@@ -66,27 +69,17 @@ def _panel_warnings(panel: PanelRecord, name: str) -> Iterator[Message]:
 
 
 def _warnings(summary: Summary) -> Iterator[Message]:
-    options, findings, ours = summary.options.loci, summary.findings, study_build(summary)
-    for name, build in _stated_builds(summary):
-        if ours and build != ours:
-            yield warning(
-                f"{name} is on the build {build}, and the study on {ours}. Its positions do not fit."
-            )
+    options, findings = summary.options.loci, summary.findings
     if (options.genes or options.ld_reference) and not summary.joined.variants_with_position:
         yield warning("--genes and --ld-reference need positions, and none were found.")
         return
     if findings.genes and options.genes:
         yield from _gene_warnings(findings.genes, file_name(options.genes), summary.joined.variants)
     if findings.panel and options.ld_reference:
-        yield from _panel_warnings(findings.panel, file_name(options.ld_reference))
+        yield from _panel_warnings(findings.panel, file_name(options.ld_reference), summary.genome)
 
 
 def _notices(summary: Summary) -> Iterator[Message]:
-    if not study_build(summary):
-        for name, build in _stated_builds(summary):
-            yield notice(
-                f"{name} is on the build {build}. The study states none, so check that it is the same."
-            )
     genes, panel = summary.findings.genes, summary.findings.panel
     if genes and genes.rows_left_out:
         name = file_name(summary.options.loci.genes or "")

@@ -10,6 +10,7 @@ from pvw_stream.join.records import Joined, Matching, Prior, Votes
 from pvw_stream.quantities import MOST_NAMED, counted, first_few
 from pvw_stream.sumstats.records import Convention, StudyRecord
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.builds import which_chain
 from pvw_stream.wording.message import Message, about, notice, warning
 from pvw_stream.wording.studies import lacks_direction
 
@@ -157,7 +158,8 @@ def _warnings(joined: Joined, prior: Prior, options: PriorOptions, shapes_weight
         )
         yield warning(
             f"The studies seem to be on different genome builds ({matching.builds_differ}). They were "
-            f"matched by id, and positions are the current study's. {remedy}"
+            f"matched by id, and positions are the current study's. {remedy} "
+            + which_chain(prior.study.genome, joined.current.genome)
         )
     lift = matching.lift
     if lift and lift.unmapped + lift.ambiguous > lift.lifted / 10:

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterator
 
 from pvw_stream.config.replication_records import PowerBasis, ReplicationCounts, ReplicationStudy
 from pvw_stream.config.summary import Summary
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.inference.counts import Replicated
 from pvw_stream.join.records import Resemblance
 from pvw_stream.quantities import counted, file_name, first_few, shortened, span
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.builds import which_chain
 from pvw_stream.wording.message import Message, about, notice, warning
 from pvw_stream.wording.studies import lacks_direction, study_messages
 
@@ -73,11 +75,11 @@ def _independence(summary: Summary, study: ReplicationStudy) -> Iterator[Message
         )
 
 
-def _matching_warnings(study: ReplicationStudy) -> Iterator[Message]:
+def _matching_warnings(study: ReplicationStudy, ours: GenomeBuild) -> Iterator[Message]:
     if study.builds_differ:
         yield warning(
             "it seems to be on another genome build, and was matched by id alone. "
-            "The right --replication-chain adds matches by position."
+            "The right --replication-chain adds matches by position. " + which_chain(study.study.genome, ours)
         )
     lift = study.lift
     if lift and lift.unmapped + lift.ambiguous > lift.lifted / 10:
@@ -157,7 +159,7 @@ def messages(summary: Summary) -> Iterator[Message]:
         return
     yield from study_messages(study.study)
     yield from about(study.study, _independence(summary, study))
-    yield from about(study.study, _matching_warnings(study))
+    yield from about(study.study, _matching_warnings(study, summary.genome))
     yield from about(study.study, _count_warnings(study, study.counts, unit(summary)))
     if study.counts.scales_unchecked:
         yield from about(study.study, [_unchecked_scales(summary, study)])

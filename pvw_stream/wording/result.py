@@ -9,6 +9,7 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.option_fields import flag
 from pvw_stream.quantities import listed
 from pvw_stream.wording import (
+    builds,
     confounding,
     findings,
     independence,
@@ -26,6 +27,7 @@ from pvw_stream.wording.several_priors import said_once
 
 # In the order in which they are said.
 TOPICS = (
+    builds.messages,
     inputs.messages,
     studies.messages,
     side_tables.messages,

@@ -3,11 +3,13 @@
 from collections.abc import Iterator
 
 from pvw_stream.config.summary import Summary
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.join.records import SideTable
 from pvw_stream.option_fields import flag
 from pvw_stream.quantities import counted, shortened
 from pvw_stream.reference.ld_scores import DOUBTFUL_SHARE
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.builds import which_chain
 from pvw_stream.wording.message import Message, notice, warning
 
 _REASONS = {
@@ -53,6 +55,11 @@ def _lift(table: SideTable, chain: str) -> Iterator[Message]:
     unit, lost = "variant" if table.kind == "regions" else "row", lift.unmapped + lift.ambiguous
     if lift.direction == "unused":
         yield notice(f"More positions agree without {chain} than with it, so it was not used.")
+    elif table.kind == "regions" and lift.from_build and table.genome.name:
+        yield notice(
+            f"{chain} places {counted(lift.lifted, unit)} on {lift.from_build}, "
+            f"and the other {lost:,} have no value."
+        )
     elif table.kind == "regions":
         yield notice(
             f"{chain} was taken to lead from the regions' build to the study's, which regions cannot "
@@ -68,17 +75,18 @@ def _lift(table: SideTable, chain: str) -> Iterator[Message]:
         )
 
 
-def _builds(table: SideTable, subject: str, chain: str | None) -> Message:
+def _builds(table: SideTable, subject: str, chain: str | None, ours: GenomeBuild) -> Message:
     said = f"{subject} seems to be on another genome build than the current study ({table.builds_differ})"
     remedy = ""
     if chain:
         remedy = f" Check that {chain} is for these builds." if table.lift else f" {chain} FILE lifts it."
+        remedy += f" {which_chain(table.genome, ours)}"
     if table.matched and not table.lift:  # ids do as well, for a value that has no sign
         return notice(f"{said}, so it was matched by id.{remedy}")
     return warning(f"{said}.{remedy}")
 
 
-def _about(option: str, table: SideTable, variants: int) -> Iterator[Message]:
+def _about(option: str, table: SideTable, variants: int, ours: GenomeBuild) -> Iterator[Message]:
     subject, chain = f"{flag(option)} {table.name}", _LIFTED_BY.get(option)
     column = f", column {shortened(table.column)}" if table.column else ""
     yield notice(f"{subject}{column}: {_counts(table)}")
@@ -95,7 +103,7 @@ def _about(option: str, table: SideTable, variants: int) -> Iterator[Message]:
             f"{_RULES['class' if table.has_classes else 'score']}."
         )
     if table.builds_differ:
-        yield _builds(table, subject, chain)
+        yield _builds(table, subject, chain, ours)
     yield from _lift(table, chain or "")
     unmatched = table.rows_left_out.get("not_matched", 0)
     distinct = (
@@ -123,4 +131,4 @@ def messages(summary: Summary) -> Iterator[Message]:
     in_use = ("ld_scores", *scheme_of(summary.options.weighting).shared_options)
     for option, table in sorted(summary.side_tables.items()):
         if option in in_use:
-            yield from _about(option, table, summary.joined.variants)
+            yield from _about(option, table, summary.joined.variants, summary.genome)

@@ -131,6 +131,8 @@ def test_a_prior_on_the_other_build_gives_the_same_weights(tmp_path, chunk_rows,
         "reverse_strand": sum(x["CHR"] == "2" for x in new[1]),
         "unmapped": fates["unmapped"],
         "ambiguous": fates["ambiguously_mapped"],
+        "from_build": None,
+        "to_build": None,
     }
 
     backwards = run_rows(tmp_path, old[0], new[1], chain=chain_file, unmatched="drop")

@@ -71,7 +71,7 @@ def test_every_format_gives_the_same_gene(tmp_path, name):
     file = read_region_file(written(tmp_path, name))
     (gene,) = gene_table(file.rows, name)[0].to_pylist()
     assert list(gene.values())[:6] == ["AB", "1", 900, 1100, "-", "protein_coding" in FILES[name] or None]
-    assert file.build == BUILDS.get(name)
+    assert file.genome.name == BUILDS.get(name)
     assert [list(x.values()) for x in file.regions().to_pylist()] == [["AB", "1", 900, 1100]]
     assert file.left_out == 0
 

@@ -164,13 +164,14 @@ def write_findings(
     if not joined.variants_with_position:
         return Findings(None, replication_study=replication_study)
     lacking = int((~numbers(signals["in_panel"], missing=True)).sum())
+    panel = finder.panel_record
     return Findings(
         loci=loci,
         replication_study=replication_study,
         signals=finder.counts,
         replication=count_replication(signals) if priors else None,
         genes=describe_genes(tables) if options.loci.genes else None,
-        panel=replace(finder.panel_record, leads_lacking=lacking) if finder.panel_record else None,
+        panel=replace(panel, leads_lacking=lacking, genome=in_panel.genome) if panel and in_panel else None,
         independent_signals=judged.counts if judged else None,
         independence=judged.record if judged else None,
     )

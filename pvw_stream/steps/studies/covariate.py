@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +14,7 @@ from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.paths import covariate_files, covariate_inputs
 from pvw_stream.quantities import file_name, shortened
 from pvw_stream.reference.chain import Chain, read_chain
-from pvw_stream.reference.regions import read_regions, set_name
+from pvw_stream.reference.regions import read_region_file, set_name
 from pvw_stream.reference.value_cells import CovariateCells, as_scores_or_classes
 from pvw_stream.reference.value_columns import COVARIATE, is_region_file
 from pvw_stream.reference.value_tables import ValueTable, has_values
@@ -73,7 +74,7 @@ def _from_table(
 
     lookup, classes = as_scores_or_classes(_name(options.weighting), table.decimal_comma, find)
     record = describe_table(path, table, lookup.counts)
-    refuse_no_match(record, "variants", "--covariate-chain")
+    refuse_no_match(record, joined.current.genome, "variants", "--covariate-chain")
     values = (lookup.chunk(index).value for index in range(tables.chunk_count))
     if table.is_list:
         write(pc.if_else(np.isnan(piece), "(not listed)", set_name(path)) for piece in values)
@@ -83,19 +84,19 @@ def _from_table(
     return replace(record, has_classes=classes is not None, files_passed_over=passed_over)
 
 
-def _from_regions(path: str, options: Options, tables: Tables, write: Write, job: Job) -> SideTable:
+def _from_regions(
+    path: str, options: Options, joined: Joined, tables: Tables, write: Write, job: Job
+) -> SideTable:
     column = options.weighting.covariate_column
-    regions = read_regions(path, options.reading.autosomes, column)
+    file = read_region_file(path, options.reading.autosomes, column)
+    regions, study = file.regions(), joined.current.genome
+    place = partial(from_regions, option="--covariate", column=column, chain=_chain(options))
     names = pc.unique(regions["name"]).drop_null()
     if len(names) and not read_numbers(names, "statistic", False)[1].any():  # a score, as in a bedGraph
-        return from_regions(
-            regions, path, tables, write, job, column=column, need_names=True, chain=_chain(options)
-        )
+        return place(regions, file, study, tables, write, job, need_names=True)
     if len(names) > _MOST_REGION_CLASSES and not column:
         regions = regions.drop_columns("name").append_column("name", pa.nulls(len(regions), pa.string()))
-    return from_regions(
-        regions, path, tables, write, job, column=column, outside="(in no region)", chain=_chain(options)
-    )
+    return place(regions, file, study, tables, write, job, outside="(in no region)")
 
 
 def store_covariate(options: Options, joined: Joined, folder: Transaction, job: Job) -> SideTable | None:
@@ -109,7 +110,7 @@ def store_covariate(options: Options, joined: Joined, folder: Transaction, job: 
 
     with job.stage("covariate"):
         if is_region_file(path, COVARIATE, options.weighting.covariate_column):
-            return _from_regions(path, options, folder.tables, write, job)
+            return _from_regions(path, options, joined, folder.tables, write, job)
         return _from_table(path, options, joined, folder.tables, write, job)
 
 

@@ -1,7 +1,7 @@
 """Match the studies and write the joined table."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,14 +9,15 @@ import pyarrow as pa
 
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome import coordinates
-from pvw_stream.genome.chromosomes import HUMAN_AUTOSOMES, parse_range
+from pvw_stream.genome.builds import GenomeBuild
+from pvw_stream.genome.chromosomes import parse_range
 from pvw_stream.join.align import Aligner, Tally
 from pvw_stream.join.assemble import Assembly
 from pvw_stream.join.choose_keys import choose_keys, rows_without_key
 from pvw_stream.join.deflate import with_inflation
 from pvw_stream.join.describe import MatchedPrior, after_join, describe_prior
 from pvw_stream.join.diagnosis import examples, likely_cause
-from pvw_stream.join.lift import lift_prior
+from pvw_stream.join.lift import builds_of_both, lift_prior
 from pvw_stream.join.match import match
 from pvw_stream.join.options import MatchOptions, PriorOptions
 from pvw_stream.join.outcomes import Outcomes
@@ -25,7 +26,7 @@ from pvw_stream.join.records import Joined
 from pvw_stream.join.sampling import typical_n
 from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.reference.chain import read_chain
-from pvw_stream.reference.regions import read_regions
+from pvw_stream.reference.regions import RegionFile, read_region_file
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import CHROMOSOMES, prior_table
 from pvw_stream.steps.studies.extra_priors import prior_tables, repeated_priors
@@ -75,12 +76,29 @@ def check_cut_priors(
             )
 
 
-def exclusions(options: MatchOptions, autosomes: int = HUMAN_AUTOSOMES) -> pa.Table:
-    """Return the regions of --exclude. Its files have absolute paths, and its other items are ranges."""
+def _excluded_files(options: MatchOptions, autosomes: int) -> list[RegionFile]:
+    """Return the files of --exclude, which have absolute paths. Its other items are ranges."""
+    return [read_region_file(item, autosomes) for item in options.exclude if os.path.isabs(item)]
+
+
+def _exclusions(options: MatchOptions, files: Sequence[RegionFile], autosomes: int) -> pa.Table:
     parsed = (parse_range(item, autosomes) for item in options.exclude if not os.path.isabs(item))
     ranges = coordinates.ranges_table([found for found in parsed if found])
-    files = [read_regions(item, autosomes) for item in options.exclude if os.path.isabs(item)]
-    return pa.concat_tables([ranges, *(file.select(ranges.column_names) for file in files)])
+    return pa.concat_tables([ranges, *(file.regions().select(ranges.column_names) for file in files)])
+
+
+def _with_shared_builds(current: Staged, priors: list[MatchedPrior]) -> tuple[Staged, list[MatchedPrior]]:
+    """Return the studies with what each tells of the others' builds. The current one's is the result's."""
+    lent = (GenomeBuild().beside(prior.study.genome, True) for prior in priors if prior.lends_positions)
+    ours = next(lent, current.study.genome)
+
+    def both(prior: MatchedPrior) -> tuple[GenomeBuild, GenomeBuild]:
+        return builds_of_both(ours, prior.study.genome, prior.choice.positions_agree, prior.lift)
+
+    for prior in priors:
+        ours = both(prior)[0]
+    priors = [replace(prior, study=prior.study.on_build(both(prior)[1])) for prior in priors]
+    return replace(current, study=current.study.on_build(ours)), priors
 
 
 def _check_variants_remain(current: Staged, prior: Staged | None, outcomes: Outcomes) -> None:
@@ -140,6 +158,7 @@ class MatchedStudies:
     lender: tuple[int, Chromosomes] | None
     drop_unmatched: bool
     exclude: pa.Table
+    exclude_builds: Mapping[str, GenomeBuild]  # by file
     autosomes: int
 
     def with_inflation(self, divisor: float) -> "MatchedStudies":
@@ -166,7 +185,7 @@ def match_studies(
 
     `staged` holds the current study and then the priors. It is emptied, to free its scratch space early.
     """
-    exclude = exclusions(options, autosomes)
+    excluded = _excluded_files(options, autosomes)
     check_cut_priors([each.study for each in staged], options, priors)
     current = staged.pop(0)
     lenders = ((number, each.chromosomes) for number, each in enumerate(staged) if each.placed)
@@ -176,6 +195,9 @@ def match_studies(
         lends = lender is not None and lender[0] == number
         with job.stage("match"):
             matched.append(_match_prior(current, staged.pop(0), options, its_options, lends, job))
+    current, matched = _with_shared_builds(current, matched)
+    for file in excluded:
+        file.check_build(current.study.genome, "--exclude")
     with job.stage("match"):
         return MatchedStudies(
             current=current,
@@ -185,7 +207,8 @@ def match_studies(
             typical_n=typical_n(current, job),
             lender=lender,
             drop_unmatched=options.unmatched == "drop",
-            exclude=exclude,
+            exclude=_exclusions(options, excluded, autosomes),
+            exclude_builds={file.path: file.genome for file in excluded},
             autosomes=autosomes,
         )
 

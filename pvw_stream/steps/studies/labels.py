@@ -9,7 +9,7 @@ import pyarrow as pa
 from pvw_stream.config.options import Options
 from pvw_stream.errors import InputError
 from pvw_stream.join.records import Joined, SideTable
-from pvw_stream.reference.regions import read_regions, set_name
+from pvw_stream.reference.regions import read_region_file, set_name
 from pvw_stream.reference.value_cells import checked_weights, group_classes
 from pvw_stream.reference.value_columns import GROUPS, WEIGHTS, is_region_file
 from pvw_stream.reference.value_tables import ValueRows, ValueTable
@@ -64,7 +64,7 @@ def _look_up(
         lookup = look_up(tables, joined, other(by_name=False), autosomes=options.reading.autosomes, job=job)
     _refuse_conflicts(table, lookup, tables)
     record = describe_table(path, table, lookup.counts)
-    refuse_no_match(record, "variants" if table.columns.names is None else "ids")
+    refuse_no_match(record, joined.current.genome, "variants" if table.columns.names is None else "ids")
     left_out = {**record.rows_left_out, "empty": empty}
     # Rows that disagree were refused, unless their variant took neither.
     left_out["not_matched"] = left_out.get("not_matched", 0) + left_out.pop("outranked", 0)
@@ -84,8 +84,11 @@ def store_groups(options: Options, joined: Joined, folder: Transaction, job: Job
 
     with job.stage("groups"):
         if is_region_file(path, GROUPS, column):
-            regions = read_regions(path, options.reading.autosomes, column)
-            return from_regions(regions, path, folder.tables, write, job, column=column)
+            file = read_region_file(path, options.reading.autosomes, column)
+            regions, study = file.regions(), joined.current.genome
+            return from_regions(
+                regions, file, study, folder.tables, write, job, option="--groups", column=column
+            )
         table, groups = ValueTable([path], GROUPS, column), group_classes(MAX_GROUPS, path)
 
         def codes(rows: ValueRows) -> Floats:
@@ -115,9 +118,12 @@ def store_weights(options: Options, joined: Joined, folder: Transaction, job: Jo
 
     with job.stage("weights"):
         if is_region_file(path, WEIGHTS, column):
-            regions = read_regions(path, options.reading.autosomes, column)
+            file = read_region_file(path, options.reading.autosomes, column)
+            regions, study = file.regions(), joined.current.genome
             checked_weights(regions["name"].combine_chunks(), False, path)
-            return from_regions(regions, path, folder.tables, write_texts, job, column=column)
+            return from_regions(
+                regions, file, study, folder.tables, write_texts, job, option="--weights", column=column
+            )
         table = ValueTable([path], WEIGHTS, column)
         values, record = _look_up(table, weights_in, options, joined, folder.tables, job)
         write(values)

@@ -23,11 +23,12 @@ import pyarrow as pa
 
 from pvw_stream.errors import OptionError
 from pvw_stream.genome.alleles import INDEL
+from pvw_stream.genome.builds import GenomeBuild, PositionCounts
 from pvw_stream.genome.chromosomes import todays_names
 from pvw_stream.join.by_name import NameMatcher
 from pvw_stream.join.choice import Choice
 from pvw_stream.join.choose_keys import BuildsDiffer, choose_keys
-from pvw_stream.join.lift import lift_prior
+from pvw_stream.join.lift import builds_of_both, lift_prior
 from pvw_stream.join.match import match
 from pvw_stream.join.pairing import Relation
 from pvw_stream.join.records import Joined, Lift
@@ -88,6 +89,7 @@ class LookupCounts:
     keys: tuple[str, ...] = ()  # "position" and "id", in the order in which they were tried
     builds_differ: str | None = None  # the evidence. Positions were then not used
     lift: Lift | None = None
+    genome: GenomeBuild = GenomeBuild()  # of the table, before any lift
 
 
 def _none_found(size: int) -> FoundRows:
@@ -164,6 +166,7 @@ def _stage_table(
         BlockFile(job.scratch), chromosomes, ids_are_names=ids_are_names, keep_written_ids=True
     )
     rows = placed = 0
+    positions = PositionCounts()
 
     def pieces() -> Iterator[pa.Table]:
         nonlocal rows, placed
@@ -172,6 +175,7 @@ def _stage_table(
         for table in rechunk(placed_rows, chunks.CHUNK_ROWS):
             table = table.append_column("row", [np.arange(rows, rows + len(table))])
             rows += len(table)
+            positions.add(PositionCounts.of(numbers(table["coordinate"]), list(chromosomes.numbers)))
             if sieve:
                 placed += int(np.count_nonzero(chromosomes.site(numbers(table["coordinate"]))))
                 table = table.take(sieve.candidates(table, chromosomes))
@@ -181,7 +185,8 @@ def _stage_table(
     for table in rechunk(pieces(), chunks.CHUNK_ROWS) if sieve else pieces():
         stager.add(table, _carried(table, numbers(table["row"])) | {"freq": _frequencies(table)}, other.name)
     copies: Copies = "largest value" if other.take_largest else "same value"
-    staged = _renumbered(stager.result(_as_study(other), copies), other, job)
+    described = _as_study(other).on_build(positions.build(other.build, autosomes))
+    staged = _renumbered(stager.result(described, copies), other, job)
     # The keys are chosen from a sample of the smaller side, which must be the side that was not sieved.
     return replace(staged, rows=rows, placed=placed) if sieve else staged
 
@@ -320,7 +325,7 @@ def _find(
 ) -> Lookup:
     if other.frequencies and ours.has_indels and theirs.has_indels and _has_frequencies(ours):
         theirs = _with_frequencies(theirs, other.frequencies, job)
-    lift = None
+    lift = agree = None
     if other.chain:
         for side in (theirs, ours):
             if not side.placed:
@@ -331,8 +336,9 @@ def _find(
     except BuildsDiffer as error:
         lookup = _nothing_found(sizes, job, theirs.rows, error.evidence)
     else:
-        lookup = _gather(ours, theirs, choice, sizes, job)
-    lookup.counts = replace(lookup.counts, lift=lift)
+        lookup, agree = _gather(ours, theirs, choice, sizes, job), choice.positions_agree
+    _, genome = builds_of_both(ours.study.genome, theirs.study.genome, agree, lift)
+    lookup.counts = replace(lookup.counts, lift=lift, genome=genome)
     return lookup
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.genome.alleles import INDEL, encode_alleles
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.join.records import Joined
 from pvw_stream.reference.panel import Located, Panel
 from pvw_stream.runtime.arrow_tables import whole
@@ -59,6 +60,7 @@ class PanelFinder:
     joined: Joined
     panel: Panel
     job: Job
+    genome: GenomeBuild = GenomeBuild()  # the panel's, once it has been read
     _all: PanelLookup | None = None
 
     def locate_all(self) -> PanelLookup:
@@ -67,6 +69,7 @@ class PanelFinder:
             other, autosomes = _as_table(self.panel), self.panel.autosomes
             lookup = look_up(self.tables, self.joined, other, autosomes=autosomes, job=self.job)
             self._all = PanelLookup(lookup, self.tables)
+            self.genome = lookup.counts.genome
         return self._all
 
     def _context(self, variants: pa.Table, coordinate: Ints) -> list[pa.Table]:
@@ -101,7 +104,7 @@ class PanelFinder:
         schema = pa.schema(types | {"coordinate": pa.int64()})
         own = variants.append_column("coordinate", [coordinate]).select(schema.names).cast(schema)
         context = [part.select(schema.names).cast(schema) for part in self._context(own, coordinate)]
-        found, _ = look_up_some(
+        found, counts = look_up_some(
             pa.concat_tables([own, *context]),
             self.tables.chromosome_names,
             self.joined.current,
@@ -109,4 +112,5 @@ class PanelFinder:
             autosomes=self.panel.autosomes,
             job=self.job,
         )
+        self.genome = counts.genome
         return _located(found, slice(len(own)))

@@ -8,8 +8,9 @@ from pvw_stream.config.options import Options
 from pvw_stream.config.records import GeneRecord
 from pvw_stream.errors import InputError
 from pvw_stream.genome import coordinates
+from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.reference.genes import gene_table
-from pvw_stream.reference.regions import read_region_file, read_regions
+from pvw_stream.reference.regions import read_region_file
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.schemas import GENE_FILE, GENES
 from pvw_stream.store.tables import Tables
@@ -18,11 +19,14 @@ from pvw_stream.store.transaction import Transaction
 _NAMES_KEPT = 5
 
 
-def store_blocks(options: Options, folder: Transaction) -> None:
+def store_blocks(options: Options, study: GenomeBuild, folder: Transaction) -> dict[str, GenomeBuild]:
+    """Write any blocks, and return their build by the file's path."""
     path = options.loci.blocks
     if not path:
-        return
-    blocks = read_regions(path, options.reading.autosomes)
+        return {}
+    file = read_region_file(path, options.reading.autosomes)
+    file.check_build(study, "--blocks")
+    blocks = file.regions()
     first, last = coordinates.region_coordinates(blocks, pc.unique(blocks["chrom"]))
     order = np.argsort(first)
     clashes = np.flatnonzero(first[order][1:] <= last[order][:-1])
@@ -31,21 +35,28 @@ def store_blocks(options: Options, folder: Transaction) -> None:
         a, b = (f"{block['chrom']}:{block['start_pos']}-{block['end_pos']}" for block in both)
         raise InputError(f"{path}: --blocks must not overlap, but {a} and {b} do.")
     folder.write_table("blocks", [blocks.drop_columns("name")])
+    return {path: file.genome}
 
 
-def store_genes(options: Options, folder: Transaction) -> None:
+def store_genes(options: Options, study: GenomeBuild, folder: Transaction) -> dict[str, GenomeBuild]:
+    """Write any genes, and return their build by the file's path. Of another build, none is written."""
     path = options.loci.genes
     if not path:
         folder.write_table("genes", [], GENES)
-        return
+        return {}
     file = read_region_file(path, options.reading.autosomes)
     genes, nameless = gene_table(file.rows, path)
-    folder.write_table("genes", [genes], GENES)
-    folder.write_table("gene_file", [pa.table([[file.build], [file.left_out + nameless]], schema=GENE_FILE)])
+    folder.write_table("genes", [] if file.genome.differs_from(study) else [genes], GENES)
+    about = pa.table([[file.genome.name], [file.left_out + nameless]], schema=GENE_FILE)
+    folder.write_table("gene_file", [about])
+    return {path: file.genome}
 
 
-def describe_genes(tables: Tables) -> GeneRecord:
+def describe_genes(tables: Tables) -> GeneRecord | None:
+    """Return the record of the stored genes, if there are any."""
     genes = coordinates.with_stored_names(tables.small_table("genes"), tables.chromosome_names)
+    if not len(genes):
+        return None
     chromosomes = tables.chromosomes
     bare = chromosomes.filter(pc.invert(pc.is_in(chromosomes["chrom"], pc.unique(genes["chrom"]))))
     (file,) = tables.small_table("gene_file").to_pylist()

@@ -20,7 +20,7 @@ from pvw_stream.join.choice import Choice
 from pvw_stream.join.choose_keys import choose_keys
 from pvw_stream.join.describe import after_join, prior_fates
 from pvw_stream.join.diagnosis import examples, likely_cause
-from pvw_stream.join.lift import lift_prior
+from pvw_stream.join.lift import builds_of_both, lift_prior
 from pvw_stream.join.match import match
 from pvw_stream.join.outcomes import Outcomes, Partners
 from pvw_stream.join.pairing import LOST_VARIANTS, Relation
@@ -168,8 +168,10 @@ def store_replication(
         folder.write_table("replication", writer.tables(job), REPLICATION)
     found = int(writer.matches[: UNSIGNED + 1].sum())
     fates = prior_fates(matched.outcomes.counts.prior_fates, Tally(), found)
+    agree = matched.choice.positions_agree
+    _, genome = builds_of_both(joined.current.genome, theirs.study.genome, agree, matched.lift)
     return ReplicationStudy(
-        study=after_join(theirs.study, fates, 0, np.nan),
+        study=after_join(theirs.study.on_build(genome), fates, 0, np.nan),
         keys=matched.choice.keys,
         builds_differ=matched.choice.builds_differ,
         lift=matched.lift,

@@ -8,13 +8,14 @@ import pyarrow as pa
 
 from pvw_stream.errors import InputError
 from pvw_stream.genome import coordinates
+from pvw_stream.genome.builds import GenomeBuild, fetching_a_chain
 from pvw_stream.genome.chromosomes import todays_names
 from pvw_stream.inference.region_sums import members_of_spans
 from pvw_stream.join.records import Lift, SideTable
 from pvw_stream.join.staged import Chromosomes
 from pvw_stream.quantities import file_name
 from pvw_stream.reference.chain import Chain, Lifter
-from pvw_stream.reference.regions import set_name
+from pvw_stream.reference.regions import RegionFile, set_name
 from pvw_stream.reference.value_tables import ValueTable
 from pvw_stream.runtime.arrow_tables import masked, whole
 from pvw_stream.runtime.chunks import Ints, ordered_map
@@ -41,13 +42,16 @@ def describe_table(path: str, table: ValueTable, counts: LookupCounts) -> SideTa
         ambiguous=counts.ambiguous,
         several=counts.several,
         builds_differ=counts.builds_differ,
+        genome=counts.genome,
         lift=counts.lift,
         notices=table.notices,
         files=[file_name(file) for file in table.files],
     )
 
 
-def refuse_no_match(record: SideTable, what: str, chain_option: str | None = None) -> None:
+def refuse_no_match(
+    record: SideTable, study: GenomeBuild, what: str, chain_option: str | None = None
+) -> None:
     """Refuse a table that gives no variant a value. `what` it names is variants or ids."""
     if record.matched:
         return
@@ -58,6 +62,7 @@ def refuse_no_match(record: SideTable, what: str, chain_option: str | None = Non
         cause = f" The genome builds seem to differ: {record.builds_differ}."
         if chain_option:
             cause += f" Check {chain_option}." if record.lift else f" Lift it with {chain_option} FILE."
+            cause += f" {fetching_a_chain(record.genome, study)}"
     elif record.allele_mismatch:
         cause = f" It has other alleles for {record.allele_mismatch:,} of them."
     raise InputError(f"{record.name}: none of its {what} is in the current study.{cause}")
@@ -83,13 +88,28 @@ class _Placer:
         return lifted.coordinate[order], order, lifted.blocks
 
 
+def _toward_the_study(chain: Chain, file: RegionFile, study: GenomeBuild) -> Chain:
+    """Return the chain, turned round if it leads from the study's build. Refuse one between other builds."""
+    for way in (chain, chain.inverted()):
+        source, target = map(GenomeBuild.stated, way.builds)
+        if not (source.differs_from(file.genome) or target.differs_from(study)):
+            return way
+    raise InputError(
+        f"--covariate-chain is between {chain.builds[0]} and {chain.builds[1]}, but the build of "
+        f"{file.path} is {file.genome}, and the study's {study}. "
+        + ("Leave the chain out." if file.genome.agrees_with(study) else fetching_a_chain(file.genome, study))
+    )
+
+
 def from_regions(
     regions: pa.Table,
-    path: str,
+    file: RegionFile,
+    study: GenomeBuild,
     tables: Tables,
     write: Write,
     job: Job,
     *,
+    option: str,
     column: str | None,
     need_names: bool = False,
     outside: str | None = None,
@@ -99,6 +119,11 @@ def from_regions(
 
     A region without a name takes the file's. It is left out with `need_names`, or if a `column` was chosen.
     """
+    if chain:
+        chain = _toward_the_study(chain, file, study)
+    else:
+        file.check_build(study, option, "--covariate-chain" if option == "--covariate" else None)
+    path = file.path
     rows_read, placer = len(regions), _Placer(tables, chain)
     if column or need_names:
         regions = regions.filter(regions["name"].is_valid())
@@ -131,6 +156,10 @@ def from_regions(
         )
     left_out = {"empty": rows_read - len(regions), "not_matched": len(regions) - int(used[:-1].sum())}
     left_out = {reason: count for reason, count in left_out.items() if count}
-    record = SideTable(file_name(path), "regions", column, rows_read, inside, left_out)
+    record = SideTable(file_name(path), "regions", column, rows_read, inside, left_out, genome=file.genome)
     unmapped, lifted, ambiguous = by_places.tolist()
-    return replace(record, lift=Lift("forward", lifted, 0, unmapped, ambiguous)) if chain else record
+    return (
+        replace(record, lift=Lift("forward", lifted, 0, unmapped, ambiguous, *chain.builds))
+        if chain
+        else record
+    )
