@@ -78,8 +78,8 @@ def download_study(accession: str, folder: Path, show_progress: bool) -> str:
     _download_with_metadata(f"{study}/{names[0]}", checksums[names[0]], folder, show_progress)
     say(
         warning(
-            f"No harmonised file of {accession} was found, so this is {names[0]} as its authors submitted it. "
-            "Check its build and effect allele with `pvw inspect`."
+            f"No harmonised file of {accession} was found, so this is {names[0]} as its authors submitted "
+            "it. Check its build and effect allele with `pvw inspect`."
         )
     )
     return names[0]
