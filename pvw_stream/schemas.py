@@ -75,7 +75,7 @@ CHROMOSOMES = pa.schema(
     }
 )
 REGION_SETS = pa.schema({"level": _TEXT, "name": _TEXT, **_EXTENT})
-REGIONS = pa.schema(
+TESTED_REGION = pa.schema(
     {
         "level": _TEXT,
         "name": _TEXT,
@@ -88,10 +88,12 @@ REGIONS = pa.schema(
         "combine": _TEXT,
     }
 )
+# The last two are only for regions from a file and groups.
+REGIONS = pa.schema([*TESTED_REGION, ("neg_log10_p_own", _REAL), ("neg_log10_fdr", _REAL)])
 SMALLEST_REGIONS = pa.schema(
     [
         ("region", _INTEGER),
-        *REGIONS,
+        *TESTED_REGION,
         ("no_significant_variant", _FLAG),
         ("lead_id", _TEXT),
         ("lead_pos", _INTEGER),

@@ -1,7 +1,5 @@
 import gc
 import os
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -58,12 +56,6 @@ def chunk_rows(monkeypatch):
 @pytest.fixture(scope="session")
 def released_pvw(tmp_path_factory):
     """Call with arguments, to run the command of pvw 0.2.0 from the repository's history."""
-    folder, root = tmp_path_factory.mktemp("released"), Path(__file__).resolve().parents[1]
-    archive = subprocess.run(
-        ["git", "archive", "9356279", "pvw_stream", "sql"], cwd=root, capture_output=True
-    )
-    if archive.returncode:
-        pytest.skip("the history lacks the release")
-    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
-    command = [sys.executable, "-m", "pvw_stream"]
-    return lambda *arguments: subprocess.run([*command, *map(str, arguments)], cwd=folder, check=True)
+    from tests.support import command_of_release  # which loads NumPy, so not before its threads are set
+
+    return command_of_release("9356279", tmp_path_factory.mktemp("released"))

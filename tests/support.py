@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 from scipy.special import log_ndtr
 
 import pvw_stream as pv
@@ -22,6 +23,15 @@ def pvw(*arguments, status=0, **options):
     assert done.returncode == status, done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def command_of_release(commit, folder):
+    """Unpack a release from the repository's history, and return a function that runs its command."""
+    archive = subprocess.run(["git", "archive", commit, "pvw_stream", "sql"], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("the history lacks the release")
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+    return lambda *arguments: subprocess.run([*PVW, *map(str, arguments)], cwd=folder, check=True)
 
 
 def p_text(z):

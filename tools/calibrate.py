@@ -13,6 +13,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import calibrate_loci
+import calibrate_regions
 import numpy as np
 import pyarrow as pa
 from calibrate_overlap import estimate_overlap
@@ -28,7 +29,7 @@ from pvw_stream.inference.procedures import at_most
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import prior_table
 from pvw_stream.steps.regions.levels import ChunkEvidence, make_level
-from pvw_stream.steps.regions.scanning import log_adjusted_p
+from pvw_stream.steps.regions.scanning import log_p_values
 from pvw_stream.steps.weigh.fitting import fit_weights
 from pvw_stream.steps.weigh.moments import derived_moments
 from pvw_stream.steps.weigh.variants import StoredVariants
@@ -95,7 +96,7 @@ INTRODUCTION = """\
 
 `python tools/calibrate.py` writes this page; [error rates](error-rates.md) says what follows from it.
 
-Except in [the last table](#loci-under-dense-ld), a study has 2,000 variants on four chromosomes, and is
+Except in [the last two tables](#loci-under-dense-ld), a study has 2,000 variants on four chromosomes, and is
 tested at α = 5% by the pipeline's own code. The error is the family-wise rate, or the false discovery rate
 for `bh` and `by`; for regions, any significant one without a signal. It is pooled over the scenarios, and
 given for the worst of them, which chance alone puts high. Brackets are 95% Clopper-Pearson intervals, and
@@ -265,7 +266,7 @@ def _regions(stored: InMemory, weighted, signal, combine: str, job: Job) -> tupl
     hit, true = [], []
     for level in (make_level(scan, plan, stored, job) for scan in plan.scans):
         sums = np.concatenate([level.add(level.part(chunk), chunk.coordinate[-1]), level.rest()])
-        hit.append(at_most(log_adjusted_p(stored, level, sums, VARIANTS, None), ALPHA))
+        hit.append(at_most(log_p_values(stored, level, sums, VARIANTS, None)[0], ALPHA))
         true.append(signals_before[sums["first_row"] + sums["count"]] > signals_before[sums["first_row"]])
     hit, true = np.concatenate(hit), np.concatenate(true)
     return float((hit & ~true).any()), (hit & true).sum() / max(1, true.sum())
@@ -418,7 +419,9 @@ def main() -> None:
         results = pool.map(_measure, [(study, scenario) for study in planned for scenario in study.scenarios])
         for study in planned:
             lines += _section(study, {scenario: next(results) for scenario in study.scenarios})
-    given.out.write_text("\n".join(lines + calibrate_loci.section()), encoding="utf-8")
+    given.out.write_text(
+        "\n".join(lines + calibrate_loci.section() + calibrate_regions.section()), encoding="utf-8"
+    )
 
 
 if __name__ == "__main__":

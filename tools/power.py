@@ -172,22 +172,11 @@ def simulate(scenario: Scenario, seed: int) -> tuple[pa.Table, list[pa.Table], n
 
 
 def tally(results: pv.Results, causal: np.ndarray) -> Counter:
-    """True and false loci, and how often a block's 95% credible set holds its causal variant.
-
-    The sets are those of blocks that have one causal variant, and a hit without weights.
-    """
-    table = results.sql("SELECT id, significant, significant_unweighted, neg_log10_p_weighted FROM variants")
-    variant = pc.utf8_slice_codeunits(table["id"], 2).cast(pa.int64()).to_numpy()
-    hit, plain_hit, score = (column.to_numpy() for column in table.columns[1:])
-    found, causal_in = np.unique(variant[hit] // WIDTH), np.bincount(causal // WIDTH, minlength=BLOCKS)
-    counts = Counter(true=int((causal_in[found] > 0).sum()), false=int((causal_in[found] == 0).sum()))
-    clear = (causal_in[causal // WIDTH] == 1) & np.isin(causal // WIDTH, variant[plain_hit] // WIDTH)
-    for one in np.intersect1d(causal[clear], variant):
-        block = variant // WIDTH == one // WIDTH
-        evidence = 10 ** (score[block] - score[block].max())
-        stronger = evidence[evidence > evidence[variant[block] == one]].sum()
-        counts.update(sets=1, covered=int(stronger < 0.95 * evidence.sum()))
-    return counts
+    """True and false loci."""
+    hits = results.sql("SELECT id FROM variants WHERE significant")["id"]
+    found = np.unique(pc.utf8_slice_codeunits(hits, 2).cast(pa.int64()).to_numpy() // WIDTH)
+    is_true = np.isin(found, causal // WIDTH)
+    return Counter(true=int(is_true.sum()), false=int((~is_true).sum()))
 
 
 def measure(scenario: Scenario, seeds: int) -> dict[str, Counter]:
@@ -252,8 +241,6 @@ def main() -> None:
             show(title, (f"{counts['true']:,}" for counts in found.values()))
             overall = {name: overall[name] + found[name] for name in METHODS}
     show("*False loci in all these studies*", (str(counts["false"]) for counts in overall.values()))
-    coverage = (f"{counts['covered'] / max(1, counts['sets']):.0%}" for counts in overall.values())
-    show("*95% credible sets that hold the causal variant*", coverage)
 
     print()
     show("True (false) loci", ["Unweighted", "`adaptive`", "With the option"])

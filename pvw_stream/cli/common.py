@@ -135,11 +135,16 @@ def _parameter(option: Option, heading: str, inherits: bool) -> click.Option:
 
 
 def declared(
-    *groups: str, only: Collection[str] = (), first: Sequence[str] = (), inherits: bool = False
+    *groups: str,
+    only: Collection[str] = (),
+    first: Sequence[str] = (),
+    inherits: bool = False,
+    note: str = "",
 ) -> Callable[[F], F]:
     """Add the options of these groups, or `only` some. Those named `first` go above the headings in --help.
 
     With `inherits`, an option that is not given stays as the result has it, so no default is shown.
+    A `note` follows each heading.
     """
 
     def make() -> list[click.Option]:
@@ -149,7 +154,10 @@ def declared(
         ]
         return [
             *(_parameter(options[name], "Options", inherits) for name in first if name in options),
-            *(_parameter(option, option.group, inherits) for option in rest),
+            *(
+                _parameter(option, f"{option.group} ({note})" if note else option.group, inherits)
+                for option in rest
+            ),
         ]
 
     def decorate(function: F) -> F:

@@ -1,5 +1,6 @@
 """`pvw run`, and the commands that repeat parts of it: `weigh`, `compare` and `scan`."""
 
+import os
 from typing import Any
 
 import click
@@ -7,7 +8,8 @@ import click
 import pvw_stream as pv
 from pvw_stream.cli.common import Command, declared, force_option, format_option, given, print_tables
 from pvw_stream.cli.outcome import print_outcome
-from pvw_stream.config.options import RUN, SCAN, WEIGH
+from pvw_stream.config.options import OF_ONE_PRIOR, RUN, SCAN, WEIGH, declared_options
+from pvw_stream.option_fields import flag
 
 _EVERYDAY = (
     "method",
@@ -44,8 +46,8 @@ def run(current: str, **values: Any) -> None:
 
     To find the most loci, use --method adaptive. It learns how the studies relate, and is the default with
     several priors. With one, the default is bayes: the better choice with little to learn from (one region,
-    hardly any signal), or if you need a published method. Annotations go in --covariate. With neither, use
-    --method unweighted or custom. Choose before you see the results.
+    hardly any signal), or if you need a published method. Annotations go in --covariate. With neither,
+    there are no weights, unless you bring them with --method custom. Choose before you see the results.
 
     --effective-tests 1e6 keeps the error rate of the usual 5e-8. For other ancestries, arrays, sequence data
     or species, measure the level with --effective-tests panel --ld-reference PREFIX.
@@ -81,14 +83,43 @@ def compare(out: str, format: str | None, **values: Any) -> None:
     print_tables([pv.compare(out, **given(values))], format)
 
 
-@click.command(cls=Command)
-@click.argument("out")
-@declared(*SCAN, inherits=True)
-def scan(out: str, **values: Any) -> None:
-    """Add regional tests, genes, an LD panel or a replication study to a result.
+def _of_a_new_scan() -> list[str]:
+    """Return the options that `pvw scan` takes only with a study: those of `run` that need no prior."""
+    declared = declared_options("Reading", "Matching", "Testing")
+    return [name for name in declared if name not in (*OF_ONE_PRIOR, "priors", "match", "unmatched")]
 
-    --regions tests genes or blocks, whereas --genes only names the nearest gene of each finding.
+
+@click.command(cls=Command)
+@click.argument("out", metavar="OUT|FILE")
+@click.option(
+    "-o", "--out", "new_folder", metavar="DIR", help="Folder for a new result, from the study FILE."
+)
+@force_option("an earlier result in that folder")
+@declared(*SCAN, inherits=True)
+@declared("Reading", "Matching", "Testing", only=_of_a_new_scan(), note="only with FILE -o DIR")
+def scan(out: str, new_folder: str | None, force: bool, **values: Any) -> None:
+    """Test the regions of a study, or add regions, genes, an LD panel or a replication study to a result.
+
+    With -o, FILE is a study. It is tested without weights, as by `pvw run` without a prior.
+
+    --regions tests and ranks genes or blocks, whereas --genes only names the nearest gene of each finding.
 
     --combine applies to the sets that are added or, given alone, to all the sets in OUT.
+
+    \b
+    Examples:
+      pvw scan study.tsv.gz --regions genes.gtf.gz -o out
+      pvw scan out --windows 50kb
     """
-    print_outcome(pv.scan(out, **given(values)))
+    options = given(values)
+    if new_folder is not None:
+        if os.path.isfile(os.path.join(out, "summary.json")):
+            raise click.UsageError(f"{out} is a result, which `pvw scan` changes in place. Leave out -o.")
+        print_outcome(pv.run(out, out=new_folder, force=force, **options))
+        return
+    only_for_new = [name for name in _of_a_new_scan() if name in options] + (["force"] if force else [])
+    if only_for_new and not os.path.isfile(out):
+        name = only_for_new[0]
+        remedy = " `pvw weigh` changes it in a result." if name in declared_options(*WEIGH) else ""
+        raise click.UsageError(f"{flag(name)} is only for a new result: `pvw scan FILE -o OUT`.{remedy}")
+    print_outcome(pv.scan(out, **options))

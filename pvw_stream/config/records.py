@@ -30,6 +30,7 @@ class GeneRecord:
     chromosomes_lacking: Sequence[str]  # the study's first few that have no gene
     variants_lacking: int  # on all such chromosomes
     rows_left_out: int = 0  # of the file, as they name no gene
+    rows_named: int | None = None  # of a study of genes, how many rows have an id that the file knows
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,13 @@ class Scan:
     build: str | None = None  # `genome.name`
     genome: GenomeBuild = GenomeBuild()  # of the file
     rows_left_out: int = 0  # of the file, as they name no gene
+    ranked_in: str = ""  # the file that lists a named set by own p. Formats 1 to 3 have none
+    within_fdr: int = 0  # of a named set, how many have a BH value of at most α
+
+    @property
+    def is_named(self) -> bool:
+        """Return whether its regions are the user's own, from a file or a column."""
+        return self.kind in ("regions", "groups")
 
 
 @dataclass(frozen=True)
@@ -111,8 +119,14 @@ class Scanned:
     scans: tuple[Scan, ...]
     regions: RegionCounts
     places: PlaceCounts | None = None
+    regional_tests: float | None = None  # L. Formats 1 to 3 lack it, and took the number of variants
 
     @property
     def tested(self) -> list[Scan]:
         """Return the levels that have any region."""
         return [scan for scan in self.scans if scan.regions]
+
+    @property
+    def ranked(self) -> list[Scan]:
+        """Return the levels whose regions have their own p-values."""
+        return [scan for scan in self.tested if scan.ranked_in]

@@ -39,6 +39,7 @@ class Request:
     report: bool
     priors: tuple[Any, ...] = ()  # for a new result: paths, Arrow tables or data frames
     priors_table: TableNotes | None = None  # that listed them
+    unweighted_by_default: bool = False  # a new result was given no prior and no option of any method
 
 
 def _method_for_several_priors() -> str:
@@ -210,9 +211,16 @@ def _request(given: Keywords, options: Options, scans: ScanPlan, stored: Options
 def request_run(given: Keywords, prior: Any) -> Request:
     """Return the request for a new result. `prior` is the argument of `pv.run`."""
     priors = list_priors(prior, given.get("priors"), given.get("for_prior", ()))
+    meant_weights = any(
+        not _asks_for_nothing(name, given[name]) for name in declared_options("Weights") if name in given
+    )
+    nothing_to_weigh_by = not (priors or meant_weights)
+    if nothing_to_weigh_by:
+        given = given | {"method": "unweighted"}
     request = _request(given, resolve(given, priors=priors), plan_scans(from_keywords(RegionOptions, given)))
     table = priors[0].listed_in if priors else None
-    return replace(request, priors=tuple(listed.source for listed in priors), priors_table=table)
+    sources = tuple(listed.source for listed in priors)
+    return replace(request, priors=sources, priors_table=table, unweighted_by_default=nothing_to_weigh_by)
 
 
 def request_weigh(given: Keywords, stored: Options, scans: ScanPlan) -> Request:

@@ -22,6 +22,7 @@ from pvw_stream.schemas import REGION_SETS
 
 MAX_REGIONS = 1_000_000
 _MAX_STEPS_PER_WINDOW = 100
+_SHORTER_THAN_GENES = 10_000
 _KINDS = ("windows", "chromosome", "genome", "regions", "groups")
 
 
@@ -31,6 +32,8 @@ class ScanPlan:
     region_sets: pa.Table  # the regions of the scans of kind "regions"
     needs_positions: bool = False  # whether the user asked for something that does
     unread: tuple[str, ...] = ()  # the levels whose files are not in `region_sets` yet
+    has_default_windows: bool = False
+    is_outdated: bool = False  # an earlier release tested the regions, so a scan has work without a new set
 
     @property
     def columns(self) -> list[str]:
@@ -107,7 +110,7 @@ def plan_scans(
     added = _asked_for(options, new_result=old is None)
     if old and not added:
         if not options.combine:
-            if annotating:
+            if annotating or old.is_outdated:
                 return old
             raise OptionError(
                 "There is nothing to scan. Give --windows, --regions, --by, --combine, "
@@ -129,7 +132,16 @@ def plan_scans(
 
     ordered = sorted(scans.values(), key=lambda scan: (_KINDS.index(scan.kind), scan.size, scan.step))
     unread = tuple(scan.level for scan in added if scan.kind == "regions")
-    return ScanPlan(tuple(ordered), sets, bool(options.windows or options.regions), unread)
+    by_default = old is None and options.windows is None
+    return ScanPlan(tuple(ordered), sets, bool(options.windows or options.regions), unread, by_default)
+
+
+def for_genes(plan: ScanPlan) -> ScanPlan:
+    """Return the plan for a study of genes: without default windows that are shorter than a gene."""
+    if not plan.has_default_windows:
+        return plan
+    kept = (scan for scan in plan.scans if scan.kind != "windows" or scan.size > _SHORTER_THAN_GENES)
+    return replace(plan, scans=tuple(kept))
 
 
 def read_region_sets(plan: ScanPlan, autosomes: int, study: GenomeBuild) -> ScanPlan:

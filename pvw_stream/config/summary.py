@@ -78,6 +78,7 @@ class Provenance:
     )  # None for one that has changed since
     command: str = ""  # the `pvw run` line that gives this result
     priors_table: TableNotes | None = None
+    unweighted_by_default: bool = False  # no prior and no method has been given
     rejoined: Rejoined | None = None
     batch: BatchRow | None = None
     versions: Mapping[str, str] = field(default_factory=dict)
@@ -103,6 +104,16 @@ class Summary:
     def genome(self) -> "GenomeBuild":
         """Return the build of the result's positions."""
         return self.joined.current.genome
+
+    @property
+    def regional_tests(self) -> float:
+        """Return L, the number of tests that the stored regions were adjusted for."""
+        return self.scanned.regional_tests or self.tested.weights.total_tests
+
+    @property
+    def of_genes(self) -> bool:
+        """Return whether the rows that were tested are genes, and not variants."""
+        return self.joined.current.has.rows_are_genes
 
 
 def _plain(record: Any) -> Any:
@@ -145,6 +156,8 @@ def to_document(summary: Summary) -> Document:
         for key, kind in _SCAN_KEYS.items():
             if scan["kind"] != kind:
                 del scan[key]
+        if not scan["ranked_in"]:
+            del scan["ranked_in"], scan["within_fdr"]
     for key in ("priors_table", "rejoined", "batch"):
         if document[key] is None:
             del document[key]

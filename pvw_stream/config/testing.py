@@ -98,6 +98,10 @@ class ProcedureOptions:
         """Return M, if --effective-tests is a number."""
         return None if isinstance(self.effective_tests, str) else self.effective_tests
 
+    def regional_tests(self, total_tests: int) -> float:
+        """Return L, the tests that regions are adjusted for. With more effective tests, it is those."""
+        return max(total_tests, self.independent_tests or 0)
+
 
 def check_procedure(options: ProcedureOptions) -> None:
     """Refuse a combination of options that has no guarantee."""

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from pvw_stream.runtime.chunks import Floats
+from pvw_stream.runtime.chunks import Floats, Ints
 
 SCALE = math.pi / 2
 _LOCATION = 0.874367040387922  # 1 + digamma(1) - log(2/pi)
@@ -30,7 +30,8 @@ def _survival() -> Callable[[Floats, float, float], Floats]:
     return survival
 
 
-def log_tail(log_sum: Floats, total_tests: float) -> Floats:
+def log_tail(log_sum: Floats, total_tests: float | Ints) -> Floats:
     """Return the log adjusted p-value of S = Σ v/p, with weights v that sum to 1 over `total_tests` tests."""
-    standard = (np.exp(np.minimum(log_sum, _FAR)) - location(total_tests)) / SCALE
+    centre = np.log(total_tests) + _LOCATION if isinstance(total_tests, np.ndarray) else location(total_tests)
+    standard = (np.exp(np.minimum(log_sum, _FAR)) - centre) / SCALE
     return np.where(log_sum < _FAR, np.log(np.minimum(_survival()(standard, 0.0, 1.0), 1)), -log_sum)

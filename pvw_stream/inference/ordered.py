@@ -46,15 +46,18 @@ def _running(region: Ints, amounts: Floats, totals: Floats) -> Floats:
     return running
 
 
-def simes(members: RegionPieces, sizes: Ints, scratch: Path | None) -> Floats:
-    """Return log min(1, p*₍ᵢ₎/i) for regions of the given `sizes`, from values log p* = log(p/v)."""
-    log_sizes = np.log(sizes)
+def simes(members: RegionPieces, sizes: Ints, scratch: Path | None, ceiling: Floats | float = 0.0) -> Floats:
+    """Return log min p*₍ᵢ₎/i for regions of the given `sizes`, from values log p* = log(p/v).
+
+    No result is above its `ceiling`, so the values that cannot get below it need no sorting.
+    """
+    reach = np.log(sizes) + ceiling
 
     def useful(region: Ints, value: Floats) -> tuple[Ints, Floats]:
-        low = value < log_sizes[region]
+        low = value < reach[region]
         return region[low], value[low]
 
-    result, ranks = np.zeros(len(sizes)), np.zeros(len(sizes))
+    result, ranks = np.zeros(len(sizes)) + ceiling, np.zeros(len(sizes))
     for region, value, count in _in_order((useful(*piece) for piece in members), scratch):
         np.minimum.at(result, region, value - np.log(_running(region, count, ranks)))
     return result

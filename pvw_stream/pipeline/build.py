@@ -57,7 +57,9 @@ class Build:
         self.studies, self.read, self.stored = list(studies), read, stored
         self.options, self.scans = request.options, request.scans
         self.stale: Collection[str] = ()  # the parts to make. The others are in `folder` already
-        self.provenance = Provenance(priors_table=request.priors_table)
+        self.provenance = Provenance(
+            priors_table=request.priors_table, unweighted_by_default=request.unweighted_by_default
+        )
         self.side_tables: dict[str, SideTable] = dict(stored.summary.side_tables) if stored else {}
         self.file_builds: dict[str, Mapping[str, GenomeBuild]] = dict(
             stored.summary.file_builds if stored else {}
@@ -67,6 +69,8 @@ class Build:
             self.joined, self.tested, self.scanned = old.joined, old.tested, old.scanned
             self.findings, self.replication = old.findings, old.findings.replication_study
             self.provenance = replace(old.provenance, rejoined=None, batch=None)
+            if "method" in request.changed:
+                self.provenance = replace(self.provenance, unweighted_by_default=False)
 
     @property
     def summary(self) -> Summary:
@@ -108,7 +112,7 @@ class Build:
 
     @cached_property
     def sums(self) -> RegionSums:
-        total_tests = self.tested.weights.total_tests
+        total_tests = self.options.testing.regional_tests(self.tested.weights.total_tests)
         return RegionSums.in_tables(self.scans, self.joined, total_tests, self.folder.tables, self.job)
 
     @cached_property

@@ -16,6 +16,7 @@ from pvw_stream.config.options import (
 )
 from pvw_stream.config.request import Request, request_run, request_scan, request_weigh
 from pvw_stream.config.scan_plan import ScanPlan
+from pvw_stream.errors import ResultError
 from pvw_stream.option_fields import Keywords
 from pvw_stream.pipeline.build import Build
 from pvw_stream.pipeline.commit import finish
@@ -37,7 +38,8 @@ def run(current: Any, prior: Any = None, *, out: Folder, force: bool = False, **
 
     A study is a path, an Arrow table or a data frame. `prior` is one study, a list of them, or a dictionary
     of them by name. The options are those of `pvw run` with underscores, such as `method="adaptive"`,
-    `min_weight=0.1`, `column={"p": "PVAL"}` or `report=False`.
+    `min_weight=0.1`, `column={"p": "PVAL"}` or `report=False`. With no prior and no method, it tests
+    without weights.
     """
     given = parse_options(given, *RUN)
     job, request = plan_job(given), request_run(given, prior)
@@ -58,7 +60,15 @@ def weigh(out: Folder, **given: Any) -> Results:
 
 
 def scan(out: Folder, **given: Any) -> Results:
-    """Add sets of regions to a stored result. Takes the options of `pvw scan`."""
+    """Add sets of regions to a stored result. Takes the options of `pvw scan OUT`.
+
+    For a study that has no result yet, `run` without a prior does what `pvw scan FILE -o OUT` does.
+    """
+    if os.path.isfile(out):
+        raise ResultError(
+            f"{out} is a file, and not a pvw result. To scan a study, name a folder for its result: "
+            "`pvw scan FILE -o OUT`, or pv.run(FILE, out=OUT)."
+        )
     return _update(Path(out), given, SCAN, request_scan, "regions")
 
 
@@ -73,11 +83,10 @@ def _update(
     """Make one `part` of a result again, with all that depends on it or on a changed option."""
     given = parse_options(given, *groups)
     job = plan_job(given)
-    with changing(out, job) as folder, open_result(out) as stored:
+    with changing(out, job) as folder, open_result(out, to_replace=True) as stored:
         old = stored.summary
-        request = make_request(
-            given, old.options, ScanPlan(old.scanned.scans, stored.small_table("region_sets"))
-        )
+        sets, is_outdated = stored.small_table("region_sets"), old.scanned.regional_tests is None
+        request = make_request(given, old.options, ScanPlan(old.scanned.scans, sets, is_outdated=is_outdated))
         with Reporter(folder, job, wanted=request.report) as report:
             build = Build(request, folder, job, report, stored=stored)
             summary = finish(make_again(build, part), folder, job, report)

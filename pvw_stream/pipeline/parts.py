@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 from pvw_stream.config.checks import check_method
 from pvw_stream.config.options import Options, parts_shaped_by, reading_options
-from pvw_stream.config.scan_plan import read_region_sets
+from pvw_stream.config.scan_plan import for_genes, read_region_sets
 from pvw_stream.config.summary import Summary
 from pvw_stream.config.testing import FROM_PANEL
 from pvw_stream.join.records import Joined, SideTable
@@ -54,6 +54,8 @@ def _open_studies(build: Build) -> None:
     current, *priors = opened = [study.opened() for study in build.studies]
     check_joinable(opened, options.matching, options.priors)
     check_method(opened, options)
+    if current.has.rows_are_genes:
+        build.scans = for_genes(build.scans)
     build.note_input("current", current.files)
     build.note_input("prior", [file for prior in priors for file in prior.files])
 
@@ -151,8 +153,9 @@ def _weigh(build: Build) -> None:
     fit = fit_weights(variants, options.weighting, options.testing, job)
     decide = Decider(fit, options.testing, job, loci_setting(joined, options, build.in_panel, job))
     build.hits = FoundHits(folder.tables, options, job)
-    build.sums = RegionSums(build.scans, joined, fit.total_tests, folder.tables, job)
-    for_pictures = build.report.collectors(options, joined, fit.total_tests)
+    regional_tests = options.testing.regional_tests(fit.total_tests)
+    build.sums = RegionSums(build.scans, joined, regional_tests, folder.tables, job)
+    for_pictures = build.report.collectors(options, joined, regional_tests)
     build.tested = apply_weights(fit, decide, [build.hits, build.sums, *for_pictures], folder, job)
     if build.stored and "join" in build.stale:
         rejoined = Rejoining(build.stored, options).record(folder.tables)
@@ -182,7 +185,7 @@ def _follow_up(build: Build) -> None:
 
 def _scan(build: Build) -> None:
     meanwhile = build.report.start_drawing(build.options, build.joined, build.tested, build.findings)
-    build.scanned = scan_regions(build.sums, build.options, build.folder, meanwhile)
+    build.scanned = scan_regions(build.sums, build.options, build.joined, build.folder, meanwhile)
 
 
 @dataclass(frozen=True)

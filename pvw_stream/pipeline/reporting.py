@@ -69,11 +69,11 @@ class Reporter:
             self._submit = self._processes.enter_context(local_processes(1))
             self._submit(_load, "pvw_stream.report.page")
 
-    def collectors(self, options: Options, joined: Joined, total_tests: int) -> list[Sweep]:
+    def collectors(self, options: Options, joined: Joined, regional_tests: float) -> list[Sweep]:
         """Return the collector that pass 2 fills for the pictures, if a report is wanted."""
         if self._wanted:
             track = whole_genome(self._folder.tables, joined)
-            self._sweep = Sweep(track, options, total_tests, everything=True)
+            self._sweep = Sweep(track, options, regional_tests, everything=True)
         return [self._sweep] if self._sweep else []
 
     def start_drawing(self, options: Options, joined: Joined, tested: Tested, findings: Findings) -> Job:

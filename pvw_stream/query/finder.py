@@ -159,6 +159,23 @@ class RowFinder:
         return self.spans_of(owners[placed.which], placed.extents) if len(placed.which) else Spans.none()
 
     @cached_property
+    def _tested_genes(self) -> dict[str, list[int]]:
+        """Return the rows of a study of genes, by their own ids and by the names and ids in --genes."""
+        ids = pa.concat_tables(self.stored.pieces("joined", ["id"]))["id"]
+        genes = self.stored.genes.table.take(self.stored.genes.rows_of(ids))
+        rows: dict[str, list[int]] = {}
+        for column in (ids, genes["name"], genes["gene_id"]):
+            for row, name in enumerate(search_names(column).to_pylist()):
+                rows.setdefault(name, []).append(row)
+        return rows
+
+    def _rows_of_genes(self, owners: Ints, names: Sequence[str]) -> Spans:
+        """Find each gene's own row in a study of genes, and not what lies at its place."""
+        wanted = zip(owners.tolist(), search_names(pa.array(names, pa.string())).to_pylist(), strict=True)
+        pairs = {(owner, row) for owner, name in wanted for row in self._tested_genes.get(name, ())}
+        return Spans.of_rows(*np.array(sorted(pairs), np.int64).reshape(-1, 2).T)
+
+    @cached_property
     def _group_names(self) -> dict[str, pa.Array]:
         """Return the names of the scanned groups, by the stored column that holds them."""
         stored, names = self.stored, {}
@@ -217,8 +234,12 @@ class RowFinder:
         spans, unplaced = spans + by_id + self._spans(regions, owners), regions.unplaced
         others = sorted(names.keys() - set(by_id.term.tolist()))
         if others:  # genes are many, and slow to load
-            genes = self.place([names[number] for number in others], self.genes, lent_genes)
-            spans, unplaced = spans + self._spans(genes, np.array(others)), unplaced + genes.unplaced
+            other_names = [names[number] for number in others]
+            if self.stored.summary.of_genes:
+                spans += self._rows_of_genes(np.array(others), other_names)
+            else:
+                genes = self.place(other_names, self.genes, lent_genes)
+                spans, unplaced = spans + self._spans(genes, np.array(others)), unplaced + genes.unplaced
         wanted = pa.array(texts, pa.string())
         groups = [
             name for name, known in self._group_names.items() if pc.any(pc.is_in(known, wanted)).as_py()

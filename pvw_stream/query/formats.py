@@ -21,6 +21,7 @@ import pyarrow.parquet as pq
 from pvw_stream.config.summary import Summary
 from pvw_stream.files import write_failure
 from pvw_stream.runtime import chunks
+from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import (
     FORMAT_VERSION,
@@ -33,6 +34,9 @@ from pvw_stream.schemas import (
 )
 from pvw_stream.store.stored import Stored, open_as_written
 from pvw_stream.store.tables import Tables
+from pvw_stream.wording.genes import named_by_place
+from pvw_stream.wording.message import say, warning
+from pvw_stream.wording.regions import looser_level
 
 if TYPE_CHECKING:
     from pvw_stream.store.transaction import Transaction
@@ -72,7 +76,10 @@ def _derive_findings(overlay: _Overlay) -> Summary:
     hits = FoundHits.in_tables(overlay.tables, old.options, job)
     findings = write_findings(hits, old.joined, old.options, overlay)
     regions = overlay.older.small_table("smallest_regions")
-    place, places = group_places(regions, overlay.tables, old.options.loci.locus_distance)
+    has_hit = ~numbers(regions["no_significant_variant"])
+    place, places = group_places(
+        regions, has_hit, overlay.tables, old.options.loci.locus_distance, old.of_genes
+    )
     regions = _with_all_columns(regions.append_column("place", [place]), SMALLEST_REGIONS)
     overlay.write_table("smallest_regions", [regions], SMALLEST_REGIONS)
     overlay.write_table("places", [places], PLACES)
@@ -94,6 +101,17 @@ def _derive_builds(overlay: _Overlay) -> Summary:
     return summary
 
 
+def _looser_regions(older: Stored) -> list[str]:
+    return looser_level(older.options, older.document["weights"]["total_tests"])
+
+
+def _warn_of_old_rules(overlay: _Overlay) -> Summary:
+    old = overlay.older.summary
+    return replace(
+        old, warnings=[*_looser_regions(overlay.older), *map(str, named_by_place(old)), *old.warnings]
+    )
+
+
 @dataclass(frozen=True)
 class _Upgrade:
     """Some tables that came with a format, and how they follow from a result of the format before."""
@@ -104,11 +122,13 @@ class _Upgrade:
     changes_summary: bool = False
 
 
+_REGIONS_CORRECTED = 4  # the first format whose regions allow for --effective-tests
 _FINDINGS = ("loci", "lost_loci", "signals", "lost_signals", "signal_members")
 _UPGRADES = (
     _Upgrade(2, (*_FINDINGS, "smallest_regions", "places", "genes"), _derive_findings, changes_summary=True),
     _Upgrade(4, ("hit_signals",), _derive_hit_signals),
     _Upgrade(4, (*_FINDINGS[:4], "places", "genes", "region_sets"), _derive_builds, changes_summary=True),
+    _Upgrade(_REGIONS_CORRECTED, (), _warn_of_old_rules, changes_summary=True),
 )
 
 
@@ -192,10 +212,12 @@ class _Completed(_Overlaid):
             return super().file(path)
 
 
-def open_result(folder: Path) -> Stored:
-    """Open the result in a folder, whichever release wrote it."""
+def open_result(folder: Path, *, to_replace: bool = False) -> Stored:
+    """Open the result in a folder, whichever release wrote it. Warn of numbers that it had wrong."""
     stored = open_as_written(folder)
     written = stored.format_version
+    if written < _REGIONS_CORRECTED and not to_replace:
+        say(*(warning(f"{folder.name}: {text}") for text in _looser_regions(stored)))
     for upgrade in _UPGRADES:
         if written < upgrade.format_version:
             stored = _Upgraded(stored, upgrade)

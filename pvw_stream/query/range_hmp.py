@@ -21,7 +21,7 @@ from pvw_stream.store.chunk import Chunk
 def selection_hmp(selection: Selection, threads: int) -> pa.Table:
     """Return a row for each term that names any variant. The columns mean what they do in `regions`."""
     stored, summary = selection.stored, selection.stored.summary
-    total_tests = summary.tested.weights.total_tests
+    total_tests = summary.regional_tests
 
     def sums_in(index: int) -> Records:
         spans = selection.in_chunk(index).disjoint()

@@ -108,6 +108,23 @@ class Genes:
         by_name, by_id = (pc.is_in(search_names(self.table[key]), wanted) for key in ("name", "gene_id"))
         return self.table.filter(pc.or_(by_name, by_id))
 
+    def rows_of(self, ids: pa.Array | pa.ChunkedArray) -> pa.Array:
+        """Return the row of the gene that each id of a gene-level study stands for, or null.
+
+        An id is the gene's id, with or without "gene" before a number, or else its name.
+        """
+        wanted = pc.replace_substring_regex(search_names(ids), r"^gene[:_]?([0-9]+)$", r"\1")
+        by_id, by_name, as_spelt = (
+            pc.index_in(keys, search_names(self.table[column]), skip_nulls=True)
+            for keys, column in ((wanted, "gene_id"), (wanted, "name"), (search_names(ids), "name"))
+        )
+        return pc.coalesce(by_id, as_spelt, by_name)
+
+    def of_ids(self, ids: pa.Array | pa.ChunkedArray) -> tuple[pa.Array, pa.Array]:
+        """Return what `nearest` does, for rows that are genes themselves. Their positions play no part."""
+        names = whole(self.table["name"]).take(self.rows_of(ids))
+        return names, masked(np.zeros(len(names), np.int64), numbers(names.is_valid()))
+
     def within(self, chrom: str, start: int, end: int) -> pa.Table:
         """Return the genes that overlap a range, by their start."""
         overlaps = (pc.field("start_pos") <= end) & (pc.field("end_pos") >= start)

@@ -9,10 +9,10 @@ from pvw_stream.config.records import Scan
 from pvw_stream.report.grid import KeySet, cell_of, distinct_keys, pack_cells, unpack_cells, value_of
 from pvw_stream.report.track import COLUMNS, Track
 from pvw_stream.runtime.arrow_tables import numbers, whole
-from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
+from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.store.stored import Stored
 
-_COLUMNS = ["level", "chrom", "start_pos", "end_pos", "neg_log10_p_adjusted"]
+_COLUMNS = ["level", "chrom", "start_pos", "end_pos", "neg_log10_p_adjusted", "significant"]
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Bars:
     left: Floats
     right: Floats
     y: Floats
+    significant: Bools
 
 
 def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
@@ -37,7 +38,8 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
         start = np.maximum(numbers(table["start_pos"], missing=1), track.start[number])
         end = np.minimum(numbers(table["end_pos"], missing=0), track.end[number])
         inside = (number >= 0) & (start <= end)
-        row = cell_of(numbers(table["neg_log10_p_adjusted"]))
+        # The last bit says whether it is significant, which a rounded height could not.
+        row = 2 * cell_of(numbers(table["neg_log10_p_adjusted"])) + numbers(table["significant"])
         found = {}
         for code, name in enumerate(level.dictionary.to_pylist()):
             rows = numbers(level.indices) == code
@@ -57,5 +59,5 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
     for level, scan in scans.items():
         first, last, row = unpack_cells(sets.pop(level).keys())
         if len(row):
-            bars.append(Bars(scan, track.middle(first), track.middle(last), value_of(row)))
+            bars.append(Bars(scan, track.middle(first), track.middle(last), value_of(row // 2), row % 2 == 1))
     return bars

@@ -6,7 +6,7 @@ from importlib import import_module
 from matplotlib.figure import Figure
 
 from pvw_stream.errors import OptionError
-from pvw_stream.report import plots
+from pvw_stream.report import plots, regions_figures
 from pvw_stream.report.bars import read_bars
 from pvw_stream.report.figures import FIGURES, FigureKind
 from pvw_stream.report.grid import Points
@@ -46,7 +46,7 @@ def manhattan(canvas: Canvas) -> Figure:
 def hmp(canvas: Canvas) -> Figure:
     stored, track = canvas.stored, Track.whole(canvas.stored)
     single = canvas.sweep(track).adjusted() if canvas.adjusted is None else canvas.adjusted
-    return plots.multilevel(stored.summary, single, track, read_bars(stored, track, canvas.threads))
+    return regions_figures.along_the_genome(stored, single, track, read_bars(stored, track, canvas.threads))
 
 
 def qq(canvas: Canvas) -> Figure:

@@ -52,6 +52,12 @@ FIGURES = {
     "hmp": FigureKind(
         "drawing.hmp", _has_positions, _NO_POSITIONS, needs_sweep=True, takes_region=True, shows_regions=True
     ),
+    "regions-qq": FigureKind(
+        "regions_figures.own_qq",
+        lambda summary: summary.scanned.ranked,
+        "needs a set of regions or groups. Add one with `pvw scan OUT --regions FILE` or --by",
+        shows_regions=True,
+    ),
     "qq": FigureKind("drawing.qq", needs_sweep=True),
     "weights": FigureKind(
         "drawing.weights",

@@ -106,7 +106,8 @@ class LocusPanels:
             handles.insert(0, marks.threshold(ax, height, label))
         if lead := self._lead:
             point = Points(np.array([lead.pos / 1e6]), np.array([lead.neg_log10_p]))
-            label = f"lead {style.drawable(lead.id or 'variant', 16)}"
+            name = (summary.of_genes and lead.nearest_gene) or lead.id or "variant"
+            label = f"lead {style.drawable(name, 16)}"
             handles.insert(0, marks.dots(ax, point, label=label, **marks.RING))
         return handles
 
@@ -118,7 +119,8 @@ class LocusPanels:
         priors, top = self._summary.options.priors, self._highest("prior")
         style.Scale.fitting(1.06 * top, _GENOME_WIDE).apply(ax, "Prior −log₁₀ p", brief=True)
         self._points(ax, "prior")
-        marks.threshold(ax, _GENOME_WIDE, "")
+        if not self._summary.of_genes:
+            marks.threshold(ax, _GENOME_WIDE, "")
         if len(priors) > 1:
             name = style.drawable(priors[self._prior or 0].name, 40)
             ax.text(0.01, 0.84, name, transform=ax.transAxes, va="top", fontsize=7)

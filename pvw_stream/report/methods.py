@@ -11,6 +11,7 @@ from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.weights.records import LociLevels
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.confounding import earlier_scores, left_out_blocks
+from pvw_stream.wording.genes import in_study_terms
 from pvw_stream.wording.level import share_lacking
 from pvw_stream.wording.replication import describe_follow_up
 from pvw_stream.wording.terms import matched_by
@@ -234,7 +235,8 @@ def _signals(summary: Summary) -> list[str]:
     said = [clumped + "."]
     if genes := findings.genes:
         kind = "protein-coding gene" if genes.protein_coding else "gene"
-        said.append(f"Each lead was given the nearest {kind} in {file_name(options.genes or '')}.")
+        how = "the name that its id has" if summary.of_genes else f"the nearest {kind}"
+        said.append(f"Each lead was given {how} in {file_name(options.genes or '')}.")
     return said
 
 
@@ -307,14 +309,14 @@ def _regions(summary: Summary) -> list[str]:
         if scans:
             said.append(f"We tested {_scanned(scans)} with the {weighted}{test}.")
     if said:
-        tests = counted(summary.tested.weights.total_tests, "test")
+        tests = counted(round(summary.regional_tests), "test")
         said.append(
             f"Their p-values were adjusted for {tests}, at a family-wise level of {options.testing.alpha:g}."
         )
-    if summary.scanned.regions.smallest:
+    if summary.scanned.ranked:
         said.append(
-            "A region's 95% credible set is the smallest set of variants that holds 95% of its sum of "
-            "weight over p-value (Wilson 2019)."
+            "Named regions and groups were ranked by the same test of each on its own, and its false "
+            "discovery rate was found within each set (Benjamini and Hochberg 1995)."
         )
     return said
 
@@ -324,4 +326,4 @@ def methods(summary: Summary, *, has_shrunk_effects: bool = False) -> tuple[str,
     follow_up = describe_follow_up(summary, has_shrunk_effects=has_shrunk_effects)
     text = " ".join([*_data(summary), *_weights(summary), *_testing(summary), *follow_up, *_regions(summary)])
     known = {**REFERENCES, **scheme_of(summary.options.weighting).references}
-    return text, [known[cited] for cited in sorted(known) if cited in text]
+    return in_study_terms(summary, text), [known[cited] for cited in sorted(known) if cited in text]

@@ -12,13 +12,16 @@ from pvw_stream.report.learning_tables import learnt_tables
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
 from pvw_stream.report.records import Figures
+from pvw_stream.report.regions_figures import is_crowded
 from pvw_stream.report.rerun import rerun_of
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import whole_genome
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.file_names import with_short_names
-from pvw_stream.wording.level import level_reached, regional_leniency
+from pvw_stream.wording.genes import in_study_terms
+from pvw_stream.wording.level import level_reached
+from pvw_stream.wording.regions import leniency
 from pvw_stream.wording.terms import HMP_CAVEAT
 
 
@@ -31,16 +34,32 @@ def _percent_of(number: int, total: int) -> str:
     return f"{100 * number / total:.1f}"
 
 
-_ENVIRONMENT = jinja2.Environment(autoescape=True, undefined=jinja2.StrictUndefined, lstrip_blocks=True)
-_ENVIRONMENT.filters.update(
-    count="{:,}".format, counted=counted, bases=format_bases, shortened=shortened, percent_of=_percent_of
+@jinja2.pass_context
+def _in_terms(context: jinja2.runtime.Context, text: str) -> str:
+    return in_study_terms(context["summary"], text)
+
+
+_ENVIRONMENT = jinja2.Environment(
+    loader=jinja2.FunctionLoader(lambda name: resources.files(__package__).joinpath(name).read_text("utf-8")),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    lstrip_blocks=True,
 )
-_TEMPLATE = _ENVIRONMENT.from_string(resources.files(__package__).joinpath("page.html").read_text("utf-8"))
+_ENVIRONMENT.filters.update(
+    count="{:,}".format,
+    counted=counted,
+    bases=format_bases,
+    shortened=shortened,
+    percent_of=_percent_of,
+    in_terms=_in_terms,
+)
+_TEMPLATE = _ENVIRONMENT.get_template("page.html")
 
 
 def _messages(summary: Summary, texts: Sequence[str]) -> list[str]:
     """Return messages for the page. The caveat on regions is left out, as the page gives it beside them."""
-    messages = with_short_names(summary, (text for text in texts if text != HMP_CAVEAT))
+    caveat = in_study_terms(summary, HMP_CAVEAT)
+    messages = with_short_names(summary, (text for text in texts if text != caveat))
     return [shortened(text, 2000) for text in messages]
 
 
@@ -68,7 +87,7 @@ def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) 
         scheme=scheme_of(summary.options.weighting),
         weighted=weighted,
         level_reached=level_reached(summary, weighted, plain_text=False),
-        leniency=regional_leniency(summary),
+        leniency=leniency(summary),
         warnings=_messages(summary, summary.warnings),
         notices=_messages(summary, summary.notices),
         findings=[
@@ -77,6 +96,8 @@ def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) 
         ],
         loci_tables=signal_tables.findings(stored, summary, "loci") if has_positions else [],
         combinations={scan.combine for scan in summary.scanned.tested},
+        regions_are_crowded=is_crowded(summary),
+        ranked=tables.ranked_sets(stored),
         levels=tables.levels(stored),
         places=signal_tables.places(stored, summary),
         regions=tables.smallest_regions(stored),

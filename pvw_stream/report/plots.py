@@ -1,4 +1,4 @@
-"""The four figures of the report, and what the figure of a region shares with them."""
+"""Three figures of the report, and what the figure of a region shares with them."""
 
 import math
 
@@ -17,6 +17,7 @@ from pvw_stream.report.style import Scale
 from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep, WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.genes import in_study_terms
 from pvw_stream.wording.terms import COMBINATIONS
 
 _HALF = style.WIDE / 2
@@ -65,7 +66,16 @@ def levels_panel(ax: Axes, summary: Summary, single: Points, all_bars: list[Bars
         measure = "p"
     Scale.fitting(max(top, 2.0), -math.log10(alpha)).apply(ax, f"−log₁₀ adjusted {measure}")
     return [
-        marks.dots(ax, single, marker="o", ms=1.8, mew=0, color=style.INK, zorder=3, label="variant"),
+        marks.dots(
+            ax,
+            single,
+            marker="o",
+            ms=1.8,
+            mew=0,
+            color=style.INK,
+            zorder=3,
+            label=in_study_terms(summary, "variant"),
+        ),
         *marks.draw_levels(ax, all_bars),
         marks.threshold(ax, -math.log10(alpha), f"α = {format_p(alpha)}"),
     ]
@@ -90,13 +100,6 @@ def manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label])
     return figure
 
 
-def multilevel(summary: Summary, single: Points, track: Track, all_bars: list[Bars]) -> Figure:
-    figure, (ax,) = style.panels(style.WIDE, [2.9], top=marks.legend_height(all_bars))
-    style.genome_axis(ax, track)
-    marks.legend_above(ax, levels_panel(ax, summary, single, all_bars), marks.legend_columns(all_bars))
-    return figure
-
-
 def qq(summary: Summary, sweep: Sweep) -> Figure:
     figure, (ax,) = style.panels(_HALF, [3.1], top=0.68)
     edges = [f"{p:g}".replace("e-0", "e-") for p in STRATA]
@@ -104,7 +107,7 @@ def qq(summary: Summary, sweep: Sweep) -> Figure:
         f"prior p ≥ {edges[0]}",
         *(f"{low} to {high}" for low, high in zip(edges[1:], edges, strict=False)),
         f"prior p < {edges[-1]}",
-        "no prior" if summary.joined.matching else "all variants",
+        "no prior" if summary.joined.matching else in_study_terms(summary, "all variants"),
     ]
     curves = {
         stratum: sweep.quantiles(stratum) for stratum in range(NO_PRIOR + 1) if sweep.stratum_size(stratum)

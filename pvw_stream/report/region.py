@@ -20,6 +20,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.steps.findings.locus_plot_leads import Lead, leads_of, r2_to_leads, rows_within
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.store.stored import Stored
+from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import say, warning
 
 GENE_FLANK = 100_000
@@ -98,7 +99,7 @@ def _draw_range(stored: Stored, chrom: str, start: int, end: int, name: str | No
     heights = {
         "current": 2.4,
         "prior": 1.3 if locus.has_prior else 0,
-        "weights": 1.0,
+        "weights": 1.0 if scheme_of(stored.summary.options.weighting).changes_weights else 0,
         "legend": marks.legend_height(all_bars) - 0.3,
         "levels": 2.0,
         "genes": locus.genes.height if locus.genes.count else 0,
@@ -116,7 +117,8 @@ def _draw_range(stored: Stored, chrom: str, start: int, end: int, name: str | No
     marks.legend_above(axes["levels"], handles, marks.legend_columns(all_bars))
     if locus.has_prior:
         locus.draw_prior(axes["prior"])
-    locus.draw_weights(axes["weights"])
+    if "weights" in axes:
+        locus.draw_weights(axes["weights"])
     if locus.genes.count:
         locus.draw_genes(axes["genes"])
     if scanned.count:

@@ -13,7 +13,7 @@ from pvw_stream.report.tables import MISSING, Column, PageTable, TableRow, large
 from pvw_stream.schemas import RATIOS
 from pvw_stream.store.tables import Tables
 from pvw_stream.weights.registry import scheme_of
-from pvw_stream.wording.level import regional_leniency
+from pvw_stream.wording.regions import leniency
 
 NOT_IN_PANEL = "†"
 _LARGEST_LOG_RATIO = 700  # whose exponential a double holds
@@ -59,7 +59,11 @@ def _gene(row: TableRow) -> str:
 
 
 def _genes(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    return [("Nearest gene", False, list(map(_gene, rows)))] if summary.findings.genes else []
+    return (
+        [("Name" if summary.of_genes else "Nearest gene", False, list(map(_gene, rows)))]
+        if summary.findings.genes
+        else []
+    )
 
 
 def _effects(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
@@ -93,10 +97,9 @@ def _prior(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
     if not summary.joined.priors:
         return []
 
-    columns = [
-        page.p_column("Prior p", rows, "neg_log10_prior_p"),
-        ("Prior hit", False, list(map(_prior_hit, rows))),
-    ]
+    columns = [page.p_column("Prior p", rows, "neg_log10_prior_p")]
+    if not summary.of_genes:  # 5e-8 is no threshold for genes
+        columns.append(("Prior hit", False, list(map(_prior_hit, rows))))
     if any(row["prior_beta"] is not None for row in rows):
         ratio = summary.joined.priors[0].study.reading.short_ratio
         heading = f"Prior log {ratio} (SE)" if ratio else "Prior β (SE)"
@@ -225,17 +228,25 @@ def places(tables: Tables, summary: Summary) -> list[PageTable]:
             page.range_column(rows),
             page.count_column("Smallest regions", rows, "num_regions"),
             page.text_column("Level of the best", rows, "level"),
-            *([page.text_column("Name", rows, "name")] if any(row["name"] for row in rows) else []),
+            *([page.text_column("Region", rows, "name")] if any(row["name"] for row in rows) else []),
             page.p_column("Adjusted p", rows, "neg_log10_p_adjusted"),
             page.text_column("Lead variant", rows, "lead_id"),
             *_genes(rows, summary),
         ]
         return PageTable(title, note, columns, total, "places.tsv")
 
-    note = "Their variants are significant together, but no hit lies in them or within the locus distance."
-    if leniency := regional_leniency(summary):
-        note += f" They were {leniency}."
+    note = (
+        "Their variants are significant together, though none would be alone at the same level, and no hit "
+        "lies in them or within the locus distance."
+    )
+    if summary.scanned.regional_tests is None:
+        note = (
+            "No hit lies in them or within the locus distance. An earlier pvw did not check whether one "
+            "variant would do alone, as pvw scan OUT does."
+        )
+    if caveat := leniency(summary):
+        note += f" They were {caveat}."
     return [
-        table("Places that only the regional test finds", note, regional_only=True),
-        table("Places with a hit", "", regional_only=False),
+        table("Places found only by combining", note, regional_only=True),
+        table("Other places", "Each is at or near a variant that needs no combining.", regional_only=False),
     ]

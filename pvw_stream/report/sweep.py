@@ -93,14 +93,14 @@ class Sweep:
         self,
         track: Track | None,
         options: Options,
-        total_tests: int,
+        regional_tests: float,
         *,
         everything: bool = False,
         detail: Detail | None = None,
     ) -> None:
         self.track, self._everything, self._detail = track, everything, detail
         self._has_prior, self._overlap = bool(options.priors), options.overlap
-        self._log10_tests = math.log10(total_tests)
+        self._log10_tests = math.log10(regional_tests)
         self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
         self._counts = _ChunkPoints().counts  # by cell of -log10 p, and by stratum
         self.kinds = _ChunkPoints().kinds  # how many variants of each kind are on the track
@@ -117,8 +117,8 @@ class Sweep:
         detail: Detail | None = None,
     ) -> "Sweep":
         """Return a sweep that is filled from a stored result."""
-        options, total_tests = stored.summary.options, stored.summary.tested.weights.total_tests
-        sweep = cls(track, options, total_tests, everything=everything, detail=detail)
+        summary = stored.summary
+        sweep = cls(track, summary.options, summary.regional_tests, everything=everything, detail=detail)
         indices = track.chunks(stored) if track and not everything else range(stored.chunk_count)
         collect(sweep, stored, indices, threads)
         return sweep

@@ -13,6 +13,7 @@ from pvw_stream.genome import coordinates
 from pvw_stream.quantities import shortened
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import ordered_map
+from pvw_stream.steps.regions.ranking import RANKED_COLUMNS, by_evidence, read_set
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.text import p_text
@@ -22,6 +23,7 @@ TableRow = Mapping[str, Any]  # of an Arrow table
 Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells
 
 MOST_ROWS = 200
+_MOST_RANKED = 50
 MISSING = "–"
 
 
@@ -32,6 +34,7 @@ class PageTable:
     columns: list[Column]
     total: int
     rest: str = ""  # where all the rows are
+    is_users_title: bool = False  # so no word of it may be changed
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -161,6 +164,29 @@ def levels(stored: Stored) -> PageTable:
     )
 
 
+def ranked_sets(stored: Stored) -> list[PageTable]:
+    """Return the first rows of each named set, in order of own p."""
+    scanned, alpha, tables = stored.summary.scanned, stored.summary.options.testing.alpha, []
+    for scan in scanned.ranked:
+        regions = read_set(stored, scanned.scans, scan, RANKED_COLUMNS)
+        rows = regions.take(by_evidence(regions)[:_MOST_RANKED]).to_pylist()
+        columns = [
+            text_column("Name", rows, "name"),
+            *([range_column(rows)] if scan.kind == "regions" else []),
+            count_column("Variants", rows, "num_variants"),
+            p_column("Own p", rows, "neg_log10_p_own"),
+            p_column("FDR", rows, "neg_log10_fdr"),
+            p_column("Adjusted p", rows, "neg_log10_p_adjusted"),
+        ]
+        note = (
+            f"With an FDR of {alpha:g} or less: {scan.within_fdr:,}. "
+            f"Significant by the adjusted p: {scan.significant:,}."
+        )
+        title = f"{shortened(scan.level)}, ranked by own p"
+        tables.append(PageTable(title, note, columns, scan.regions, scan.ranked_in, is_users_title=True))
+    return tables
+
+
 def smallest_regions(stored: Tables) -> list[PageTable]:
     def table(title: str, note: str, *, alone: bool) -> PageTable:
         pieces = (
@@ -174,14 +200,14 @@ def smallest_regions(stored: Tables) -> list[PageTable]:
             text_column("Lead variant", rows, "lead_id"),
             count_column("Variants", rows, "num_variants"),
             p_column("Adjusted p", rows, "neg_log10_p_adjusted"),
-            count_column("Size of 95% set", rows, "credible_set_size"),
+            count_column("Giving 95% of the evidence", rows, "credible_set_size"),
         ]
         return PageTable(title, note, columns, total, "regions.tsv")
 
     return [
         table(
             "Smallest regions without a significant variant",
-            "Their variants are significant together, but none is on its own.",
+            "None of their variants is a hit, though one may carry nearly all the evidence.",
             alone=True,
         ),
         table("Smallest regions with a significant variant", "", alone=False),

@@ -22,6 +22,11 @@ class Contents:
     effects: bool = False  # β or odds ratios
     row_numbers: bool = False  # the ids only number this file's rows, and name nothing in another
     genes: bool = False  # each row is a gene, and its position only the middle of a window
+    gene_ids: bool = False  # no program's format says so, but the ids show that each row is a gene
+
+    @property
+    def rows_are_genes(self) -> bool:
+        return self.genes or self.gene_ids
 
     @property
     def directions(self) -> bool:

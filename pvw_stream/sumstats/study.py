@@ -18,6 +18,7 @@ from pvw_stream.sumstats import variants
 from pvw_stream.sumstats.columns.plan import given_columns, make_plan
 from pvw_stream.sumstats.columns.roles import N_ROLES, P_ROLES, PAIR_ROLES, SIGN_ROLES, SYNONYMS
 from pvw_stream.sumstats.file_sets import StudyMetadata, check_builds_in_ids
+from pvw_stream.sumstats.gene_rows import are_genes
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.parts import StudySources, open_parts
 from pvw_stream.sumstats.records import Contents, OpenedStudy, Reading, StudyRecord
@@ -117,7 +118,7 @@ class Study:
             "n": self._sizes is not None,
         }
         seen: set[str] = set()
-        self.has_row_numbers = False
+        self.has_row_numbers = self._has_gene_ids = False
         self._digits: set[str] = set()
         with closing(self._blocks(small=True)) as blocks:
             for source, raw in islice(blocks, _PEEKED_BLOCKS):
@@ -129,6 +130,7 @@ class Study:
                 if len(batch) and "rows" not in seen:
                     are_real_ids = self.plan.dialect.genes
                     self.has_row_numbers = not are_real_ids and variants.are_row_numbers(batch["id"])
+                    self._has_gene_ids = are_genes(batch["id"], self._names().get("id"), self._source.header)
                     seen.add("rows")
                 if "rows" in seen and all(name in seen for name in promised if promised[name]):
                     break
@@ -267,6 +269,7 @@ class Study:
             effects=self._has_effects(),
             row_numbers=self.has_row_numbers,
             genes=self.plan.dialect.genes,
+            gene_ids=self._has_gene_ids and not self.has_alleles,
         )
         return OpenedStudy(
             self.name,

@@ -143,8 +143,8 @@ class Scheme(ABC):
         """Return the setting, as a user would write it, that needs signs in the current study, if any."""
         return None
 
-    def credible_set_caveat(self, tested: Tested) -> str | None:
-        """Return what a user should know before trusting credible sets under these weights, if anything."""
+    def caveat_on_leads(self, tested: Tested) -> str | None:
+        """Return what a user should know before comparing the variants of a locus, if anything."""
         return None
 
     def notices(self, options: WeightOptions, tested: Tested) -> list[str]:

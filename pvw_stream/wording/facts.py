@@ -7,7 +7,9 @@ from pvw_stream.inference.counts import Counts
 from pvw_stream.join.records import Joined
 from pvw_stream.quantities import MOST_NAMED, counted, file_name, format_bases, printable, span
 from pvw_stream.weights.registry import scheme_of
-from pvw_stream.wording.level import level_reached, regional_leniency
+from pvw_stream.wording.genes import in_study_terms
+from pvw_stream.wording.level import level_reached
+from pvw_stream.wording.regions import leniency, ranked_line
 from pvw_stream.wording.replication import replication_line
 from pvw_stream.wording.terms import matched_by
 
@@ -133,7 +135,7 @@ def _findings(summary: Summary) -> dict[str, str]:
         linked = f"r2 >= {options.clump_r2:g} " if findings.panel else ""
         reach = f"{linked}within {format_bases(options.signal_distance)} of a lead"
         lines["Signals"] = f"{_change(findings.signals, weighted)} ({reach})"
-    if findings.replication and findings.signals and findings.signals.weighted:
+    if findings.replication and findings.signals and findings.signals.weighted and not summary.of_genes:
         lines["Known"] = _replication(findings.replication)
     lines["Lookup"] = replication_line(summary)
     lines["Hits"] = _change(summary.tested.hits, weighted)
@@ -145,12 +147,13 @@ def _findings(summary: Summary) -> dict[str, str]:
             f"{counted(summary.scanned.regions.smallest, 'smallest significant region')} in "
             f"{counted(places.found, 'place')}; {places.regional_only:,} found only by the regional test"
         )
-        if leniency := regional_leniency(summary):
-            lines["Regions"] += f" ({leniency})"
+        if caveat := leniency(summary):
+            lines["Regions"] += f" ({in_study_terms(summary, caveat)})"
         lines["Levels"] = (
             ", ".join(f"{scan.level} {scan.significant:,}/{scan.regions:,}" for scan in scans)
             + " significant"
         )
+        lines["Ranked"] = ranked_line(summary)
     return lines
 
 
@@ -159,7 +162,7 @@ def key_facts(summary: Summary, *, plain_text: bool = False) -> dict[str, str]:
     weighted = scheme_of(summary.options.weighting).changes_weights
     lines = {
         **_findings(summary),
-        "Variants": _variants(summary.joined),
+        "Genes" if summary.of_genes and not plain_text else "Variants": _variants(summary.joined),
         "Lambda": _inflation(summary, plain_text),
         "LD score": _intercepts(summary, plain_text),
         "Method": _method(summary, plain_text),

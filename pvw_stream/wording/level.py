@@ -14,7 +14,6 @@ _ENOUGH_PEOPLE = 200
 _MUCH_UNKNOWN = 0.25  # of the weight
 _USUAL_THRESHOLD, _USUAL_TESTS = 5e-8, 1_000_000
 _USUAL_REACH_OF_LD = 250_000
-_FAR_LOOSER = 2  # times the level of a variant
 
 
 def _panel_warnings(panel: PanelUse) -> Iterator[Message]:
@@ -98,13 +97,3 @@ def share_lacking(summary: Summary) -> float:
     """Return the share of the variants that the panel of --effective-tests lacks."""
     levels = summary.tested.levels
     return levels.panel.variants_lacking / summary.joined.variants if levels and levels.panel else 0.0
-
-
-def regional_leniency(summary: Summary) -> str:
-    """Return a caveat on places found by the regional test alone, if its level was the looser."""
-    testing, places = summary.options.testing, summary.scanned.places
-    regional, single = testing.alpha / summary.tested.weights.total_tests, summary.tested.weights.q
-    if not (places and places.regional_only) or regional <= single * (1 + 1e-9):
-        return ""
-    how = "a far looser" if regional >= _FAR_LOOSER * single else "a looser"
-    return f"held to {how} level than hits: about {format_p(regional)} per variant, not {format_p(single)}"

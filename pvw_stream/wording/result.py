@@ -12,10 +12,12 @@ from pvw_stream.wording import (
     builds,
     confounding,
     findings,
+    genes,
     independence,
     inputs,
     level,
     priors,
+    regions,
     replication,
     side_tables,
     studies,
@@ -37,13 +39,17 @@ TOPICS = (
     level.messages,
     findings.messages,
     independence.messages,
+    genes.messages,
+    regions.messages,
     replication.messages,
 )
 
 
 def _messages(summary: Summary) -> list[Message]:
     found = said_once(summary, [message for topic in TOPICS for message in topic(summary)])
-    return list(dict.fromkeys(Message(message.kind, str(message)) for message in found))
+    return list(
+        dict.fromkeys(Message(message.kind, genes.in_study_terms(summary, str(message))) for message in found)
+    )
 
 
 def with_messages(summary: Summary) -> Summary:

@@ -52,6 +52,10 @@ def inflation_warnings(study: StudyRecord, *, has_scores: bool = False) -> Itera
     remedy = "`pvw run --ld-scores` measures that part, and --inflation auto divides χ² by it."
     if has_scores:
         remedy = "if you know that part, `pvw run --inflation X` divides χ² by it."
+    if study.has.rows_are_genes:
+        remedy = (
+            "a gene's test gathers the signal of many markers, so check the study that the genes came from."
+        )
     chosen = " So high a λ can also mean that the rows were chosen by their p-values."
     yield warning(
         f"The genomic inflation λ is {study.lambda_gc:.2f}. Many true signals raise it too, but the part "
@@ -125,7 +129,9 @@ def _selection(summary: Summary) -> Iterator[Message]:
         )
     level_is_given = testing.threshold or testing.total_tests or testing.independent_tests
     if not level_is_given and current.chromosomes and current.chromosomes <= options.reading.autosomes / 2:
-        threshold = "--threshold 5e-8 or " if testing.procedure == "bonferroni" else ""
+        threshold = (
+            "--threshold 5e-8 or " if testing.procedure == "bonferroni" and not summary.of_genes else ""
+        )
         yield notice(
             f"it covers only {counted(current.chromosomes, 'chromosome')}, so α over its number of variants "
             f"is not a genome-wide threshold. {threshold}--total-tests gives one.",

@@ -17,6 +17,6 @@ def messages(summary: Summary) -> Iterator[Message]:
         is_bed = ".bed" in file_name(options.groups or "").lower()
         remedy = "A BED file needs names in column 4." if is_bed else "--group-column chooses the column."
         yield warning(f"All variants are in one group, so all weights are 1. {remedy}")
-    of_credible_sets = scheme.credible_set_caveat(tested)
-    if of_credible_sets and summary.scanned.regions.smallest:
-        yield caveat(of_credible_sets)
+    on_leads = scheme.caveat_on_leads(tested)
+    if on_leads and summary.scanned.regions.smallest:
+        yield caveat(on_leads)

@@ -132,7 +132,7 @@ def test_breakpoints_are_stored_when_asked_for_or_needed(tmp_path):
         ({"prior": "elsewhere.tsv"}, "no variant in common"),
         ({"prior": "current.tsv"}, "same file"),
         ({"prior": "copy.tsv"}, "same study"),
-        ({"prior": None}, "needs a prior"),
+        ({"prior": None, "method": "bayes"}, "needs a prior"),
         ({"total_tests": 10}, "fewer than the 400"),
         ({"memory": "100MiB"}, "at least"),
         ({"alpha": 0.05, "threshold": 1e-8}, "not both"),

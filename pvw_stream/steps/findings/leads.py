@@ -26,6 +26,7 @@ class LeadDescriber:
     genes: Genes
     prior_names: Sequence[str]
     ratio: str | None  # the kind of ratio that the study has, if any
+    of_genes: bool = False  # the study's rows are genes, which are named by their ids
 
     def columns(self, leads: HitRows, gained: Bools) -> NamedColumns:
         """Return by name every column that a table of loci or signals takes from its leads."""
@@ -40,8 +41,10 @@ class LeadDescriber:
                 columns |= dict.fromkeys(names, pa.nulls(len(variants)))
         prior_size = np.abs(numbers(variants["prior_z"]))
         columns["neg_log10_prior_p"] = nullable(neg_log10_of(log_ndtr(-prior_size) + LN_2))
-        columns["nearest_gene"], columns["gene_distance"] = self.genes.nearest(
-            leads.coordinate, self.chromosome_names
+        columns["nearest_gene"], columns["gene_distance"] = (
+            self.genes.of_ids(columns["id"])
+            if self.of_genes
+            else self.genes.nearest(leads.coordinate, self.chromosome_names)
         )
         earned = gained & (leads.best_prior >= 0) & ~np.isnan(leads.prior_size)
         columns["earned_by"] = pa.array(self.prior_names, pa.string()).take(masked(leads.best_prior, earned))

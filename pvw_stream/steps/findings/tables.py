@@ -139,6 +139,7 @@ def write_findings(
         Genes(tables.small_table("genes")),
         [prior.name for prior in options.priors],
         joined.current.reading.ratio,
+        joined.current.has.rows_are_genes,
     )
     loci = _write_loci(found, rule, describer, folder)
 
@@ -170,7 +171,7 @@ def write_findings(
         replication_study=replication_study,
         signals=finder.counts,
         replication=count_replication(signals) if priors else None,
-        genes=describe_genes(tables) if options.loci.genes else None,
+        genes=describe_genes(tables, describer.of_genes) if options.loci.genes else None,
         panel=replace(panel, leads_lacking=lacking, genome=in_panel.genome) if panel and in_panel else None,
         independent_signals=judged.counts if judged else None,
         independence=judged.record if judged else None,
@@ -178,9 +179,11 @@ def write_findings(
 
 
 def _write_for_people(
-    found: FoundHits, view: VariantsView, ratio: str | None, folder: Transaction, job: Job, *, with_sets: bool
+    found: FoundHits, view: VariantsView, joined: Joined, folder: Transaction, job: Job, *, with_sets: bool
 ) -> None:
-    """Write hits.tsv, loci.tsv and signal_sets.tsv, with only the kind of `ratio` that the study has."""
+    """Write hits.tsv, loci.tsv and signal_sets.tsv, with only the kind of ratio that the study has."""
+    ratio = joined.current.reading.ratio
+    genes = Genes(folder.tables.small_table("genes")) if joined.current.has.rows_are_genes else None
 
     def hits(piece: HitRows) -> pa.Table:
         table = piece.variants.filter(piece.variants["significant"]).drop_columns("significant")
@@ -188,6 +191,8 @@ def _write_for_people(
             ratios = odds_ratios(*(table[view.added_columns[name]] for name in ("beta", "se")))
             for name, column in zip(RATIOS[ratio], ratios, strict=True):
                 table = table.append_column(view.free_name(name), column)
+        if genes and len(genes.table):
+            table = table.append_column(view.free_name("gene"), genes.of_ids(table["id"])[0])
         return table
 
     tables = map(hits, found.pieces())
@@ -212,12 +217,5 @@ def find_signals(
     with job.stage("hits and loci"):
         findings = write_findings(found, joined, options, folder, follow_up, judge)
         view = VariantsView.of(folder.tables, options)
-        _write_for_people(
-            found,
-            view,
-            joined.current.reading.ratio,
-            folder,
-            job,
-            with_sets=findings.independence is not None,
-        )
+        _write_for_people(found, view, joined, folder, job, with_sets=findings.independence is not None)
     return findings

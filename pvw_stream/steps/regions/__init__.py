@@ -1,1 +1,1 @@
-"""Test regions, and reduce the significant ones to credible sets and places."""
+"""Test regions, rank the named ones, and reduce the significant ones to the smallest and to places."""

@@ -1,4 +1,7 @@
-"""The smallest significant regions, each with its lead variant and 95% credible set."""
+"""The smallest significant regions, each with its lead and the variants that give 95% of its evidence.
+
+The tables call those its credible set. They say what made the region significant, not what is causal.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,15 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
+from pvw_stream.config.options import Options
 from pvw_stream.config.records import PlaceCounts, RegionCounts
 from pvw_stream.genome import coordinates
 from pvw_stream.inference.ordered import CredibleSets, credible_sets, negligible_shares
+from pvw_stream.inference.procedures import at_most
 from pvw_stream.inference.region_sums import SUMS
+from pvw_stream.join.records import Joined
 from pvw_stream.runtime.arrow_tables import TableSpill, numbers, rechunk
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records
-from pvw_stream.schemas import CREDIBLE_SETS, PLACES, REGIONS, SMALLEST_REGIONS
+from pvw_stream.schemas import CREDIBLE_SETS, PLACES, SMALLEST_REGIONS, TESTED_REGION
 from pvw_stream.steps.regions.levels import Level, log_shares
 from pvw_stream.steps.regions.places import count_places, group_places
 from pvw_stream.store.chunk import Chunk
@@ -40,14 +46,19 @@ class _RegionMembers:
 
     region: Ints  # counted over all levels, from 0
     log_share: Floats  # of the region's evidence
-    variants: pa.Table  # with id, chrom, pos and significant
+    variants: pa.Table  # with id, chrom, pos, significant and would_do
 
 
 class _SetCandidates:
-    """The members that are hits or could be in a credible set. They wait in a scratch file."""
+    """The members that would do alone or could be in a set. They wait in a scratch file.
 
-    def __init__(self, reported: list[Reported], total_tests: int, tables: Tables, job: Job) -> None:
-        self._tables, self._total_tests = tables, total_tests
+    One would do alone if it is a hit with or without weights, or has p/v ≤ α, the regions' own level.
+    """
+
+    def __init__(
+        self, reported: list[Reported], total_tests: float, alpha: float, tables: Tables, job: Job
+    ) -> None:
+        self._tables, self._total_tests, self._alpha = tables, total_tests, alpha
         sums = np.concatenate([np.zeros(0, SUMS), *(item.sums for item in reported)])
         self.sizes: Ints = sums["count"]
         self._log_evidence = sums["evidence"]
@@ -75,10 +86,12 @@ class _SetCandidates:
         chunk = Chunk(self._tables, index)
         _, log_term = log_shares(chunk, self._total_tests)
         significant = chunk.column("tested", "significant")
+        would_do = significant | chunk.column("tested", "significant_unweighted")
+        would_do |= at_most(-log_term, self._alpha)
         is_candidate = np.zeros(len(log_term), bool)
         for region, rows in self._all_members(index):
             has_a_share = log_term[rows] - self._log_evidence[region] >= self._negligible[region]
-            is_candidate[rows[significant[rows] | has_a_share]] = True
+            is_candidate[rows[would_do[rows] | has_a_share]] = True
         rows = np.flatnonzero(is_candidate)
         if not len(rows):
             return None
@@ -91,6 +104,7 @@ class _SetCandidates:
                 "chrom": chrom,
                 "pos": joined["pos"],
                 "significant": significant[rows],
+                "would_do": would_do[rows],
                 "log_term": log_term[rows],
             }
         )
@@ -107,11 +121,13 @@ class _SetCandidates:
                     yield _RegionMembers(region[kept], log_share, variants)
 
 
-def _regions_with_a_hit(candidates: _SetCandidates) -> Bools:
-    has_hit = np.zeros(len(candidates.sizes), bool)
+def _found_otherwise(candidates: _SetCandidates) -> tuple[Bools, Bools]:
+    """Return whether each region holds a hit, and whether it holds any variant that would do alone."""
+    has_hit, would_do = np.zeros((2, len(candidates.sizes)), bool)
     for members in candidates:
         has_hit[members.region[numbers(members.variants["significant"])]] = True
-    return has_hit
+        would_do[members.region[numbers(members.variants["would_do"])]] = True
+    return has_hit, would_do
 
 
 def _as_table(members: _RegionMembers, which: Ints) -> pa.Table:
@@ -146,21 +162,29 @@ def _write_for_people(regions: pa.Table, places: pa.Table, folder: Transaction) 
 
 
 def write_smallest(
-    reported: list[Reported], total_tests: int, distance: int, folder: Transaction, job: Job
+    reported: list[Reported],
+    total_tests: float,
+    options: Options,
+    joined: Joined,
+    folder: Transaction,
+    job: Job,
 ) -> tuple[RegionCounts, PlaceCounts]:
     """Write the `smallest_regions`, `credible_sets` and `places` tables, and their files for people."""
-    candidates = _SetCandidates(reported, total_tests, folder.tables, job)
+    candidates = _SetCandidates(reported, total_tests, options.testing.alpha, folder.tables, job)
     shares = ((members.region, members.log_share) for members in candidates)
     sets = credible_sets(shares, candidates.sizes, job.scratch)
     folder.write_table("credible_sets", rechunk(_set_members(candidates, sets), _PIECE_ROWS), CREDIBLE_SETS)
 
-    leads, without_hit = _leads(candidates, sets), ~_regions_with_a_hit(candidates)
-    tested = pa.concat_tables([REGIONS.empty_table(), *(item.table for item in reported)])
+    has_hit, would_do = _found_otherwise(candidates)
+    leads, without_hit = _leads(candidates, sets), ~has_hit
+    tested = pa.concat_tables([TESTED_REGION.empty_table(), *(item.table for item in reported)])
     regions = pa.table(
         [leads["region"], *tested.columns, without_hit, leads["id"], leads["pos"], sets.size],
         names=SMALLEST_REGIONS.names[:-1],
     )
-    place, places = group_places(regions, folder.tables, distance)
+    place, places = group_places(
+        regions, would_do, folder.tables, options.loci.locus_distance, joined.current.has.rows_are_genes
+    )
     regions = regions.append_column("place", [place])
     folder.write_table("places", [places], PLACES)
     folder.write_table("smallest_regions", [regions], SMALLEST_REGIONS)

@@ -30,7 +30,7 @@ Membership = Callable[[int], Iterator[tuple[Ints, Ints]]]
 _EXTENT_COLUMNS = ["name", "chrom", "start_pos", "end_pos"]
 
 
-def log_shares(chunk: Chunk, total_tests: int) -> tuple[Floats, Floats]:
+def log_shares(chunk: Chunk, total_tests: float) -> tuple[Floats, Floats]:
     """Return log v and log(v/p) for each variant of a chunk, where v = w/L."""
     log_weight = chunk.column("tested", "log10_weight") * LN_10 - math.log(total_tests)
     return log_weight, log_weight + chunk.column("tested", "neg_log10_p_test") * LN_10
@@ -45,7 +45,7 @@ class ChunkEvidence:
     evidence: Evidence
 
     @classmethod
-    def of(cls, chunk: Chunk, total_tests: int) -> "ChunkEvidence":
+    def of(cls, chunk: Chunk, total_tests: float) -> "ChunkEvidence":
         log_weight, log_term = log_shares(chunk, total_tests)
         weight = chunk.column("tested", "weight") / total_tests
         evidence = Evidence(chunk.tables.span(chunk.index)[0], log_weight, log_term, weight=weight)
@@ -55,7 +55,7 @@ class ChunkEvidence:
 class Level(ABC):
     def __init__(self, scan: Scan, tables: Tables) -> None:
         self.scan, self._tables = scan, tables
-        self._with_best = scan.combine == "bonferroni"
+        self._with_best = scan.combine == "bonferroni" or (scan.combine == "simes" and scan.is_named)
 
     @abstractmethod
     def part(self, chunk: ChunkEvidence) -> Records:
@@ -199,7 +199,7 @@ def make_level(scan: Scan, plan: ScanPlan, tables: Tables, job: Job) -> Level:
     table = plan.region_sets.filter(pc.equal(plan.region_sets["level"], scan.level)).sort_by("name")
     table = coordinates.with_stored_names(table, tables.chromosome_names)
     first, last = coordinates.region_coordinates(table, tables.chromosome_names)
-    if (first > coordinates.NOWHERE).all():
+    if len(table) and (first > coordinates.NOWHERE).all():
         theirs, ours = _first_few(pc.unique(table["chrom"])), _first_few(tables.chromosome_names)
         raise InputError(
             f"{scan.file}: none of its chromosomes is in the study. It has names such as {theirs}, and the "

@@ -1,7 +1,7 @@
 """Test every region of every level, and write the `regions` table."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -22,9 +22,10 @@ from pvw_stream.runtime.arrow_tables import nullable
 from pvw_stream.runtime.chunks import Floats, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Records, Spill
-from pvw_stream.schemas import REGION_SETS, REGIONS
+from pvw_stream.schemas import REGION_SETS, REGIONS, TESTED_REGION
 from pvw_stream.steps.regions.credible import Reported, write_smallest
 from pvw_stream.steps.regions.levels import ChunkEvidence, Level, log_shares, make_level
+from pvw_stream.steps.regions.ranking import file_for, log_fdr, write_ranked
 from pvw_stream.store.chunk import Chunk, collect
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
@@ -33,7 +34,7 @@ from pvw_stream.store.transaction import Transaction
 class RegionSums:
     """A collector of the sums over every region of a plan. They wait in a scratch file, level by level."""
 
-    def __init__(self, plan: ScanPlan, joined: Joined, total_tests: int, tables: Tables, job: Job) -> None:
+    def __init__(self, plan: ScanPlan, joined: Joined, total_tests: float, tables: Tables, job: Job) -> None:
         has_positions = joined.variants_with_position > 0
         if plan.needs_positions and not has_positions:
             raise OptionError(
@@ -49,7 +50,7 @@ class RegionSums:
 
     @classmethod
     def in_tables(
-        cls, plan: ScanPlan, joined: Joined, total_tests: int, tables: Tables, job: Job
+        cls, plan: ScanPlan, joined: Joined, total_tests: float, tables: Tables, job: Job
     ) -> "RegionSums":
         """Collect the sums of a result that has been weighed before."""
         with job.stage("regions"):
@@ -81,15 +82,8 @@ class RegionSums:
         return self._spill.seal()
 
 
-def log_adjusted_p(
-    tables: Tables, level: Level, sums: Records, total_tests: int, scratch: Path | None
-) -> Floats:
-    combine = level.scan.combine
-    if combine == "hmp":
-        return landau.log_tail(sums["evidence"], total_tests)
-    if combine == "bonferroni":
-        bound: Floats = np.minimum(-sums["best"], 0)
-        return bound
+def _simes(tables: Tables, level: Level, sums: Records, total_tests: float, scratch: Path | None) -> Floats:
+    """Return log min p*₍ᵢ₎/i. It is exact below 0, and for a named set wherever its own p is below 1."""
     membership = level.membership(sums)
 
     def members() -> Iterator[tuple[Ints, Floats]]:
@@ -100,7 +94,30 @@ def log_adjusted_p(
                     _, log_term = log_shares(Chunk(tables, index), total_tests)
                 yield region, -log_term[rows]
 
-    return ordered.simes(members(), sums["count"], scratch)
+    if not level.scan.is_named:
+        return ordered.simes(members(), sums["count"], scratch)
+    bonferroni, own_p_of_1 = -sums["best"], np.maximum(-sums["weight"], 0)
+    return ordered.simes(members(), sums["count"], scratch, np.minimum(bonferroni, own_p_of_1))
+
+
+def log_p_values(
+    tables: Tables, level: Level, sums: Records, total_tests: float, scratch: Path | None
+) -> tuple[Floats, Floats]:
+    """Return the regions' log adjusted p, and their log own p.
+
+    The own p is the same test of a region as if it were the whole study, so with weights that sum to 1 in it.
+    It is NaN for a region without weight, and for all those of a level that is not named.
+    """
+    own = np.full(len(sums), np.nan)
+    has_own = np.flatnonzero(sums["weight"] > -np.inf) if level.scan.is_named else np.zeros(0, np.intp)
+    named = sums[has_own]
+    if level.scan.combine == "hmp":
+        own[has_own] = landau.log_tail(named["evidence"] - named["weight"], named["count"])
+        return landau.log_tail(sums["evidence"], total_tests), own
+    is_simes = level.scan.combine == "simes"
+    least = _simes(tables, level, sums, total_tests, scratch) if is_simes else -sums["best"]
+    own[has_own] = np.minimum(least[has_own] + named["weight"], 0)
+    return np.minimum(least, 0), own
 
 
 def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float) -> pa.Table:
@@ -116,7 +133,24 @@ def region_table(level: Level, sums: Records, log_adjusted: Floats, alpha: float
         at_most(log_adjusted, alpha),
         pa.repeat(level.scan.combine, len(sums)),
     ]
-    return pa.table(columns, schema=REGIONS)
+    return pa.table(columns, schema=TESTED_REGION)
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """Some tested regions of one level."""
+
+    table: pa.Table  # in TESTED_REGION
+    log_own: Floats
+    significant: Records  # the sums of those that are
+    log_adjusted: Floats  # of the same
+
+    def with_own_p(self, log_bh: Floats | None) -> pa.Table:
+        if log_bh is None:
+            added = [pa.nulls(len(self.table), pa.float64())] * 2
+        else:
+            added = [nullable(neg_log10_of(logs)) for logs in (self.log_own, log_bh)]
+        return pa.table([*self.table.columns, *added], schema=REGIONS)
 
 
 class _RegionTests:
@@ -125,6 +159,7 @@ class _RegionTests:
     def __init__(self, summed: RegionSums, alpha: float, tables: Tables, job: Job) -> None:
         self._summed, self._alpha, self._tables, self._job = summed, alpha, tables, job
         self._smallest = Smallest()
+        self._names = [level.scan.level for level in summed.levels if level.scan.is_named]
         self.counted: list[Scan] = []
         self.reported: list[Reported] = []
 
@@ -135,26 +170,35 @@ class _RegionTests:
             pieces = spill.pieces(number, number + 1, chunks.CHUNK_ROWS // 2)
             yield from self._test_level(level, filter(len, pieces))
 
-    def _test_piece(self, level: Level, sums: Records) -> tuple[pa.Table, Records, Floats]:
-        """Return the regions' table, and the sums and log adjusted p of the significant ones."""
-        log_adjusted = log_adjusted_p(self._tables, level, sums, self._summed.total_tests, self._job.scratch)
+    def _test_piece(self, level: Level, sums: Records) -> _Piece:
+        log_adjusted, log_own = log_p_values(
+            self._tables, level, sums, self._summed.total_tests, self._job.scratch
+        )
         hit = at_most(log_adjusted, self._alpha)
-        return region_table(level, sums, log_adjusted, self._alpha), sums[hit], log_adjusted[hit]
+        table = region_table(level, sums, log_adjusted, self._alpha)
+        return _Piece(table, log_own, sums[hit], log_adjusted[hit])
 
-    def _test_level(self, level: Level, pieces: Iterable[Records]) -> Iterator[pa.Table]:
+    def _test_level(self, level: Level, all_sums: Iterable[Records]) -> Iterator[pa.Table]:
+        scan, log_bh = level.scan, None
+        pieces: Iterable[_Piece] = ordered_map(partial(self._test_piece, level), all_sums, self._job.threads)
+        if scan.is_named:  # it has at most MAX_REGIONS, whereas windows have no bound
+            pieces = list(pieces)
+            log_bh = log_fdr(np.concatenate([np.zeros(0), *(piece.log_own for piece in pieces)]), self._job)
+            within_fdr = int(at_most(log_bh, self._alpha).sum())
+            scan = replace(scan, ranked_in=file_for(scan.level, self._names), within_fdr=within_fdr)
         regions, found = 0, [(np.zeros(0, SUMS), np.zeros(0))]
-        tested = ordered_map(partial(self._test_piece, level), pieces, self._job.threads)
-        for table, sums, log_adjusted in tested:
-            regions += len(table)
-            found.append((sums, log_adjusted))
-            yield table
+        for piece in pieces:
+            rows = slice(regions, regions + len(piece.table))
+            yield piece.with_own_p(None if log_bh is None else log_bh[rows])
+            regions = rows.stop
+            found.append((piece.significant, piece.log_adjusted))
         sums, log_adjusted = (np.concatenate(column) for column in zip(*found, strict=True))
-        self.counted.append(replace(level.scan, regions=regions, significant=len(sums)))
+        self.counted.append(replace(scan, regions=regions, significant=len(sums)))
         self._report(level, sums, log_adjusted)
 
     def _report(self, level: Level, sums: Records, log_adjusted: Floats) -> None:
         """Keep a level's significant regions: all of a user's own, and of the others only the smallest."""
-        if level.scan.kind not in ("regions", "groups"):
+        if not level.scan.is_named:
             chosen = self._smallest.choose(
                 sums["first_row"], sums["first_row"] + sums["count"], -log_adjusted
             )
@@ -163,15 +207,16 @@ class _RegionTests:
             self.reported.append(Reported(level, sums, region_table(level, sums, log_adjusted, self._alpha)))
 
 
-def scan_regions(sums: RegionSums, options: Options, folder: Transaction, job: Job) -> Scanned:
-    """Test every region, and reduce the significant ones to the smallest."""
+def scan_regions(
+    sums: RegionSums, options: Options, joined: Joined, folder: Transaction, job: Job
+) -> Scanned:
+    """Test every region, rank those of the named sets, and reduce the significant ones to the smallest."""
     with job.stage("regions"):
         tests = _RegionTests(sums, options.testing.alpha, folder.tables, job)
         folder.write_table("regions", tests.tables(), REGIONS)
         folder.write_table("region_sets", [sums.plan.region_sets], REGION_SETS)
+        write_ranked(tests.counted, folder, job)
     with job.stage("credible sets"):
-        regions, places = write_smallest(
-            tests.reported, sums.total_tests, options.loci.locus_distance, folder, job
-        )
+        regions, places = write_smallest(tests.reported, sums.total_tests, options, joined, folder, job)
     by_level = {scan.level: scan for scan in (*sums.plan.scans, *tests.counted)}
-    return Scanned(tuple(by_level.values()), regions, places)
+    return Scanned(tuple(by_level.values()), regions, places, sums.total_tests)

@@ -9,7 +9,7 @@ from pvw_stream.config.records import GeneRecord
 from pvw_stream.errors import InputError
 from pvw_stream.genome import coordinates
 from pvw_stream.genome.builds import GenomeBuild
-from pvw_stream.reference.genes import gene_table
+from pvw_stream.reference.genes import Genes, gene_table
 from pvw_stream.reference.regions import read_region_file
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.schemas import GENE_FILE, GENES
@@ -52,7 +52,12 @@ def store_genes(options: Options, study: GenomeBuild, folder: Transaction) -> di
     return {path: file.genome}
 
 
-def describe_genes(tables: Tables) -> GeneRecord | None:
+def _rows_named(tables: Tables, genes: Genes) -> int:
+    pieces = tables.pieces("joined", ["id"])
+    return sum(len(piece) - genes.rows_of(piece["id"]).null_count for piece in pieces)
+
+
+def describe_genes(tables: Tables, of_genes: bool) -> GeneRecord | None:
     """Return the record of the stored genes, if there are any."""
     genes = coordinates.with_stored_names(tables.small_table("genes"), tables.chromosome_names)
     if not len(genes):
@@ -68,4 +73,5 @@ def describe_genes(tables: Tables) -> GeneRecord | None:
         chromosomes_lacking=bare["chrom"][:_NAMES_KEPT].to_pylist(),
         variants_lacking=int(numbers(bare["num_variants"]).sum()),
         rows_left_out=file.get("rows_left_out", 0),
+        rows_named=_rows_named(tables, Genes(genes)) if of_genes else None,
     )

@@ -150,13 +150,13 @@ class Adaptive(Scheme):
             )
         return found
 
-    def credible_set_caveat(self, tested: Tested) -> str | None:
+    def caveat_on_leads(self, tested: Tested) -> str | None:
         learnt = tested.weights.learnt
         if not (learnt and any(prior.lead_value > 2 for prior in learnt.priors)):
             return None
         return (
             "These weights favour the lead of each peak in a prior over its proxies. A locus may "
-            "therefore show fewer hits, and credible sets are too small and lean toward that lead. To judge "
+            "therefore show fewer hits, and a region's evidence leans toward that lead. To judge "
             "variants within a locus, use --target variants."
         )
 

@@ -145,10 +145,10 @@ def test_the_picture_has_the_hits_outside_the_boundary(tmp_path, procedure):
     assert dict(zip(headings, cells, strict=True))["Signal variants"] == str((np.abs(PRIOR_Z) >= 4.5).sum())
 
 
-def test_credible_sets_come_with_a_caveat_when_leads_are_favoured(tmp_path):
+def test_regions_come_with_a_caveat_when_leads_are_favoured(tmp_path):
     for target, expected in (("loci", True), ("variants", False)):
         notices = run(tmp_path, target=target, windows="10kb").summary["notices"]
-        assert any("credible sets are too small" in notice for notice in notices) == expected
+        assert any("evidence leans toward that lead" in notice for notice in notices) == expected
 
 
 def test_several_priors_of_which_the_first_has_no_signs(tmp_path):
