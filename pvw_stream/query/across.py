@@ -104,9 +104,9 @@ class StudiesQuery:
         return pa.schema([STUDY, *columns.own, *ALIGNED, *columns.kept])
 
     def __iter__(self) -> Iterator[pa.Table]:
-        from pvw_stream.query.alignment import Aligner  # on first use: it loads the join
+        from pvw_stream.query.alignment import StudyAligner  # on first use: it loads the join
 
-        folder, schema, aligner = self._folder, self.schema, Aligner(self._folder)
+        folder, schema, aligner = self._folder, self.schema, StudyAligner(self._folder)
         self._prepare()
         yield schema.empty_table()
         names = folder.sound

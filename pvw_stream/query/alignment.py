@@ -97,14 +97,14 @@ def _are_first(keys: Hashes) -> Bools:
 
 
 @dataclass(frozen=True)
-class _Neighbours:
+class _NearbyVariants:
     """The variants of one chunk of a study. Those that two studies share show how their strands relate."""
 
     keys: Hashes | Ints
     table: pa.Table
 
     @classmethod
-    def read(cls, stored: Stored, index: int, by_id: bool) -> "_Neighbours":
+    def read(cls, stored: Stored, index: int, by_id: bool) -> "_NearbyVariants":
         alleles = ["effect_allele", "other_allele"]
         freq = ["freq"] if "freq" in stored.schema("joined").names else []
         table = stored.read("joined", index, [*alleles, *freq, "id" if by_id else "pos"], coded=alleles)
@@ -116,13 +116,13 @@ class _Neighbours:
         position = numbers(table["pos"], missing=0).astype(np.uint64)
         return cls(np.where(position > 0, chromosome + position, np.uint64(0)), table)
 
-    def shared_with(self, other: "_Neighbours") -> tuple[Records, Records]:
+    def shared_with(self, other: "_NearbyVariants") -> tuple[Records, Records]:
         keys, ours, theirs = np.intersect1d(self.keys, other.keys, return_indices=True)
         some = np.flatnonzero(keys != 0)[:: len(keys) // _SAMPLE_ROWS + 1]
         return _variants(self.table.take(ours[some])), _variants(other.table.take(theirs[some]))
 
 
-class Aligner:
+class StudyAligner:
     """Gives the columns of ALIGNED for the rows of one study after another."""
 
     def __init__(self, folder: StudyFolder) -> None:
@@ -130,15 +130,15 @@ class Aligner:
         self._known = np.zeros(0, _VARIANT)
         self._alleles = pa.array([], pa.string())  # to which each of the known is aligned
         self._evidence: dict[tuple[int, int, bool], StrandEvidence] = {}
-        self._last_neighbours: dict[tuple[int, int, bool], _Neighbours] = {}
+        self._last_neighbours: dict[tuple[int, int, bool], _NearbyVariants] = {}
         self._in_doubt = self._other_alleles = self._past_the_limit = 0
 
-    def _neighbours_of(self, known: np.void, by_id: bool) -> _Neighbours:
+    def _neighbours_of(self, known: np.void, by_id: bool) -> _NearbyVariants:
         key = int(known["study"]), int(known["chunk"]), by_id
         if key not in self._last_neighbours:
             with self._folder.open(self._folder.names[key[0]]) as stored:
                 index = min(key[1], stored.chunk_count - 1)  # it may have been replaced since
-                self._last_neighbours = {key: _Neighbours.read(stored, index, by_id)}
+                self._last_neighbours = {key: _NearbyVariants.read(stored, index, by_id)}
         return self._last_neighbours[key]
 
     def _evidence_for(self, known: np.void, row: np.void, stored: Stored) -> StrandEvidence:
@@ -146,7 +146,7 @@ class Aligner:
         by_id = bool(known["site"] != row["site"] or not row["site"])
         key = int(known["study"]), int(row["study"]), by_id
         if key not in self._evidence:
-            around = _Neighbours.read(stored, int(row["chunk"]), by_id)
+            around = _NearbyVariants.read(stored, int(row["chunk"]), by_id)
             try:
                 ours, theirs = self._neighbours_of(known, by_id).shared_with(around)
             except ResultError:  # the other study's damage, which leaves nothing to judge by

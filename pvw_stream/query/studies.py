@@ -95,7 +95,7 @@ def _prior_fields(priors: int) -> list[pa.Field]:
     ]
 
 
-class VariantColumns:
+class SharedColumns:
     """The columns of `variants` in any of the studies. One that a study lacks is null in its rows.
 
     Here pvw's own columns have first claim to a name, so that a name means the same in every study.
@@ -214,8 +214,8 @@ class StudyFolder:
                 yield from read(name, stored)
 
     @cached_property
-    def variant_columns(self) -> VariantColumns:
-        return VariantColumns(self.path / name for name in self.names)
+    def variant_columns(self) -> SharedColumns:
+        return SharedColumns(self.path / name for name in self.names)
 
     def schema(self, view: str) -> pa.Schema:
         if view == "studies":
