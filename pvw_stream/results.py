@@ -140,6 +140,20 @@ class Results:
         export_one(self._stored, None if path is None else Path(path), options, self._job)
 
     @allowing_underflow
+    def export_locus(
+        self,
+        folder: str | os.PathLike[str],
+        signal: int,
+        *,
+        flank: int | str | None = None,
+        force: bool = False,
+    ) -> None:
+        """Write the z-scores around a signal and their signed LD, as `pvw export OUT locus` does."""
+        from pvw_stream.export.locus import export_locus
+
+        export_locus(self._stored, Path(folder), signal, flank, self._job, force=force)
+
+    @allowing_underflow
     def figure(self, name: str = "manhattan", *, region: str | None = None) -> "Figure":
         """Return a figure, such as "manhattan" or "qq". `pvw report --help` lists them all.
 

@@ -13,9 +13,10 @@ from pvw_stream.cli.common import (
 )
 from pvw_stream.config.options import parse_options, plan_job
 from pvw_stream.config.table_names import EXPORT_FORMATS, EXPORT_TABLES
+from pvw_stream.errors import OptionError
 
 
-@click.command(cls=Command, epilog=f"Tables: {', '.join(EXPORT_TABLES)}.")
+@click.command(cls=Command, epilog=f"Tables: {', '.join(EXPORT_TABLES)}; and locus.")
 @click.argument("out")
 @click.argument("table", required=False)
 @click.option("-o", "--output", metavar="FILE", help="File to write, instead of standard output.")
@@ -37,6 +38,8 @@ from pvw_stream.config.table_names import EXPORT_FORMATS, EXPORT_TABLES
 )
 @click.option("--chr-prefix", is_flag=True, help="Write chr1 and chrM in BED or bedGraph, as UCSC does.")
 @click.option("--build", metavar="NAME", help="Genome build for GWAS-SSF's metadata, such as GRCh37.")
+@click.option("--signal", type=int, metavar="N", help="The signal of a locus, by its number in signals.")
+@click.option("--flank", metavar="SIZE", help="A locus's reach from the lead.  [default: the clump distance]")
 @force_option("that file")
 @reader_resources
 def export(
@@ -50,13 +53,16 @@ def export(
     track_line: bool,
     chr_prefix: bool,
     build: str | None,
+    signal: int | None,
+    flank: str | None,
     force: bool,
     **values: Any,
 ) -> None:
     """Write a table as TSV, CSV, Parquet, BED, bedGraph, GWAS-SSF or plain sumstats.
 
     TABLE is variants by default, or regions for BED, bedGraph and --level. OUT may be a folder of results,
-    which also has the table studies. A FILE that ends in .gz is BGZF, which tabix can index.
+    which also has the table studies. A FILE that ends in .gz is BGZF, which tabix can index. For locus, FILE
+    is a folder that gets the z-scores around a --signal and their LD, for SuSiE or coloc.
     """
     from pvw_stream.export.tables import ExportOptions, export_all, export_one
     from pvw_stream.query.studies import StudyFolder, open_any
@@ -74,7 +80,17 @@ def export(
     )
     job, path = plan_job(parse_options(given(values), "Resources")), Path(output) if output else None
     source = open_any(Path(out))
-    if isinstance(source, StudyFolder):
+    if table == "locus" and not isinstance(source, StudyFolder):
+        from pvw_stream.export.locus import export_locus
+
+        if signal is None or path is None or options != ExportOptions(table, force=force):
+            raise OptionError(
+                "A locus needs --signal N and -o FOLDER, and takes only --flank and --force too."
+            )
+        export_locus(source, path, signal, flank, job, force=force)
+    elif table != "locus" and (signal is not None or flank):
+        raise OptionError("--signal and --flank are for `pvw export OUT locus`.")
+    elif isinstance(source, StudyFolder):
         export_all(source, path, options, job)
     else:
         export_one(source, path, options, job)

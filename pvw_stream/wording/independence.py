@@ -1,6 +1,7 @@
 """What a user should be told about how well the LD panel fits the study, and what rests on that."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 from pvw_stream.config.records import Independence, PanelRecord
 from pvw_stream.config.summary import Summary
@@ -14,7 +15,16 @@ _MOSTLY_UNRELATED = 0.7  # of those typed, which leaves room for the error of th
 _SHARED_STRUCTURE = 2
 _MOST_HITS = 0.9  # that a panel must have, not to be thin
 _DENSE = 1000  # bases for each variant, at most, in a study that has most common ones
-_FEWEST_FOR_SETS = 50  # effective people
+_FEWEST_FOR_SETS, _ENOUGH_FOR_EXACT_LD = 50, 2000  # effective people
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The variants that an exported locus goes without."""
+
+    lacking: int
+    in_doubt: int
+    strongest: bool
 
 
 def _has_own_structure(panel: PanelRecord) -> bool:
@@ -64,7 +74,7 @@ def _doubts_about_sets(panel: PanelRecord, limits: Independence) -> Iterator[str
         yield f"the LD panel is thin, and lacks {1 - panel.hits_found / panel.hits:.0%} of the hits"
     if (limits.variant_spacing or 0) > _DENSE:
         spacing = format_bases(int(float(f"{limits.variant_spacing:.2g}")))
-        yield f"the study is thin, with one variant in {spacing} near its signals, and may lack that one"
+        yield f"the study is thin, with one variant in {spacing}, and may lack the causal one"
 
 
 def _limits(panel: PanelRecord, limits: Independence) -> Iterator[Message]:
@@ -103,4 +113,21 @@ def messages(summary: Summary) -> Iterator[Message]:
         yield notice(
             "Whether the signals are independent was not checked, as the result is from an earlier version "
             "and its LD panel is gone. `pvw scan` with --ld-reference does so."
+        )
+
+
+def of_locus(panel: PanelRecord, name: str, left_out: LeftOut) -> Iterator[Message]:
+    """Yield what a user should know of an exported locus."""
+    yield from _fit(panel, name, sets_level=False)
+    if left_out.lacking or left_out.in_doubt:
+        yield notice(
+            f"Left out {counted(left_out.lacking, 'variant')} that the LD panel lacks or that do not vary in "
+            f"it, and {left_out.in_doubt:,} whose sign is in doubt."
+        )
+    if left_out.strongest:
+        yield warning("The strongest variant of the locus is left out, so a set may lack the causal one.")
+    if (panel.effective_people or 0) < _ENOUGH_FOR_EXACT_LD:
+        yield warning(
+            f"The LD panel is worth {panel.effective_people:,.0f} people. SuSiE takes r as exact, and with "
+            f"fewer than {_ENOUGH_FOR_EXACT_LD:,} it can find false sets beside a strong signal."
         )

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 from scipy.special import log_ndtr
 
 from pvw_stream.config.replication_records import PowerBasis
@@ -13,7 +12,7 @@ from pvw_stream.quantities import LN_2, neg_log10_of
 from pvw_stream.runtime.arrow_tables import nullable, numbers
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.schemas import REPLICATION
-from pvw_stream.steps.findings.hits import HitRows
+from pvw_stream.steps.findings.hits import HitRows, variant_names
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.variants_view import VariantsView, without_noise
 from pvw_stream.weights.adaptive.posterior import Posterior
@@ -94,13 +93,6 @@ def _precision(ours: Effects, theirs: Effects, signed: Bools) -> _Precision:
     return _Precision(nothing, "no sizes")
 
 
-def _names(hits: HitRows) -> pa.Array:
-    """Return each variant's id, or else its chromosome and position."""
-    variants = hits.variants
-    position = pc.binary_join_element_wise(variants["chrom"], variants["pos"].cast(pa.string()), ":")
-    return pc.coalesce(variants["id"], position)
-
-
 class LookedUp:
     """Some hits in both studies. `shrunk` is their posterior in the current one."""
 
@@ -136,7 +128,7 @@ class LookedUp:
         ours, theirs = self._ours, self._theirs
         return pa.table(
             {
-                "replication_id": _names(self._hits),
+                "replication_id": variant_names(self._hits.variants),
                 "replication_beta": nullable(theirs.beta),
                 "replication_se": nullable(theirs.se),
                 "neg_log10_replication_p": nullable(neg_log10_of(log_ndtr(-np.abs(theirs.z)) + LN_2)),
