@@ -62,6 +62,10 @@ def naive_bh(own):
     ]
 
 
+def assert_close(found, expected):
+    np.testing.assert_allclose(np.array(found, float), np.array(expected, float), rtol=1e-9, atol=1e-10)
+
+
 def test_the_oracle_of_bh_is_scipys():
     p = np.random.default_rng(0).random(30) ** 3
     assert naive_bh(list(-np.log10(p))) == pytest.approx(-np.log10(false_discovery_control(p)))
@@ -87,11 +91,11 @@ def test_own_p_and_bh_equal_the_oracle(tmp_path, chunk_rows, combine, weighting)
         assert len(own) == size
         assert max(filter(None, own)) > 2000
         assert (None in own) == (weighting == "custom" and level == "genes")
-        assert found["neg_log10_p_own"] == pytest.approx(own, rel=1e-9, abs=1e-10)
-        assert found["neg_log10_fdr"] == pytest.approx(naive_bh(own), rel=1e-9, abs=1e-10)
+        assert_close(found["neg_log10_p_own"], own)
+        assert_close(found["neg_log10_fdr"], naive_bh(own))
         by_name = dict(zip(found["name"], own, strict=True))
         listed = [by_name[x["name"]] for x in read_tsv(tmp_path / f"out/regions_{level}.tsv")]
-        assert listed == pytest.approx(sorted(own, key=lambda x: 1 if x is None else -x))
+        assert_close(listed, sorted(own, key=lambda x: 1 if x is None else -x))
         (scan,) = [x for x in results.summary["scans"] if x["level"] == level]
         assert scan["within_fdr"] == sum((x or 0) >= -math.log10(0.05) for x in naive_bh(own))
     others = "SELECT count(neg_log10_p_own) AS n FROM regions WHERE level NOT IN ('genes', 'G')"
