@@ -174,9 +174,12 @@ _VERDICT = {
 }
 _SETS = {"set_size": _INTEGER, "set_size_with_prior": _INTEGER, "same_variant_probability": _REAL}
 CONDITIONAL = pa.schema(_VERDICT | _SETS)
+_KNOWN = {"known": _FLAG}  # null without --known
 _GAINED = {"found_unweighted": _FLAG, "earned_by": _TEXT}
-SIGNALS = pa.schema({"signal": _INTEGER} | _SIGNAL | _GAINED | _HAZARD | _FOLLOW_UP | _VERDICT | _SETS)
-LOST_SIGNALS = pa.schema(_SIGNAL | _HAZARD | _FOLLOW_UP | _VERDICT)
+SIGNALS = pa.schema(
+    {"signal": _INTEGER} | _SIGNAL | _GAINED | _HAZARD | _FOLLOW_UP | _VERDICT | _SETS | _KNOWN
+)
+LOST_SIGNALS = pa.schema(_SIGNAL | _HAZARD | _FOLLOW_UP | _VERDICT | _KNOWN)
 SIGNAL_SETS = pa.schema(
     {
         "signal": _INTEGER,

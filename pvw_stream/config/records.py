@@ -17,8 +17,17 @@ class Replication:
 
     in_prior: int  # one of the signal's own hits
     near_prior_hit: int  # only other variants, within its reach
-    new: int
+    new: int  # near none. Only --known can show that a signal is new
     not_covered: int  # no prior has any of its hits
+
+
+@dataclass(frozen=True)
+class Novelty:
+    """The signals, or the independent ones where those are known, by whether --known has one near."""
+
+    known: int
+    new: int
+    new_and_gained: int
 
 
 @dataclass(frozen=True)
@@ -73,6 +82,7 @@ class Findings:
     replication_study: ReplicationStudy | None = None
     independent_signals: Counts | None = None  # None without a panel or signs
     independence: Independence | None = None
+    novelty: Novelty | None = None
 
 
 @dataclass(frozen=True)

@@ -174,6 +174,17 @@ class LocusOptions:
         "How far a signal reaches from its lead, instead of --locus-distance.",
         group="Annotation",
     )
+    known: str | None = path_option(
+        "Published variants or regions, such as the GWAS Catalog's table of associations. "
+        "A signal that is near none is called new.",
+        stale=("known",),
+        group="Annotation",
+    )
+    known_chain: str | None = path_option(
+        "Lift --known to the study's genome build with this chain file.",
+        belongs_to="known",
+        group="Annotation",
+    )
 
     @property
     def signal_distance(self) -> int:

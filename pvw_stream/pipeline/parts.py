@@ -26,6 +26,7 @@ from pvw_stream.steps.regions.scanning import RegionSums, scan_regions
 from pvw_stream.steps.studies.confounding import estimate, with_estimated_overlaps
 from pvw_stream.steps.studies.covariate import store_covariate
 from pvw_stream.steps.studies.joining import check_cut_priors, check_joinable, match_studies, write_joined
+from pvw_stream.steps.studies.known import count_new, store_known
 from pvw_stream.steps.studies.labels import store_groups, store_weights
 from pvw_stream.steps.studies.reading import open_studies, read_and_settle_species
 from pvw_stream.steps.studies.references import store_blocks, store_genes
@@ -177,10 +178,12 @@ def _find_signals(build: Build) -> None:
 
 
 def _follow_up(build: Build) -> None:
-    """Give the stored signals their shrunk effects and replication. New ones have them already."""
+    """Give the stored signals their shrunk effects, replication and `known`. New ones have them already."""
     if build.stored and "findings" not in build.stale:
         signals = SignalTables(build.stored.small_table("signals"), build.stored.small_table("lost_signals"))
         build.findings = replace(build.findings, replication_study=build.follow_up.write(build.hits, signals))
+    novelty = count_new(build.folder.tables.small_table("signals")) if build.options.loci.known else None
+    build.findings = replace(build.findings, novelty=novelty)
 
 
 def _scan(build: Build) -> None:
@@ -218,9 +221,10 @@ PARTS = {
     "region_sets": Part(_read_region_sets),
     "blocks": Part(_store_blocks, _tables("blocks")),
     "genes": Part(_store_genes, _tables("genes", "gene_file"), since_format=2),
-    # These two outlast a new join, which only fetches a column. `Rejoining` refuses one that moves the rows.
+    # These three outlast a new join, which only fetches a column. `Rejoining` refuses one that moves rows.
     "estimates": Part(_estimate, prepare=_check_scores),
     "covariate": Part(_side_table("covariate", store_covariate), _tables("covariate")),
+    "known": Part(_side_table("known", store_known), _tables("known")),
     "overlaps": Part(_settle_overlaps, follows=("estimates",)),
     "group_labels": Part(_side_table("groups", store_groups), _tables("group_labels"), follows=("join",)),
     "custom_weights": Part(
@@ -250,7 +254,7 @@ PARTS = {
     "signals": Part(
         _follow_up,
         (*_with_tsv("signals"), *_tables("lost_signals", "look_ups")),
-        follows=("findings", "replication"),
+        follows=("findings", "replication", "known"),
         since_format=3,
     ),
     "regions": Part(

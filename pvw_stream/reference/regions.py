@@ -203,7 +203,7 @@ def _head(path: str) -> tuple[str, str]:
     return "\n".join(comments), ""
 
 
-def _stated_build(text: str) -> str | None:
+def stated_build(text: str) -> str | None:
     """Return the build that a text names. GENCODE's lifted files name two, and MAGMA's say NCBI37."""
     text = re.sub(r"ncbi(3[78])", r"GRCh\1", text, flags=re.I)
     lifted = re.search(r"mapped to (\w+)|lift(37)", text)
@@ -239,7 +239,7 @@ def read_region_file(
     table = _described(pa.Table.from_batches(parts).combine_chunks(), rows.columns)
     if column:  # in which NA is never a name
         table = table.set_column(0, "name", present_text(whole(table["name"])))
-    stated = _stated_build(comments) or _stated_build(os.path.basename(name))
+    stated = stated_build(comments) or stated_build(os.path.basename(name))
     return RegionFile(
         name, table, build_of_regions(table, stated, autosomes), rows.columns.of_genes, left_out
     )

@@ -65,6 +65,7 @@ LD_SCORES = Purpose(
     usual_only=True,
     has_alleles=False,
 )
+KNOWN = Purpose("--known", "", (), may_be_list=True, has_alleles=False)  # only ever a list
 
 # A value has no sign, so either allele may be the first.
 _GENERAL: Patterns = {
@@ -231,7 +232,9 @@ def _ids_as_written(table: Table, naming: NamingColumns, value: int | None) -> i
 def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> ValueColumns:
     """Return what the columns of a table are for, or refuse it."""
     header, is_vep = header_text(table.header or ["none"]), _is_vep(table)
-    is_bare_list = table.width == 1 and not column and not _called(table, *purpose.usual)
+    is_bare_list = not purpose.usual or (
+        table.width == 1 and not column and not _called(table, *purpose.usual)
+    )
     meant = table.named(column) if column else [] if is_bare_list else _unnamed_value(table, purpose)
     key_in_extra = column if is_vep and column and not meant and _called(table, "extra") else None
     meant = _called(table, "extra") if key_in_extra else meant

@@ -36,6 +36,8 @@ def placed_files(summary: Summary) -> Iterator[PlacedFile]:
     for option, table in sorted(summary.side_tables.items()):
         if option in in_use:
             yield PlacedFile(option, table.name, table.genome, table.kind == "regions" and not table.lift)
+    if known := summary.side_tables.get("known"):
+        yield PlacedFile("known", known.name, known.genome, by_position_alone=not known.builds_differ)
     if panel := summary.findings.panel:
         name = file_name(summary.options.loci.ld_reference or "")
         yield PlacedFile("ld_reference", name, panel.genome, by_position_alone=False)

@@ -8,6 +8,7 @@ from pvw_stream.join.records import Joined
 from pvw_stream.quantities import MOST_NAMED, counted, file_name, format_bases, printable, span
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.genes import in_study_terms
+from pvw_stream.wording.known import novelty_line
 from pvw_stream.wording.level import level_reached
 from pvw_stream.wording.regions import leniency, ranked_line
 from pvw_stream.wording.replication import replication_line
@@ -121,7 +122,7 @@ def _loci(counts: Counts, weighted: bool) -> str:
 def _replication(counts: Replication) -> str:
     text = (
         f"{counted(counts.in_prior, 'signal')} at 5e-8 in a prior, "
-        f"{counts.near_prior_hit:,} near such a hit, {counts.new:,} new"
+        f"{counts.near_prior_hit:,} near such a hit, {counts.new:,} near none"
     )
     if counts.not_covered:
         text += f", {counts.not_covered:,} without prior data"
@@ -137,6 +138,7 @@ def _findings(summary: Summary) -> dict[str, str]:
         lines["Signals"] = f"{_change(findings.signals, weighted)} ({reach})"
     if findings.replication and findings.signals and findings.signals.weighted and not summary.of_genes:
         lines["Known"] = _replication(findings.replication)
+    lines["New"] = novelty_line(summary)
     lines["Lookup"] = replication_line(summary)
     lines["Hits"] = _change(summary.tested.hits, weighted)
     if findings.loci:

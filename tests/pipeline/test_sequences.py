@@ -32,6 +32,7 @@ TOPICS = {
     ],
     "panel": [{"ld_reference": "tight", "clump_r2": 0.1}, {"ld_reference": "loose", "clump_r2": 0.3}],
     "genes": [{"genes": "genes.bed"}, {"genes": "none"}],
+    "known": [{"known": "genes.bed"}, {"known": "none"}],
     "blocks": [{"blocks": "genes.bed"}, {"blocks": "none"}],
     "replication": [
         {"replication": "third.tsv"},

@@ -18,6 +18,7 @@ from pvw_stream.steps.findings.hits import FoundHits, HitRows
 from pvw_stream.steps.findings.look_ups import Effects, LookedUp, stored_replication
 from pvw_stream.steps.findings.shrinkage import shrink
 from pvw_stream.steps.findings.signal_hits import ChosenHits, SignalHits
+from pvw_stream.steps.studies.known import is_known
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import VariantsView
@@ -164,5 +165,8 @@ class FollowUp:
         beta_shrunk = np.full(count, np.nan)  # the lead's, whichever hit was looked up
         beta_shrunk[leads.signal] = of_leads.mean * Effects.of_hits(leads.hits, view).beta_per_z
         columns["beta_shrunk"] = nullable(beta_shrunk)
+        columns["known"] = pa.nulls(count)
+        if self.options.loci.known:
+            columns["known"] = is_known(tables, leads.hits.coordinate, self.options.loci.signal_distance)
         _write(signals, columns, self.joined.current.reading.ratio, self.folder)
         return study

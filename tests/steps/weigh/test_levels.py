@@ -216,8 +216,8 @@ def test_one_way_of_setting_the_level_replaces_another(prepared, out):
     assert stored(effective_tests=90) == stored(alpha=0.01) == (None, 90)
     assert stored(threshold=1e-4) == stored(effective_tests="none") == (1e-4, None)
     assert stored(effective_tests="panel", ld_reference=prepared / "panel") == (None, "panel")
-    levels = pv.Results(out).summary["levels"]
-    assert pv.scan(out, ld_reference="none", report=False).summary["levels"] == levels
+    with pytest.raises(pv.OptionError, match="--effective-tests panel needs --ld-reference"):
+        pv.scan(out, ld_reference="none", report=False)
     assert stored(effective_tests="none", procedure="bh") == (None, None)
 
 
