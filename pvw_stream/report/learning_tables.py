@@ -1,19 +1,25 @@
-"""What adaptive weights learnt, as tables: of the priors, and of the strata of a covariate."""
+"""What was learnt, as tables: of the priors, and of the strata of a covariate."""
 
 from collections.abc import Sequence
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import shortened
-from pvw_stream.report.tables import PageTable
-from pvw_stream.weights.learnt import SIGNAL_Z, CovariateLearnt, Learnt, PriorLearnt
+from pvw_stream.report.tables import MISSING, PageTable
+from pvw_stream.weights.learnt import CovariateLearnt
+from pvw_stream.weights.records import CONFIRMING_P, RELATED, SURE_SIGNS, TOP_LOCI, TOP_P, Relevance
 
 SUM_NAME = "Sum of the priors"
 
-_PRIORS_NOTE = (
-    f"Signal is a prior's variants with |z| ≥ {SIGNAL_Z:g}. The shares are rough estimates from the fitted "
-    "model: through LD, unrelated traits share 10 to 30% by chance. Budget is the weight above 1 that a "
-    "prior gave out, as a share of all the weight."
+_RELEVANCE_NOTE = (
+    f"A prior's top loci are its strongest with p < {TOP_P:g}, at most {TOP_LOCI}, {{apart}}. Relevance is "
+    f"how many have p < {CONFIRMING_P:g} in the current study, over the number expected of variants taken at "
+    "random. An unrelated trait gives about 1, and the same sign at half of the top loci. The relation is "
+    f"slight if the interval is above 1, and clear if the relevance is also {RELATED:g} or more or a test of "
+    f"the signs has p < {SURE_SIGNS:g}. A weak study can hide a relation, and shared samples can feign one."
 )
+_APART = "and about 1 Mb apart or more"
+_MAYBE_LINKED = "and are single variants here, so LD between them would make the interval too narrow"
+_BUDGET_NOTE = " Budget is the weight above 1 that a prior gave out, as a share of all the weight."
 _STRATA_NOTE = (
     "Enrichment is how much likelier a signal was taken to be than on average, after shrinkage toward 1. "
     "Each fold learnt its own from the other folds; these are means. The weight includes any prior's part."
@@ -25,29 +31,46 @@ def _page_table(title: str, note: str, headings: Sequence[str], rows: Sequence[S
     return PageTable(title, note, columns, len(rows))
 
 
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{share:.0%}"
+def _relevance_cells(found: Relevance | None) -> list[str]:
+    if not found:
+        return [MISSING] * 5
+    return [
+        f"{found.confirmed} of {found.loci}",
+        f"{found.expected:.1f}",
+        f"{found.ratio:.1f} ({found.low:.1f} to {found.high:.1f})",
+        f"{found.same_sign} of {found.signed}" if found.signed else MISSING,
+        found.relation,
+    ]
 
 
-def _priors(names: Sequence[str], learnt: Learnt) -> PageTable:
-    def row(name: str, prior: PriorLearnt) -> list[str]:
-        peaks = f"{prior.leads:,}" if learnt.target == "loci" else "–"
-        shares = _percent(prior.shared), _percent(prior.same_sign)
-        return [name, f"{prior.signals:,}", *shares, peaks, _percent(prior.budget)]
-
-    headings = ["Prior", "Signal variants", "Shared", "Same sign, of those", "Peaks", "Budget drawn"]
-    rows, note = [row(name, prior) for name, prior in zip(names, learnt.priors, strict=True)], _PRIORS_NOTE
-    if learnt.sum:
+def _priors(summary: Summary) -> PageTable:
+    """Return a row for each prior: its relevance where that is stored, and what adaptive weights gave it."""
+    relevance, learnt = summary.tested.relevance, summary.tested.weights.learnt
+    headings, rows, note = ["Prior"], [[prior.name] for prior in summary.options.priors], ""
+    if relevance:
+        headings += ["Top loci confirmed", "By chance", "Relevance (95% interval)", "Same sign", "Relation"]
+        note = _RELEVANCE_NOTE.format(
+            apart=_APART if summary.joined.variants_with_position else _MAYBE_LINKED
+        )
+        for cells, found in zip(rows, relevance, strict=True):
+            cells += _relevance_cells(found)
+    if learnt:
+        headings.append("Budget drawn")
+        note += _BUDGET_NOTE
+        for cells, prior in zip(rows, learnt.priors, strict=True):
+            cells.append(f"{prior.budget:.0%}")
+    if learnt and learnt.sum:
+        blank = [""] * (len(headings) - 2)
         headings += ["Coefficient in the sum", "Part of the sum"]
         for cells, coefficient, part in zip(rows, learnt.sum.coefficients, learnt.sum.parts, strict=True):
-            cells += [f"{round(coefficient, 2) or 0:.2f}", _percent(part)]
+            cells += [f"{round(coefficient, 2) or 0:.2f}", f"{part:.0%}"]
         if learnt.sum.as_prior:
-            rows.append([*row(SUM_NAME, learnt.sum.as_prior), "", ""])
+            rows.append([SUM_NAME, *blank, f"{learnt.sum.as_prior.budget:.0%}", "", ""])
         note += (
             f" {learnt.sum.folds_used} of {learnt.sum.folds} folds took the sum. A prior's part is its "
             "share of the squared coefficients, and what the sum gained is credited to its largest term."
         )
-    return _page_table("What each prior gave", note, headings, rows)
+    return _page_table("What each prior gave", note.strip(), headings, rows)
 
 
 def _strata(covariate: CovariateLearnt, target: str) -> PageTable:
@@ -62,8 +85,8 @@ def _strata(covariate: CovariateLearnt, target: str) -> PageTable:
 
 def learnt_tables(summary: Summary) -> list[PageTable]:
     learnt, found = summary.tested.weights.learnt, []
-    if learnt and learnt.priors:
-        found.append(_priors([prior.name for prior in summary.options.priors], learnt))
+    if summary.tested.relevance or (learnt and learnt.priors):
+        found.append(_priors(summary))
     if learnt and learnt.covariate:
         found.append(_strata(learnt.covariate, learnt.target))
     return found

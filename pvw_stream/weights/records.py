@@ -2,9 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Literal
 
 from pvw_stream.inference.counts import Counts
 from pvw_stream.weights.learnt import Learnt
+
+# A prior's top loci are its strongest 100 with p < 0.001. The current study confirms one with p < 0.05.
+TOP_LOCI, TOP_P, CONFIRMING_P = 100, 0.001, 0.05
+RELATED = 2.0  # the relevance that real unrelated traits stay below
+SURE_SIGNS = 0.01  # the p of a sign test that shows a relation
 
 
 @dataclass(frozen=True)
@@ -61,6 +67,29 @@ class LociLevels:
 
 
 @dataclass(frozen=True)
+class Relevance:
+    """How the current study bears out a prior's top loci. Without positions, each variant is a locus."""
+
+    loci: int
+    confirmed: int  # at the prior's lead variant
+    expected: float  # of as many variants taken at random from those in both studies
+    ratio: float  # confirmed over expected: 1 for an unrelated prior
+    low: float  # its 95% interval, for independent loci
+    high: float
+    p: float  # of so many confirmed, or more, by chance
+    signed: int  # the loci that have a sign in both studies
+    same_sign: int  # half of them, for an unrelated prior
+    sign_p: float  # of a two-sided sign test
+
+    @property
+    def relation(self) -> Literal["clear", "slight", "not shown"]:
+        """What the ratio and the signs show. A weak study on either side can hide a relation."""
+        if (self.ratio >= RELATED and self.low > 1) or self.sign_p < SURE_SIGNS:
+            return "clear"
+        return "slight" if self.low > 1 else "not shown"
+
+
+@dataclass(frozen=True)
 class Tested:
     __test__ = False  # not a pytest class
 
@@ -70,6 +99,8 @@ class Tested:
     levels: LociLevels | None = None
     # Under --threshold: the most by which these weights can multiply the false loci.
     false_loci_factor: float | None = None
+    # Of each prior; None for one without a top locus. Weights stored before format 4 have none.
+    relevance: tuple[Relevance | None, ...] = ()
 
     @property
     def q_unweighted(self) -> float:

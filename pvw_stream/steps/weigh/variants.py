@@ -49,6 +49,7 @@ class StoredVariants:
         self.rows, self.has_positions = tables.rows, joined.variants_with_position > 0
         self.rows_on_chromosomes = int(numbers(tables.chromosomes["num_variants"]).sum())
         self.directed = [joined.current.has.directions and x.study.has.directions for x in joined.priors]
+        self.is_cut = [prior.study.cut_to_top_hits for prior in joined.priors]
         self.share_samples = any(prior.overlap for prior in priors)
         self.scratch = job.scratch
         first, last = (numbers(tables.chromosomes[name], missing=1) for name in ("start_pos", "end_pos"))

@@ -16,6 +16,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import GROUPS, TESTED
 from pvw_stream.steps.weigh.fitting import FirstPass
 from pvw_stream.steps.weigh.level import LociSetting, WeighedOnce, decision_rules
+from pvw_stream.steps.weigh.relevance import Relevances
 from pvw_stream.store.chunk import Chunk, Collector
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.records import Tested, WeightsRecord
@@ -156,8 +157,9 @@ def apply_weights(
 
     The `collectors` see each chunk on its way, which spares the later steps sweeps of their own.
     """
+    relevances = Relevances(fit.variants)
     with job.stage("pass 2"):
-        tally = _write_tested(fit, decide, collectors, folder, job)
+        tally = _write_tested(fit, decide, [*collectors, relevances], folder, job)
     groups = fit.group_table()
     folder.write_table("groups", [] if groups is None else [groups], GROUPS)
     if groups is not None:
@@ -169,4 +171,5 @@ def apply_weights(
         groups=None if groups is None else len(groups),
         levels=levels,
         false_loci_factor=decide.rules.false_loci_factor,
+        relevance=relevances.found(),
     )

@@ -38,8 +38,9 @@ class Tops:
     label: Ints  # whatever the caller wants back with the leads
 
     @classmethod
-    def of(cls, coordinate: Ints, strength: Floats, row: Ints, label: Ints) -> "Tops":
-        return cls._strongest(tile_of(coordinate), strength, row, label)
+    def of(cls, coordinate: Ints, strength: Floats, row: Ints, label: Ints, bits: int = _TILE_BITS) -> "Tops":
+        """Return the tops of tiles of 2^`bits` bases."""
+        return cls._strongest(coordinate >> bits, strength, row, label)
 
     @classmethod
     def joined(cls, parts: Sequence["Tops"]) -> "Tops":

@@ -142,7 +142,7 @@ def test_the_picture_has_the_hits_outside_the_boundary(tmp_path, procedure):
     assert len(gained.get_xdata()) > 0.8 * results.summary["hits"]["gained"] > 10
     margin = gained.get_ydata() - np.interp(gained.get_xdata(), *upper.get_data())
     assert abs(margin.min()) < 0.3  # the folds differ, and the hits are few
-    assert dict(zip(headings, cells, strict=True))["Signal variants"] == str((np.abs(PRIOR_Z) >= 4.5).sum())
+    assert dict(zip(headings, cells, strict=True))["Relation"] == "clear"
 
 
 def test_regions_come_with_a_caveat_when_leads_are_favoured(tmp_path):
