@@ -48,7 +48,7 @@ def _reference_named(name: str) -> Reference:
 def _download_reference(reference: Reference, folder: Path, show_progress: bool) -> None:
     say(notice(f"Fetching {reference.name} ({reference.source}). Terms: {reference.terms}."))
     if reference.members:
-        archive = folder / "archive"
+        archive = folder / f"{reference.name}.archive"
         download(reference.address, archive, show_progress=show_progress)
         say(notice("Unpacking it."))
         unpack(archive, reference.members, folder, reference.address)

@@ -77,7 +77,7 @@ def _store_blocks(build: Build) -> None:
 
 
 def _store_genes(build: Build) -> None:
-    build.file_builds["genes"] = store_genes(build.options, build.joined.current.genome, build.folder)
+    build.file_builds["genes"] = store_genes(build.options, build.joined.current, build.folder)
 
 
 def _join(build: Build) -> None:

@@ -74,9 +74,16 @@ def _misfit(file: PlacedFile, ours: GenomeBuild) -> Message:
 
 
 def misfits(summary: Summary) -> Iterator[Message]:
-    """Yield a warning for each file of genes or regions that is surely on another build than the study."""
+    """Yield a message for each file of genes or regions that is surely on another build than the study."""
     for file in placed_files(summary):
-        if file.by_position_alone and file.genome.differs_from(summary.genome):
+        if not (file.by_position_alone and file.genome.differs_from(summary.genome)):
+            continue
+        if file.option == "genes" and summary.findings.genes:  # of a study of genes
+            yield notice(
+                f"{file} is {file.genome.on}, and the study is {summary.genome.on}. Its genes name the rows "
+                "by id, but are not drawn."
+            )
+        else:
             yield _misfit(file, summary.genome)
 
 

@@ -61,7 +61,8 @@ def _panel_warnings(panel: PanelRecord, name: str, ours: GenomeBuild) -> Iterato
         )
     if panel.hits_found < panel.hits / 2:
         scarce = panel.hits_found < panel.hits / 20 and (panel.hits >= _ENOUGH_HITS or not panel.hits_found)
-        advice = " Check its genome build and chromosomes." if scarce and not differs else ""
+        to_check = "chromosomes" if panel.genome.agrees_with(ours) else "genome build and chromosomes"
+        advice = f" Check its {to_check}." if scarce and not differs else ""
         yield warning(
             f"The LD panel {name} has only {panel.hits_found:,} of the {counted(panel.hits, 'hit')}, so the "
             f"others were clumped by distance.{advice}"
@@ -73,7 +74,7 @@ def _warnings(summary: Summary) -> Iterator[Message]:
     if (options.genes or options.ld_reference) and not summary.joined.variants_with_position:
         yield warning("--genes and --ld-reference need positions, and none were found.")
         return
-    if findings.genes and options.genes:
+    if findings.genes and options.genes and not summary.of_genes:  # whose rows are named by id
         yield from _gene_warnings(findings.genes, file_name(options.genes), summary.joined.variants)
     if findings.panel and options.ld_reference:
         yield from _panel_warnings(findings.panel, file_name(options.ld_reference), summary.genome)

@@ -105,6 +105,21 @@ def test_genes_of_another_build_are_not_named_until_scan_mends_them(files, tmp_p
     assert (genes_named(results), about_builds(results)) == ({f"G{hit}" for hit in HITS}, [])
 
 
+def test_a_study_of_genes_is_named_by_id_on_any_build(files, tmp_path):
+    ids = [f"ENSG{number:011}" for number in range(COUNT)]
+    rows = [x | {"SNP": name} for x, name in zip(rows_at(places("GRCh37")), ids, strict=True)]
+    study = write(tmp_path / "s.tsv", rows, without=["A1", "A2", "BETA", "FRQ"])
+    genes = [
+        {"gene_id": ids[i], "gene_name": f"G{i}", "chrom": chrom, "start": pos - 1, "end": pos}
+        for i, (chrom, pos) in enumerate(places("GRCh38"))
+    ]
+    results = pv.run(study, out=tmp_path / "out", genes=write(tmp_path / "g.tsv", genes), **QUICK)
+    assert genes_named(results) == {f"G{hit}" for hit in HITS}
+    assert results.variants("G100")["id"].to_pylist() == [ids[100]]
+    assert "name the rows by id" in about_builds(results)[0]
+    assert results.summary["warnings"] == []
+
+
 @pytest.mark.parametrize(
     ("option", "method"),
     [

@@ -187,8 +187,9 @@ def test_the_nearest_gene_is_the_one_found_by_trying_all():
 def test_another_build_and_other_chromosome_names_are_warned_of(tmp_path):
     study = write(tmp_path / "study.tsv", [row("rs1", 7), row("rs2", 1, chrom="Gm02")])
     study.write_text("##genomeBuild=GRCh37\n" + study.read_text())
-    options = {"out": tmp_path / "out", "method": "unweighted", "report": False}
-    pv.run(study, genes=written(tmp_path, "refseq.gff3"), regions=written(tmp_path, "gencode.gtf"), **options)
-    other_build, other_names = pv.weigh(tmp_path / "out", report=False).summary["warnings"]
-    assert "refseq.gff3.gz is on the build GRCh38, and the study on GRCh37" in other_build
+    out, fitting = tmp_path / "out", written(tmp_path, "gencode.gtf")
+    pv.run(study, genes=written(tmp_path, "refseq.gff3"), out=out, method="unweighted", report=False)
+    [other_build] = pv.weigh(out, report=False).summary["warnings"]
+    assert "refseq.gff3.gz is on GRCh38, and the study is on GRCh37" in other_build
+    [other_names] = pv.scan(out, genes=fitting, regions=fitting, report=False).summary["warnings"]
     assert "1 variant, such as Gm02" in other_names

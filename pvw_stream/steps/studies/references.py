@@ -15,6 +15,7 @@ from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.schemas import GENE_FILE, GENES
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
+from pvw_stream.sumstats.records import OpenedStudy
 
 _NAMES_KEPT = 5
 
@@ -38,15 +39,22 @@ def store_blocks(options: Options, study: GenomeBuild, folder: Transaction) -> d
     return {path: file.genome}
 
 
-def store_genes(options: Options, study: GenomeBuild, folder: Transaction) -> dict[str, GenomeBuild]:
-    """Write any genes, and return their build by the file's path. Of another build, none is written."""
+def store_genes(options: Options, study: OpenedStudy, folder: Transaction) -> dict[str, GenomeBuild]:
+    """Write any genes, and return their build by the file's path.
+
+    Genes of another build are left out. A study of genes needs only their ids, and keeps them unplaced.
+    """
     path = options.loci.genes
     if not path:
         folder.write_table("genes", [], GENES)
         return {}
     file = read_region_file(path, options.reading.autosomes)
     genes, nameless = gene_table(file.rows, path)
-    folder.write_table("genes", [] if file.genome.differs_from(study) else [genes], GENES)
+    if file.genome.differs_from(study.genome):
+        nowhere = pa.repeat("(another build)", len(genes))
+        unplaced = genes.set_column(GENES.get_field_index("chrom"), GENES.field("chrom"), nowhere)
+        genes = unplaced if study.has.rows_are_genes else GENES.empty_table()
+    folder.write_table("genes", [genes], GENES)
     about = pa.table([[file.genome.name], [file.left_out + nameless]], schema=GENE_FILE)
     folder.write_table("gene_file", [about])
     return {path: file.genome}
