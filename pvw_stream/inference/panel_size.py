@@ -11,6 +11,8 @@ from pvw_stream.runtime.chunks import Floats, Ints
 _TILES_TRIED, _TILES, SIZE_SAMPLE = 256, 32, 1024  # the most that are looked at, evenly spread
 _FEWEST_PAIRS = 500  # whose mean r² is known to about 6%
 _COMMON, _FEWEST_COMPARED = 0.05, 30
+# A few variants that are far further off than drift puts the rest are mistyped or on the wrong strand.
+_STRAY_ERROR, _STRAY_MEDIANS, _MOST_STRAYS = 0.05, 100, 0.2
 _FAR_BETTER = 2  # times, that another reading of the study's frequencies must fit
 
 
@@ -78,7 +80,9 @@ def worth_by_frequencies(study: Floats, panel: Floats) -> Worth | None:
         return None
 
     def people(theirs: Floats) -> float:
-        error = float(np.mean((f - theirs) ** 2 / (f * (1 - f))))
+        errors = (f - theirs) ** 2 / (f * (1 - f))
+        stray = errors > max(_STRAY_ERROR, _STRAY_MEDIANS * float(np.median(errors)))
+        error = float(np.mean(errors[~stray] if stray.mean() <= _MOST_STRAYS else errors))
         return 1 / (2 * error) if error else np.inf
 
     as_written, readings = Worth(people(g), "effect allele"), [Worth(people(1 - g), "other allele")]

@@ -15,7 +15,7 @@ from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import FOLLOW_UP, LOOK_UPS, LOST_SIGNALS, RATIOS, SIGNALS
 from pvw_stream.steps.findings.hits import FoundHits, HitRows
-from pvw_stream.steps.findings.look_ups import Effects, LookedUp, stored_replication
+from pvw_stream.steps.findings.look_ups import Effects, LookedUp
 from pvw_stream.steps.findings.shrinkage import shrink
 from pvw_stream.steps.findings.signal_hits import ChosenHits, SignalHits
 from pvw_stream.steps.studies.known import is_known
@@ -51,7 +51,7 @@ def _group(weighted: Bools, unweighted: Bools) -> Ints:
 
 
 def _is_in_replication(tables: Tables, hits: HitRows) -> Bools:
-    found: Bools = ~np.isnan(numbers(stored_replication(tables, hits.row)["z"]))
+    found: Bools = ~np.isnan(numbers(tables.take("replication", hits.row, ["z"])["z"]))
     return found
 
 

@@ -10,8 +10,7 @@ from pvw_stream.config.replication_records import PowerBasis
 from pvw_stream.inference.replication import LookUps
 from pvw_stream.quantities import LN_2, neg_log10_of
 from pvw_stream.runtime.arrow_tables import nullable, numbers
-from pvw_stream.runtime.chunks import Bools, Floats, Ints
-from pvw_stream.schemas import REPLICATION
+from pvw_stream.runtime.chunks import Bools, Floats
 from pvw_stream.steps.findings.hits import HitRows, variant_names
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.variants_view import VariantsView, without_noise
@@ -19,14 +18,6 @@ from pvw_stream.weights.adaptive.posterior import Posterior
 
 # Standard errors and sample sizes may disagree by this factor on which study is the more precise.
 _SAME_SCALE = 2.0
-
-
-def stored_replication(tables: Tables, rows: Ints) -> pa.Table:
-    """Return what the replication study has for some rows of the result, in their order."""
-    order = np.argsort(rows, kind="stable")
-    chunk, place = np.divmod(rows[order], tables.chunk_rows)
-    pieces = [tables.read("replication", int(k), rows=place[chunk == k]) for k in np.unique(chunk)]
-    return pa.concat_tables([REPLICATION.empty_table(), *pieces]).take(np.argsort(order))
 
 
 @dataclass(frozen=True)
@@ -99,7 +90,7 @@ class LookedUp:
     def __init__(
         self, hits: HitRows, shrunk: Posterior, tables: Tables, view: VariantsView, by_lead: Bools
     ) -> None:
-        stored = stored_replication(tables, hits.row)
+        stored = tables.take("replication", hits.row)
         self._hits, self._shrunk = hits, shrunk
         ours, theirs = self._ours, self._theirs = Effects.of_hits(hits, view), Effects.of_replication(stored)
         self._signed = numbers(stored["signed"]).astype(bool) & (np.abs(ours.z * theirs.z) > 0)

@@ -105,18 +105,25 @@ def _rows_around(tables: Tables, coordinate: Ints) -> tuple[Ints, Ints]:
     return rows[0], rows[1]
 
 
+def _spacing(coordinate: Ints, locus: Locus) -> float:
+    """Return the mean distance between the variants near an anchor."""
+    offsets = coordinate[locus.rows] - coordinate[locus.anchor]
+    near = offsets[np.abs(offsets) <= _SPACING_REACH]
+    return float(np.ptp(near) / (len(near) - 1)) if len(near) > 1 else _SPACING_REACH
+
+
 class SetFinder:
     def __init__(
         self, finder: PanelFinder, panel: PanelRecord, options: Options, learnt: Learnt | None
     ) -> None:
         self._finder, self._panel, self._options, self._learnt = finder, panel, options, learnt
         self._file = BlockFile(finder.job.scratch)
-        self._near_anchors: list[int] = []  # how many variants lie within _SPACING_REACH of each
+        self._spacings: list[float] = []  # around each anchor
 
     @property
     def variant_spacing(self) -> int | None:
         """Return the bases for each variant of the study around a typical anchor."""
-        return round(2 * _SPACING_REACH / np.median(self._near_anchors)) if self._near_anchors else None
+        return max(1, round(np.median(self._spacings))) if self._spacings else None
 
     def _put(
         self, signal: int, found: PanelRows, chosen: Candidates, prior: int, factors: Floats | None
@@ -158,8 +165,7 @@ class SetFinder:
                 at.current, beside[at.current.signed[beside] & (beside != number)]
             )
             chosen = signal_sets.candidates(found.current, locus, others)
-            distance = np.abs(found.current.coordinate[locus.rows] - found.current.coordinate[locus.anchor])
-            self._near_anchors.append(int((distance <= _SPACING_REACH).sum()))
+            self._spacings.append(_spacing(found.current.coordinate, locus))
             prior, factors = _NO_PRIOR, None
             for prior in priors.in_turn(best_prior[number]):
                 if (factors := signal_sets.prior_factors(read_prior(prior), locus, chosen)) is not None:

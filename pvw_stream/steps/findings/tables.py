@@ -106,7 +106,8 @@ def open_panel(options: Options, job: Job) -> Panel | None:
         panel = Panel(options.loci.ld_reference, options.reading.autosomes, options.loci.ld_population)
     except InputError as error:
         raise InputError(
-            f"{error} Name the panel again with --ld-reference, or give --ld-reference none."
+            f"{error} Name the panel again with --ld-reference, as in `pvw weigh`, "
+            "or give --ld-reference none."
         ) from None
     if panel.index_bytes > job.memory / 4:
         raise InputError(

@@ -49,6 +49,7 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
 
 _ABSENT = MATCHES.index("absent")
+_FAR_LARGER = 2
 _SNPS_COMPARED = 5000
 _FEWEST_SNPS = 1 / 64  # as a share, since the keys are judged on a sample
 
@@ -62,6 +63,7 @@ class OtherTable:
     frequencies: Callable[[Floats], Floats] | None = None
     chain: Chain | None = None  # to the study's build, or from it
     take_largest: bool = False
+    rows: int = 0  # if that is known. Of a far larger table, only the rows that may match are kept
     # Gives the final values, for a table that knows them only once it has been read: the ranks of classes.
     renumber: Callable[[Floats], Floats] | None = None
 
@@ -266,7 +268,7 @@ def _gather(
 ) -> Lookup:
     """Match by the chosen keys, and store what each variant has found."""
     outcomes = match(ours, theirs, choice, job, borrow_coordinates=choice.distrust_positions)
-    strands = StrandRule(outcomes)
+    strands = StrandRule(outcomes, cautious=True)  # a panel's signs go by it
 
     def found_in(index: int) -> tuple[dict[str, Records], int]:
         partners = outcomes.chunk(index)
@@ -348,11 +350,13 @@ def _chunk_sizes(tables: Tables) -> list[int]:
 
 def look_up(tables: Tables, joined: Joined, other: OtherTable, *, autosomes: int, job: Job) -> Lookup:
     """Find every variant of the joined table in the `other`. To find none is no error: see the counts."""
-    theirs = _stage_table(other, joined.current, autosomes, job, None)
+    is_far_larger = other.rows > _FAR_LARGER * tables.rows and not other.chain
+    ours = stage_result(tables, joined, None, job) if is_far_larger else None
+    theirs = _stage_table(other, joined.current, autosomes, job, Sieve(ours) if ours else None)
     if theirs is None:
         return _nothing_found(_chunk_sizes(tables), job)
     sieve = Sieve(theirs) if theirs.rows < 0.9 * tables.rows and not other.chain else None
-    return _find(stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
+    return _find(ours or stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
 
 
 def look_up_by_name(tables: Tables, other: OtherTable, job: Job) -> Lookup:

@@ -30,7 +30,9 @@ _NEIGHBOURS = 20  # on either side of each, where there are fewer
 
 
 def _as_table(panel: Panel) -> OtherTable:
-    return OtherTable("the LD panel", panel.variant_batches(), frequencies=panel.frequencies)
+    return OtherTable(
+        "the LD panel", panel.variant_batches(), frequencies=panel.frequencies, rows=panel.variants
+    )
 
 
 def _located(found: FoundRows, rows: Rows = ALL_ROWS) -> Located:
