@@ -1,6 +1,7 @@
 """A quick, seeded part of tools/calibrate.py."""
 
 import calibrate_loci
+import calibrate_signals
 import pytest
 from calibrate import ADAPTIVE, ALPHA, CASES, MORE_EVIDENCE, Scenario, interval, measure
 
@@ -89,3 +90,12 @@ def test_loci_under_dense_ld_have_the_rate_that_was_asked_for(tmp_path):
     rates = {name: rate for name, (_, _, rate) in found.items()}
     assert rates["α/J"] < 0.025
     assert [rates["plain"], rates["adaptive"]] == pytest.approx([0.049, 0.049], abs=0.005)
+
+
+def test_shadows_are_removed_and_sets_cover(tmp_path):
+    scenario = calibrate_signals.Scenario(effect=12, people=200, uneven=0.3)
+    found = calibrate_signals.measure(calibrate_signals.Genome(80), scenario, 0, tmp_path)
+    assert found["true clumped"] < found["clumped"] / 2
+    assert found["true independent"] >= max(found["independent"] - 2, 0.75 * found["true clumped"])
+    for name in ("in_set", "in_set_with_prior"):
+        assert found[f"{name} covers"] >= 0.9 * found["independent"]

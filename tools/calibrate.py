@@ -14,6 +14,7 @@ from types import SimpleNamespace
 
 import calibrate_loci
 import calibrate_regions
+import calibrate_signals
 import numpy as np
 import pyarrow as pa
 from calibrate_overlap import estimate_overlap
@@ -420,7 +421,10 @@ def main() -> None:
         for study in planned:
             lines += _section(study, {scenario: next(results) for scenario in study.scenarios})
     given.out.write_text(
-        "\n".join(lines + calibrate_loci.section() + calibrate_regions.section()), encoding="utf-8"
+        "\n".join(
+            lines + calibrate_loci.section() + calibrate_signals.section() + calibrate_regions.section()
+        ),
+        encoding="utf-8",
     )
 
 

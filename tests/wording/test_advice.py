@@ -14,7 +14,7 @@ from tests.support import ROOT, random_pair, run_rows, write
 FLAG = re.compile(r"(?<![\w-])--[a-z][a-z0-9-]*[a-z0-9]\b(?!-)|(?<![\w-])--n\b(?!-)")
 OF_OTHER_PROGRAMS = """
     --bcf --bgen --gen --geno --haps --make-bed --make-pgen --max-alleles --pedmap --sample --tfile --vcf
-    --zst-decompress --long --pick --htp --install
+    --keep --zst-decompress --long --pick --htp --install
 """
 
 
