@@ -26,10 +26,11 @@ def rerun_of(summary: Summary) -> Rerun:
         return path
 
     command_of(summary, note)
-    folder = os.path.commonpath([os.path.dirname(path) for path in [*named, *checksums]] or ["/"])
+    folders = [os.path.dirname(path) for path in [*named, *checksums] if os.path.isabs(path)]
+    folder = os.path.commonpath(folders or ["/"])
 
     def locate(path: str) -> str:
-        short = os.path.relpath(path, folder)
+        short = os.path.relpath(path, folder) if os.path.isabs(path) else path
         return f"./{short}" if short.startswith("-") or short.lower() == "none" else short
 
     return Rerun(command_of(summary, locate), [(locate(path), sha256) for path, sha256 in checksums.items()])

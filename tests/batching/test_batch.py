@@ -236,7 +236,7 @@ def test_cells_hold_options(tmp_path):
         "phi": 2,
         "exclude": ("1:1-5", str(tmp_path / "my mhc.bed")),
         "column": {"p": "PV", "n": "SIZE"},
-        "windows": (5000, 1_000_000),
+        "windows": ((5000, 0), (1_000_000, 0)),
         "threshold": 5e-8,
     }
     assert ["cannot be a folder" in row.error for row in unsafe] == [True] * 3
