@@ -15,7 +15,7 @@ import pvw_stream as pv
 from pvw_stream.cli import pvw as group
 from tests.fetching.mirror import CATALOG, EUR_PANEL, GENCODE, SCORES, scores_archive, zipped
 from tests.reference.panels import genotypes, study, write_panel
-from tests.support import COLUMNS, ROOT, p_text, random_pair, row, run_rows
+from tests.support import COLUMNS, ROOT, p_text, random_pair, row, run_rows, write
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -141,6 +141,22 @@ def test_the_tutorials_real_analysis(tmp_path, mirror):
         assert [x["replication_id"] for x in signals] == [x["lead_id"] for x in signals]
     priors = pv.Results(tmp_path / "several").summary["priors"]
     assert [(x["name"], x["matching"]["matched"]) for x in priors] == [("same trait", 3200), ("biobank", 200)]
+
+
+@pytest.mark.slow
+def test_the_page_on_genes(tmp_path):
+    write(tmp_path / "study.tsv", random_pair()[0])
+    (tmp_path / "study.tsv.gz").write_bytes(gzip.compress((tmp_path / "study.tsv").read_bytes()))
+    gene = 'chr2\tHAVANA\tgene\t1\t9000000\t.\t+\t.\tgene_id "G1"; gene_name "GENE1";\n'
+    (tmp_path / "gencode.gtf.gz").write_bytes(gzip.compress(gene.encode()))
+    script = 'pvw() { "$PYTHON" -m pvw_stream "$@"; }\n' + "".join(blocks("genes.md", "bash"))
+    environment = os.environ | {"PYTHON": sys.executable}
+    shell = subprocess.run(
+        ["bash", "-e", "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True
+    )
+    assert shell.returncode == 0, shell.stderr
+    assert re.search(r"p_own.*\nGENE1\t", shell.stdout)
+    assert [(tmp_path / name).read_bytes()[:4] for name in ("regions.pdf", "qq.pdf")] == [b"%PDF"] * 2
 
 
 def test_the_example_queries(tmp_path):

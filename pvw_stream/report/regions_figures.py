@@ -142,8 +142,7 @@ def _name_the_first(ax: Axes, names: list[str | None], curve: Points) -> None:
     for number, name in enumerate(names):
         point, at = (curve.x[-1 - number], curve.y[-1 - number]), (0.3, 0.97 - 0.055 * number)
         if name:
-            ends = [at, (ax.transData + ax.transAxes.inverted()).transform(point)]
-            x, y = np.transpose(ends)
+            x, y = np.column_stack([at, (ax.transData + ax.transAxes.inverted()).transform(point)])
             ax.add_artist(Line2D(x, y, transform=ax.transAxes, color=style.LIGHT_GREY, lw=0.5, zorder=0.5))
             text = f"{style.drawable(name, 18)} "
             ax.text(

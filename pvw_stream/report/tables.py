@@ -171,7 +171,7 @@ def ranked_sets(stored: Stored) -> list[PageTable]:
         regions = read_set(stored, scanned.scans, scan, RANKED_COLUMNS)
         rows = regions.take(by_evidence(regions)[:_MOST_RANKED]).to_pylist()
         columns = [
-            text_column("Name", rows, "name"),
+            *([text_column("Name", rows, "name")] if any(row["name"] for row in rows) else []),
             *([range_column(rows)] if scan.kind == "regions" else []),
             count_column("Variants", rows, "num_variants"),
             p_column("Own p", rows, "neg_log10_p_own"),

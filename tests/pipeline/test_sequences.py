@@ -135,6 +135,18 @@ def test_any_sequence_of_commands_gives_one_run(inputs, tmp_path, chunk_rows, se
 
 
 @pytest.mark.slow
+def test_ranked_sets_follow_a_later_level_and_method(inputs, tmp_path, chunk_rows):
+    chunk_rows(700)
+    sets, later = {"regions": inputs / "genes.bed", "by": "GENE"}, {"effective_tests": 3 * COUNT, "phi": 2}
+    steps = run(inputs, tmp_path / "steps", {}, method="unweighted")
+    pv.scan(steps, **sets, report=False).close()
+    pv.weigh(steps, method="bayes", **later, report=False).close()
+    pv.scan(steps, combine="simes", report=False).close()
+    assert_same_tables(steps, run(inputs, tmp_path / "once", {}, combine="simes", **sets, **later))
+    assert sorted(path.name for path in steps.glob("regions_*")) == ["regions_GENE.tsv", "regions_genes.tsv"]
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_any_order_or_split_of_the_rows_gives_the_same(inputs, tmp_path, chunk_rows, seed):
     chunk_rows(700)
