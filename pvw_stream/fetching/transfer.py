@@ -1,7 +1,6 @@
 """Download one file whole, or say why that failed."""
 
 import gzip
-import logging
 import os
 import re
 import time
@@ -140,7 +139,7 @@ def download(address: str, target: Path, md5: str | None = None, *, show_progres
     """Download a file, twice if it arrives damaged. Without an MD5 sum, only gzip's own check is made."""
     url, logger = through_mirror(address), pooch.get_logger()
     level = logger.level
-    logger.setLevel(logging.WARNING)  # pooch gives advice meant for programmers
+    logger.setLevel("WARNING")  # pooch gives advice meant for programmers
     try:
         for is_last in (False, True):
             target.unlink(missing_ok=True)

@@ -10,7 +10,8 @@ def result_build(stored: Stored) -> GenomeBuild:
 
 def genes_build(stored: Stored) -> GenomeBuild:
     record = stored.summary.findings.genes
-    return build_of_regions(stored.genes.table, record and record.build, stored.options.reading.autosomes)
+    stated = record.build if record else None
+    return build_of_regions(stored.genes.table, stated, stored.options.reading.autosomes)
 
 
 def regions_build(stored: Stored) -> GenomeBuild:

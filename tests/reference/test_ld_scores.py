@@ -69,7 +69,7 @@ def test_two_sets_in_a_folder_need_a_prefix(tmp_path):
     with pytest.raises(OptionError, match="2 sets of scores"):
         read(tmp_path)
     assert read(tmp_path / "eas")["id"] == ["rs3"]
-    with pytest.raises(OptionError, match=r"is no file.*eur_w_ld_chr"):
+    with pytest.raises(OptionError, match=r"is no file.*pvw fetch ld-scores-EUR"):
         read(tmp_path / "afr")
 
 

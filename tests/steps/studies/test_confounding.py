@@ -269,7 +269,7 @@ def test_each_prior_has_its_own_overlap_in_options_tables_and_manifests(studies,
 
 @pytest.mark.parametrize("option", ["overlap", "inflation"])
 def test_auto_without_scores_says_where_to_get_them(studies, tmp_path, option):
-    with pytest.raises(pv.OptionError, match=f"--{option} auto needs --ld-scores.*eur_w_ld_chr"):
+    with pytest.raises(pv.OptionError, match=f"--{option} auto needs --ld-scores.*pvw fetch ld-scores-EUR"):
         pv.run(studies.current, studies.prior, out=tmp_path / "out", **{option: "auto"})
     with pytest.raises(pv.OptionError, match="for `pvw run`"):
         pv.inspect(studies.current, inflation="auto")
