@@ -7,6 +7,7 @@ FORMAT_VERSION = 4
 SUMMARY = "summary.json"
 ARRAYS = "arrays.zarr"
 REPORT = "report.html"
+PAPER_TABLE = "paper_table.tsv"
 ID_INDEX = "tables/ids.index"
 
 # The values of `match`. The first five have a prior, and the first four a sign for it.
@@ -175,11 +176,12 @@ _VERDICT = {
 _SETS = {"set_size": _INTEGER, "set_size_with_prior": _INTEGER, "same_variant_probability": _REAL}
 CONDITIONAL = pa.schema(_VERDICT | _SETS)
 _KNOWN = {"known": _FLAG}  # null without --known
+_NEEDED = {"neg_log10_p_needed": _REAL}  # formats 1 to 3 lack it
 _GAINED = {"found_unweighted": _FLAG, "earned_by": _TEXT}
 SIGNALS = pa.schema(
-    {"signal": _INTEGER} | _SIGNAL | _GAINED | _HAZARD | _FOLLOW_UP | _VERDICT | _SETS | _KNOWN
+    {"signal": _INTEGER} | _SIGNAL | _GAINED | _HAZARD | _FOLLOW_UP | _VERDICT | _SETS | _KNOWN | _NEEDED
 )
-LOST_SIGNALS = pa.schema(_SIGNAL | _HAZARD | _FOLLOW_UP | _VERDICT | _KNOWN)
+LOST_SIGNALS = pa.schema(_SIGNAL | _HAZARD | _FOLLOW_UP | _VERDICT | _KNOWN | _NEEDED)
 SIGNAL_SETS = pa.schema(
     {
         "signal": _INTEGER,

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 LARGEST_SE = 0.1  # with a larger one, an estimate is neither applied nor taken for a check
+_LEAST_FOR_RATIO = 1.02  # mean χ². Nearer to 1, the ratio is noise
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,14 @@ class Intercept:
     chromosomes: int | None = None  # None without positions
     problem: str | None = None  # why there is no estimate
     line: FittedLine | None = None
+    mean_chi_square: float | None = None  # for inflation, over all variants that have a score
+
+    @property
+    def ratio(self) -> float | None:
+        """Return LDSC's ratio: the share of the mean χ²'s excess over 1 that is not put down to signal."""
+        if self.estimate is None or self.mean_chi_square is None or self.mean_chi_square <= _LEAST_FOR_RATIO:
+            return None
+        return max(0.0, self.estimate - 1) / (self.mean_chi_square - 1)
 
     def usable(self) -> tuple[float, float] | None:
         """Return the estimate and its standard error, if they say enough to act on."""

@@ -121,5 +121,4 @@ class Build:
 
     @property
     def follow_up(self) -> FollowUp:
-        learnt = self.tested.weights.learnt
-        return FollowUp(self.joined, self.options, learnt, self.replication, self.folder, self.job)
+        return FollowUp(self.joined, self.options, self.tested, self.replication, self.folder, self.job)

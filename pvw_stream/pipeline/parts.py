@@ -17,7 +17,7 @@ from pvw_stream.pipeline.build import Build
 from pvw_stream.query.formats import carry_over
 from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import ARRAYS, REPORT
+from pvw_stream.schemas import ARRAYS, PAPER_TABLE, REPORT
 from pvw_stream.steps.findings.follow_up import SignalTables
 from pvw_stream.steps.findings.hits import FoundHits
 from pvw_stream.steps.findings.independent import Judge
@@ -255,14 +255,15 @@ PARTS = {
         _follow_up,
         (*_with_tsv("signals"), *_tables("lost_signals", "look_ups")),
         follows=("findings", "replication", "known"),
-        since_format=3,
+        since_format=4,
     ),
     "regions": Part(
         _scan,
         (*_with_tsv("regions", "credible_sets", "places"), *_tables("region_sets", "smallest_regions")),
         follows=("signals", "region_sets"),
     ),
-    "report": Part(None, (REPORT, "tables/views.sql"), follows=("regions",)),  # the commit writes these
+    # The commit writes these.
+    "report": Part(None, (REPORT, PAPER_TABLE, "tables/views.sql"), follows=("regions",)),
 }
 OWN_FILES = tuple(start for part in PARTS.values() for start in part.files)
 

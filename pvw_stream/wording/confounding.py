@@ -45,6 +45,17 @@ def earlier_scores(summary: Summary) -> str | None:
     return f"the scores of {file_name(found.inflation_from)}" if found.inflation_from else "earlier scores"
 
 
+def _ratio(intercept: Intercept) -> str:
+    """Return a sentence on LDSC's ratio, after a space, or nothing."""
+    ratio = intercept.ratio
+    if not ratio or ratio >= 1:
+        return ""
+    return (
+        f" LDSC's ratio is {ratio:.2f}: {1 - ratio:.0%} of the rise in mean χ², from 1 to "
+        f"{intercept.mean_chi_square:.2f}, goes with LD as polygenic signal does."
+    )
+
+
 def _inflation(summary: Summary, regression: ScoreRegression) -> Iterator[Message]:
     intercept, applied = regression.inflation, summary.options.reading.inflation or 1
     yield from _doubts(intercept, "LD score intercept")
@@ -65,14 +76,14 @@ def _inflation(summary: Summary, regression: ScoreRegression) -> Iterator[Messag
         cost = overlap.inflated_error_rate(estimate / applied, variants)
         yield warning(
             f"{found}{more}. If it comes from population structure or relatedness, an error rate of 5% is "
-            f"about {cost:.1%}. `pvw run --inflation auto` divides χ² by it."
+            f"about {cost:.1%}.{_ratio(intercept)} `pvw run --inflation auto` divides χ² by the intercept."
         )
     elif summary.options.confounding.inflation_estimated:
         cost = overlap.inflated_error_rate(max(1, (estimate + 2 * se) / applied), variants)
         kind = warning if se / applied > _DOUBTFUL_SE else notice
         yield kind(
             f"{found}, and --inflation auto {done}. If the truth is two standard errors higher, an error "
-            f"rate of 5% is about {cost:.1%}."
+            f"rate of 5% is about {cost:.1%}.{_ratio(intercept)}"
         )
 
 

@@ -16,6 +16,7 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import FOLLOW_UP, LOOK_UPS, LOST_SIGNALS, RATIOS, SIGNALS
 from pvw_stream.steps.findings.hits import FoundHits, HitRows
 from pvw_stream.steps.findings.look_ups import Effects, LookedUp
+from pvw_stream.steps.findings.needed import CutOffs
 from pvw_stream.steps.findings.shrinkage import shrink
 from pvw_stream.steps.findings.signal_hits import ChosenHits, SignalHits
 from pvw_stream.steps.studies.known import is_known
@@ -23,7 +24,7 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import VariantsView
 from pvw_stream.weights.adaptive.posterior import Posterior
-from pvw_stream.weights.learnt import Learnt
+from pvw_stream.weights.records import Tested
 
 GROUPS = ("gained", "lost", "other")
 
@@ -134,7 +135,7 @@ def _write(
 class FollowUp:
     joined: Joined
     options: Options
-    learnt: Learnt | None  # by adaptive weights
+    tested: Tested
     study: ReplicationStudy | None
     folder: Transaction
     job: Job
@@ -143,8 +144,9 @@ class FollowUp:
         """Return the posterior of two sets of hits, from one sweep."""
         rows, best_prior = np.append(hits.row, more.row), np.append(hits.best_prior, more.best_prior)
         tables, count = self.folder.tables, len(hits.row)
+        learnt = self.tested.weights.learnt
         both = shrink(
-            tables, self.joined, self.options, self.learnt, rows=rows, best_prior=best_prior, job=self.job
+            tables, self.joined, self.options, learnt, rows=rows, best_prior=best_prior, job=self.job
         )
         return both.take(slice(count)), both.take(slice(count, None))
 
@@ -168,5 +170,8 @@ class FollowUp:
         columns["known"] = pa.nulls(count)
         if self.options.loci.known:
             columns["known"] = is_known(tables, leads.hits.coordinate, self.options.loci.signal_distance)
+        cut_offs = CutOffs.of(found, self.tested, self.options.testing)
+        needed = [cut_offs.with_weight(table) for table in (signals.signals, signals.lost)]
+        columns["neg_log10_p_needed"] = pa.array(np.concatenate(needed))
         _write(signals, columns, self.joined.current.reading.ratio, self.folder)
         return study

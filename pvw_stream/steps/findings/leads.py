@@ -48,7 +48,8 @@ class LeadDescriber:
         )
         earned = gained & (leads.best_prior >= 0) & ~np.isnan(leads.prior_size)
         columns["earned_by"] = pa.array(self.prior_names, pa.string()).take(masked(leads.best_prior, earned))
-        return columns | dict.fromkeys([*FOLLOW_UP.names, "known"], pa.nulls(len(variants)))
+        filled_later = [*FOLLOW_UP.names, "known", "neg_log10_p_needed"]
+        return columns | dict.fromkeys(filled_later, pa.nulls(len(variants)))
 
 
 def table_of(columns: NamedColumns, schema: pa.Schema) -> pa.Table:

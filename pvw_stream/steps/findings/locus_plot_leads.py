@@ -33,6 +33,7 @@ class Lead:
     nearest_gene: str | None
     neg_log10_p: float
     earned_by: str | None = None
+    signal: int | None = None  # a lost one has no number
 
     @property
     def surroundings(self) -> tuple[str, int, int]:
@@ -49,7 +50,7 @@ class Lead:
 def leads_of(signals: pa.Table, kind: str) -> list[Lead]:
     columns = ["chrom", "lead_pos", "lead_id", "effect_allele", "other_allele", "nearest_gene", "neg_log10_p"]
     if "earned_by" in signals.column_names:
-        columns.append("earned_by")
+        columns += ["earned_by", "signal"]
     return [Lead(kind, *row.values()) for row in signals.select(columns).to_pylist()]
 
 
@@ -59,17 +60,21 @@ def lead_coordinates(table: pa.Table, chromosome_names: pa.Array) -> Ints:
     return coordinates.coordinate_of(number, numbers(table["lead_pos"], missing=0))
 
 
+def without_shadows(signals: pa.Table) -> pa.Table:
+    """Return the independent signals, or all where that is not known."""
+    return signals.filter(pc.fill_null(signals["independent"], True))
+
+
 def locus_plot_leads(tables: Tables) -> list[Lead]:
-    """Choose the strongest gained and lost signals, whole loci first. If they are few, add others."""
+    """Choose the strongest gained and lost signals, whole loci first, and no shadow. If few, add others."""
     names = tables.chromosome_names
 
     def strongest(signals: pa.Table, loci: pa.Table, by: str, most: int) -> pa.Table:
         whole = np.isin(lead_coordinates(signals, names), lead_coordinates(loci, names))
         return signals.take(np.lexsort((-numbers(signals[by]), ~whole))[:most])
 
-    signals, loci, lost_signals, lost_loci = map(
-        tables.small_table, ("signals", "loci", "lost_signals", "lost_loci")
-    )
+    signals, lost_signals = (without_shadows(tables.small_table(x)) for x in ("signals", "lost_signals"))
+    loci, lost_loci = map(tables.small_table, ("loci", "lost_loci"))
     gained_signals = signals.filter(pc.invert(signals["found_unweighted"]))
     gained_loci = loci.filter(pc.invert(loci["found_unweighted"]))
     other_signals = signals.filter(signals["found_unweighted"])

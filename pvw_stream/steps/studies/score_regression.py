@@ -199,7 +199,9 @@ class ScoredVariants:
         if regression is None:
             return Intercept(variants=self.count, problem=problem or _ALL_ALIKE)
         self._line = regression.line
-        return _intercept(regression, self._coverage.chromosomes)
+        squares = math.fsum(np.sum(self._columns.read(index, "size") ** 2) for index in self._indices)
+        found = _intercept(regression, self._coverage.chromosomes)
+        return replace(found, mean_chi_square=round(squares / self.count, _DECIMALS))
 
     def overlaps(self, inflation: float) -> tuple[CrossIntercept, ...]:
         """Return the intercept of z·z₀ for each prior, with the current χ² divided by `inflation`."""
