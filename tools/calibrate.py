@@ -97,7 +97,7 @@ INTRODUCTION = """\
 
 `python tools/calibrate.py` writes this page; [error rates](error-rates.md) says what follows from it.
 
-Except in [the last two tables](#loci-under-dense-ld), a study has 2,000 variants on four chromosomes, and is
+Up to [the dense studies](#loci-under-dense-ld), a study has 2,000 variants on four chromosomes, and is
 tested at α = 5% by the pipeline's own code. The error is the family-wise rate, or the false discovery rate
 for `bh` and `by`; for regions, any significant one without a signal. It is pooled over the scenarios, and
 given for the worst of them, which chance alone puts high. Brackets are 95% Clopper-Pearson intervals, and

@@ -25,10 +25,11 @@ MOST_REGIONS = 11_000  # of one size in one study
 INTRODUCTION = """\
 ## Own p-values of regions
 
-{seeds} studies without signal, of {variants:,} variants in the same dense LD. Each cell gives the share of
+{seeds} studies without signal, of {variants:,} variants in dense LD, as above. Each cell gives the share of
 the regions with an own p of at most 0.05, 0.01 and 0.001, over that level: 1 is exact, and less is cautious.
 The standard errors are at most about {errors}. The weights are log-normal with σ = 1.5.
-The last row is the share of the studies in which any region of that size has an FDR of 0.05 or less.
+The last row is the share of the studies in which any region of that size has an FDR of 0.05 or less, which
+should be 5%, with a standard error of {error:.0%}.
 """
 SETS = """\
 In {seeds} studies with signal and no weights, {share:.0%} of the {sets:,} sets in `credible_sets`
@@ -100,7 +101,9 @@ def section(seeds: int = 40) -> list[str]:
     fewest = min(map(len, p.values()))
     errors = ", ".join(f"{(fewest * level) ** -0.5:.2f}" for level in LEVELS)
     return [
-        INTRODUCTION.format(seeds=seeds, variants=BLOCKS * WIDTH, errors=errors),
+        INTRODUCTION.format(
+            seeds=seeds, variants=BLOCKS * WIDTH, errors=errors, error=(0.0475 / seeds) ** 0.5
+        ),
         *(f"| {' | '.join(row)} |" for row in rows),
         "",
         SETS.format(seeds=3, share=holding / sets, sets=sets),
