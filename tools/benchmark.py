@@ -1,7 +1,7 @@
 """Time and peak memory of whole commands: `python tools/benchmark.py WORK [PART ...]`.
 
 WORK is a folder for the simulated inputs, which are kept for the next time, and the results. The parts are
-run, queries, forms, memory, methods, scale, priors and batch; the first two by default. Prints the
+run, queries, forms, memory, methods, scale, priors, batch and studies; the first two by default. Prints the
 tables of docs/performance.md. `scale` needs about 45 GiB of disk.
 """
 
@@ -50,6 +50,7 @@ for name, terms in {"one id": ids[::200], "a range of 10 kb": ranges, "10,000 id
 class Cost:
     seconds: float
     peak: int  # bytes, of the process and its children together
+    cpu_seconds: float = 0.0
 
 
 def resident(process: psutil.Process) -> int:
@@ -78,11 +79,14 @@ def measure(*command: object) -> Cost:
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{errors}")
     largest_alone = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Cost(seconds, max(largest_alone, *samples))
+    return Cost(seconds, max(largest_alone, *samples), usage.ru_utime + usage.ru_stime)
 
 
 def typical(costs: list[Cost]) -> Cost:
-    return Cost(statistics.median(cost.seconds for cost in costs), max(cost.peak for cost in costs))
+    seconds, cpu_seconds = (
+        statistics.median(x) for x in zip(*((c.seconds, c.cpu_seconds) for c in costs), strict=True)
+    )
+    return Cost(seconds, max(cost.peak for cost in costs), cpu_seconds)
 
 
 def heading(*names: str) -> None:
@@ -271,6 +275,60 @@ class Benchmark:
                 f"`{' '.join(['pvw batch', *options])}`",
                 measure(*PVW, "batch", manifest, "-o", self.out, *options),
             )
+
+    def studies(self) -> None:
+        """Four results, each linked fifty times into one folder. So their files are in the page cache."""
+        folder, prior = self.work / "studies", self.pair(10**6)[1]
+        shutil.rmtree(folder, ignore_errors=True)
+        for seed in range(4):
+            self.run_once([self.pair(10**6, "retested", seed)[0], prior], "--no-report")
+            indexing = measure(*PVW, "query", self.out, "rs0", "1:1-1,000,000")
+            for copy in range(50):
+                shutil.copytree(self.out, folder / f"s{copy:02}-{seed}", copy_function=os.link)
+
+        def query(where: Path, *arguments: str) -> Cost:
+            limited = [
+                "sh",
+                "-c",
+                'ulimit -n 256; exec "$@"',
+                "sh",
+                *PVW,
+                "query",
+                where,
+                "--memory",
+                "512MiB",
+            ]
+            return typical([measure(*limited, *arguments) for _ in range(self.repeats)])
+
+        heading(
+            "Results of a million variants, 256 open files",
+            "Time",
+            "Peak memory",
+            "CPU",
+            "More for each study",
+        )
+        line(
+            "The first look-up in one, which builds its index", indexing, f"{indexing.cpu_seconds:.2f} s", ""
+        )
+        # From the middle of a chunk, as a look-up decodes a chunk as far as its row.
+        middle = (
+            "SELECT id FROM (FROM variants LIMIT 1000 OFFSET 458752) WHERE effect_allele || other_allele = "
+        )
+        for name, alleles in (("One id", "'AG'"), ("One id of an A/T variant", "'AT'")):
+            term = subprocess.check_output(
+                [*PVW, "query", self.out, "--sql", middle + alleles], text=True
+            ).split()[1]
+            one, every = query(self.out, term), query(folder, term)
+            more = (every.seconds - one.seconds) / 199, (every.cpu_seconds - one.cpu_seconds) / 199
+            line(f"{name}, in one", one, f"{one.cpu_seconds:.2f} s", "")
+            line(
+                f"{name}, in 200",
+                every,
+                f"{every.cpu_seconds:.2f} s",
+                f"{more[0] * 1e3:.0f} ms; CPU {more[1] * 1e3:.0f} ms",
+            )
+        signals = query(folder, "--sql", "SELECT * FROM signals ORDER BY neg_log10_p DESC")
+        line("`--sql`, the signals of 200", signals, f"{signals.cpu_seconds:.2f} s", "")
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ from pvw_stream.config.options import parse_options, plan_job
 @click.option("--no-browser", is_flag=True, help="Only print the address.")
 @reader_resources
 def view(out: str, port: int | None, no_browser: bool, **values: Any) -> None:
-    """Explore a result or a batch in a browser.
+    """Explore a result, or a folder of results, in a browser.
 
     The server is read-only, listens on 127.0.0.1, and answers only to the address that it prints. Ctrl-C
     stops it.

@@ -43,6 +43,11 @@ def canonical_chrom(text: str, autosomes: int = HUMAN_AUTOSOMES) -> str:
     return _ALIASES.get(name, name)
 
 
+def is_chromosome(text: str, autosomes: int = HUMAN_AUTOSOMES) -> bool:
+    """Return whether the text is a usual spelling of an autosome, X, Y or MT."""
+    return chrom_sort_key(canonical_chrom(text, autosomes), autosomes)[0] <= len(_RANKS)
+
+
 def todays_names(stored: Sequence[str]) -> list[str]:
     """Return a result's chromosome names as they are read today. Formats 1 and 2 kept the prefix of chrI."""
     taken = set(stored)

@@ -83,7 +83,7 @@ def _update(
     """Make one `part` of a result again, with all that depends on it or on a changed option."""
     given = parse_options(given, *groups)
     job = plan_job(given)
-    with changing(out, job) as folder, open_result(out, to_replace=True) as stored:
+    with changing(out, job) as folder, open_result(out, quiet=True) as stored:
         old = stored.summary
         sets, is_outdated = stored.small_table("region_sets"), old.scanned.regional_tests is None
         request = make_request(given, old.options, ScanPlan(old.scanned.scans, sets, is_outdated=is_outdated))

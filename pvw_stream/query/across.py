@@ -9,11 +9,11 @@ from itertools import chain, islice
 import pyarrow as pa
 
 from pvw_stream.errors import ResultError
-from pvw_stream.genome.builds import GenomeBuild
+from pvw_stream.genome.builds import GenomeBuild, build_of_regions
 from pvw_stream.genome.chromosomes import parse_range
-from pvw_stream.query.builds import result_build
-from pvw_stream.query.finder import Extents, RowFinder, distinct_terms
+from pvw_stream.query.finder import LentGenes, RowFinder, distinct_terms
 from pvw_stream.query.lookup import Hmp, QueryOptions, VariantQuery
+from pvw_stream.query.selection import Selection
 from pvw_stream.query.studies import ALIGNED, STUDY, StudyFolder, with_study
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
@@ -56,7 +56,7 @@ class StudiesQuery:
         self._ranges = {term for term in self._terms if ":" in term and parse_range(term)}
         self._names = [term for term in self._terms if term not in self._ranges and not _RSID.fullmatch(term)]
         self._builds: dict[str, GenomeBuild] = {}
-        self._genes: dict[int, Extents] = {}  # those among the terms, by the checksum of their table
+        self._genes: dict[int, LentGenes] = {}  # those among the terms, by the checksum of their table
         self.build = GenomeBuild.stated(options.build)  # of the ranges
         self.other_builds: dict[str, GenomeBuild] = {}  # the studies in which the ranges are not searched
         self.unplaced: dict[str, Sequence[str]] = {}  # by study, the names that have no position on its build
@@ -66,10 +66,12 @@ class StudiesQuery:
     def _survey(self, name: str, stored: Stored) -> Sequence[None]:
         """Note a study's build, and the genes among the terms that it can lend to others."""
         if self._ranges and stored.document["variants_with_position"]:
-            self._builds[name] = result_build(stored)
+            self._builds[name] = stored.summary.genome
         entry = stored.files.get(table_path("genes"))
-        if self._names and entry and entry.crc32 not in self._genes:
-            self._genes[entry.crc32] = RowFinder(stored, self._job).genes.only(self._names)
+        if self._names and entry and entry.crc32 not in self._genes and len(stored.genes.table):
+            record, autosomes = stored.summary.findings.genes, stored.options.reading.autosomes
+            build = build_of_regions(stored.genes.table, record and record.build, autosomes)
+            self._genes[entry.crc32] = LentGenes(RowFinder(stored, self._job).genes.only(self._names), build)
         return ()
 
     def _prepare(self) -> None:
@@ -80,16 +82,16 @@ class StudiesQuery:
             self.build = GenomeBuild.stated(known.most_common(1)[0][0])
         self.other_builds = {name: x for name, x in self._builds.items() if x.differs_from(self.build)}
 
+    def _select(self, name: str, finder: RowFinder) -> Selection:
+        terms = [x for x in self._terms if name not in self.other_builds or x not in self._ranges]
+        return finder.select(terms, wholes=self._options.hmp, lent_genes=list(self._genes.values()))
+
     def _begin(self, name: str) -> _Begun | ResultError:
-        terms = (
-            [x for x in self._terms if x not in self._ranges] if name in self.other_builds else self._terms
-        )
         # Studies are read side by side, so each has one thread.
         job = Job(self._job.memory, 1, self._job.scratch, show_progress=False)
         try:
             stored = self._folder.open(name)
-            finder = RowFinder(stored, job, save_index=self._save_index, once=True)
-            selection = finder.select(terms, wholes=self._options.hmp, lent_genes=list(self._genes.values()))
+            selection = self._select(name, RowFinder(stored, job, save_index=self._save_index, once=True))
             answer = self._options.answer(selection, job.threads)
             pieces = answer.pieces()
             return _Begun(stored, answer, chain(list(islice(pieces, 1)), pieces), selection.unplaced)
@@ -135,14 +137,20 @@ class StudiesQuery:
                 self.unplaced[name] = unplaced
         self._aligned_messages = list(aligner.messages())
 
+    @property
+    def unchecked(self) -> list[str]:
+        """Return the studies in which the ranges were searched, though their build may be another."""
+        if len(self._builds) < 2 and not self._options.build:
+            return []
+        searched = {name: x for name, x in self._builds.items() if name not in self.other_builds}
+        return [name for name, build in searched.items() if not build.agrees_with(self.build)]
+
     def messages(self) -> Iterator[Message]:
         """Yield what was left out or could not be checked, but for the terms that are `missing`."""
-        searched = {name: x for name, x in self._builds.items() if name not in self.other_builds}
-        unsure = [name for name, build in searched.items() if not build.agrees_with(self.build)]
         if self.other_builds:
             yield look_ups.ranges_withheld(self.build, self.other_builds, given=bool(self._options.build))
-        if unsure and (len(self._builds) > 1 or self._options.build):
-            yield look_ups.build_unknown(unsure)
+        if self.unchecked:
+            yield look_ups.build_unknown(self.unchecked)
         yield from look_ups.names_withheld(self.unplaced)
         yield from self._aligned_messages
         yield from look_ups.weaker_rows(self.weaker, self._options.max_p)

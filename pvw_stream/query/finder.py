@@ -1,9 +1,9 @@
 """Turn search terms into rows: ids, ranges, genes, and the names of scanned regions and groups."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -13,7 +13,6 @@ from pvw_stream.genome import coordinates
 from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.genome.chromosomes import canonical_chrom, parse_range
 from pvw_stream.genome.ids import term_keys
-from pvw_stream.query.builds import genes_build, regions_build, result_build
 from pvw_stream.query.id_index import IdIndex
 from pvw_stream.query.selection import Selection, Spans
 from pvw_stream.reference.genes import search_names
@@ -28,22 +27,17 @@ _EXTENT = ["chrom", "start_pos", "end_pos"]
 
 
 class Extents:
-    """Ranges that are known by name, in any case. `build` tells their genome build when it is asked."""
+    """Ranges that are known by name, in any case."""
 
-    def __init__(
-        self, table: pa.Table, name_columns: Sequence[str], build: Callable[[], GenomeBuild]
-    ) -> None:
-        self.build = cache(build)
+    def __init__(self, table: pa.Table, name_columns: Sequence[str]) -> None:
         self._table = pa.concat_tables(
             table.select(_EXTENT).append_column("name", search_names(table[column]))
             for column in name_columns
         )
 
     def only(self, names: Sequence[str]) -> "Extents":
-        """Return the ranges with these names, which no longer need their result to be open."""
-        table = self._table.filter(pc.is_in(self._table["name"], search_names(pa.array(names, pa.string()))))
-        build = self.build() if len(table) else GenomeBuild()
-        return Extents(table, ["name"], lambda: build)
+        wanted = pc.is_in(self._table["name"], search_names(pa.array(names, pa.string())))
+        return Extents(self._table.filter(wanted), ["name"])
 
     def named(self, names: Sequence[str]) -> tuple[Ints, pa.Table]:
         """Return, for each range that has one of these names, the name's number and the range."""
@@ -62,12 +56,11 @@ class Extents:
 
 
 @dataclass(frozen=True)
-class Placed:
-    """The ranges that some names stand for."""
+class LentGenes:
+    """Genes of another result, which serve any on the same build."""
 
-    which: Ints  # for each range, the number of its name
-    extents: pa.Table
-    unplaced: list[str]  # the names that are known, but not on the build that is needed
+    extents: Extents
+    build: GenomeBuild
 
 
 class RowFinder:
@@ -123,40 +116,30 @@ class RowFinder:
         return Spans(term, rows[: len(first)], rows[len(first) :])
 
     @cached_property
-    def build(self) -> GenomeBuild:
-        return result_build(self.stored)
-
-    @cached_property
     def regions(self) -> Extents:
         """Return the regions that were scanned."""
-        return Extents(self.stored.small_table("region_sets"), ["name"], partial(regions_build, self.stored))
+        return Extents(self.stored.small_table("region_sets"), ["name"])
 
     @cached_property
     def genes(self) -> Extents:
-        return Extents(self.stored.genes.table, ["name", "gene_id"], partial(genes_build, self.stored))
+        return Extents(self.stored.genes.table, ["name", "gene_id"])
 
-    def place(self, names: Sequence[str], own: Extents, lent: Sequence[Extents] = ()) -> Placed:
-        """Find the ranges with these names on the result's build.
+    def _by_extent(self, known: Extents, owners: Ints, names: Sequence[str]) -> Spans:
+        which, extents = known.named(names)
+        return self.spans_of(owners[which], extents) if len(which) else Spans.none()
 
-        Its `own` serve unless they are surely on another. Those `lent` by other results must be on the same.
-        """
-        which, tables, known = np.zeros(0, np.int64), [], set[int]()
-        for extents in (own, *lent):
-            numbers, table = extents.named(names)
-            known.update(numbers.tolist())
-            new = ~np.isin(numbers, which)
-            if new.any() and (
-                not own.build().differs_from(self.build)
-                if extents is own
-                else extents.build().agrees_with(self.build)
-            ):
-                which = np.append(which, numbers[new])
-                tables.append(table.filter(new))
-        unplaced = [names[number] for number in sorted(known.difference(which.tolist()))]
-        return Placed(which, pa.concat_tables(tables or [coordinates.ranges_table([])]), unplaced)
-
-    def _spans(self, placed: Placed, owners: Ints) -> Spans:
-        return self.spans_of(owners[placed.which], placed.extents) if len(placed.which) else Spans.none()
+    def _by_gene(
+        self, owners: Ints, names: Sequence[str], lent: Sequence[LentGenes]
+    ) -> tuple[Spans, list[str]]:
+        """Find the rows in each gene. Also return the genes that only results on other builds can place."""
+        spans, elsewhere = self._by_extent(self.genes, owners, names), Spans.none().term
+        for genes in lent:
+            rest = np.flatnonzero(~np.isin(owners, spans.term))
+            if genes.build.agrees_with(self.stored.summary.genome):
+                spans += self._by_extent(genes.extents, owners[rest], [names[at] for at in rest])
+            else:
+                elsewhere = np.union1d(elsewhere, genes.extents.named(names)[0])
+        return spans, [names[at] for at in elsewhere if owners[at] not in spans.term]
 
     @cached_property
     def _tested_genes(self) -> dict[str, list[int]]:
@@ -209,7 +192,7 @@ class RowFinder:
         return first, first + count
 
     def select(
-        self, terms: Iterable[str], *, wholes: bool = False, lent_genes: Sequence[Extents] = ()
+        self, terms: Iterable[str], *, wholes: bool = False, lent_genes: Sequence[LentGenes] = ()
     ) -> Selection:
         """Find the rows of the distinct terms. With `wholes`, a term can be a chromosome or the genome."""
         distinct = distinct_terms(terms)
@@ -230,16 +213,16 @@ class RowFinder:
             return Selection(self.stored, distinct, spans)
         owners, texts = np.array(list(names)), list(names.values())
         by_id = self._by_id(owners, texts)
-        regions = self.place(texts, self.regions)
-        spans, unplaced = spans + by_id + self._spans(regions, owners), regions.unplaced
+        spans += by_id + self._by_extent(self.regions, owners, texts)
+        unplaced: list[str] = []
         others = sorted(names.keys() - set(by_id.term.tolist()))
         if others:  # genes are many, and slow to load
             other_names = [names[number] for number in others]
             if self.stored.summary.of_genes:
                 spans += self._rows_of_genes(np.array(others), other_names)
             else:
-                genes = self.place(other_names, self.genes, lent_genes)
-                spans, unplaced = spans + self._spans(genes, np.array(others)), unplaced + genes.unplaced
+                in_genes, unplaced = self._by_gene(np.array(others), other_names, lent_genes)
+                spans += in_genes
         wanted = pa.array(texts, pa.string())
         groups = [
             name for name, known in self._group_names.items() if pc.any(pc.is_in(known, wanted)).as_py()

@@ -212,11 +212,11 @@ class _Completed(_Overlaid):
             return super().file(path)
 
 
-def open_result(folder: Path, *, to_replace: bool = False) -> Stored:
+def open_result(folder: Path, *, quiet: bool = False) -> Stored:
     """Open the result in a folder, whichever release wrote it. Warn of numbers that it had wrong."""
     stored = open_as_written(folder)
     written = stored.format_version
-    if written < _REGIONS_CORRECTED and not to_replace:
+    if written < _REGIONS_CORRECTED and not quiet:
         say(*(warning(f"{folder.name}: {text}") for text in _looser_regions(stored)))
     for upgrade in _UPGRADES:
         if written < upgrade.format_version:

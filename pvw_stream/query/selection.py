@@ -60,7 +60,7 @@ class Selection:
     terms: Sequence[str]
     spans: Spans
     group_columns: Sequence[str] = ()
-    unplaced: Sequence[str] = ()  # genes and regions that are known, but not on this result's build
+    unplaced: Sequence[str] = ()  # genes that other results know, but not on this one's build
 
     @property
     def chunks(self) -> list[int]:

@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pvw_stream.errors import ResultError
-from pvw_stream.query.builds import result_build
 from pvw_stream.query.formats import open_result
 from pvw_stream.schemas import (
     EFFECTS,
@@ -80,11 +79,11 @@ def study_names(folder: Path) -> list[str] | None:
     return None if rows is None and not found else list(dict.fromkeys([*(rows or ()), *found]))
 
 
-def open_study(folder: Path, name: str) -> Stored:
+def open_in_folder(folder: Path, name: str, *, quiet: bool = False) -> Stored:
     path = folder / name
     if not _holds_result(path) and studies_in(path.parent) is not None:
         raise ResultError(f"{name} has no result. `pvw batch` runs it, or says why it fails.")
-    return open_result(path)
+    return open_result(path, quiet=quiet)
 
 
 def _prior_fields(priors: int) -> list[pa.Field]:
@@ -154,7 +153,7 @@ def _listing(name: str, stored: Stored) -> list[dict[str, object]]:
     summary = stored.summary
     row: dict[str, object] = {
         "study": name,
-        "build": result_build(stored).name,
+        "build": summary.genome.name,
         "variants": summary.joined.variants,
         "n": _typical_n(stored),
         "method": summary.options.weighting.method,
@@ -176,6 +175,7 @@ class StudyFolder:
     def __init__(self, path: Path, names: Sequence[str], *, quiet: bool = False) -> None:
         self.path, self.names, self._quiet = path, names, quiet
         self.problems: dict[str, str] = {}
+        self._opened: set[str] = set()
 
     @classmethod
     def at(cls, path: Path, *, quiet: bool = False) -> "StudyFolder":
@@ -192,7 +192,9 @@ class StudyFolder:
         return [name for name in self.names if name not in self.problems]
 
     def open(self, name: str) -> Stored:
-        return open_study(self.path, name)
+        again = name in self._opened  # and so its warnings have been given
+        self._opened.add(name)
+        return open_in_folder(self.path, name, quiet=again or self._quiet)
 
     def leave_out(self, name: str, problem: str) -> None:
         self.problems[name] = problem

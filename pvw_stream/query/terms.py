@@ -48,7 +48,7 @@ class ResultQuery:
         """Return the ranges among the terms, if they are said to be on another build than the result."""
         ranges = [term for term in self._terms if self._options.build and parse_range(term)]
         if ranges:
-            wanted, own = GenomeBuild.stated(self._options.build), self._finder.build
+            wanted, own = GenomeBuild.stated(self._options.build), self._finder.stored.summary.genome
             if own.differs_from(wanted):
                 self._messages.append(look_ups.ranges_withheld(wanted, {name: own}, given=True))
                 return ranges
@@ -63,9 +63,6 @@ class ResultQuery:
         answer = options.answer(selection, finder.job.threads)
         yield from answer
         self.missing = [*withheld, *answer.missing]
-        self._messages += look_ups.names_withheld(
-            {name: [x for x in selection.unplaced if x in self.missing]}
-        )
         self._messages += look_ups.weaker_rows(answer.weaker, options.max_p)
 
     def messages(self) -> Iterator[Message]:

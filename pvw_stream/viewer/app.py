@@ -16,7 +16,7 @@ from pvw_stream.query.lookup import VariantQuery
 from pvw_stream.store import text
 from pvw_stream.viewer.guard import Guard, with_safe_headers
 from pvw_stream.viewer.open_result import OpenResult
-from pvw_stream.viewer.open_results import OpenResults, Wanted
+from pvw_stream.viewer.open_results import OpenResults
 
 _PAGE = Path(__file__).with_name("page")
 _MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css"}
@@ -38,8 +38,9 @@ _ABOUT_A_STUDY: dict[str, Callable[[OpenResult], object]] = {
     "hmp": lambda study: study.hmp(_region()),
     "search": lambda study: study.search(_argument("term")),
     "suggestions": lambda study: study.suggestions(_argument("term")),
-    "variants": lambda study: study.variants(_argument("term")),
+    "details": lambda study: study.details(_argument("term")),
     "signals": lambda study: study.signals(
+        _region(),
         _argument("sort") or "order",
         _argument("descending") == "true",
         _argument("status"),
@@ -49,7 +50,10 @@ _ABOUT_A_STUDY: dict[str, Callable[[OpenResult], object]] = {
 _ABOUT_ALL: dict[str, Callable[[OpenResults], object]] = {
     "studies": OpenResults.listings,
     "across": lambda open_results: open_results.across(
-        Wanted(_argument("term"), _argument("position"), frozenset(request.args.getlist("allele")))
+        _argument("term"), _argument("position"), request.args.getlist("allele"), _argument("study")
+    ),
+    "follow": lambda open_results: open_results.follow(
+        _argument("source"), _argument("target"), _region(), _argument("variant")
     ),
 }
 

@@ -4,7 +4,6 @@ import math
 import threading
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,13 +12,18 @@ import pyarrow.compute as pc
 
 from pvw_stream.errors import OptionError
 from pvw_stream.genome import coordinates
-from pvw_stream.quantities import printable, shortened
+from pvw_stream.genome.builds import GenomeBuild
+from pvw_stream.genome.chromosomes import canonical_chrom, is_chromosome
+from pvw_stream.inference.normal import log_p_of_size
+from pvw_stream.inference.region_sums import ranges
+from pvw_stream.quantities import neg_log10_of, printable, shortened
 from pvw_stream.query.finder import GENOME, RowFinder
-from pvw_stream.query.formats import open_result
 from pvw_stream.query.lookup import Hmp, VariantQuery
 from pvw_stream.query.selection import Selection
+from pvw_stream.runtime.chunks import Ints
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import FOLLOW_UP
+from pvw_stream.store.stored import Stored
 from pvw_stream.viewer.plot_data import PlotData, Scene
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.facts import key_facts
@@ -37,6 +41,7 @@ _AROUND_A_VARIANT, _AROUND_A_GENE = 250_000, 50_000
 _SIGNAL_COLUMNS = (
     *("lead_id", "chrom", "lead_pos", "nearest_gene", "effect_allele", "other_allele", "freq", "beta", "se"),
     *("neg_log10_p", "neg_log10_prior_p", "weight", "neg_log10_p_weighted", "num_hits"),
+    *("start_pos", "end_pos"),
     *FOLLOW_UP.names,
 )
 
@@ -65,6 +70,7 @@ class Description:
     added_columns: dict[str, str]  # the name in a variant's row, by the usual name
     ratio: str | None  # "OR" or "HR", if β is the logarithm of one
     has_genes: bool
+    inflation: float | None  # by which every χ² was divided
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,16 @@ class SearchResult:
     region: str | None
     variant: str | None = None
     note: str | None = None
+    lists_signals: bool = False  # the table should have those in view, and not all
+
+
+@dataclass(frozen=True)
+class Details:
+    """A variant's row, and what other tables and its z-scores say of it."""
+
+    row: JsonRow
+    neg_log10_prior_p: float | None
+    replication: JsonRow | None
 
 
 @dataclass(frozen=True)
@@ -87,15 +103,23 @@ def _around(chrom: str, start: int, end: int, flank: int) -> str:
     return f"{chrom}:{max(1, start - flank)}-{end + flank}"
 
 
+def _neg_log10_p(z: float | None) -> float | None:
+    return None if z is None else float(neg_log10_of(log_p_of_size(np.array([abs(z)])))[0])
+
+
 class OpenResult:
     """A result that the viewer reads and never writes. Its files close with the last request that uses it."""
 
-    def __init__(self, folder: Path, job: Job, *, once: bool = False) -> None:
-        self.stored = open_result(folder)
+    def __init__(self, stored: Stored, job: Job) -> None:
+        self.stored = stored
         self.version = str(self.stored.document["crc32"])
-        self._finder = RowFinder(self.stored, job, save_index=False, once=once)
+        self._finder = RowFinder(self.stored, job, save_index=False)
         self._lock = threading.Lock()
         self._plot_data: PlotData | None = None
+
+    @property
+    def build(self) -> GenomeBuild:
+        return self.stored.summary.genome
 
     @property
     def has_positions(self) -> bool:
@@ -137,6 +161,7 @@ class OpenResult:
             added_columns=self.stored.variants.added_columns,
             ratio=summary.joined.current.reading.short_ratio,
             has_genes=len(self._genes) > 0,
+            inflation=None if summary.options.reading.inflation == 1 else summary.options.reading.inflation,
         )
 
     def _range(self, region: str) -> tuple[int, int, int]:
@@ -152,6 +177,13 @@ class OpenResult:
         if number is None or not start <= min(end, coordinates.MAX_POSITION):
             raise OptionError(f"This result has no variant in {shortened(region)}.")
         return number, start, min(end, coordinates.MAX_POSITION)
+
+    def covers(self, region: str) -> bool:
+        """Return whether the result has positions on a region's chromosome."""
+        extent = self._finder.parse_range(region)
+        return (
+            self.has_positions and self._finder.chromosome_number(extent[0] if extent else region) is not None
+        )
 
     def scene(self, region: str) -> Scene:
         return self.plot_data.genome if region == GENOME else self.plot_data.part(*self._range(region))
@@ -201,47 +233,70 @@ class OpenResult:
         names = pc.unique(names.filter(pc.starts_with(pc.utf8_lower(names), text.strip().lower())))
         return sorted(names.to_pylist(), key=lambda name: (len(name), name))[:_MOST_SUGGESTIONS]
 
-    def _first_rows(self, lookup: VariantQuery) -> list[JsonRow]:
-        rows: list[JsonRow] = []
-        for table in lookup:
-            rows += table[: _MOST_VARIANTS - len(rows)].to_pylist()
-            if len(rows) == _MOST_VARIANTS:
+    def _replication(self, index: int, rows: Ints) -> list[JsonRow | None]:
+        if "replication" not in self.stored.table_names:
+            return [None] * len(rows)
+        found = self.stored.read("replication", index, ["z", "beta", "se"], rows=rows).to_pylist()
+        return [None if x["z"] is None else x | {"neg_log10_p": _neg_log10_p(x["z"])} for x in found]
+
+    def _first_few(self, selection: Selection) -> list[Details]:
+        found: list[Details] = []
+        for index in selection.chunks:
+            spans = selection.in_chunk(index)
+            rows = np.unique(ranges(spans.first, spans.stop - spans.first))[: _MOST_VARIANTS - len(found)]
+            if len(rows):
+                pairs = zip(
+                    self.stored.variants.read(index, rows).to_pylist(),
+                    self._replication(index, rows),
+                    strict=True,
+                )
+                found += [Details(row, _neg_log10_p(row["prior_z"]), other) for row, other in pairs]
+            if len(found) == _MOST_VARIANTS:
                 break
-        return rows
+        return found
 
-    def at(self, position: str) -> list[JsonRow]:
-        """Return the variants at a position such as 22:29000000, if it is one and its chromosome is known."""
-        found = self._finder.parse_range(position)
-        if found is None or found[1] < 1 or self._finder.chromosome_number(found[0]) is None:
-            return []
-        return self._first_rows(self.variants_in(position))
+    def details(self, term: str) -> list[Details]:
+        """Return the first few variants that a position or any other term names, the strongest first."""
+        place, found = self._finder.parse_range(term), []
+        if place and place[1] >= 1 and self._finder.chromosome_number(place[0]) is not None:
+            found = self._first_few(self._select(term))
+        found = found or (self._first_few(self._finder.select([term])) if term else [])
+        return sorted(found, key=lambda each: -each.row["neg_log10_p"])
 
-    def variants(self, term: str) -> list[JsonRow]:
-        """Return the first few variants that a position or any other term names."""
-        return self.at(term) or self._first_rows(VariantQuery.of(self._finder, [term]))
+    def _named_range(self, term: str) -> SearchResult | None:
+        """Return the view of a gene or a scanned region, with the lead of its strongest signal."""
+        finder = self._finder
+        extents = (x for known in (finder.genes, finder.regions) for x in known.named([term])[1].to_pylist())
+        named = [x for x in extents if self.covers(x["chrom"])]
+        if not named:
+            return None
+        chrom, start, end = named[0].values()
+        apart = sum(x["chrom"] != chrom or x["start_pos"] > end or x["end_pos"] < start for x in named)
+        note = f"{apart + 1} regions have this name. This is the first." if apart else None
+        region = _around(chrom, start, end, _AROUND_A_GENE)
+        leads = [x["lead_pos"] for x in self.signals(region, "neg_log10_p", True, "", 0).rows]
+        in_view = [f"{chrom}:{pos}" for pos in leads if start - _AROUND_A_GENE <= pos <= end + _AROUND_A_GENE]
+        return SearchResult(region, in_view[0] if in_view else None, note, lists_signals=True)
 
     def search(self, term: str) -> SearchResult:
-        finder, term = self._finder, term.strip()
+        finder, term, autosomes = self._finder, term.strip(), self.stored.options.reading.autosomes
         if self.has_positions and finder.whole_rows(term):
             number = finder.chromosome_number(term)
             return SearchResult(GENOME if number is None else self.stored.chromosome_names[number].as_py())
+        if self.has_positions and is_chromosome(term, autosomes):  # though 23 is also the id of a gene
+            raise OptionError(f"This result has no variant on chromosome {canonical_chrom(term, autosomes)}.")
         extent = finder.parse_range(term)
         if extent and extent[1] < extent[2]:
             self._range(term)
-            return SearchResult(_around(*extent, flank=0))
-        extents = (x for known in (finder.genes, finder.regions) for x in known.named([term])[1].to_pylist())
-        named = [x for x in extents if self.has_positions and finder.whole_rows(x["chrom"])]
-        if named:
-            chrom, start, end = named[0].values()
-            apart = sum(x["chrom"] != chrom or x["start_pos"] > end or x["end_pos"] < start for x in named)
-            note = f"{apart + 1} regions have this name. This is the first." if apart else None
-            return SearchResult(_around(chrom, start, end, _AROUND_A_GENE), note=note)
-        if rows := self.variants(term):
+            return SearchResult(_around(*extent, flank=0), lists_signals=True)
+        if named := self._named_range(term):
+            return named
+        if rows := [each.row for each in self.details(term)]:
             chrom, pos = rows[0]["chrom"], rows[0]["pos"]
             if chrom is None or pos is None:
                 return SearchResult(None, term)
             apart = any((row["chrom"], row["pos"]) != (chrom, pos) for row in rows)
-            note = "Variants at several positions have this name. This is the first." if apart else None
+            note = "Variants at several positions have this name. This is the strongest." if apart else None
             return SearchResult(_around(chrom, pos, pos, _AROUND_A_VARIANT), f"{chrom}:{pos}", note)
         if extent and finder.chromosome_number(extent[0]) is not None:
             return SearchResult(
@@ -267,8 +322,18 @@ class OpenResult:
         both = both.take(pc.sort_indices(order, [("number", "ascending"), ("pos", "ascending")]))
         return both.append_column("order", [np.arange(len(both))])
 
-    def signals(self, sort: str, descending: bool, status: str, first: int) -> Page:
-        table = self._signals
+    def _signals_in(self, region: str) -> pa.Table:
+        """Return the signals whose hits reach into a region."""
+        if region == GENOME:
+            return self._signals
+        if not self.covers(region):
+            return self._signals[:0]
+        number, start, end = self._range(region)
+        overlaps = (pc.field("start_pos") <= end) & (pc.field("end_pos") >= start)
+        return self._signals.filter((pc.field("chrom") == self.stored.chromosome_names[number]) & overlaps)
+
+    def signals(self, region: str, sort: str, descending: bool, status: str, first: int) -> Page:
+        table = self._signals_in(region)
         if sort not in table.column_names:
             raise OptionError(f"The signals have no column {shortened(sort)}.")
         if status:

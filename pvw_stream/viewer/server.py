@@ -51,7 +51,7 @@ def _listen(port: int | None) -> socket.socket:
 
 
 class Viewer:
-    """A server for a result or a batch. It listens from the start, and answers once `run` is called."""
+    """A server for a result or a folder. It listens from the start, and answers once `run` is called."""
 
     def __init__(self, folder: Path, job: Job, port: int | None = None) -> None:
         open_results, self._guard = OpenResults(folder.absolute(), job), Guard()

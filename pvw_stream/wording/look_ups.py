@@ -33,11 +33,11 @@ def build_unknown(names: Sequence[str]) -> Message:
 
 
 def names_withheld(by_study: Mapping[str, Sequence[str]]) -> Iterator[Message]:
-    """Yield a warning if genes or regions were not searched in some studies."""
+    """Yield a warning if genes were not searched in some studies."""
     terms = list(dict.fromkeys(term for names in by_study.values() for term in names))
     if terms:
         yield warning(
-            f"No file of genes or regions is known to give {first_few(terms, 'name')} on the build of "
+            f"No file of genes is known to give {first_few(terms, 'name')} on the build of "
             f"{_studies(list(by_study))}, so nothing was searched there. "
             "`pvw scan OUT --genes FILE` adds genes."
         )

@@ -7,6 +7,7 @@ import pytest
 
 import pvw_stream as pv
 from pvw_stream.runtime.job import Job
+from tests.query.lab import make_lab
 from tests.support import run_rows
 from tests.viewer.studies import CURRENT, GENES, PRIOR, write_batch
 
@@ -28,6 +29,11 @@ def batch(tmp_path_factory):
     folder = tmp_path_factory.mktemp("batch")
     pv.batch(write_batch(folder), folder / "out", report=False)
     return folder / "out"
+
+
+@pytest.fixture(scope="session")
+def lab(tmp_path_factory):
+    return make_lab(tmp_path_factory.mktemp("lab"))
 
 
 @pytest.fixture

@@ -9,6 +9,8 @@ from urllib.parse import parse_qs, urlsplit
 import pytest
 
 import pvw_stream as pv
+from tests.query.lab import SHIFT, STRONGEST, study
+from tests.support import row
 from tests.viewer.studies import CURRENT, MARKUP
 
 playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
@@ -32,7 +34,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     """Fails the test on a script's error, or on a request to any other host."""
-    page, problems = browser.new_page(viewport={"width": 1400, "height": 1100}), []
+    page, problems = browser.new_page(viewport={"width": 1366, "height": 1100}), []
     page.set_default_timeout(60_000)
     page.on("pageerror", lambda error: problems.append(error))
     page.on("console", lambda message: "Content Security" in message.text and problems.append(message.text))
@@ -219,8 +221,10 @@ def test_every_action_shows_a_result_that_was_replaced(page, results, serve, tmp
     note = "Another command has replaced the result. This is the new one."
     actions = [
         (lambda: page.click("#signals th button >> nth=0"), note),
-        (lambda: page.select_option("#status", "gained"), note),
+        (lambda: page.select_option("#status", "both"), note),
+        (lambda: page.select_option("#status", ""), note),
         (lambda: page.click("#save-tsv"), note),
+        (lambda: page.click("#save-png"), note),
         (lambda: submit("nothing"), f"{note} Not found: nothing."),
         (lambda: submit("rs7"), note),
         (lambda: page.click("#out"), note),
@@ -235,6 +239,7 @@ def test_every_action_shows_a_result_that_was_replaced(page, results, serve, tmp
         playwright.expect(page.locator("#facts")).to_contain_text(f"α = {number / 100}", timeout=60_000)
         playwright.expect(page.locator("#message")).to_have_text(message, timeout=60_000)
         assert_hmp(page, weighed, settled(page).get("region", "genome"))
+        assert page.input_value("#status") == ("both" if number == 2 else "")
         headings = page.locator("#signals th").all_inner_texts()
         cells = page.locator("#signals tbody tr").first.locator("td").all_inner_texts()
         (variant,) = weighed.variants(cells[0]).to_pylist()
@@ -261,8 +266,122 @@ def test_a_batch(page, batch, serve):
     for number, name in enumerate(["first", "second"]):
         variant = pv.Results(batch / name).variants("rs9").to_pylist()[0]
         cells = page.locator("#across tbody tr").nth(number).locator("td").all_inner_texts()
-        assert (cells[:2], float(cells[6])) == ([name, "rs9"], pytest.approx(variant["z"], rel=1e-3))
+        assert (cells[:2], float(cells[7])) == ([name, "rs9"], pytest.approx(variant["z"], rel=1e-3))
     view = after(page, page.locator("#across tr", has_text="second").click)
     assert (view["study"], view["variant"]) == ("second", f"1:{CURRENT[8]['BP'] + 5}")
     assert_details(page, variant)
     assert page.locator("#across tbody tr").count() == 3
+
+
+def choose(page, name):
+    return after(page, lambda: page.select_option("#study", name))
+
+
+def leads_shown(page):
+    return page.locator("#signals:visible tbody td:first-child").all_inner_texts()
+
+
+def leads_of(folder, where="true"):
+    both = "FROM signals UNION ALL BY NAME FROM lost_signals"
+    query = f"SELECT lead_id FROM ({both}) WHERE {where} ORDER BY neg_log10_p_weighted DESC"
+    return pv.Results(folder).sql(query)["lead_id"].to_pylist()
+
+
+def test_nothing_of_one_study_stands_under_anothers_name(page, lab, serve):
+    address = serve(lab).address
+    page.goto(address + "#study=a")
+    settled(page)
+    lead = leads_of(lab / "a", "chrom = '10'")[0]
+    on_10 = search(page, lead)
+    assert choose(page, "b") == {"study": "b", "variant": lead}  # which lacks the chromosome
+    assert leads_shown(page) == leads_of(lab / "b")
+    assert f"has no variant {lead}" in page.inner_text("#details")
+    choose(page, "d")
+    assert "damaged" in page.inner_text("#message")
+    assert not any(page.is_visible(part) for part in ("#signals", "#details", "#facts", "#plot", "#across"))
+
+    assert choose(page, "c")["variant"] == f"10:{int(on_10['variant'][3:]) + SHIFT}"  # on another build
+    assert_details(page, pv.Results(lab / "c").variants(lead).to_pylist()[0])
+    assert choose(page, "a") == on_10
+    after(
+        page, lambda: page.evaluate("() => { location.hash = location.hash.replace('study=a', 'study=b') }")
+    )
+    assert "no variant in 10:" in page.inner_text("#message")
+    assert (leads_shown(page), page.is_visible("#plot")) == (leads_of(lab / "b"), False)
+
+    search(page, "2:1-900000")
+    assert "region" not in choose(page, "c")
+    assert "another genome build" in page.inner_text("#message")
+
+
+def test_searches_in_all_studies(page, lab, serve):
+    def cells(term):
+        search(page, term)
+        return [line.split("\t") for line in page.locator("#across tbody tr").all_inner_texts()]
+
+    page.goto(serve(lab).address)
+    settled(page)
+    assert [line[0] for line in cells(STRONGEST["SNP"])] == ["a", "b", "c", "d"]
+    effects, strengths = page.evaluate("() => forest.data.map((trace) => trace.x)")
+    assert effects == pytest.approx([STRONGEST["BETA"]] * 3)  # though b and c give the other allele's
+    assert strengths == pytest.approx(pv.Studies(lab).variants(STRONGEST["SNP"])["neg_log10_p"].to_pylist())
+    assert "β for A" in page.text_content("#forest")
+
+    lines = cells("2:1-900000000")
+    assert (len(lines), lines[0][1], page.is_visible("#forest")) == (42, STRONGEST["SNP"], False)
+    assert "20 strongest of each study, of 200 rows" in page.inner_text("#across-notes")
+    assert lines[40][1].startswith("not searched: it is on GRCh38")
+    by_study = {line[0]: line[1] for line in cells("GENE1")}
+    assert by_study["a"] == by_study["b"] != by_study["c"]
+    assert by_study["c"].startswith("not searched")
+    search(page, "chr2")
+    assert ("Choose a study" in page.inner_text("#message"), page.is_visible("#across")) == (True, False)
+
+
+def test_a_gene_its_signals_and_their_replication(page, lab, serve):
+    page.goto(serve(lab / "a").address)
+    settled(page)
+    assert page.locator("#signals .scroll").evaluate("(x) => x.scrollWidth <= x.clientWidth")
+    view = search(page, "GENE1")
+    start, end = view["region"][2:].split("-")
+    inside = leads_of(lab / "a", f"chrom = '2' AND start_pos <= {end} AND end_pos >= {start}")
+    assert leads_shown(page) == inside != leads_of(lab / "a")
+    assert STRONGEST["BP"] / 1e6 in page.evaluate("() => plot.data.find((x) => x.name === 'lead').x")
+    (signal,) = pv.Results(lab / "a").sql(f"FROM signals WHERE lead_id = '{STRONGEST['SNP']}'").to_pylist()
+    shown = dict(
+        zip(*(page.locator(f"#details {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
+    )
+    assert float(shown["Prior p"]) == p_value(signal["neg_log10_prior_p"])
+    assert float(shown["Replication p"]) == p_value(signal["neg_log10_replication_p"])
+    assert float(shown["Replication β (SE)"].split()[0]) == pytest.approx(
+        signal["replication_beta"], rel=0.006
+    )
+    assert all(text in page.inner_text("#details") for text in ("η is the z", "divided by 1.1"))
+
+    after(page, lambda: page.select_option("#scope", ""))
+    after(page, lambda: page.select_option("#status", "gained"))
+    page.reload()
+    settled(page)
+    assert page.input_value("#status") == "gained"
+    assert leads_shown(page) == leads_of(lab / "a", "NOT found_unweighted") != leads_of(lab / "a")
+
+
+def test_quick_steps_labels_ticks_and_a_missing_chromosome(page, serve, tmp_path):
+    rows = [row(f"rs{n}", 29 - n / 20 if n < 4 else 0.5, 5_000_000 + 9000 * n) for n in range(1, 40)]
+    (tmp_path / "genes.bed").write_text("1\t5000000\t5100000\t23\n")
+    results = study(tmp_path, "x", rows, genes=tmp_path / "genes.bed")
+    page.goto(serve(results.path).address + "#region=1:5000000-5100000&variant=1:5009000")
+    settled(page)
+    label = page.locator(".annotation", has_text="rs1").bounding_box()
+    assert label["y"] + label["height"] < pixel(page, 5, page.evaluate("() => plot.data.at(-1).y[0]"))[1] - 3
+    assert page.evaluate("() => plot.layout.yaxis.ticktext.at(-1)") == "150"  # the peak is at 184
+
+    def quickly(button, times):
+        clicks = f"() => {{ for (let n = 0; n < {times}; n++) document.querySelector('{button}').click() }}"
+        return after(page, lambda: page.evaluate(clicks))["region"]
+
+    assert quickly("#right", 5) == "1:5250000-5350000"
+    assert quickly("#out", 2) == "1:5100000-5500000"
+    page.fill("#term", "23")
+    page.press("#term", "Enter")
+    playwright.expect(page.locator("#message")).to_contain_text("no variant on chromosome X", timeout=60_000)

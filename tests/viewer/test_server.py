@@ -117,7 +117,7 @@ def test_bad_questions_get_an_explanation(client):
     assert client.ask("scene", region="3:1-" + "9" * 24)["points"]["id"] == [MARKUP, "=1+1"]
     assert client.ask("scene", region="3:5-6")["points"]["id"] == []
     assert client.ask("hmp", region="3:5-6") is None
-    assert client.ask("variants", term="") == client.ask("signals", first=10**30)["rows"] == []
+    assert client.ask("details", term="") == client.ask("signals", first=10**30)["rows"] == []
 
 
 def test_searches(client):
@@ -126,6 +126,7 @@ def test_searches(client):
         "region": f"2:{max(1, at - 250_000)}-{at + 250_000}",
         "variant": f"2:{at}",
         "note": None,
+        "lists_signals": False,
     }
     _, _, start, end = GENES[0]
     regions = {
@@ -152,7 +153,7 @@ def test_it_writes_nothing_and_follows_the_result(results, serve, tmp_path, monk
     monkeypatch.setattr(id_index, "SAVED_FROM", 0)
     folder = shutil.copytree(results.path, tmp_path / "out")
     before, client = snapshot(folder), Client(serve(folder).address)
-    assert client.ask("variants", term="rs7") == results.variants("rs7").to_pylist()
+    assert [x["row"] for x in client.ask("details", term="rs7")] == results.variants("rs7").to_pylist()
     assert snapshot(folder) == before
     weighed = pv.weigh(folder, method="unweighted", report=False)
     assert client.ask("hmp", region="2") == weighed.hmp("2").to_pylist()[0] != results.hmp("2").to_pylist()[0]
@@ -182,14 +183,17 @@ def test_a_variant_across_a_batch(batch, serve):
     assert [x["variants"] for x in client.ask("studies")] == [403, 200, None]
     first, second, broken = client.ask(
         "across", term="rs9", position=f"1:{CURRENT[8]['BP']}", allele=["A", "G"]
-    )
+    )["rows"]
     assert (first["id"], second["id"], second["pos"] - first["pos"]) == ("rs9", "rs9", 5)
-    assert first["beta"] == -second["beta"] == pytest.approx(CURRENT[8]["BETA"])
+    assert first["aligned_beta"] == -second["aligned_beta"] == pytest.approx(CURRENT[8]["BETA"])
     assert "no result" in broken["problem"]
-    assert client.ask("across", term="rs300")[1] == {"study": "second", "problem": "not in this study"}
+    assert client.ask("across", term="rs300")["rows"][1] == {
+        "study": "second",
+        "problem": "not in this study",
+    }
     elsewhere = {"term": "another name", "position": f"1:{CURRENT[8]['BP']}"}
-    assert client.ask("across", **elsewhere, allele=["G", "A"])[0]["id"] == "rs9"
-    assert "problem" in client.ask("across", **elsewhere, allele=["A", "T"])[0]
+    assert client.ask("across", **elsewhere, allele=["G", "A"])["rows"][0]["id"] == "rs9"
+    assert "problem" in client.ask("across", **elsewhere, allele=["A", "T"])["rows"][0]
 
 
 def test_format_1_and_a_result_without_positions(serve, tmp_path):
@@ -207,7 +211,9 @@ def test_format_1_and_a_result_without_positions(serve, tmp_path):
         serve(run_rows(tmp_path, CURRENT, without=("CHR", "BP"), method="unweighted").path).address
     )
     assert client.ask("description")["chromosomes"] == client.ask("signals")["rows"] == []
-    assert client.ask("search", term="rs5") == {"region": None, "variant": "rs5", "note": None}
+    assert (
+        client.ask("search", term="rs5").items() >= {"region": None, "variant": "rs5", "note": None}.items()
+    )
     assert "no positions" in client.refusal("scene")
 
 

@@ -13,6 +13,8 @@ export function currentView() {
     study: given.get("study") ?? "",
     region: given.get("region") || "genome",
     variant: given.get("variant") ?? "",
+    found: given.get("found") ?? "", // which signals the table has: "gained", "lost" or "both"
+    signals: given.get("signals") ?? "", // "view" for only those in view
   };
 }
 

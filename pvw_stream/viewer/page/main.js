@@ -1,9 +1,10 @@
 // Every action changes the address, and every change of the address draws the page.
 
 import { Replaced, ask, currentView, go, url } from "./address.js";
+import { drawForest } from "./forest.js";
 import { draw } from "./plot.js";
-import { around, details, showAcross, showSignals, showStudies } from "./tables.js";
-import { $, bases, count, counted, element, pValue, position } from "./text.js";
+import { around, corrected, details, showAcross, showSignals, showStudies } from "./tables.js";
+import { $, bases, count, counted, element, number, pValue, position } from "./text.js";
 
 const NARROWEST = 20; // bases
 const WIDEST_TO_STAY = 5e6; // a click on a variant in a wider view also zooms to it
@@ -16,9 +17,10 @@ const MOVES = {
 const KEYS = { ArrowLeft: "#left", ArrowRight: "#right", "+": "#in", "=": "#in", "-": "#out" };
 const REPLACED = "Another command has replaced the result. This is the new one.";
 const plot = $("#plot");
-const list = { sort: "neg_log10_p_weighted", descending: true, status: "", first: 0 };
-let studies = null; // of a batch
-let open = null; // {name, version, study, strongest}
+const list = { sort: "neg_log10_p_weighted", descending: true, first: 0 };
+let listed = ""; // which signals `list.first` counts among
+let studies = null; // of a folder
+let open = null; // {name, version, study}
 let drawn = null; // what the plot was drawn from
 let drawnAxis = null; // the ends of its x axis
 let turn = 0; // answers that come after the view has changed again are dropped
@@ -47,9 +49,7 @@ function failed(error) {
 
 async function openStudy(name) {
   const { answer: study, version } = await ask("description", { study: name });
-  const order = { sort: "neg_log10_p", descending: true };
-  const { answer: strongest } = await ask("signals", { study: name, version, ...order });
-  return { name, version, study, strongest: strongest.rows };
+  return { name, version, study };
 }
 
 function showDescription(study) {
@@ -67,7 +67,10 @@ function showDescription(study) {
     ...study.chromosomes.slice(0, 500).map(({ name }) => new Option(`Chr ${name}`, name)),
   );
   $("#status").hidden = !study.weighted;
-  $("#view").hidden = $("#signals").hidden = !study.chromosomes.length;
+  $("#corrected").textContent = corrected(study);
+  $("#guide").content.querySelector(".corrected").textContent = study.inflation
+    ? `, with every χ² divided by ${number(study.inflation)}`
+    : "";
 }
 
 function showHmp(row, alpha) {
@@ -104,7 +107,7 @@ const fileName = () => `${open.study.name}_${currentView().region}`.replace(/[^\
 
 async function showPlot(view, parts) {
   const first = !drawn;
-  drawn = { ...parts, chromosome: parts.scene.chromosome, study: open.study, strongest: open.strongest };
+  drawn = { ...parts, chromosome: parts.scene.chromosome, study: open.study };
   const range = inView();
   $("#where").textContent = range
     ? `${position(range.chrom, range.start)}–${count(range.end)} (${bases(range.end - range.start + 1)})`
@@ -126,8 +129,15 @@ async function showPlot(view, parts) {
 
 async function showSignalList(view) {
   const mine = turn;
-  const { answer: page } = await ask("signals", { ...about(view.study), ...list });
+  const which = { region: view.signals ? view.region : "genome", status: open.study.weighted ? view.found : "" };
+  const key = JSON.stringify([about(view.study), which]);
+  if (key !== listed) list.first = 0;
+  listed = key;
+  const { answer: page } = await ask("signals", { ...about(view.study), ...which, ...list });
   if (mine !== turn) return;
+  $("#signals").hidden = false;
+  $("#status").value = view.found;
+  $("#scope").value = view.signals;
   const choose = ({ key, numeric }) =>
     changeList({ sort: key, descending: key === list.sort ? !list.descending : Boolean(numeric), first: 0 });
   showSignals(
@@ -159,49 +169,81 @@ async function showOthers(view, row) {
   const allele = [row?.effect_allele, row?.other_allele].filter(Boolean);
   const term = row?.id ?? view.variant;
   $("#across").hidden = false;
+  $("#across-notes").hidden = $("#forest").hidden = true;
   $("#across h2").textContent = `${term} across the studies`;
   $("#across table").replaceChildren(element("caption", {}, "Looking…"));
   const { answer } = await ask("across", { ...about(view.study), term, position: at, allele });
-  if (mine === turn) showAcross($("#across table"), answer, view.study);
+  if (mine !== turn) return;
+  showAcross($("#across table"), answer.rows, view.study);
+  Object.assign($("#across-notes"), { hidden: !answer.notes.length, textContent: answer.notes.join(" ") });
+  $("#forest").hidden = answer.allele === null;
+  if (answer.allele !== null) await drawForest($("#forest"), answer.rows, answer.allele, view.study);
+}
+
+function showDetails(view, chosen) {
+  let hint = "";
+  if (view.variant) hint = `This result has no variant ${view.variant}.`;
+  else if (!open.study.chromosomes.length)
+    hint = "This result has no positions to plot. Search for a variant by its id; the hits are in hits.tsv.";
+  $("#details").replaceChildren(
+    ...(chosen.length
+      ? chosen.map((each) => details(each, open.study))
+      : [hint ? element("p", { className: "null" }, hint) : $("#guide").content.cloneNode(true)]),
+  );
+}
+
+async function showRegion(view, chosen) {
+  const mine = turn;
+  const here = { ...about(view.study), region: view.region };
+  const answers = await Promise.all([
+    ask("scene", here),
+    ask("genes", here),
+    ask("signals", { ...here, sort: "neg_log10_p", descending: true }),
+  ]).catch((error) => {
+    if (mine === turn) $("#view").hidden = true; // or the last view would pass for this one
+    throw error;
+  });
+  if (mine !== turn) return;
+  const [scene, genes, strongest] = answers.map(({ answer }) => answer);
+  $("#view").hidden = false;
+  $("#hmp").replaceChildren();
+  const tested = ask("hmp", here).then(({ answer }) => {
+    if (mine === turn) showHmp(answer, open.study.alpha);
+  });
+  await Promise.all([tested, showPlot(view, { scene, genes, strongest: strongest.rows, chosen })]);
 }
 
 async function showStudy(view) {
   const mine = turn;
-  const opened = open?.name === view.study ? open : await openStudy(view.study);
+  const opened = open ?? (await openStudy(view.study));
   if (mine !== turn) return;
-  if (opened !== open) Object.assign(list, { first: 0, status: ($("#status").value = "") });
+  const question = { study: view.study, version: opened.version, term: view.variant };
+  const { answer: chosen } = await ask("details", question);
+  if (mine !== turn) return;
+  if (opened !== open) $("#view").hidden = true;
   open = opened;
   showDescription(open.study);
+  showDetails(view, chosen);
   $("#result").hidden = false;
-  const hasPositions = open.study.chromosomes.length > 0;
-  const here = { ...about(view.study), region: view.region };
-  const nothing = { answer: [] };
-  const answers = await Promise.all([
-    hasPositions ? ask("scene", here) : nothing,
-    hasPositions ? ask("genes", here) : nothing,
-    view.variant ? ask("variants", { ...here, term: view.variant }) : nothing,
-  ]);
-  if (mine !== turn) return;
-  const [scene, genes, chosen] = answers.map(({ answer }) => answer);
-  chosen.sort((a, b) => b.neg_log10_p - a.neg_log10_p);
-  let hint = "";
-  if (view.variant) hint = `This result has no variant ${view.variant}.`;
-  else if (!hasPositions)
-    hint = "This result has no positions to plot. Search for a variant by its id; the hits are in hits.tsv.";
-  $("#details").replaceChildren(
-    ...(chosen.length
-      ? chosen.map((row) => details(row, open.study))
-      : [hint ? element("p", { className: "null" }, hint) : $("#guide").content.cloneNode(true)]),
-  );
-  const later = studies && view.variant ? [showOthers(view, chosen[0])] : [];
-  if (hasPositions) {
-    $("#hmp").replaceChildren();
-    const tested = ask("hmp", here).then(({ answer }) => {
-      if (mine === turn) showHmp(answer, opened.study.alpha);
-    });
-    later.push(tested, showSignalList(view), showPlot(view, { scene, genes, chosen }));
-  }
-  await Promise.all(later);
+  const rows = chosen.map(({ row }) => row);
+  const parts = studies && view.variant ? [showOthers(view, rows[0])] : [];
+  if (open.study.chromosomes.length) parts.push(showSignalList(view), showRegion(view, rows));
+  // Each part is drawn even if another fails.
+  const errors = (await Promise.allSettled(parts)).flatMap(({ reason }) => reason ?? []);
+  if (errors.length) throw errors.find((error) => error instanceof Replaced) ?? errors[0];
+}
+
+// The server finds the same variant in the other study, which may be on another genome build.
+async function changeStudy(study) {
+  const { study: source, region, variant } = currentView();
+  const unknown = { answer: { region: "", variant: "" } };
+  document.body.ariaBusy = "true";
+  const { answer } = await ask("follow", { source, target: study, region, variant }).catch(() => unknown);
+  if ($("#study").value !== study) return;
+  const before = location.href;
+  pendingNote = answer.note;
+  go({ study, region: answer.region, variant: answer.variant });
+  if (location.href === before) await show();
 }
 
 async function show() {
@@ -216,20 +258,24 @@ async function show() {
     if (mine !== turn) return;
     const listing = studies && !view.study;
     $("#term").placeholder = listing
-      ? "A variant in all studies: rs7412, 19:44908822"
+      ? "In all studies: rs7412, APOE, 19:44900000-45000000"
       : "rs7412, APOE, 19:44900000-45000000";
     $("#studies").hidden = !listing;
     $("#study").hidden = !studies;
     $("#across").hidden = true;
+    // Nothing of one study may stand under the name of another, even if that fails to open.
+    if (open?.name !== view.study) {
+      $("#result").hidden = $("#signals").hidden = true;
+      open = null;
+    }
     if (studies) {
       $("#study").replaceChildren(
         new Option("All studies", ""),
-        ...studies.map(({ name }) => new Option(name, name)),
+        ...studies.map(({ study }) => new Option(study, study)),
       );
       $("#study").value = view.study;
     }
     if (listing) {
-      $("#result").hidden = $("#signals").hidden = true;
       showStudies($("#studies table"), studies);
       if (view.variant) await showOthers(view, null);
     } else {
@@ -246,7 +292,7 @@ async function show() {
     if (mine !== turn) return;
     if (error instanceof Replaced) return await replaced();
     say(note, error.message);
-    $("#view").hidden = true; // or the last view would pass for this one
+    if ($("#across caption")) $("#across").hidden = true; // it was still looking
   } finally {
     if (mine === turn) document.body.ariaBusy = "false";
   }
@@ -259,9 +305,18 @@ function goToRange(chrom, start, end) {
   go({ region: size >= last ? chrom : `${chrom}:${first}-${first + size}` });
 }
 
+// The range of the address, which is ahead of the plot while quick steps follow each other.
+function addressed() {
+  const { region } = currentView();
+  const [, chrom, start, end] = /^(.+):(\d+)-(\d+)$/.exec(region) ?? [null, region];
+  const whole = open?.study.chromosomes.find(({ name }) => name === chrom);
+  if (whole) return { chrom, start: Number(start ?? whole.start), end: Number(end ?? whole.end) };
+  return region === "genome" && open?.study.chromosomes.length !== 1 ? null : inView();
+}
+
 // Keeps the point at `anchor`, from 0 at the left edge to 1 at the right, where it is.
 function move({ scale = 1, shift = 0, anchor = 0.5 }) {
-  const range = inView();
+  const range = addressed();
   if (!range) return;
   const size = range.end - range.start;
   const start = range.start + size * (shift + anchor * (1 - scale));
@@ -328,7 +383,8 @@ async function search(event) {
     const before = location.href;
     pendingNote = [note, answer.note].filter(Boolean).join(" ");
     $("#term").blur();
-    go({ region: answer.region ?? currentView().region, variant: answer.variant });
+    const signals = answer.lists_signals ? "view" : "";
+    go({ region: answer.region ?? currentView().region, variant: answer.variant, signals });
     if (location.href === before) await show();
   } catch (error) {
     say(note, error.message);
@@ -346,11 +402,13 @@ async function suggest() {
   if (term === $("#term").value) $("#suggestions").replaceChildren(...answer.map((name) => new Option(name)));
 }
 
-// The server would refuse the file of a replaced result, but the browser would not say why. So ask first.
+// What is saved must be of the result as it is now.
+const unlessReplaced = (save) => ask("description", about(currentView().study)).then(save, failed);
+
 function saveVariants(event) {
   event.preventDefault();
   const { href, download } = $("#save-tsv");
-  ask("description", about(currentView().study)).then(() => element("a", { href, download }).click(), failed);
+  unlessReplaced(() => element("a", { href, download }).click());
 }
 
 for (const [id, how] of Object.entries(MOVES)) $(id).onclick = () => move(how);
@@ -361,13 +419,14 @@ for (const format of ["png", "svg"]) {
     scale: format === "png" ? 3 : 1,
   });
   $(`#save-${format}`).onclick = () =>
-    Plotly.downloadImage(plot, { format, filename: fileName(), ...size() });
+    unlessReplaced(() => Plotly.downloadImage(plot, { format, filename: fileName(), ...size() }));
 }
 $("#save-tsv").onclick = saveVariants;
 $("#to-genome").onclick = () => go({ region: "genome" });
 $("#chromosome").onchange = ({ target }) => go({ region: target.value });
-$("#study").onchange = ({ target }) => go({ study: target.value });
-$("#status").onchange = ({ target }) => changeList({ status: target.value, first: 0 });
+$("#study").onchange = ({ target }) => changeStudy(target.value);
+$("#status").onchange = ({ target }) => go({ found: target.value });
+$("#scope").onchange = ({ target }) => go({ signals: target.value });
 $("#search").onsubmit = search;
 $("#term").oninput = suggest;
 plot.addEventListener("wheel", wheel, { passive: false });

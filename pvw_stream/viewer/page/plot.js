@@ -3,9 +3,9 @@
 import { LETTER_WIDTH, laidOut, strengthAxis, weightAxis } from "./scales.js";
 import { KINDS, count, counted, escaped, number, pValue, position, shortened } from "./text.js";
 
-const INK = "#22262b";
+export const INK = "#22262b";
 const GREYS = ["#8f99a4", "#bcc4cc"]; // of alternate chromosomes
-const MARKS = {
+export const MARKS = {
   null: { symbol: "circle", color: GREYS[0] },
   both: { symbol: "circle", color: "#2b3540" },
   lost: { symbol: "triangle-down", color: "#d55e00" },
@@ -15,6 +15,7 @@ const LEVEL_COLOURS = ["#073b2a", "#1fae80", "#f0b63c", "#d3bce0", "#cc79a7", "#
 const MARGIN = { l: 66, r: 14, t: 30, b: 42 };
 const GAP = 14;
 const LANE_HEIGHT = 25;
+const WIDEST_WITH_LEADS = 10; // Mb
 
 const largest = (...lists) => lists.flat().reduce((a, b) => Math.max(a, b ?? 0), 0);
 
@@ -303,17 +304,28 @@ class Figure {
       showlegend: false,
       cliponaxis: false,
     });
+    // Above the highest point, where it hides none.
     const leftward = x > (this.scene.left + 3 * this.scene.right) / 4;
-    const beside = {
-      xanchor: leftward ? "right" : "left",
-      xshift: leftward ? -10 : 10,
-      bgcolor: "rgba(255,255,255,0.75)",
-    };
     this.note(escaped(shortened(row.id ?? "", 30)), {
       x,
-      y: axis.y(row.neg_log10_p),
-      ...beside,
+      y: axis.range[1],
+      yanchor: "top",
+      xanchor: leftward ? "right" : "left",
       font: { size: 11, color: "#9632b8" },
+    });
+  }
+
+  // A ring around each signal's lead.
+  leads(signals, axis) {
+    const shown = signals.filter((each) => this.xOf(each.chrom, each.lead_pos) !== null);
+    if (!shown.length) return;
+    this.data.push({
+      mode: "markers",
+      x: shown.map((each) => this.xOf(each.chrom, each.lead_pos)),
+      y: shown.map((each) => axis.y(each.neg_log10_p)),
+      marker: { symbol: "circle-open", size: 15, color: INK, line: { width: 1 } },
+      hoverinfo: "skip",
+      name: "lead",
     });
   }
 
@@ -396,13 +408,14 @@ class Figure {
   }
 }
 
-// `strongest` are signals, and `chosen` are the rows of the variants whose details are shown.
+// `strongest` are the signals in view, and `chosen` are the rows of the variants whose details are shown.
 export function draw(target, { study, scene, genes, strongest, chosen }) {
   const figure = new Figure(study, scene, target.clientWidth);
   const { points } = scene;
   const [pCrowd, weightCrowd, priorCrowd] = scene.crowds;
   const pAxis = strengthAxis(largest(points.neg_log10_p), study.neg_log10_threshold, 7);
-  figure.rule(figure.variants("−log₁₀ p", 240, pAxis, points.neg_log10_p, pCrowd), study.neg_log10_threshold);
+  const pTitle = `−log₁₀ p${study.inflation ? ` (χ² ÷ ${number(study.inflation)})` : ""}`;
+  figure.rule(figure.variants(pTitle, 240, pAxis, points.neg_log10_p, pCrowd), study.neg_log10_threshold);
   figure.data.push({
     mode: "lines",
     x: [null],
@@ -437,6 +450,7 @@ export function draw(target, { study, scene, genes, strongest, chosen }) {
   const wide = !scene.chromosome || genes.rows.length < genes.total;
   if (wide) figure.labels(strongest, pAxis);
   else if (study.has_genes) figure.genes(genes);
+  if (scene.chromosome && scene.right - scene.left <= WIDEST_WITH_LEADS) figure.leads(strongest, pAxis);
   for (const row of chosen) figure.chosen(row, pAxis);
   return Plotly.react(target, figure.data, figure.layout(), {
     displayModeBar: false,

@@ -17,16 +17,19 @@ export function strengthAxis(highest, threshold, tickCount) {
     (size) => linear / size <= tickCount * (knee < top ? 0.7 : 1),
   );
   const ticks = Array.from({ length: Math.floor(linear / step) + 1 }, (_, index) => index * step);
-  for (let power = 10; power <= top && knee < top; power *= 10) {
-    for (const tick of [power, 2 * power, 5 * power]) {
-      if (tick <= top && y(tick) - y(ticks.at(-1)) > (0.7 * y(top)) / tickCount) ticks.push(tick);
-    }
+  // From the top down, so that the highest peak has a tick near it.
+  const round = [1, 10, 100, 1e3, 1e4, 1e5].flatMap((power) => [10, 15, 20, 30, 50, 70].map((x) => x * power));
+  const above = [];
+  for (const tick of round.filter((each) => each > knee && each <= top).reverse()) {
+    const room = Math.min(y(tick) - y(ticks.at(-1)), y(above[0] ?? Infinity) - y(tick));
+    if (room > (0.6 * y(top)) / tickCount) above.unshift(tick);
   }
+  ticks.push(...above);
   return {
     y,
     knee,
     ticks: ticks.map((tick) => [y(tick), String(tick)]),
-    range: [-0.03 * y(top), 1.08 * y(top)],
+    range: [-0.03 * y(top), 1.16 * y(top)],
   };
 }
 

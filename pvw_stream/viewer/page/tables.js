@@ -5,6 +5,9 @@ import { MISSING, alleles, count, element, kindOf, number, pValue, position, ver
 
 const AROUND_A_LEAD = 250_000;
 
+export const corrected = (study) =>
+  study.inflation ? `z, SE and p are after every χ² was divided by ${number(study.inflation)}.` : "";
+
 export function around(chrom, pos) {
   if (chrom == null || pos == null) return {};
   return {
@@ -62,6 +65,16 @@ const numeric = (title, key, format = number) => ({
 });
 const plain = (title, key) => ({ title, key, cell: (row) => row[key] ?? MISSING });
 const sign = (row) => ({ true: "same", false: "opposite" })[row.replication_same_sign] ?? MISSING;
+const short = (value) => number(value == null ? null : Number(value.toPrecision(3)));
+const effect = (beta, se) => short(beta) + (beta == null || se == null ? "" : ` (${number(Number(se.toPrecision(2)))})`);
+const replicated = (row) => effect(row.replication_beta, row.replication_se);
+
+// Where the replication study lacks the lead, another of the signal's hits stands for it.
+function replicationP(row) {
+  const p = pValue(row.neg_log10_replication_p);
+  if (row.replication_id == null || row.replication_id === row.lead_id) return p;
+  return element("span", {}, p, element("br"), element("span", { className: "quiet" }, `at ${row.replication_id}`));
+}
 
 export function showSignals(table, rows, study, sorting, variant) {
   const known = (key) => rows.some((row) => row[key] != null);
@@ -70,19 +83,19 @@ export function showSignals(table, rows, study, sorting, variant) {
     { title: "Position", key: "order", cell: (row) => position(row.chrom, row.lead_pos) },
     known("nearest_gene") && plain("Nearest gene", "nearest_gene"),
     known("effect_allele") && { title: "Effect / other", cell: alleles },
-    known("freq") && numeric("Frequency", "freq"),
-    known("beta") && numeric(study.ratio ? `β (log ${study.ratio})` : "β", "beta"),
-    known("se") && numeric("SE", "se"),
-    known("beta_shrunk") && numeric("Shrunk β", "beta_shrunk"),
+    known("freq") && numeric("Freq.", "freq", short),
+    known("beta") && {
+      ...numeric(study.ratio ? `β, log ${study.ratio} (SE)` : "β (SE)", "beta"),
+      cell: (row) => effect(row.beta, row.se),
+    },
+    known("beta_shrunk") && numeric("Shrunk β", "beta_shrunk", short),
     numeric("p", "neg_log10_p", pValue),
     study.priors && numeric("Prior p", "neg_log10_prior_p", pValue),
-    study.weighted && numeric("Weight", "weight"),
+    study.weighted && numeric("Weight", "weight", short),
     study.weighted && numeric("Weighted p", "neg_log10_p_weighted", pValue),
-    known("replication_id") && plain("Replication variant", "replication_id"),
-    known("replication_beta") && numeric("Replication β", "replication_beta"),
-    known("replication_se") && numeric("Replication SE", "replication_se"),
+    known("replication_beta") && { ...numeric("Replication β (SE)", "replication_beta"), cell: replicated },
     known("replication_same_sign") && { title: "Sign", key: "replication_same_sign", cell: sign },
-    known("replication_id") && numeric("Replication p", "neg_log10_replication_p", pValue),
+    known("replication_id") && { ...numeric("Replication p", "neg_log10_replication_p"), cell: replicationP },
     numeric("Hits", "num_hits", count),
     study.weighted && { title: "Found", key: "status", cell: (row) => verdict(row.status) },
   ];
@@ -95,18 +108,19 @@ export function showSignals(table, rows, study, sorting, variant) {
 }
 
 export function showStudies(table, studies) {
-  const counts = (title, what, key) => ({ title, numeric: true, cell: (row) => count(row[what]?.[key]) });
   const columns = [
-    plain("Study", "name"),
-    plain("Method", "method"),
+    plain("Study", "study"),
+    plain("Build", "build"),
     numeric("Variants", "variants", count),
-    counts("Hits", "hits", "weighted"),
-    counts("Hits without weights", "hits", "unweighted"),
-    counts("Signals", "signals", "weighted"),
-    counts("Gained", "signals", "gained"),
-    counts("Lost", "signals", "lost"),
+    numeric("Effective size", "n", count),
+    plain("Method", "method"),
+    numeric("Hits", "hits", count),
+    numeric("Hits without weights", "hits_unweighted", count),
+    numeric("Signals", "signals", count),
+    numeric("Gained", "signals_gained", count),
+    numeric("Lost", "signals_lost", count),
   ];
-  fill(table, columns, studies, { target: (row) => ({ study: row.name, region: "", variant: "" }) });
+  fill(table, columns, studies, { target: (row) => ({ study: row.study, region: "", variant: "" }) });
 }
 
 export function showAcross(table, rows, study) {
@@ -114,10 +128,11 @@ export function showAcross(table, rows, study) {
     plain("Study", "study"),
     plain("Variant", "id"),
     { title: "Position", cell: (row) => position(row.chrom, row.pos) },
-    { title: "Effect / other", cell: alleles },
-    numeric("β", "beta"),
+    { title: "Study's effect / other", cell: alleles },
+    plain("Aligned allele", "aligned_allele"),
+    numeric("β", "aligned_beta"),
     numeric("SE", "se"),
-    numeric("z", "z"),
+    numeric("z", "aligned_z"),
     numeric("p", "neg_log10_p", pValue),
     numeric("Weight", "weight"),
     numeric("Weighted p", "neg_log10_p_weighted", pValue),
@@ -140,13 +155,18 @@ const FIELDS = [
   ["prior_z", "Prior z", number],
   ["prior_n", "Prior size", count],
   ["match", "Alleles in the prior", (text) => text.replaceAll("_", " ")],
-  ["eta", "η", number],
-  ["sigma", "σ", number],
+  ["eta", "Expected z (η)", number],
+  ["sigma", "Its spread (σ)", number],
   ["weight", "Weight", number],
   ["neg_log10_p_test", "Tested p", pValue],
   ["neg_log10_p_weighted", "Weighted p", pValue],
   ["neg_log10_p_adjusted", "Adjusted p", pValue],
 ];
+const inReplication = ({ beta, se, neg_log10_p }) => [
+  ...(beta == null ? [] : [["Replication β (SE)", effect(beta, se)]]),
+  ["Replication p", pValue(neg_log10_p)],
+];
+const ETA_AND_SIGMA = "η is the z that the prior leads one to expect in this study, and σ how far the true mean may be from it.";
 const IN_THE_HEADING = [
   "id",
   "chrom",
@@ -157,7 +177,7 @@ const IN_THE_HEADING = [
   "significant_unweighted",
 ];
 
-export function details(row, study) {
+export function details({ row, neg_log10_prior_p, replication }, study) {
   const fields = FIELDS.map(([key, title, format]) => [
     study.added_columns[key] ?? key,
     key === "beta" && study.ratio ? `β (log ${study.ratio})` : title,
@@ -170,7 +190,11 @@ export function details(row, study) {
     ...others.map((key) => [key, key, typeof row[key] === "number" ? number : String]),
   ]
     .filter(([key]) => row[key] != null && (study.priors || key !== "match"))
-    .map(([key, title, format]) => [title, format(row[key])]);
+    .flatMap(([key, title, format]) => [
+      [title, format(row[key])],
+      ...(key === "prior_z" ? [["Prior p", pValue(neg_log10_prior_p)]] : []),
+      ...(key === "neg_log10_p" && replication ? inReplication(replication) : []),
+    ]);
   const list = [["Effect / other", alleles(row)], ...entries].flatMap(([title, value]) => [
     element("dt", {}, title),
     element("dd", {}, value),
@@ -186,5 +210,7 @@ export function details(row, study) {
     element("h2", {}, row.id ?? "Variant"),
     element("p", {}, ...(row.pos == null ? [] : [where, " · "]), verdict(kindOf(row), study.weighted)),
     element("dl", {}, ...list),
+    ...(row.eta == null ? [] : [element("p", { className: "quiet" }, ETA_AND_SIGMA)]),
+    ...(study.inflation ? [element("p", { className: "quiet" }, corrected(study))] : []),
   );
 }
