@@ -111,6 +111,7 @@ class Option:
     repeatable: bool = False
     group: str = ""  # its heading in --help, which also says which commands take it
     name: str = ""
+    everyday: bool = False  # an ordinary analysis needs it, so --help shows it and not only --help-all
     per_prior: bool = False  # it may be given once for all priors, or once for each
     twinned: bool = False  # each other study has its own, such as --prior-n
     files: Callable[[str], Sequence[str]] | None = None  # for a path: every file that is read for it

@@ -30,6 +30,7 @@ _SCHEMA = pa.schema(
         "warnings": pa.int64(),
         "error": pa.string(),
         "q": pa.float64(),
+        **{what + suffix: pa.int64() for what in ("signals", "independent_signals") for suffix in _COUNTS},
     }
 )
 
@@ -63,8 +64,9 @@ def _cells(outcome: RowResult) -> dict[str, object]:
             "q": summary.tested.weights.q,
         }
         cells |= _counts("hits", summary.tested.hits)
-        if summary.findings.loci:
-            cells |= _counts("loci", summary.findings.loci)
+        for what in ("loci", "signals", "independent_signals"):
+            if counts := getattr(summary.findings, what):
+                cells |= _counts(what, counts)
     return cells
 
 

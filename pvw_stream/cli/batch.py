@@ -5,11 +5,12 @@ from typing import Any
 import click
 
 import pvw_stream as pv
-from pvw_stream.cli.common import Command, declared, force_option, given, print_tables
+from pvw_stream.cli.common import Analysis, declared, force_option, given, help_all
+from pvw_stream.cli.outcome import print_counts
 from pvw_stream.config.options import RUN
 
 
-@click.command(cls=Command)
+@click.command(cls=Analysis)
 @click.argument("manifest")
 @click.option(
     "-o", "--out", metavar="DIR", required=True, help="Folder for the results, one per row, and overview.tsv."
@@ -23,6 +24,7 @@ from pvw_stream.config.options import RUN
 @click.option("--row", metavar="N", help="Run only this row, counted from 1, as in an array job.")
 @force_option("finished results too, and results that no batch wrote")
 @declared(*RUN)
+@help_all
 def batch(manifest: str, **values: Any) -> None:
     """Run many studies, on this machine or a Dask cluster.
 
@@ -33,7 +35,7 @@ def batch(manifest: str, **values: Any) -> None:
     to each row.
     """
     overview = pv.batch(manifest, **given(values))
-    print_tables([overview.drop_columns("error")], None)
+    print_counts(overview.drop_columns("error"), ["name", "status", "method", "variants"], ["warnings"])
     failed = [row for row in overview.to_pylist() if row["status"] == "failed"]
     if failed:
         causes = "".join(f"\n  {row['name']}: {row['error']}" for row in failed)

@@ -4,8 +4,7 @@ import io
 import logging
 import os
 import sys
-from collections.abc import Callable, Collection, Iterable, Sequence
-from itertools import groupby
+from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
@@ -22,7 +21,20 @@ if TYPE_CHECKING:
     import pyarrow as pa
 
 F = TypeVar("F", bound=Callable[..., Any])
+Headed = list[tuple[str, click.Option]]  # options, each with its heading in the help
 
+_ALL_OPTIONS = "pvw.all_options"
+_EVERYDAY_ORDER = (
+    "Weights",
+    "Testing",
+    "Regions",
+    "Annotation",
+    "Replication",
+    "Reading",
+    "Matching",
+    "Output",
+    "Resources",
+)
 _SHORT_CHOICES = 30
 _FEW_METHODS = 2  # an option that no more methods take names them in its help
 
@@ -33,9 +45,21 @@ def start_process() -> None:
         sys.stdout.reconfigure(errors="backslashreplace")  # a locale may have no β
 
 
+def on_a_terminal() -> bool:
+    return sys.stdout.isatty()
+
+
 class _Messages(logging.Handler):
+    """Prints messages. If `brief`, it leaves the notices that the report has to the report."""
+
+    def __init__(self, *, brief: bool) -> None:
+        super().__init__()
+        self._brief = brief
+
     def emit(self, record: logging.LogRecord) -> None:
         label = "Warning" if record.levelno >= logging.WARNING else "Notice"
+        if self._brief and label == "Notice" and getattr(record, "in_report", False):
+            return
         click.echo(f"{label}: {printable(record.getMessage())}", err=True)
 
 
@@ -55,19 +79,24 @@ class Command(click.Command):
         self._params = given
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        def heading(parameter: click.Parameter) -> str:
-            return getattr(parameter, "heading", "Options")
-
         options = [parameter for parameter in self.get_params(ctx) if isinstance(parameter, click.Option)]
-        parameters = sorted(options, key=lambda parameter: heading(parameter) != "Options")
-        for title, group in groupby(parameters, heading):
-            records = [parameter.get_help_record(ctx) for parameter in group]
-            with formatter.section(title):
+        sections: dict[str, list[click.Option]] = {"Options": []}
+        for heading, option in self._under_headings(options, ctx):
+            sections.setdefault(heading, []).append(option)
+        for heading, listed in sections.items():
+            records = [option.get_help_record(ctx) for option in listed]
+            with formatter.section(heading):
                 formatter.write_dl([record for record in records if record])
+
+    def _under_headings(self, options: list[click.Option], ctx: click.Context) -> Headed:
+        return [(getattr(option, "heading", "Options"), option) for option in options]
+
+    def _is_brief(self, ctx: click.Context) -> bool:
+        return False
 
     def invoke(self, ctx: click.Context) -> Any:
         keep_signals_from_arrow()
-        logger, handler = logging.getLogger("pvw_stream"), _Messages()
+        logger, handler = logging.getLogger("pvw_stream"), _Messages(brief=self._is_brief(ctx))
         logger.addHandler(handler)
         logger.setLevel(logging.WARNING if ctx.params.get("quiet") else logging.INFO)
         try:
@@ -88,13 +117,55 @@ class Command(click.Command):
         return result
 
 
+def _show_all_options(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted and not ctx.resilient_parsing:
+        ctx.meta[_ALL_OPTIONS] = True
+        click.echo(ctx.get_help(), color=ctx.color)
+        ctx.exit()
+
+
+help_all = click.option(
+    "--help-all",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_all_options,
+    help="Show all the options, and not only the everyday ones.",
+)
+
+
+class Analysis(Command):
+    """A command that makes a result. Its --help has only the everyday options, so it needs `help_all`."""
+
+    def _under_headings(self, options: list[click.Option], ctx: click.Context) -> Headed:
+        if ctx.meta.get(_ALL_OPTIONS):
+            return super()._under_headings(options, ctx)
+        everyday = [x for x in options if isinstance(x, _Declared) and x.declared.everyday]
+        everyday.sort(key=lambda x: _EVERYDAY_ORDER.index(x.declared.group))
+        others = [x for x in options if not isinstance(x, _Declared)]
+        helps = [x for x in others if x.is_eager]
+        return [
+            *(("Options", x) for x in others if x not in helps),
+            *((f"Options ({x.note})" if x.note else "Options", x) for x in everyday),
+            *(("Options", x) for x in reversed(helps)),
+        ]
+
+    def _is_brief(self, ctx: click.Context) -> bool:
+        return on_a_terminal() and sys.stderr.isatty() and ctx.params.get("report") is not False
+
+
 class Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return list(self.commands)  # in the order of the work
 
 
 class _Declared(click.Option):
-    heading = "Options"
+    declared: Option
+    note: str
+
+    @property
+    def heading(self) -> str:
+        return f"{self.declared.group} ({self.note})" if self.note else self.declared.group
 
 
 def _help_text(option: Option, *, with_default: bool) -> str:
@@ -113,7 +184,7 @@ def _help_text(option: Option, *, with_default: bool) -> str:
     return text
 
 
-def _parameter(option: Option, heading: str, inherits: bool) -> click.Option:
+def _parameter(option: Option, note: str, inherits: bool) -> click.Option:
     """Return Click's form of an option. If not given, its value is None, or empty if it is repeatable."""
     inherits = inherits and option.group != "Resources"
     name, text = flag(option.name), _help_text(option, with_default=not inherits)
@@ -130,35 +201,25 @@ def _parameter(option: Option, heading: str, inherits: bool) -> click.Option:
         if option.default or inherits:
             name += f"/--no-{name[2:]}"
         made = _Declared([name, option.name], help=text, default=None, is_flag=True)
-    made.heading = heading
+    made.declared, made.note = option, note
     return made
 
 
 def declared(
     *groups: str,
     only: Collection[str] = (),
-    first: Sequence[str] = (),
     inherits: bool = False,
     note: str = "",
 ) -> Callable[[F], F]:
-    """Add the options of these groups, or `only` some. Those named `first` go above the headings in --help.
+    """Add the options of these groups, or `only` some.
 
     With `inherits`, an option that is not given stays as the result has it, so no default is shown.
     A `note` follows each heading.
     """
 
     def make() -> list[click.Option]:
-        options = declared_options(*groups)
-        rest = [
-            option for name, option in options.items() if name not in first and (not only or name in only)
-        ]
-        return [
-            *(_parameter(options[name], "Options", inherits) for name in first if name in options),
-            *(
-                _parameter(option, f"{option.group} ({note})" if note else option.group, inherits)
-                for option in rest
-            ),
-        ]
+        options = declared_options(*groups).values()
+        return [_parameter(option, note, inherits) for option in options if not only or option.name in only]
 
     def decorate(function: F) -> F:
         vars(function).setdefault("declared", []).append(make)

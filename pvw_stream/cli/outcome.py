@@ -1,33 +1,85 @@
-"""The few lines that end a run."""
+"""The lines that end a run: a few for a person at a terminal, and all the facts for a pipe or a log."""
 
-import sys
+import shutil
+import textwrap
 from typing import TYPE_CHECKING
 
 import click
 
-from pvw_stream.cli.common import print_tables
-from pvw_stream.quantities import printable
+from pvw_stream.cli.common import on_a_terminal, print_tables
+from pvw_stream.quantities import counted, printable
 
 if TYPE_CHECKING:
+    import pyarrow as pa
+
+    from pvw_stream.config.summary import Summary
     from pvw_stream.results import Results
 
 _GROUPS_SHOWN = 12
+_LABEL_WIDTH = len("Replication: ")
+
+
+def _print_all(results: "Results", summary: "Summary") -> None:
+    from pvw_stream.wording.facts import key_facts
+
+    lines = key_facts(summary, plain_text=True)
+    has_report = "report.html" in results.summary["files"]
+    lines["Results"] = printable(str(results.path)) + (" (start with report.html)" if has_report else "")
+    for label, text in lines.items():
+        click.echo(f"{label + ':':<9} {text}")
+    if groups := summary.tested.groups:
+        shown = min(groups, _GROUPS_SHOWN)
+        click.echo(f"\nGroups by weight ({shown} of {groups:,}; all are in groups.tsv):")
+        heaviest = results.sql(f'FROM "groups" ORDER BY weight DESC, name LIMIT {shown}')
+        print_tables([heaviest], "table")
+
+
+def _where_to_look(results: "Results", summary: "Summary") -> dict[str, str]:
+    files = results.summary["files"]
+    tables = ["paper_table.tsv", "signals.tsv"] if summary.findings.signals else ["hits.tsv"]
+    table = next(name for name in tables if name in files)
+    lines = {"Table": str(results.path / table)}
+    if summary.tested.groups:
+        lines["Groups"] = str(results.path / "groups.tsv")
+    if "report.html" in files:
+        notices = f" (with {counted(len(summary.notices), 'notice')})" if summary.notices else ""
+        lines["Report"] = f"{results.path / 'report.html'}{notices}"
+    return lines
+
+
+def _print_briefly(results: "Results", summary: "Summary") -> None:
+    from pvw_stream.wording.outcome import brief_outcome
+
+    width = max(40, shutil.get_terminal_size().columns - 1) - _LABEL_WIDTH
+    lines = {
+        label: textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+        for label, text in brief_outcome(summary).items()
+    }
+    lines |= {label: [printable(path)] for label, path in _where_to_look(results, summary).items()}
+    click.echo()
+    for label, parts in lines.items():
+        heading = click.style(f"{label + ':':<{_LABEL_WIDTH}}", bold=True)
+        click.echo(heading + f"\n{' ' * _LABEL_WIDTH}".join(parts))
+
+
+def print_counts(table: "pa.Table", first: list[str], last: list[str], format: str | None = None) -> None:
+    """Print a row of counts for each analysis. A terminal gets one kind of finding, between a few columns.
+
+    It is the first kind that every row has, of independent signals, signals, loci and hits.
+    """
+    if format is None and on_a_terminal():
+        kinds = ("independent_signals", "signals", "loci", "hits")
+        kind = next(name for name in kinds if table[name].null_count == table["hits"].null_count)
+        # Where only some rows have them, independent signals get a column of their own.
+        extra = [kinds[0]] if kind != kinds[0] and table[kinds[0]].null_count < len(table) else []
+        table = table.select([*first, kind, f"{kind}_gained", f"{kind}_lost", *extra, *last])
+        table = table.rename_columns([*first, kind, "gained", "lost", *extra, *last])
+    print_tables([table], format)
 
 
 def print_outcome(results: "Results") -> None:
     from pvw_stream.config.summary import from_document
-    from pvw_stream.wording.facts import key_facts
 
     with results:
-        summary = from_document(results.summary)
-        takes_symbols = sys.stdout.isatty() and sys.stdout.encoding.lower() == "utf-8"
-        lines = key_facts(summary, plain_text=not takes_symbols)
-        has_report = "report.html" in results.summary["files"]
-        lines["Results"] = printable(str(results.path)) + (" (start with report.html)" if has_report else "")
-        for label, text in lines.items():
-            click.echo(f"{label + ':':<10}{text}")
-        if groups := summary.tested.groups:
-            shown = min(groups, _GROUPS_SHOWN)
-            click.echo(f"\nGroups by weight ({shown} of {groups:,}; all are in groups.tsv):")
-            heaviest = results.sql(f'FROM "groups" ORDER BY weight DESC, name LIMIT {shown}')
-            print_tables([heaviest], "table")
+        show = _print_briefly if on_a_terminal() else _print_all
+        show(results, from_document(results.summary))

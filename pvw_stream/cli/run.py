@@ -6,28 +6,13 @@ from typing import Any
 import click
 
 import pvw_stream as pv
-from pvw_stream.cli.common import Command, declared, force_option, format_option, given, print_tables
-from pvw_stream.cli.outcome import print_outcome
+from pvw_stream.cli.common import Analysis, Command, declared, force_option, format_option, given, help_all
+from pvw_stream.cli.outcome import print_counts, print_outcome
 from pvw_stream.config.options import OF_ONE_PRIOR, RUN, SCAN, WEIGH, declared_options
 from pvw_stream.option_fields import flag
 
-_EVERYDAY = (
-    "method",
-    "effective_tests",
-    "n",
-    "prior_n",
-    "overlap",
-    "ld_scores",
-    "chain",
-    "min_maf",
-    "min_info",
-    "genes",
-    "ld_reference",
-    "replication",
-)
 
-
-@click.command(cls=Command)
+@click.command(cls=Analysis)
 @click.argument("current")
 @click.option(
     "--prior",
@@ -38,7 +23,8 @@ _EVERYDAY = (
 )
 @click.option("-o", "--out", metavar="DIR", required=True, help="Folder for the result.")
 @force_option("an earlier result in that folder")
-@declared(*RUN, first=_EVERYDAY)
+@declared(*RUN)
+@help_all
 def run(current: str, **values: Any) -> None:
     """Join the studies, weigh and test the variants, and scan regions.
 
@@ -59,9 +45,10 @@ def run(current: str, **values: Any) -> None:
     print_outcome(pv.run(current, **given(values)))
 
 
-@click.command(cls=Command)
+@click.command(cls=Analysis)
 @click.argument("out")
 @declared(*WEIGH, inherits=True)
+@help_all
 def weigh(out: str, **values: Any) -> None:
     """Apply another method, level or procedure to a result.
 
@@ -76,11 +63,12 @@ def weigh(out: str, **values: Any) -> None:
 @format_option
 @declared("Resources")
 def compare(out: str, format: str | None, **values: Any) -> None:
-    """Show the hits and loci of every method, side by side.
+    """Show what every method finds, side by side.
 
-    OUT is left as it is. Picking the method after seeing this table voids the error rate.
+    A terminal shows signals; a pipe or --format gives hits and loci too. OUT is left as it is.
+    Picking the method after seeing this table voids the error rate.
     """
-    print_tables([pv.compare(out, **given(values))], format)
+    print_counts(pv.compare(out, **given(values)), ["method", "parameter", "value"], [], format)
 
 
 def _of_a_new_scan() -> list[str]:
@@ -89,7 +77,7 @@ def _of_a_new_scan() -> list[str]:
     return [name for name in declared if name not in (*OF_ONE_PRIOR, "priors", "match", "unmatched")]
 
 
-@click.command(cls=Command)
+@click.command(cls=Analysis)
 @click.argument("out", metavar="OUT|FILE")
 @click.option(
     "-o", "--out", "new_folder", metavar="DIR", help="Folder for a new result, from the study FILE."
@@ -97,6 +85,7 @@ def _of_a_new_scan() -> list[str]:
 @force_option("an earlier result in that folder")
 @declared(*SCAN, inherits=True)
 @declared("Reading", "Matching", "Testing", only=_of_a_new_scan(), note="only with FILE -o DIR")
+@help_all
 def scan(out: str, new_folder: str | None, force: bool, **values: Any) -> None:
     """Test the regions of a study, or add regions, genes, an LD panel or a replication study to a result.
 

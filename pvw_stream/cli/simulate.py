@@ -7,15 +7,16 @@ from typing import Any
 import click
 
 import pvw_stream as pv
-from pvw_stream.cli.common import Command, declared, force_option, given
+from pvw_stream.cli.common import Analysis, Command, declared, force_option, given, help_all
 from pvw_stream.cli.outcome import print_outcome
 from pvw_stream.quantities import printable
 
 
-@click.command(cls=Command)
+@click.command(cls=Analysis)
 @click.argument("folder", metavar="[DIR]", default="pvw-demo")
 @force_option("files of the same names in DIR")
 @declared("Resources")
+@help_all
 def demo(folder: str, **values: Any) -> None:
     """Simulate a small pair of studies and run them.
 

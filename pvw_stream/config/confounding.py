@@ -15,6 +15,7 @@ class ConfoundingOptions:
         "PREFIX",
         files=score_inputs,
         stale=("estimates",),
+        everyday=True,
     )
     ld_scores_column: str | None = option(
         "NAME", text, "The column of total scores, if it is not L2, baseL2 or base.", belongs_to="ld_scores"

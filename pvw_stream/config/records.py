@@ -71,6 +71,17 @@ class Independence:
 
 
 @dataclass(frozen=True)
+class Crowding:
+    """What suggests shadows, where there is no panel to tell."""
+
+    reach: int  # in bases
+    near_stronger: int  # signals within that of a stronger one
+    in_long_ld: int  # signals on chromosomes where hits crowd the flanks of the strongest lead
+    flank_hits: int  # in those flanks, which lie past the clump distance and within reach
+    flank_variants: int
+
+
+@dataclass(frozen=True)
 class Findings:
     """What was found among the hits. The counts are None without positions."""
 
@@ -83,6 +94,24 @@ class Findings:
     independent_signals: Counts | None = None  # None without a panel or signs
     independence: Independence | None = None
     novelty: Novelty | None = None
+    independent_replication: Replication | None = None  # `replication`, of the independent signals alone
+    crowding: Crowding | None = None  # None with a panel, for genes, and with fewer than two signals
+
+    @property
+    def shown_signals(self) -> Counts | None:
+        """Return the counts for people: of the independent signals where those are known, or else of all."""
+        return self.independent_signals or self.signals
+
+    @property
+    def shown_replication(self) -> Replication | None:
+        return self.independent_replication or self.replication
+
+    @property
+    def shadows(self) -> int:
+        """Return how many rows of `signals` a stronger signal explains."""
+        if not (self.signals and self.independent_signals):
+            return 0
+        return self.signals.weighted - self.independent_signals.weighted
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,7 @@ class ReplicationOptions:
         "A third study in which to look the signals up, or none. It changes no weight and no decision.",
         _study,
         files=study_inputs,
+        everyday=True,
     )
     replication_chain: str | None = path_option(
         "Lift the replication study to the current genome build with this chain file."

@@ -51,6 +51,12 @@ class ReplicationStudy:
     resemblances: Sequence[Resemblance]  # to the current study, and then to each prior
     counts: ReplicationCounts | None = None  # None until the signals are known
     doubtful_indels: int = 0  # taken as swapped, though each may be an insertion that met the deletion
+    independent_counts: ReplicationCounts | None = None  # of the independent signals, where those are known
+
+    @property
+    def shown_counts(self) -> ReplicationCounts | None:
+        """Return the counts for people. A shadow replicates with its signal, and would count it twice."""
+        return self.independent_counts or self.counts
 
     @property
     def matched(self) -> int:

@@ -73,6 +73,7 @@ class ProcedureOptions:
         "Hold the error rate for loci, where the variants amount to M independent tests. 1e6 matches the "
         "usual 5e-8; panel measures it in --ld-reference.",
         none="",
+        everyday=True,
     )
     threshold: float | None = option("P", PROBABILITY, "A level per test, such as 5e-8, instead of --alpha.")
     total_tests: int | None = option("N", COUNT, "Tests in the whole study, if the file holds only some.")
@@ -141,6 +142,7 @@ class LocusOptions:
     genes: str | None = path_option(
         "Genes, to name the nearest: GTF, GFF3, BED, gene.loc or a table.",
         stale=("genes",),
+        everyday=True,
         group="Annotation",
     )
     ld_reference: str | None = path_option(
@@ -148,6 +150,7 @@ class LocusOptions:
         reference_or_none,
         "PREFIX",
         files=panel_inputs,
+        everyday=True,
         stale=parts_from_the_panel,
         group="Annotation",
     )
@@ -178,6 +181,7 @@ class LocusOptions:
         "Published variants or regions, such as the GWAS Catalog's table of associations. "
         "A signal that is near none is called new.",
         stale=("known",),
+        everyday=True,
         group="Annotation",
     )
     known_chain: str | None = path_option(
@@ -208,6 +212,7 @@ class RegionOptions:
         "Genes or LD blocks to test, in any format of --genes.",
         each(file),
         none=None,
+        everyday=True,
         repeatable=True,
         unset=tuple,
     )

@@ -31,10 +31,11 @@ class PriorOptions:
         group="Weights",
         stale=("overlaps",),
         lasting=True,
+        everyday=True,
     )
     overlap_estimated: bool = field(default=False, kw_only=True)  # it was auto. `overlap` is what was applied
     chain: str | None = path_option(
-        "Lift the prior to the current study's genome build with this chain file."
+        "Lift the prior to the current study's genome build with this chain file.", everyday=True
     )
 
 

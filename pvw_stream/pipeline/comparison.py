@@ -1,8 +1,9 @@
-"""Hits and loci of every method, side by side."""
+"""Hits, loci and signals of every method, side by side."""
 
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -10,23 +11,26 @@ import pyarrow as pa
 
 from pvw_stream.config.checks import check_method
 from pvw_stream.config.options import Options, parse_options, plan_job
+from pvw_stream.config.records import PanelRecord
 from pvw_stream.config.request import resolve
 from pvw_stream.config.testing import FROM_PANEL
-from pvw_stream.errors import OptionError
+from pvw_stream.errors import InputError, OptionError
 from pvw_stream.files import write_failure
 from pvw_stream.inference.counts import Counts
 from pvw_stream.quantities import listed
 from pvw_stream.query.formats import open_result
-from pvw_stream.runtime.chunks import allowing_underflow, ordered_map
+from pvw_stream.runtime.chunks import allowing_underflow
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.findings.tables import count_loci, locus_rule, panel_finder
+from pvw_stream.steps.findings.hits import FoundHits
+from pvw_stream.steps.findings.tables import count_findings, panel_finder
+from pvw_stream.steps.studies.panel_fit import describe_panel
+from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.steps.weigh.fitting import fit_weights
 from pvw_stream.steps.weigh.level import LociSetting, loci_setting
 from pvw_stream.steps.weigh.moments import derived_moments
 from pvw_stream.steps.weigh.panel_level import check_panel_size
 from pvw_stream.steps.weigh.variants import StoredVariants
-from pvw_stream.steps.weigh.weighing import Decider
-from pvw_stream.store.chunk import Chunk
+from pvw_stream.steps.weigh.weighing import Decider, try_weights
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.variants_view import PriorScale
 from pvw_stream.weights.options import SCHEMES
@@ -38,49 +42,51 @@ CAVEAT = (
     "Picking the method after seeing this table voids the error rate. Report the method that you chose "
     "beforehand, and this table as a sensitivity analysis."
 )
+_COUNTED = ("hits", "loci", "signals", "independent_signals")
+_Panel = tuple[PanelFinder, PanelRecord]
 _SCHEMA = pa.schema(
     {
         "method": pa.string(),
         "parameter": pa.string(),
         "value": pa.float64(),
-        **{what + suffix: pa.int64() for what in ("hits", "loci") for suffix in ("", "_gained", "_lost")},
+        **{what + suffix: pa.int64() for what in _COUNTED for suffix in ("", "_gained", "_lost")},
     }
 )
 
 
-def _discoveries(
-    stored: Stored, options: Options, setting: LociSetting, job: Job
-) -> tuple[Counts, Counts | None]:
-    """Return the counts of hits, and of loci if there are positions."""
+def _counts(
+    stored: Stored, options: Options, setting: LociSetting, panel: _Panel | None, job: Job
+) -> list[Counts | None]:
+    """Return the counts of each of `_COUNTED`, as `weigh` would find them."""
     joined, moments = stored.summary.joined, derived_moments(PriorScale.of(options), stored)
     variants = StoredVariants(stored, joined, moments, options.weighting, options.priors, job)
-    decide = Decider(
-        fit_weights(variants, options.weighting, options.testing, job), options.testing, job, setting
-    )
-    rule = locus_rule(stored, joined, options.loci)
-
-    def work(index: int) -> tuple[Counts, pa.Table, pa.Table]:
-        decided, coordinate = decide(Chunk(stored, index)), stored.coordinates(index)
-        ours, plain = (
-            rule.of_hits(coordinate[hit], -decided.log_p[hit])
-            for hit in (decided.significant, decided.significant_unweighted)
-        )
-        return decided.counts(), ours, plain
-
-    hits, ours, plain = zip(*ordered_map(work, range(stored.chunk_count), job.threads), strict=True)
-    loci = count_loci(rule, rule.merge(list(ours)), rule.merge(list(plain)))
-    return sum(hits, Counts()), loci if joined.variants_with_position else None
+    fit = fit_weights(variants, options.weighting, options.testing, job)
+    hits = FoundHits(stored, options, job)
+    tested = try_weights(fit, Decider(fit, options.testing, job, setting), [hits], stored, job)
+    found = count_findings(hits, tested, stored, joined, options, panel)
+    if options.loci.ld_reference and not panel:  # by distance alone, they would be other signals
+        return [tested.hits, found.loci, None, None]
+    return [tested.hits, found.loci, found.signals, found.independent_signals]
 
 
-def _loci_setting(stored: Stored, job: Job) -> LociSetting:
-    """Return what all the methods share. Only a level that is measured in it needs the panel."""
+def _shared(stored: Stored, job: Job) -> tuple[LociSetting, _Panel | None]:
+    """Return what all the methods share. Only a level that is measured in it cannot do without the panel."""
     joined, options = stored.summary.joined, stored.options
     check_method(joined.studies, options)
     is_measured = options.testing.effective_tests == FROM_PANEL
-    in_panel = panel_finder(stored, joined, options, job) if is_measured else None
-    if in_panel:
+    try:
+        in_panel = panel_finder(stored, joined, options, job)
+    except InputError as error:
+        if is_measured:
+            raise
+        say(warning(f"Signals are not counted, for want of the LD panel. {error}"))
+        in_panel = None
+    if in_panel and is_measured:
         check_panel_size(in_panel.panel)
-    return loci_setting(joined, options, in_panel, job)
+    setting = loci_setting(joined, options, in_panel, job)
+    if not (in_panel and joined.variants_with_position):
+        return setting, None
+    return setting, (in_panel, describe_panel(in_panel))
 
 
 def _alternatives(old: Options) -> Iterator[tuple[str | None, float | None, Options]]:
@@ -109,7 +115,7 @@ def _cells(counts: Counts | None) -> list[int | None]:
 
 @allowing_underflow
 def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
-    """Return the hits and loci of each method on a stored result, which is left as it is.
+    """Return the hits, loci and signals of each method on a stored result, which is left as it is.
 
     The level, procedure, direction, loci and any bounds that you set are the result's. Methods for one prior
     use the first. Takes `memory`, `threads`, `tmp_dir` and `quiet`. Picking a method after seeing this table
@@ -121,7 +127,7 @@ def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
         summary = stored.summary
         if not summary.joined.priors:
             raise OptionError(f"{out} was run without a prior, so there are no methods to compare.")
-        setting = _loci_setting(stored, job)
+        setting, panel = _shared(stored, job)
         for parameter, value, options in _alternatives(summary.options):
             studies = summary.joined.studies[: 1 + len(options.priors)]
             if scheme_of(options.weighting).needs_sample_sizes and not all(study.has.n for study in studies):
@@ -129,12 +135,12 @@ def compare(out: str | os.PathLike[str], **given: Any) -> pa.Table:
                 continue
             check_method(studies, options)
             try:
-                hits, loci = _discoveries(stored, options, setting, job)
+                counts = _counts(stored, options, setting, panel, job)
             except OSError as error:
                 raise write_failure(
                     error, job.scratch or Path("the temporary folder (see --tmp-dir)")
                 ) from error
-            rows.append([options.weighting.method, parameter, value, *_cells(hits), *_cells(loci)])
+            rows.append([options.weighting.method, parameter, value, *chain(*map(_cells, counts))])
     if left_out:
         flags = listed(
             list(dict.fromkeys(study.flag("n") for study in summary.joined.studies if not study.has.n))

@@ -34,6 +34,7 @@ T = TypeVar("T")
 STUDY = pa.field("study", pa.string())
 ALIGNED = pa.schema({"aligned_allele": pa.string(), "aligned_beta": pa.float64(), "aligned_z": pa.float64()})
 _COUNTS = {"weighted": "", "unweighted": "_unweighted", "gained": "_gained", "lost": "_lost"}
+_COUNTED = ("hits", "signals", "independent_signals")
 STUDIES = pa.schema(
     {
         "study": pa.string(),
@@ -42,7 +43,7 @@ STUDIES = pa.schema(
         "n": pa.float64(),
         "method": pa.string(),
         "priors": pa.int64(),
-        **{what + suffix: pa.int64() for what in ("hits", "signals") for suffix in _COUNTS.values()},
+        **{what + suffix: pa.int64() for what in _COUNTED for suffix in _COUNTS.values()},
         "warnings": pa.int64(),
         "problem": pa.string(),
     }
@@ -160,7 +161,8 @@ def _listing(name: str, stored: Stored) -> list[dict[str, object]]:
         "priors": len(summary.options.priors),
         "warnings": len(summary.warnings),
     }
-    for what, counts in (("hits", summary.tested.hits), ("signals", summary.findings.signals)):
+    found = (summary.tested.hits, summary.findings.signals, summary.findings.independent_signals)
+    for what, counts in zip(_COUNTED, found, strict=True):
         if counts:
             row |= {what + _COUNTS[kind]: count for kind, count in asdict(counts).items()}
     return [row]

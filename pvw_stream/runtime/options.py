@@ -15,7 +15,7 @@ def _memory(value: Any, option: str) -> Any:
 
 @dataclass(frozen=True)
 class ResourceOptions:
-    memory: str | int = option("SIZE", _memory, "Peak memory of the whole process.", "1GiB")
+    memory: str | int = option("SIZE", _memory, "Peak memory of the whole process.", "1GiB", everyday=True)
     threads: int | None = option(
         "N", COUNT, "Most threads to use, instead of all the cores that fit in --memory."
     )

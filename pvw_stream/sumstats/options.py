@@ -64,7 +64,11 @@ class ReadOptions:
         twinned=True,
     )
     n: float | None = option(
-        "N", POSITIVE, "Sample size of {study} (the effective size for cases and controls).", twinned=True
+        "N",
+        POSITIVE,
+        "Sample size of {study} (the effective size for cases and controls).",
+        twinned=True,
+        everyday=True,
     )
     keep_column: tuple[str, ...] = option(
         "NAME", each(text), "Keep a column of the current study in the result.", repeatable=True, unset=tuple
@@ -74,9 +78,10 @@ class ReadOptions:
         number("a number from 0 to 0.5", lambda x: 0 <= x <= 0.5),
         "Leave out rows of {study} with a rarer minor allele.",
         twinned=True,
+        everyday=True,
     )
     min_info: float | None = option(
-        "X", SHARE, "Leave out rows of {study} with a lower imputation quality.", twinned=True
+        "X", SHARE, "Leave out rows of {study} with a lower imputation quality.", twinned=True, everyday=True
     )
     where: tuple[str, ...] = option(
         "COLUMN=VALUE",
@@ -134,7 +139,12 @@ def options_of_role(role: Role, group: str) -> list[Option]:
     """Return the options for reading the study with this role, as a command declares them."""
     keywords = _keywords_of(role)
     return [
-        replace(declared, name=keywords[declared.name], help=declared.help.format(study=CALLED[role]))
+        replace(
+            declared,
+            name=keywords[declared.name],
+            help=declared.help.format(study=CALLED[role]),
+            everyday=declared.everyday and role == "current",
+        )
         for declared in options_in(ReadOptions, group)
         if declared.name in keywords
     ]

@@ -45,7 +45,7 @@ def _covariate_path(value: Any, option: str) -> str:
 
 @dataclass(frozen=True)
 class WeightOptions:
-    method: str = option("|".join(SCHEMES), None, "Weighting scheme.", "bayes")
+    method: str = option("|".join(SCHEMES), None, "Weighting scheme.", "bayes", everyday=True)
     direction: str | None = option(
         "both|prior|ignore",
         None,
@@ -74,11 +74,12 @@ class WeightOptions:
         "NAME", text, "The column of weights, in --weights or else the current study.", column_of="weights"
     )
     covariate: str | None = path_option(
-        "A score or class for each variant, for adaptive: a list of variants, a BED file, or a table (a "
+        "A score or class for each variant, from a list of variants, a BED file, or a table (a "
         "folder, prefix or quoted pattern if there are several).",
         _covariate_path,
         files=covariate_inputs,
         stale=("covariate",),
+        everyday=True,
     )
     covariate_column: str | None = option(
         "NAME",

@@ -1,4 +1,4 @@
-"""The few labelled lines that sum a result up: at the end of a run, in a notebook and in the viewer."""
+"""The few labelled lines that sum a result up: in the log of a run, a notebook and the viewer."""
 
 from pvw_stream.config.options import declared_options
 from pvw_stream.config.records import Replication
@@ -9,10 +9,10 @@ from pvw_stream.quantities import MOST_NAMED, counted, file_name, format_bases, 
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.genes import in_study_terms
 from pvw_stream.wording.known import novelty_line
-from pvw_stream.wording.level import level_reached
+from pvw_stream.wording.level import level_reached, tested_p
 from pvw_stream.wording.regions import leniency, ranked_line
 from pvw_stream.wording.replication import replication_line
-from pvw_stream.wording.terms import matched_by
+from pvw_stream.wording.terms import matched_by, signal_noun
 
 
 def _variants(joined: Joined) -> str:
@@ -119,9 +119,9 @@ def _loci(counts: Counts, weighted: bool) -> str:
     )
 
 
-def _replication(counts: Replication) -> str:
+def _replication(counts: Replication, noun: str) -> str:
     text = (
-        f"{counted(counts.in_prior, 'signal')} at 5e-8 in a prior, "
+        f"{counted(counts.in_prior, noun)} at 5e-8 in a prior, "
         f"{counts.near_prior_hit:,} near such a hit, {counts.new:,} near none"
     )
     if counts.not_covered:
@@ -129,17 +129,57 @@ def _replication(counts: Replication) -> str:
     return text
 
 
-def _findings(summary: Summary) -> dict[str, str]:
+def panel_line(summary: Summary) -> str:
+    """Return the LD panel's worth in people, or nothing without one."""
+    panel = summary.findings.panel
+    if not (panel and panel.effective_people):
+        return ""
+    people = counted(panel.people, "person", "people")
+    if not panel.frequencies_of:
+        return f"{people}; no frequencies show how well they fit the study"
+    worth = panel.effective_people
+    return f"{people}, worth {worth:,.{0 if worth >= 10 else 1}f} of the study's population"
+
+
+def division(summary: Summary, *, plain_text: bool = False) -> str:
+    """Return by what χ² was divided, or nothing if the p-values are the study's own."""
+    inflation = summary.options.reading.inflation or 1
+    if inflation == 1:
+        return ""
+    statistic = "chi-square" if plain_text else "χ²"
+    return f"{statistic} was divided by {inflation:g}, so no p-value of this study is as in its file"
+
+
+def _signals(summary: Summary, weighted: bool, plain_text: bool) -> dict[str, str]:
+    """Return the lines on the signals. Programs get the released counts, and then the independent ones."""
     findings, options = summary.findings, summary.options.loci
-    weighted, lines = scheme_of(summary.options.weighting).changes_weights, {}
+    independent, lines = findings.independent_signals, {}
     if findings.signals:
         linked = f"r2 >= {options.clump_r2:g} " if findings.panel else ""
         reach = f"{linked}within {format_bases(options.signal_distance)} of a lead"
         lines["Signals"] = f"{_change(findings.signals, weighted)} ({reach})"
-    if findings.replication and findings.signals and findings.signals.weighted and not summary.of_genes:
-        lines["Known"] = _replication(findings.replication)
+    if independent:
+        shadows = f" (not counting {counted(findings.shadows, 'shadow')} of stronger ones)"
+        label = "Independent" if plain_text else "Signals"
+        count, space, rest = _change(independent, weighted).partition(" ")
+        lines[label] = f"{count}{'' if plain_text else ' independent'}{space}{rest}"
+        lines[label] += shadows if findings.shadows else ""
+    elif not plain_text and findings.crowding and findings.crowding.near_stronger:
+        lines["Signals"] += f"; {findings.crowding.near_stronger:,} near a stronger one may be its shadows"
+    lines["LD panel"] = panel_line(summary)
+    known = findings.replication if plain_text else findings.shown_replication
+    if known and findings.signals and findings.signals.weighted and not summary.of_genes:
+        lines["Known"] = _replication(known, "signal" if plain_text else signal_noun(summary))
     lines["New"] = novelty_line(summary)
-    lines["Lookup"] = replication_line(summary)
+    lines["Lookup"] = replication_line(summary, with_shadows=plain_text)
+    if plain_text and independent:
+        lines["Independent lookup"] = replication_line(summary)
+    return lines
+
+
+def _findings(summary: Summary, plain_text: bool) -> dict[str, str]:
+    findings, weighted = summary.findings, scheme_of(summary.options.weighting).changes_weights
+    lines = _signals(summary, weighted, plain_text)
     lines["Hits"] = _change(summary.tested.hits, weighted)
     if findings.loci:
         lines["Loci"] = _loci(findings.loci, weighted)
@@ -163,11 +203,13 @@ def key_facts(summary: Summary, *, plain_text: bool = False) -> dict[str, str]:
     """Return the lines by label. `plain_text` is for programs: it has no symbols, and shortens nothing."""
     weighted = scheme_of(summary.options.weighting).changes_weights
     lines = {
-        **_findings(summary),
+        **_findings(summary, plain_text),
         "Genes" if summary.of_genes and not plain_text else "Variants": _variants(summary.joined),
         "Lambda": _inflation(summary, plain_text),
         "LD score": _intercepts(summary, plain_text),
+        "Inflation": division(summary, plain_text=plain_text),
         "Method": _method(summary, plain_text),
         "Level": level_reached(summary, weighted, plain_text=plain_text),
+        "Tested p": tested_p(summary) if plain_text else "",
     }
     return {label: printable(text) for label, text in lines.items() if text}

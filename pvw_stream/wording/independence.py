@@ -16,6 +16,7 @@ _SHARED_STRUCTURE = 2
 _MOST_HITS = 0.9  # that a panel must have, not to be thin
 _DENSE = 1000  # bases for each variant, at most, in a study that has most common ones
 _FEWEST_FOR_SETS, _ENOUGH_FOR_EXACT_LD = 50, 2000  # effective people
+_MANY_SIGNALS = 1 / 3  # in long LD, for a warning. One stretch such as the MHC is seldom enough
 
 
 @dataclass(frozen=True)
@@ -97,9 +98,30 @@ def _limits(panel: PanelRecord, limits: Independence) -> Iterator[Message]:
         )
 
 
+def _without_a_panel(summary: Summary) -> Iterator[Message]:
+    found, signals = summary.findings.crowding, summary.findings.signals
+    if not (found and signals):
+        return
+    reach, distance = format_bases(found.reach), format_bases(summary.options.loci.signal_distance)
+    if found.in_long_ld >= _MANY_SIGNALS * signals.weighted:
+        yield warning(
+            f"LD seems to reach far beyond the clump distance of {distance}: around the strongest signals, "
+            f"{found.flank_hits / found.flank_variants:.0%} of the variants {distance} to {reach} away are "
+            f"hits too. Many of the {signals.weighted:,} signals, and of any gained, are then shadows of a "
+            "few. Give --ld-reference genotypes of this population, or else a longer --clump-distance."
+        )
+    elif found.near_stronger:
+        yield notice(
+            f"A signal near a strong one may be its shadow, significant only through LD with it. Of the "
+            f"{signals.weighted:,} signals, {found.near_stronger:,} had a stronger one within {reach}. "
+            "--ld-reference tells which are independent."
+        )
+
+
 def messages(summary: Summary) -> Iterator[Message]:
     panel, path, levels = summary.findings.panel, summary.options.loci.ld_reference, summary.tested.levels
     if not (panel and path):
+        yield from _without_a_panel(summary)
         return
     yield from _fit(panel, file_name(path), sets_level=bool(levels and levels.panel))
     if summary.findings.independence:

@@ -6,6 +6,7 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.genome.builds import fetching_a_chain
 from pvw_stream.quantities import counted, format_bases
 from pvw_stream.wording.message import Message, notice, warning
+from pvw_stream.wording.terms import signal_noun
 
 
 def novelty_line(summary: Summary) -> str:
@@ -13,10 +14,9 @@ def novelty_line(summary: Summary) -> str:
     counts, table = summary.findings.novelty, summary.side_tables.get("known")
     if not (counts and table):
         return ""
-    signals = "independent signal" if summary.findings.independent_signals else "signal"
     gained = f", {counts.new_and_gained:,} of them gained" if counts.new_and_gained else ""
     return (
-        f"{counts.new:,} of {counted(counts.new + counts.known, signals)} not within "
+        f"{counts.new:,} of {counted(counts.new + counts.known, signal_noun(summary))} not within "
         f"{format_bases(summary.options.loci.signal_distance)} of anything in {table.name}{gained}"
     )
 

@@ -7,6 +7,7 @@ from pvw_stream.quantities import counted, file_name, format_bases, format_p
 from pvw_stream.steps.weigh.level import USUAL_ALPHA
 from pvw_stream.steps.weigh.panel_level import MOSTLY_TYPED
 from pvw_stream.weights.records import PanelUse
+from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.message import Message, notice, warning
 
 _WELL_ABOVE = 1.25  # times the false loci without weights
@@ -73,17 +74,51 @@ def messages(summary: Summary) -> Iterator[Message]:
         )
 
 
+def error_rate(summary: Summary) -> str:
+    """Return in plain words what the procedure holds, and on what condition."""
+    testing = summary.options.testing
+    rate = f"{100 * testing.alpha:.3g}%"
+    if testing.threshold:
+        weighted = scheme_of(summary.options.weighting).changes_weights
+        return f"that of a threshold of {format_p(testing.threshold)} for {'the weighted ' * weighted}p"
+    if testing.procedure in ("bh", "by"):
+        return f"a false discovery rate of {rate} among variants; that among signals can be far higher"
+    if testing.procedure == "bh-loci":
+        text = f"a false discovery rate of {rate} among loci"
+    else:
+        text = f"at most a {rate} chance of any false {'locus' if testing.counts_loci else 'signal'}"
+    if tests := testing.independent_tests:
+        usual = (testing.procedure, testing.alpha, tests) == ("bonferroni", USUAL_ALPHA, _USUAL_TESTS)
+        return f"{text}, given {tests:,.0f} effective tests" + (" (as for 5e-8)" if usual else "")
+    if testing.effective_tests:
+        return f"{text}, by the LD in the panel"
+    if testing.counts_loci:
+        return text
+    return f"{text}, over {counted(summary.tested.weights.total_tests, 'variant')}"
+
+
+def tested_p(summary: Summary) -> str:
+    """Return what the p of the plain `level_reached` is, where that is not the study's own."""
+    weighted = scheme_of(summary.options.weighting).changes_weights
+    if not (summary.tested.levels and weighted) or summary.tested.weights.direction == "ignore":
+        return ""
+    return "with weights, the p of Level is neg_log10_p_test, which takes the effect's side into account"
+
+
 def level_reached(summary: Summary, weighted: bool, *, plain_text: bool = True) -> str:
     """Return a line on the level for loci, or nothing if the level is for variants."""
     levels = summary.tested.levels
     if not levels:
         return ""
-    at_most, times, plus_or_minus = ("<=", "x", "+/-") if plain_text else ("≤", "×", "±")
+    at_most, plus_or_minus = ("<=", "+/-") if plain_text else ("≤", "±")
     text = f"p {at_most} {format_p(levels.weighted.q)}"
-    if weighted:
-        text += f" {times} weight, and {format_p(levels.unweighted.q)} without weights"
+    if weighted and plain_text:
+        text += f" x weight, and {format_p(levels.unweighted.q)} without weights"
+    elif weighted:
+        text = f"weighted {text}, and p ≤ {format_p(levels.unweighted.q)} without weights"
     if levels.weighted.leads is not None:
-        text += f"; {levels.weighted.leads:,} leads passed"
+        leads = counted(levels.weighted.leads, "leads" if plain_text else "lead", "leads")  # as released
+        text += f"; {leads} passed"
     if levels.panel:
         text += (
             f"; the variants amount to {levels.unweighted.estimate:,.0f} {plus_or_minus} "

@@ -53,9 +53,12 @@ def about(study: StudyRecord, messages: Iterable[Message]) -> Iterator[Message]:
     return (replace(message, study=study) for message in messages)
 
 
-def say(*messages: Message) -> None:
-    """Log the notices at the level INFO, and then the warnings."""
+def say(*messages: Message, in_report: bool = False) -> None:
+    """Log the notices at the level INFO, and then the warnings.
+
+    A terminal goes without the notices that are `in_report`.
+    """
     for kind, level in (("notice", logging.INFO), ("warning", logging.WARNING)):
         for message in messages:
             if message.kind == kind:
-                log.log(level, str(message))
+                log.log(level, str(message), extra={"in_report": in_report})

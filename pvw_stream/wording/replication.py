@@ -12,6 +12,7 @@ from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.builds import which_chain
 from pvw_stream.wording.message import Message, about, notice, warning
 from pvw_stream.wording.studies import lacks_direction, study_messages
+from pvw_stream.wording.terms import signal_noun
 
 _NOTABLE_OVERLAP = 0.05
 _FEWEST_OPPOSED = 5  # to suspect the allele columns
@@ -155,20 +156,20 @@ def _notices(summary: Summary, study: ReplicationStudy, counts: ReplicationCount
 
 def messages(summary: Summary) -> Iterator[Message]:
     study = summary.findings.replication_study
-    if not (study and study.counts):
+    if not (study and (counts := study.shown_counts)):
         return
     yield from study_messages(study.study)
     yield from about(study.study, _independence(summary, study))
     yield from about(study.study, _matching_warnings(study, summary.genome))
-    yield from about(study.study, _count_warnings(study, study.counts, unit(summary)))
-    if study.counts.scales_unchecked:
+    yield from about(study.study, _count_warnings(study, counts, unit(summary)))
+    if counts.scales_unchecked:
         yield from about(study.study, [_unchecked_scales(summary, study)])
-    yield from about(study.study, _notices(summary, study, study.counts))
+    yield from about(study.study, _notices(summary, study, counts))
 
 
 def unit(summary: Summary) -> str:
     """Return what was looked up."""
-    return "signal" if summary.joined.variants_with_position else "hit"
+    return signal_noun(summary) if summary.joined.variants_with_position else "hit"
 
 
 def about_power(counts: ReplicationCounts) -> str:
@@ -180,15 +181,17 @@ def shown_groups(summary: Summary, counts: ReplicationCounts) -> dict[str, Repli
     return counts.groups if scheme_of(summary.options.weighting).changes_weights else {"": counts.other}
 
 
-def replication_line(summary: Summary) -> str:
-    """Return the terminal's line, or "" without a replication study."""
+def replication_line(summary: Summary, *, with_shadows: bool = False) -> str:
+    """Return a line on the replication study, or "" without one."""
     study = summary.findings.replication_study
-    if not (study and study.counts):
+    counts = study and (study.counts if with_shadows else study.shown_counts)
+    if not (study and counts):
         return ""
-    total = sum(group.total for group in study.counts.groups.values())
-    found = f"{study.counts.found:,} of {total:,} {unit(summary)}s found"
+    total = sum(group.total for group in counts.groups.values())
+    what = "signal" if with_shadows and summary.findings.signals else unit(summary)
+    found = f"{counts.found:,} of {total:,} {what}s found"
     parts = []
-    for name, group in shown_groups(summary, study.counts).items():
+    for name, group in shown_groups(summary, counts).items():
         if group.found:
             compared = group.judged
             expected = f" ({group.expected.nominal:,.1f} expected)" if group.expected else ""
@@ -211,20 +214,18 @@ def describe_follow_up(summary: Summary, *, has_shrunk_effects: bool) -> list[st
             "Effects were corrected for the winner's curse by taking their posterior mean under a mixture of "
             f"centred normal distributions that was fitted to all variants{given}."
         )
-    if not (study and study.counts):
+    if not (study and (counts := study.shown_counts)):
         return said
     lifted = ", lifted to the current build," if study.lift and study.lift.direction != "unused" else ","
-    how = " by its lead variant or, failing that, its next strongest hit" if unit(summary) == "signal" else ""
+    how = " by its lead variant or, failing that, its next strongest hit" if unit(summary) != "hit" else ""
     said.append(
         f"Each {unit(summary)} was looked up{how} in {shortened(file_name(study.study.name))}{lifted} "
         "which had no part in the weights or the tests."
     )
     sign = "with the sign of the discovery" if study.signed else "whatever the sign"
-    said.append(
-        f"We counted two-sided p-values below 0.05 and below 0.05/{max(1, study.counts.found):,}, {sign}."
-    )
-    if any(group.failed_without_sign for group in study.counts.groups.values()):
+    said.append(f"We counted two-sided p-values below 0.05 and below 0.05/{max(1, counts.found):,}, {sign}.")
+    if any(group.failed_without_sign for group in counts.groups.values()):
         said.append("A look-up without a comparable sign was counted as a failure if its p was 0.05 or more.")
-    if any(group.expected for group in study.counts.groups.values()):
-        said.append(about_power(study.counts))
+    if any(group.expected for group in counts.groups.values()):
+        said.append(about_power(counts))
     return said

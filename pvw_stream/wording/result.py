@@ -81,5 +81,7 @@ def announce(summary: Summary, groups: Sequence[str]) -> None:
     """Say a result's messages, with its files' short names, after a command with these `groups`."""
     found = [message for message in _messages(summary) if message.kind != "caveat"]
     texts = with_short_names(summary, [message.text for message in found])
-    say(*(replace(message, text=text) for message, text in zip(found, texts, strict=True)))
-    say(*_other_commands(summary, texts, groups))
+    said = [replace(message, text=text) for message, text in zip(found, texts, strict=True)]
+    say(*said, in_report=True)
+    warned = [message.text for message in said if message.kind == "warning"]
+    say(*_other_commands(summary, texts, groups), in_report=not _other_commands(summary, warned, groups))

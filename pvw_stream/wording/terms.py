@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from pvw_stream.config.summary import Summary
     from pvw_stream.join.records import Matching
 
 COMBINATIONS = {"hmp": "HMP", "simes": "Simes", "bonferroni": "Bonferroni"}
@@ -18,3 +19,8 @@ HMP_CAVEAT = (
     "A significant region holds at least one signal, but does not say which variant. The harmonic mean "
     "p-value is approximate under LD; --combine simes and --combine bonferroni are the cautious alternatives."
 )
+
+
+def signal_noun(summary: "Summary") -> str:
+    """Return what `Findings.shown_signals` counts."""
+    return "independent signal" if summary.findings.independent_signals else "signal"

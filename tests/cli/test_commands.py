@@ -4,6 +4,7 @@ import fcntl
 import json
 import os
 import pty
+import re
 import struct
 import subprocess
 import sys
@@ -11,10 +12,14 @@ import termios
 from contextlib import suppress
 
 import pytest
+from click.testing import CliRunner
 
+from pvw_stream.cli import pvw as group
 from pvw_stream.cli.outcome import print_outcome
+from pvw_stream.config.options import RUN, declared_options
+from pvw_stream.option_fields import flag
 from pvw_stream.query.terms import read_terms
-from tests.support import PVW, pvw, random_pair, run_rows
+from tests.support import PVW, pvw, random_pair, run_rows, write
 
 CURRENT, PRIOR = random_pair(count=2000)
 
@@ -34,6 +39,12 @@ def on_a_terminal(*arguments):
             shown += data
     os.close(ours)
     return shown.decode()
+
+
+def plain(shown):
+    """What stays on the screen, without colours and progress bars."""
+    lines = (line.split("\r")[-1] for line in shown.split("\r\n"))
+    return re.sub(r"\x1b\[[\d;?]*[a-zA-Z]", "", "\n".join(lines))
 
 
 @pytest.mark.slow
@@ -84,7 +95,44 @@ def test_the_heaviest_groups_are_shown(tmp_path, capsys):
 def test_help_loads_no_heavy_library():
     script = "import sys, pvw_stream.cli; print({'numpy', 'pyarrow', 'duckdb', 'scipy'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
-    assert "Weights:" in pvw("run", "--help").stdout
+
+
+def flags_in(text):
+    return set(re.findall(r"^  (?:-\w, )?(--[\w-]+)", text.partition("\nOptions:")[2], re.M))
+
+
+@pytest.mark.parametrize("name", ["run", "weigh", "scan", "batch", "demo"])
+def test_help_has_the_everyday_options_and_help_all_the_rest(name):
+    short, whole = (CliRunner().invoke(group, [name, flag]) for flag in ("--help", "--help-all"))
+    assert (short.exit_code, whole.exit_code) == (0, 0)
+    taken = {x for option in group.commands[name].params for x in option.opts if x.startswith("--")}
+    assert flags_in(whole.stdout) == taken | {"--help"}
+    rare = {flag(option.name) for option in declared_options(*RUN).values() if not option.everyday}
+    assert flags_in(short.stdout) == flags_in(whole.stdout) - rare
+    assert {"--help-all", "--memory"} <= flags_in(short.stdout)
+    assert len(flags_in(short.stdout)) <= 22
+
+
+@pytest.mark.slow
+def test_a_terminal_gets_a_few_lines_and_no_notice_that_the_report_has(tmp_path):
+    files = [write(tmp_path / name, rows) for name, rows in (("a.tsv", CURRENT), ("b.tsv", PRIOR))]
+    out = tmp_path / "out"
+    shown = plain(on_a_terminal("run", files[0], "--prior", files[1], "--inflation", 1.01, "-o", out))
+    summary = json.loads((out / "summary.json").read_text())
+    lines = dict(re.findall(r"^([A-Z][\w ]+): +(.*)", shown, re.M))
+    assert (
+        " ".join(x for x in lines if x != "Warning")
+        == "Found Shadows Regions Error rate Inflation Table Report"
+    )
+    found = "{weighted} signals; the weights (bayes) gained {gained} and lost {lost}"
+    assert lines["Found"] == found.format(**summary["signals"])
+    assert "divided by 1.01" in lines["Inflation"]
+    assert os.path.isfile(lines["Table"])
+    assert lines["Report"] == f"{out}/report.html (with {len(summary['notices'])} notices)"
+    assert shown.count("Warning: ") == len(summary["warnings"]) > 0
+    without_report = plain(on_a_terminal("weigh", out, "--no-report"))
+    assert "Notice: " in without_report
+    assert "Report:" not in without_report
 
 
 @pytest.mark.parametrize(
@@ -138,7 +186,7 @@ def test_a_terminal_gets_bars_and_aligned_tables(out, tmp_path):
         "--no-report",
     )
     assert "read:   0%|" in shown
-    assert "name  size" in shown
+    assert f"Groups:      {tmp_path}/a/groups.tsv" in plain(shown)
     header, line = on_a_terminal("query", out, "rs3").splitlines()
     assert ("\t" in header, len(header)) == (False, len(line))
 

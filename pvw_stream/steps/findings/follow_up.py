@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 
 from pvw_stream.config.options import Options
 from pvw_stream.config.replication_records import ReplicationCounts, ReplicationStudy
-from pvw_stream.inference.replication import NOMINAL, LookUps, count_replicated
+from pvw_stream.inference.replication import NOMINAL, count_replicated
 from pvw_stream.join.records import Joined
 from pvw_stream.runtime.arrow_tables import nullable, numbers
 from pvw_stream.runtime.chunks import Bools, Ints
@@ -44,6 +44,7 @@ class _FollowedUp:
     group: Ints  # of each, as an index into GROUPS
     leads: ChosenHits
     looked_up: ChosenHits  # of those that the replication study has
+    independent: Bools | None = None  # of each, where that is known
 
 
 def _group(weighted: Bools, unweighted: Bools) -> Ints:
@@ -66,7 +67,9 @@ def _of_signals(found: FoundHits, signals: SignalTables, tables: Tables, *, repl
     unweighted = np.append(numbers(kept["found_unweighted"]), np.ones(len(lost))).astype(bool)
     hits = SignalHits(found, tables, len(kept))
     chosen = hits.strongest(lambda some: _is_in_replication(tables, some)) if replicate else _no_hits(found)
-    return _FollowedUp(_group(weighted, unweighted), hits.leads(), chosen)
+    verdicts = pa.chunked_array([*kept["independent"].chunks, *lost["independent"].chunks], pa.bool_())
+    independent = None if verdicts.null_count else numbers(verdicts).astype(bool)
+    return _FollowedUp(_group(weighted, unweighted), hits.leads(), chosen, independent)
 
 
 def _of_hits(found: FoundHits, tables: Tables) -> _FollowedUp:
@@ -80,16 +83,17 @@ def _of_hits(found: FoundHits, tables: Tables) -> _FollowedUp:
 
 
 def _count(
-    look_ups: LookUps, findings: _FollowedUp, study: ReplicationStudy, looked: LookedUp
+    looked: LookedUp, findings: _FollowedUp, which: Bools, study: ReplicationStudy
 ) -> ReplicationCounts:
-    bonferroni = NOMINAL / max(1, len(look_ups.size))
-    of_group = findings.group[findings.looked_up.signal]
+    """Count some of the findings, as if there were no others."""
+    signal = findings.looked_up.signal
+    bonferroni = NOMINAL / max(1, int(which[signal].sum()))
     counts = {}
     for number, name in enumerate(GROUPS):
-        found = count_replicated(
-            look_ups.take(of_group == number), bonferroni=bonferroni, signed=study.signed
-        )
-        counts[name] = replace(found, total=int(np.count_nonzero(findings.group == number)))
+        in_group = which & (findings.group == number)
+        look_ups = looked.look_ups.take(in_group[signal])
+        found = count_replicated(look_ups, bonferroni=bonferroni, signed=study.signed)
+        counts[name] = replace(found, total=int(in_group.sum()))
     return ReplicationCounts(
         bonferroni_p=bonferroni,
         power_basis=looked.power_basis,
@@ -105,12 +109,16 @@ def _replicate(
     chosen = findings.looked_up
     by_lead = np.isin(chosen.hits.row, findings.leads.hits.row)
     looked = LookedUp(chosen.hits, shrunk, folder.tables, view, by_lead)
-    look_ups = looked.look_ups
-    table = looked.columns(look_ups.power(NOMINAL))
+    table = looked.columns(looked.look_ups.power(NOMINAL))
     table = table.append_column("group", pa.array(GROUPS).take(findings.group[chosen.signal]))
-    folder.write_table("look_ups", [table.select(LOOK_UPS.names)], LOOK_UPS)
+    shown = np.ones(len(findings.group), bool)
+    study = replace(study, counts=_count(looked, findings, shown, study), independent_counts=None)
+    if findings.independent is not None and len(shown):
+        shown = findings.independent
+        study = replace(study, independent_counts=_count(looked, findings, shown, study))
+    folder.write_table("look_ups", [table.select(LOOK_UPS.names).filter(shown[chosen.signal])], LOOK_UPS)
     place = pc.index_in(pa.array(np.arange(len(findings.group))), pa.array(chosen.signal))
-    return table.take(place), replace(study, counts=_count(look_ups, findings, study, looked))
+    return table.take(place), study
 
 
 def _write(

@@ -102,6 +102,22 @@ def _count(independent: Bools, signals: pa.Table) -> Counts:
     return Counts(int(kept.sum()), int(kept.sum()) - gained + lost, gained, lost)
 
 
+def can_judge(finder: PanelFinder) -> bool:
+    """Return whether the study has positions and signs, and the panel any of its variants."""
+    joined = finder.joined
+    has_all = joined.current.has.directions and joined.variants_with_position
+    return bool(has_all and finder.locate_all().counts.matched)
+
+
+def count_independent(
+    hits: SignalHits, signals: SignalTables, cut_offs: CutOffs, finder: PanelFinder, panel: PanelRecord
+) -> Counts:
+    """Return the counts that a `Judge` would, without its sets and its tables."""
+    count = len(signals.signals) + len(signals.lost)
+    verdicts = _select(_hits_by_chromosome(hits, cut_offs), count, finder, panel)
+    return _count(verdicts.independent, signals.signals)
+
+
 @dataclass(frozen=True)
 class Judge:
     """The conditional analysis of one command."""
@@ -110,13 +126,6 @@ class Judge:
     tested: Tested
     options: Options
     folder: Transaction
-
-    @property
-    def is_possible(self) -> bool:
-        """Return whether the study has positions and signs, and the panel any of its variants."""
-        joined = self.finder.joined
-        has_all = joined.current.has.directions and joined.variants_with_position
-        return bool(has_all and self.finder.locate_all().counts.matched)
 
     def __call__(self, found: FoundHits, signals: SignalTables, panel: PanelRecord) -> Judged:
         """Write `signal_sets`, and return the signals with their verdicts."""

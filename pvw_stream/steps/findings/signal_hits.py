@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.runtime.arrow_tables import numbers
+from pvw_stream.runtime.arrow_tables import TableSpill, numbers
 from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.schemas import HIT_SIGNALS
 from pvw_stream.steps.findings.hits import FoundHits, HitRows
@@ -29,14 +29,18 @@ def _strongest(signal: Ints, hits: HitRows) -> ChosenHits:
 
 
 class SignalHits:
-    """The hits with their signals. `first_lost` is the number of rows of `signals`."""
+    """The hits with their signals. `first_lost` is the number of rows of `signals`.
 
-    def __init__(self, found: FoundHits, tables: Tables, first_lost: int) -> None:
-        self._found, self._tables, self._first_lost = found, tables, first_lost
+    The `source` of `hit_signals` is a result, or the scratch file of the clumping that found them.
+    """
+
+    def __init__(self, found: FoundHits, source: Tables | TableSpill, first_lost: int) -> None:
+        self._found, self._source, self._first_lost = found, source, first_lost
 
     def _with_signals(self) -> Iterator[tuple[HitRows, pa.Table]]:
         """Yield the hits that have a signal, beside their rows of `hit_signals`. Both are in genome order."""
-        pieces, held = self._tables.pieces("hit_signals"), HIT_SIGNALS.empty_table()
+        source, held = self._source, HIT_SIGNALS.empty_table()
+        pieces = source.pieces("hit_signals") if isinstance(source, Tables) else source.pieces(0)
         for hits in self._found.pieces():
             if not len(hits.row):
                 continue

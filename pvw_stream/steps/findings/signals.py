@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pyarrow as pa
 
-from pvw_stream.config.records import Replication
+from pvw_stream.config.records import PanelRecord, Replication
 from pvw_stream.config.testing import LocusOptions
 from pvw_stream.genome import coordinates
 from pvw_stream.inference.clumps import Clumps, Hits, Linkage, clump
@@ -42,12 +42,13 @@ class SignalFinder:
         describer: LeadDescriber,
         options: LocusOptions,
         finder: PanelFinder | None,
+        panel: PanelRecord | None = None,  # if the finder's has been described already
     ) -> None:
         self._found, self._describer, self._options, self._finder = found, describer, options, finder
         self.signals, self.lost_signals = [SIGNALS.empty_table()], [LOST_SIGNALS.empty_table()]
         self.hit_signals = TableSpill(BlockFile(found.scratch))  # the pieces of that table, under the key 0
         self.counts = Counts()
-        self.panel_record = describe_panel(finder) if finder else None
+        self.panel_record = panel or (describe_panel(finder) if finder else None)
 
     def _clump_by_ld(self, stretch: int, hits: Hits, finder: PanelFinder) -> tuple[Clumps, Bools]:
         """Return the clumps, and which hits the panel has."""

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.config.options import Options
-from pvw_stream.config.records import Findings
+from pvw_stream.config.records import Findings, PanelRecord
 from pvw_stream.config.testing import LocusOptions
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome import coordinates
@@ -21,6 +21,7 @@ from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import numbers, rechunk, whole
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import (
+    GENES,
     HIT_SIGNALS,
     LEAD_LD,
     LOCI,
@@ -31,17 +32,21 @@ from pvw_stream.schemas import (
     SIGNAL_SETS,
     SIGNALS,
 )
+from pvw_stream.steps.findings.crowding import measure_crowding
 from pvw_stream.steps.findings.follow_up import FollowUp, SignalTables
 from pvw_stream.steps.findings.hits import FoundHits, HitRows, odds_ratios
-from pvw_stream.steps.findings.independent import Judge
+from pvw_stream.steps.findings.independent import Judge, can_judge, count_independent
 from pvw_stream.steps.findings.leads import LeadDescriber, table_of
 from pvw_stream.steps.findings.locus_plot_leads import lead_ld
+from pvw_stream.steps.findings.needed import CutOffs
+from pvw_stream.steps.findings.signal_hits import SignalHits
 from pvw_stream.steps.findings.signals import SignalFinder, count_replication
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.steps.studies.references import describe_genes
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.variants_view import VariantsView
+from pvw_stream.weights.records import Tested
 
 
 class TableWriter(Protocol):
@@ -106,8 +111,8 @@ def open_panel(options: Options, job: Job) -> Panel | None:
         panel = Panel(options.loci.ld_reference, options.reading.autosomes, options.loci.ld_population)
     except InputError as error:
         raise InputError(
-            f"{error} Name the panel again with --ld-reference, as in `pvw weigh`, "
-            "or give --ld-reference none."
+            f"{error} `pvw weigh OUT --ld-reference PREFIX` gives a result another panel, or with none for "
+            "PREFIX takes it away."
         ) from None
     if panel.index_bytes > job.memory / 4:
         raise InputError(
@@ -123,6 +128,48 @@ def panel_finder(tables: Tables, joined: Joined, options: Options, job: Job) -> 
     return PanelFinder(tables, joined, panel, job) if panel else None
 
 
+def _describer(tables: Tables, joined: Joined, options: Options, genes: pa.Table) -> LeadDescriber:
+    return LeadDescriber(
+        VariantsView.of(tables, options),
+        tables.chromosome_names,
+        Genes(genes),
+        [prior.name for prior in options.priors],
+        joined.current.reading.ratio,
+        joined.current.has.rows_are_genes,
+    )
+
+
+def count_findings(
+    found: FoundHits,
+    tested: Tested,
+    tables: Tables,
+    joined: Joined,
+    options: Options,
+    panel: tuple[PanelFinder, PanelRecord] | None,
+) -> Findings:
+    """Return the counts of loci and signals that `write_findings` would, and write nothing."""
+    if not joined.variants_with_position:
+        return Findings(None)
+    rule = locus_rule(tables, joined, options.loci)
+
+    def merged(flag: str) -> pa.Table:
+        coordinate = (hits.coordinate[hits.flag(flag) > 0] for hits in found.pieces())
+        return rule.merge([rule.of_hits(some, np.zeros(len(some))) for some in coordinate])
+
+    loci = count_loci(rule, merged("significant"), merged("significant_unweighted"))
+    describer = _describer(tables, joined, options, GENES.empty_table())
+    in_panel, record = panel or (None, None)
+    finder, independent = SignalFinder(found, describer, options.loci, in_panel, record), None
+    for _ in finder.members():  # which clumps them
+        pass
+    if in_panel and record and can_judge(in_panel):
+        clumped = SignalTables(*map(pa.concat_tables, (finder.signals, finder.lost_signals)))
+        hits = SignalHits(found, finder.hit_signals, len(clumped.signals))
+        cut_offs = CutOffs.of(found, tested, options.testing)
+        independent = count_independent(hits, clumped, cut_offs, in_panel, record)
+    return Findings(loci, finder.counts, independent_signals=independent)
+
+
 def write_findings(
     found: FoundHits,
     joined: Joined,
@@ -133,23 +180,15 @@ def write_findings(
 ) -> Findings:
     """Write the tables of loci and signals. Without a `follow_up` or a `judge`, their columns stay null."""
     tables, priors = folder.tables, len(joined.priors)
-    view, rule = VariantsView.of(tables, options), locus_rule(tables, joined, options.loci)
-    describer = LeadDescriber(
-        view,
-        tables.chromosome_names,
-        Genes(tables.small_table("genes")),
-        [prior.name for prior in options.priors],
-        joined.current.reading.ratio,
-        joined.current.has.rows_are_genes,
-    )
-    loci = _write_loci(found, rule, describer, folder)
+    describer = _describer(tables, joined, options, tables.small_table("genes"))
+    loci = _write_loci(found, locus_rule(tables, joined, options.loci), describer, folder)
 
     in_panel = judge.finder if judge else None
     finder = SignalFinder(found, describer, options.loci, in_panel)
     folder.write_table("signal_members", finder.members(), SIGNAL_MEMBERS)
     folder.write_table("hit_signals", rechunk(finder.hit_signals.pieces(0), chunks.CHUNK_ROWS), HIT_SIGNALS)
     clumped, judged = SignalTables(*map(pa.concat_tables, (finder.signals, finder.lost_signals))), None
-    if judge and finder.panel_record and judge.is_possible:
+    if judge and finder.panel_record and can_judge(judge.finder):
         judged = judge(found, clumped, finder.panel_record)
         clumped = judged.signals
     else:
@@ -166,7 +205,9 @@ def write_findings(
     if not joined.variants_with_position:
         return Findings(None, replication_study=replication_study)
     lacking = int((~numbers(signals["in_panel"], missing=True)).sum())
-    panel = finder.panel_record
+    panel, crowding = finder.panel_record, None
+    if len(signals) > 1 and not (panel or describer.of_genes):
+        crowding = measure_crowding(signals, found, tables, options.loci.signal_distance)
     return Findings(
         loci=loci,
         replication_study=replication_study,
@@ -176,6 +217,10 @@ def write_findings(
         panel=replace(panel, leads_lacking=lacking, genome=in_panel.genome) if panel and in_panel else None,
         independent_signals=judged.counts if judged else None,
         independence=judged.record if judged else None,
+        crowding=crowding,
+        independent_replication=(
+            count_replication(signals.filter(signals["independent"])) if judged and priors else None
+        ),
     )
 
 

@@ -1,8 +1,8 @@
 """Pass 2: give each variant its weight, apply the procedure, and store the weights and decisions."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from pvw_stream.steps.weigh.fitting import FirstPass
 from pvw_stream.steps.weigh.level import LociSetting, WeighedOnce, decision_rules
 from pvw_stream.steps.weigh.relevance import Relevances
 from pvw_stream.store.chunk import Chunk, Collector
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.records import Tested, WeightsRecord
 from pvw_stream.weights.registry import scheme_of
@@ -101,16 +102,21 @@ def _record(fit: FirstPass, q: float, tally: _WeightTotals) -> WeightsRecord:
     )
 
 
-def _write_tested(
+def _discard(*_: object) -> None:
+    """Keep nothing."""
+
+
+def _sweep(
     fit: FirstPass,
     decide: Decider,
     collectors: Sequence[Collector[Any]],
-    folder: Transaction,
+    tables: Tables,
     job: Job,
-) -> _WeightTotals:
-    arrays, count = fit.variants.arrays, folder.tables.chunk_count
-    assert arrays
-    weights = arrays.create("weight")
+    *,
+    write_weights: Callable[[int, Floats], None] = _discard,
+    write_table: Callable[[pa.Table], None] = _discard,
+) -> Tested:
+    count = tables.chunk_count
     # The exponential of a bound's logarithm can round to just past the bound.
     low = fit.options.min_weight if "min_weight" in scheme_of(fit.options).shared_options else 0.0
     high = fit.options.max_weight or math.inf
@@ -119,7 +125,7 @@ def _write_tested(
         decided = decide(chunk)
         weighted = decided.weighted
         weight = np.exp(weighted.log_weight).clip(low, high)
-        weights.write(chunk.index, weight)
+        write_weights(chunk.index, weight)
         columns = [
             weight,
             weighted.log_weight / LN_10,
@@ -135,19 +141,31 @@ def _write_tested(
         return table, _WeightTotals(decided.counts(), weighted.count, *extent)
 
     def work(index: int) -> tuple[pa.Table, _WeightTotals, list[Any]]:
-        chunk = Chunk(folder.tables, index)
+        chunk = Chunk(tables, index)
         chunk.tested, tally = weigh(chunk)
         return chunk.tested, tally, [collector.part(chunk) for collector in collectors]
 
     total = _WeightTotals()
-    with folder.table_writer("tested") as write:
-        for table, tally, parts in job.track(ordered_map(work, range(count), job.threads), count):
-            write(table)
-            total += tally
-            for collector, part in zip(collectors, parts, strict=True):
-                collector.add(part)
-    arrays.finish()
-    return total
+    for table, tally, parts in job.track(ordered_map(work, range(count), job.threads), count):
+        write_table(table)
+        total += tally
+        for collector, part in zip(collectors, parts, strict=True):
+            collector.add(part)
+    levels = decide.rules.levels
+    return Tested(
+        weights=_record(fit, levels.weighted.q if levels else fit.q, total),
+        hits=total.hits,
+        groups=None,
+        levels=levels,
+        false_loci_factor=decide.rules.false_loci_factor,
+    )
+
+
+def try_weights(
+    fit: FirstPass, decide: Decider, collectors: Sequence[Collector[Any]], tables: Tables, job: Job
+) -> Tested:
+    """Weigh and test every variant as `apply_weights` does, but only for the `collectors`."""
+    return _sweep(fit, decide, collectors, tables, job)
 
 
 def apply_weights(
@@ -158,18 +176,17 @@ def apply_weights(
     The `collectors` see each chunk on its way, which spares the later steps sweeps of their own.
     """
     relevances = Relevances(fit.variants)
+    arrays = fit.variants.arrays
+    assert arrays
+    weights, collectors = arrays.create("weight"), [*collectors, relevances]
     with job.stage("pass 2"):
-        tally = _write_tested(fit, decide, [*collectors, relevances], folder, job)
+        with folder.table_writer("tested") as write:
+            tested = _sweep(
+                fit, decide, collectors, folder.tables, job, write_weights=weights.write, write_table=write
+            )
+        arrays.finish()
     groups = fit.group_table()
     folder.write_table("groups", [] if groups is None else [groups], GROUPS)
     if groups is not None:
         folder.write_tsv("groups.tsv", GROUPS, [groups])
-    levels = decide.rules.levels
-    return Tested(
-        weights=_record(fit, levels.weighted.q if levels else fit.q, tally),
-        hits=tally.hits,
-        groups=None if groups is None else len(groups),
-        levels=levels,
-        false_loci_factor=decide.rules.false_loci_factor,
-        relevance=relevances.found(),
-    )
+    return replace(tested, groups=None if groups is None else len(groups), relevance=relevances.found())

@@ -227,7 +227,7 @@ def test_compare_agrees_with_weigh_and_changes_nothing(tmp_path, caplog):
     for line in table:
         tuning = {line["parameter"]: line["value"]} if line["parameter"] else {}
         summary = pv.weigh(tmp_path / "out", method=line["method"], report=False, **tuning).summary
-        for what in ("hits", "loci"):
+        for what in ("hits", "loci", "signals"):
             assert [line[what + end] for end in ("", "_gained", "_lost")] == [
                 summary[what][x] for x in ("weighted", "gained", "lost")
             ]
