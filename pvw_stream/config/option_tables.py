@@ -44,6 +44,8 @@ class OptionTable:
         option = declared_options(*RUN)[name]
         if option.takes_as_none(text):
             return text
+        if option.repeatable and text.lower() == "none":
+            return []
         if option.metavar == "N" and _GROUPED_OR_DECIMAL.fullmatch(text):
             raise OptionError(
                 f"The cell {text!r} of column {name} may be thousands or a decimal. Use digits."
@@ -64,7 +66,8 @@ class OptionTable:
 
 def _is_filled(column: str, text: str) -> bool:
     option = declared_options(*RUN).get(column)
-    return text.lower() not in _EMPTY or column == "name" or bool(option and option.takes_as_none(text))
+    drops = option and (option.takes_as_none(text) or (option.repeatable and text.lower() == "none"))
+    return text.lower() not in _EMPTY or column == "name" or bool(drops)
 
 
 def _known_columns(name: str, header: list[str], known: Collection[str]) -> list[str]:

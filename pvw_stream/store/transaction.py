@@ -17,7 +17,7 @@ from pvw_stream.files import folder_if_used, write_failure
 from pvw_stream.runtime import chunks, system
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import ARRAYS, ID_INDEX, SUMMARY, table_path
+from pvw_stream.schemas import ARRAYS, GROUPS, ID_INDEX, SUMMARY, table_path
 from pvw_stream.store import folder as protocol
 from pvw_stream.store.checksums import FileEntry, describe_file, listed_files, sealed
 from pvw_stream.store.encodings import open_parquet
@@ -28,6 +28,14 @@ from pvw_stream.store.text import write_for_people
 _SYNCS_AT_ONCE = 16
 _LOG = re.compile(r"(^|[._-])logs?($|[._-])|\.(std)?(out|err)$", re.IGNORECASE)
 _SURE_SIGNS = ("tables/views.sql", table_path("tested"), f"{ARRAYS}/weight/zarr.json")  # of a pvw result
+_OWN_TABLE = re.compile(r"tables/([a-z_]+|prior_[0-9]+)\.parquet|tables/views\.sql")
+# Files that only some results have, and a text near the start of pvw's own.
+_BEGINNINGS = {
+    r"groups\.tsv": "\t".join(GROUPS.names),
+    r"regions_.*\.tsv": "num_variants\tp_own\tfdr",
+    r"report\.html": "pvw report</title>",
+}
+_HEAD_BYTES = 4096
 
 
 def _open_built(folder: Path, name: str) -> pa.OSFile:
@@ -188,12 +196,23 @@ def _is_left_by_a_workflow(path: Path) -> bool:
     return False
 
 
+def _is_own(folder: Path, name: str, own_files: tuple[str, ...]) -> bool:
+    """Return whether a file that no summary lists is pvw's. If a user may take the name, its text tells."""
+    if "/" in name:
+        return name.startswith(own_files) and (name.startswith(ARRAYS) or bool(_OWN_TABLE.fullmatch(name)))
+    beginning = next((text for pattern, text in _BEGINNINGS.items() if re.fullmatch(pattern, name)), None)
+    if beginning is None or not (folder / name).is_file():
+        return name in own_files
+    with (folder / name).open("rb") as file:
+        return beginning.encode() in file.read(_HEAD_BYTES)
+
+
 def _remains(folder: Path, own_files: tuple[str, ...]) -> list[str]:
     """Return the files of a result that has lost its summary, which a workflow may have deleted."""
     if os.path.lexists(folder / SUMMARY) or not any((folder / name).is_file() for name in _SURE_SIGNS):
         return []
     names = (path.relative_to(folder).as_posix() for path in _files_and_links(folder))
-    return [name for name in names if name.startswith(own_files) and ("/" in name or name in own_files)]
+    return [name for name in names if _is_own(folder, name, own_files)]
 
 
 def _existing(folder: Path, replacing: Replacing) -> tuple[Document | None, list[str]]:

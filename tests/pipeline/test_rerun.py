@@ -164,3 +164,24 @@ def test_the_file_that_a_run_writes_its_messages_to_may_lie_in_its_folder(tmp_pa
     with (tmp_path / "out/messages.txt").open("w") as messages:
         subprocess.run([*PVW, *words, "-o", tmp_path / "out"], stdout=messages, stderr=messages, check=True)
     assert "Signals:" in (tmp_path / "out/messages.txt").read_text()
+
+
+def test_force_tells_a_users_files_from_its_own_once_the_summary_is_gone(tmp_path):
+    (tmp_path / "set.bed").write_text("1\t0\t90000000\tA\n")
+    out = run_rows(tmp_path, CURRENT, method="unweighted", regions=tmp_path / "set.bed", report=False).path
+    assert (out / "regions_set.tsv").exists()
+    mine = ["groups.tsv", "report.html", "regions_mine.tsv", "tables/signals.xlsx", "tables/prior_notes.txt"]
+    for name in mine:
+        (out / name).write_text("mine")
+    (out / "summary.json").unlink()
+    run_rows(tmp_path, CURRENT, method="unweighted", regions=tmp_path / "set.bed", report=False).verify()
+    assert [(out / name).read_text() for name in mine] == ["mine"] * len(mine)
+
+
+def test_none_in_a_manifest_drops_a_repeatable_option_of_the_batch(tmp_path):
+    write(tmp_path / "a.tsv", CURRENT)
+    (tmp_path / "m.tsv").write_text("name\tcurrent\texclude\nall\ta.tsv\tnone\nsome\ta.tsv\t\n")
+    options = {"method": "unweighted", "windows": "none", "exclude": "1:1-2", "report": False}
+    pv.batch(tmp_path / "m.tsv", out=tmp_path / "out", **options)
+    commands = [pv.Results(tmp_path / "out" / name).summary["command"] for name in ("all", "some")]
+    assert ["--exclude" in command for command in commands] == [False, True]
