@@ -30,11 +30,15 @@ def _may_count_people(finder: ColumnFinder, column: int) -> bool:
     return bool(2 * misfits.sum() <= len(cells) - cells.null_count)
 
 
+def _totals(finder: ColumnFinder) -> list[str]:
+    """Return the first two of cases, controls and all people that the file counts."""
+    return [role for role in ("n_cases", "n_controls", "n") if finder.has(role)][:2]
+
+
 def _share_of_totals(finder: ColumnFinder, role: str) -> float:
     """Return a stated effective size over that of the cases and controls, as a median of the first rows."""
-    stated, cases, controls = (
-        finder.numbers(finder.columns[x], "count") for x in (role, "n_cases", "n_controls")
-    )
+    stated, one, other = (finder.numbers(finder.columns[x], "count") for x in (role, *_totals(finder)))
+    cases, controls = one, (other - one if "n" in _totals(finder) else other)
     shares = STATED_SIZES[role] * stated / effective_size(cases, controls)
     return float(np.median(shares[shares > 0])) if (shares > 0).any() else np.nan
 
@@ -44,8 +48,8 @@ def _compare_with_totals(finder: ColumnFinder, role: str) -> None:
     plan, share, name = finder.plan, _share_of_totals(finder, role), finder.name(role)
     if np.isnan(share) or _LEAST_ALIKE <= share <= _MOST_ALIKE:
         return
-    cases, stated = finder.name("n_cases"), name if role == "n_eff" else f"Twice {name}"
-    found = f"{stated} is {share:.0%} of the effective size of {cases} and {finder.name('n_controls')}"
+    (one, other), stated = _totals(finder), name if role == "n_eff" else f"Twice {name}"
+    found = f"{stated} is {share:.0%} of the effective size of {finder.name(one)} and {finder.name(other)}"
     if share > _MOST_ALIKE:
         del finder.columns[role]
         plan.notices.append(
@@ -66,7 +70,7 @@ def _compare_with_totals(finder: ColumnFinder, role: str) -> None:
     else:
         plan.notices.append(
             f"{found}, and is used, since totals overstate a meta-analysis of unlike cohorts. "
-            f"{finder.option} n_cases={cases} uses the totals."
+            f"{finder.option} {one}={finder.name(one)} uses the totals."
         )
 
 
@@ -77,7 +81,7 @@ def _settle_stated_size(finder: ColumnFinder) -> None:
         if finder.has(role) and role not in finder.given:
             if is_overruled:
                 del finder.columns[role]
-            elif finder.has("n_cases") and finder.has("n_controls"):
+            elif len(_totals(finder)) == 2:
                 _compare_with_totals(finder, role)
         if finder.has(role):
             return

@@ -176,3 +176,10 @@ def test_the_catalogs_table_of_associations(tmp_path):
     assert places == [("rs5", "6", 326, None), ("rs6", "X", 327, None), ("chr16:682", None, None, None)]
     assert column(rows, "log_p") == pytest.approx(np.array([400, 500, 8]) * -math.log(10))
     assert (study.dropped, study.describe().unread_signs) == ({"several_variants": 2}, [])
+
+
+@pytest.mark.parametrize("part", [{"N_cases": 20000}, {"N_controls": 380000}])
+def test_a_stated_effective_size_is_checked_against_a_total_and_its_cases(part):
+    study, rows = read_table({"P": OTHER_P, "N": 400000, "NEFF": 400000} | part)
+    assert rows[0]["n"] == pytest.approx(76000)
+    assert any("no sum over cohorts exceeds" in str(text) for text in study.notices)
