@@ -10,54 +10,78 @@ import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError
 from pvw_stream.reference.regions import read_region_file, stated_build
-from pvw_stream.reference.value_columns import KNOWN, is_region_file, open_values
+from pvw_stream.reference.value_columns import KNOWN, is_catalog, is_region_file, open_values
 from pvw_stream.reference.value_tables import ValueTable
 from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.sumstats.text.headers import ID_NAMES
 from pvw_stream.sumstats.text.strings import present_text
 
 MOST_VARIANTS = 2_000_000  # the whole Catalog has about half as many
 _BETWEEN = r"\s*;\s*|\s+x\s+|,\s+"  # the variants of a haplotype, or of an interaction
-_CATALOG_COLUMNS, _CATALOG_BUILD = ("CHR_ID", "CHR_POS"), "GRCh38"
+_NUMBER = r"\d{1,3}(?:,\d{3})+|\d+"
+_RANGE = rf"^(?P<chrom>\w+): ?(?P<start>{_NUMBER})(?: ?(?:-|–|\.\.) ?(?P<end>{_NUMBER}))?$"
+_CATALOG_BUILD = "GRCh38"
+
+
+def _with_ranges(table: pa.Table) -> pa.Table:
+    """Return the rows with cells such as chr1:1,000-2,000 as chr1:1000, and with the `end` of each range."""
+    end = pa.nulls(len(table), pa.string())
+    for name in {"id", "locus"}.intersection(table.column_names):
+        chrom, *bounds = pc.extract_regex(whole(table[name]), _RANGE).flatten()
+        start, last = (present_text(pc.replace_substring(bound, ",", "")) for bound in bounds)
+        cells = pc.coalesce(pc.binary_join_element_wise(chrom, start, ":"), table[name])
+        table, end = table.set_column(table.column_names.index(name), name, cells), pc.coalesce(last, end)
+    return table.append_column("end", end)
 
 
 def _one_by_one(batch: pa.RecordBatch) -> Iterator[pa.Table]:
-    """Yield a row for each variant. Of a row that lists several, the ids and the positions go apart."""
-    table = pa.table({name: present_text(batch[name]) for name in batch.schema.names})
-    lists = {name: pc.split_pattern_regex(table[name], _BETWEEN) for name in table.column_names}
-    sizes = {name: numbers(pc.list_value_length(cells), missing=0) for name, cells in lists.items()}
-    lists_several = np.any([size > 1 for size in sizes.values()], axis=0)
-    yield table.filter(~lists_several)
-    for together in (["id"], ["locus"], ["chrom", "pos"]):
+    """Yield a row for each variant. Where a row lists unlike numbers of ids and positions, they go apart."""
+    cells = {name: present_text(batch[name]) for name in batch.schema.names}
+    lists = {name: pc.split_pattern_regex(column, _BETWEEN) for name, column in cells.items()}
+    sizes = {name: numbers(pc.list_value_length(column), missing=0) for name, column in lists.items()}
+    most = np.max(list(sizes.values()), axis=0)
+    yield pa.table(cells).filter(most <= 1)
+    if "chrom" in lists:  # it may be written once for several positions
+        times = np.where(sizes["chrom"] == 1, np.maximum(sizes["pos"], 1), 1)
+        repeated = pc.binary_repeat(pc.binary_join_element_wise(cells["chrom"], "", ";"), times - 1)
+        chrom = pc.binary_join_element_wise(repeated, cells["chrom"], "")
+        lists["chrom"], sizes["chrom"] = pc.split_pattern_regex(chrom, _BETWEEN), sizes["chrom"] * times
+    left = most > 1
+    for together in (list(lists), ["id"], ["locus"], ["chrom", "pos"]):
         if together[0] in lists:
-            rows = lists_several & (sizes[together[0]] == sizes[together[-1]])
+            rows = left & np.all([sizes[name] == sizes[together[0]] for name in together], axis=0)
             yield pa.table({name: pc.list_flatten(lists[name].filter(rows)) for name in together})
+            if len(together) == len(lists):
+                left &= ~rows
 
 
 @dataclass(frozen=True)
 class KnownFile:
     rows_read: int
     build: str | None  # as it is stated
-    variants: pa.Table | None = None  # the distinct ones, in the columns that the look-up takes, as text
-    regions: pa.Table | None = None
+    variants: pa.Table | None = None  # the distinct ones as text: the look-up's columns, and `end`
+    regions: pa.Table | None = None  # named by their leads, where the file has a column of ids
 
 
 def read_known(path: str, autosomes: int) -> KnownFile:
     """Return what a file lists. Every row counts, whatever its trait and its p-value."""
+    table = open_values(path, KNOWN, None)
     if is_region_file(path, KNOWN, None):
-        file = read_region_file(path, autosomes)
+        header = table.header or []
+        ids = next((header[found[0]] for name in ID_NAMES if len(found := table.find([name])) == 1), None)
+        file = read_region_file(path, autosomes, ids)
         return KnownFile(len(file.rows), file.genome.name, regions=file.regions())
     rows, variants = 0, None
     for some in ValueTable([path], KNOWN, None).rows():
         rows += len(some.lines)
-        pieces = [*([variants] if variants else []), *_one_by_one(some.variants)]
+        pieces = [*([variants] if variants else []), *map(_with_ranges, _one_by_one(some.variants))]
         variants = pa.concat_tables(pieces, promote_options="default")
         variants = variants.group_by(variants.column_names, use_threads=False).aggregate([])
         if len(variants) > MOST_VARIANTS:
             raise InputError(f"{path} has more than the limit of {MOST_VARIANTS:,} variants for --known.")
     if not variants:
         raise InputError(f"{path} lists no variant for --known.")
-    is_catalog = all(map(open_values(path, KNOWN, None).named, _CATALOG_COLUMNS))
     columns = {name: whole(variants[name]) for name in variants.column_names}
     return KnownFile(
-        rows, _CATALOG_BUILD if is_catalog else stated_build(os.path.basename(path)), pa.table(columns)
+        rows, _CATALOG_BUILD if is_catalog(table) else stated_build(os.path.basename(path)), pa.table(columns)
     )

@@ -26,9 +26,9 @@ _NAMES = {
     for part, names in {
         "chrom": "chr chrom chromosome seqnames chromosomename chromosomescaffoldname seqname seqid",
         "start": "start chromstart startpos startposition startpositionbp startbp begin from bp1 txstart "
-        "genestartbp genestart transcriptstartbp transcriptstart",
+        "genestartbp genestart transcriptstartbp transcriptstart locusstart regionstart",
         "end": "end stop chromend endpos endposition endpositionbp endbp stoppos to bp2 txend "
-        "geneendbp geneend transcriptendbp transcriptend",
+        "geneendbp geneend transcriptendbp transcriptend locusend regionend",
         "name": f"name symbol genename gene geneid region id locus block {_SYMBOLS} {_GENE_IDS}",
         "symbol": _SYMBOLS,
         "gene_id": _GENE_IDS,

@@ -53,6 +53,10 @@ _GFF_COLUMNS = RegionColumns(
 _HEAD_BYTES = 1 << 18
 _MAX_NAMES_BYTES = 128 << 20
 _LONGEST_GENE = 3_000_000
+_NO_HEADER = (
+    " It was read as regions, since no header with a known name was found. Where a table of variants "
+    "is meant, name its columns, as in SNP or CHR and BP."
+)
 _END_OF_BIOMART = "[success]"
 
 
@@ -63,10 +67,19 @@ class RegionFile:
     genome: GenomeBuild  # from its positions, its comments or its name
     of_genes: bool  # the rows are genes or their transcripts
     left_out: int  # transcripts and exons that belong to no gene
+    decimal_comma: bool = False
 
     def regions(self) -> pa.Table:
         """Return the regions to test, in SCHEMA. Transcripts give way to their genes."""
         return (merge_transcripts(self.rows) if self.of_genes else self.rows).select(SCHEMA.names)
+
+    def scored(self) -> pa.Table:
+        """Return the `regions`, with decimal points in the names that are numbers."""
+        regions = self.regions()
+        if not self.decimal_comma:
+            return regions
+        names = pc.replace_substring_regex(regions["name"], r"^([-+]?\d*),(\d+([eE][-+]?\d+)?)$", r"\1.\2")
+        return regions.set_column(0, "name", names)
 
     def check_build(self, study: GenomeBuild, option: str, chain_option: str | None = None) -> None:
         """Refuse regions that are surely on another build than the study's positions."""
@@ -91,6 +104,7 @@ class _RegionRows:
     lines: Ints
     columns: RegionColumns
     decimal_comma: bool = False
+    has_header: bool = True
 
 
 def _checked(source: str, rows: _RegionRows, autosomes: int) -> pa.RecordBatch:
@@ -101,7 +115,8 @@ def _checked(source: str, rows: _RegionRows, autosomes: int) -> pa.RecordBatch:
         if where.any():
             row = int(np.argmax(where))
             cell = str(batch[column][row].as_py() or "")[:40]
-            raise InputError(f"{source}, line {rows.lines[row]:,}: {cause} ({cell!r}).")
+            hint = _NO_HEADER if where.all() and not rows.has_header and "not a position" in cause else ""
+            raise InputError(f"{source}, line {rows.lines[row]:,}: {cause} ({cell!r}).{hint}")
 
     def positions(column: int, what: str, lowest: int) -> Ints:
         values = read_numbers(batch[column], "count", rows.decimal_comma)[0]
@@ -187,7 +202,9 @@ def _from_table(table: Table, column: str | None) -> Iterator[_RegionRows]:
         for batch, lines in batches:
             columns = columns or _named_by(find_columns(table, batch), table, column)
             kept = ~flags(pc.equal(batch[0], _END_OF_BIOMART))
-            yield _RegionRows(batch.filter(kept), lines[kept], columns, table.decimal_comma)
+            yield _RegionRows(
+                batch.filter(kept), lines[kept], columns, table.decimal_comma, bool(table.header)
+            )
 
 
 def _head(path: str) -> tuple[str, str]:
@@ -204,8 +221,9 @@ def _head(path: str) -> tuple[str, str]:
 
 
 def stated_build(text: str) -> str | None:
-    """Return the build that a text names. GENCODE's lifted files name two, and MAGMA's say NCBI37."""
+    """Return the build that a text names. A lifted file may name its former one, and MAGMA's say NCBI37."""
     text = re.sub(r"ncbi(3[78])", r"GRCh\1", text, flags=re.I)
+    text = re.sub(r"(?i)(lift(?:ed)?(?:[ _-]?over)?|converted)[ _.-]from[ _.-][a-z]+[0-9]+", r"\1", text)
     lifted = re.search(r"mapped to (\w+)|lift(37)", text)
     return build_in(lifted[1] or "GRCh37") if lifted else build_in(text)
 
@@ -240,9 +258,8 @@ def read_region_file(
     if column:  # in which NA is never a name
         table = table.set_column(0, "name", present_text(whole(table["name"])))
     stated = stated_build(comments) or stated_build(os.path.basename(name))
-    return RegionFile(
-        name, table, build_of_regions(table, stated, autosomes), rows.columns.of_genes, left_out
-    )
+    genome = build_of_regions(table, stated, autosomes)
+    return RegionFile(name, table, genome, rows.columns.of_genes, left_out, rows.decimal_comma)
 
 
 def read_regions(

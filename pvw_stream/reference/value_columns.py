@@ -19,7 +19,7 @@ from pvw_stream.sumstats.columns.roles import FIRST_ALLELE, SECOND_ALLELE, SYNON
 from pvw_stream.sumstats.text.headers import ID_NAMES, header_key
 from pvw_stream.sumstats.text.numbers import read_numbers
 from pvw_stream.sumstats.text.sources import open_source
-from pvw_stream.sumstats.text.strings import present_text
+from pvw_stream.sumstats.text.strings import like, present_text
 from pvw_stream.sumstats.text.table import Table
 from pvw_stream.sumstats.variants import parse_ids
 
@@ -78,7 +78,7 @@ _GENERAL: Patterns = {
 _OF_ANNOTATION_TOOLS: Patterns = {
     "id": ("uploadedvariation|rsdbsnp[0-9]*|avsnp[0-9]+|snp1[0-9]{2}",),
     "pos": ("pos1based",),
-    "locus": (*SYNONYMS["locus"], "location", *SYNONYMS["id"]),
+    "locus": (*SYNONYMS["locus"], "locations?", *SYNONYMS["id"]),
     "effect_allele": ("allele",),
     "alleles": SYNONYMS["alleles"],
 }
@@ -126,7 +126,15 @@ def open_values(path: str, purpose: Purpose, column: str | None) -> Table:
             key == header_key(column or "") or bool(_header_pattern(purpose).fullmatch(key))
         )
 
-    return Table(open_source(path, is_known, None))
+    table = Table(open_source(path, is_known, None))
+    if is_catalog(table):
+        table.ignore_quotes()  # it quotes no cell, but a title may open a quotation and leave it open
+    return table
+
+
+def is_catalog(table: Table) -> bool:
+    """Return whether this is the GWAS Catalog's table of associations."""
+    return bool(table.named("CHR_ID") and table.named("CHR_POS"))
 
 
 def _called(table: Table, *patterns: str) -> list[int]:
@@ -193,6 +201,15 @@ def _holds_places(table: Table, column: int) -> bool:
     return _is_vep(table) or parse_ids(_first_cells(table, column)[0]) is not None
 
 
+def _holds_bare_positions(table: Table) -> bool:
+    """Return whether a table without a header is a column of chromosomes and one of positions."""
+    if table.header or table.width != 2:
+        return False
+    chrom, pos = _first_cells(table, 0, 1)
+    is_chromosome = like(chrom, "(?i:chr)?([0-9]{1,2}|XY?|Y|MT?)")
+    return bool(is_chromosome.all() and like(pos, "[0-9]+").all() and like(pos, ".{5,}").any())
+
+
 def _names_variants(naming: NamingColumns) -> bool:
     return bool(naming.keys() & {"id", "locus", "chrom"})
 
@@ -231,6 +248,8 @@ def _ids_as_written(table: Table, naming: NamingColumns, value: int | None) -> i
 
 def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> ValueColumns:
     """Return what the columns of a table are for, or refuse it."""
+    if purpose.may_be_list and not column and _holds_bare_positions(table):
+        return ValueColumns({"chrom": 0, "pos": 1}, value=None)
     header, is_vep = header_text(table.header or ["none"]), _is_vep(table)
     is_bare_list = not purpose.usual or (
         table.width == 1 and not column and not _called(table, *purpose.usual)
@@ -250,6 +269,11 @@ def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> Va
         raise InputError(
             f"{table.name}: {purpose.option} needs the column L2, and SNP or both CHR and BP. "
             f"It has {header}. {purpose.column_option} names another column of total scores."
+        )
+    if not (_names_variants(naming) or table.header):
+        raise InputError(
+            f"{table.name} has no header that names the variants, as SNP or CHR and BP do. Regions need "
+            "none, but must be in one file. A thin annotation file of LDSC needs its .bim pasted to it."
         )
     if not _names_variants(naming):
         raise InputError(
@@ -291,6 +315,14 @@ def is_region_file(path: str, purpose: Purpose, column: str | None) -> bool:
     naming = _naming(table, vague_ids=False)
     if not _names_variants(naming):
         return not column or by_header(table) is not None
+    if purpose is KNOWN and (bounds := by_header(table)):
+        first, last = (
+            read_numbers(x, "count", False)[0] for x in _first_cells(table, bounds.start, bounds.end)
+        )
+        if (last > first + 1).any() and not {"effect_allele", "other_allele"} <= naming.keys():
+            return True  # loci, whose leads may have positions too
+        if (last == first).all() and naming.keys() & {"pos", "start"}:
+            return False
     if not (_called(table, _END) or ("pos" not in naming and by_header(table))):
         return False
     start = naming.get("pos", naming.get("start"))

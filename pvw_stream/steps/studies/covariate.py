@@ -89,7 +89,7 @@ def _from_regions(
 ) -> SideTable:
     column = options.weighting.covariate_column
     file = read_region_file(path, options.reading.autosomes, column)
-    regions, study = file.regions(), joined.current.genome
+    regions, study = file.scored(), joined.current.genome
     place = partial(from_regions, option="--covariate", column=column, chain=_chain(options))
     names = pc.unique(regions["name"]).drop_null()
     if len(names) and not read_numbers(names, "statistic", False)[1].any():  # a score, as in a bedGraph

@@ -25,8 +25,12 @@ from pvw_stream.runtime.job import Job
 from pvw_stream.steps.studies.lookup import OtherTable, look_up
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
+from pvw_stream.sumstats.text.numbers import read_numbers
+from pvw_stream.sumstats.text.strings import like, nulled
+from pvw_stream.sumstats.variants import parse_ids
 
 _CHANCE = 0.5  # of the variants that share an id. In another build, up to a few percent keep their position
+_BY_CHANCE = 0.1  # of positions in another build, fewer than this hit some variant of a study
 
 
 @dataclass(frozen=True)
@@ -40,6 +44,10 @@ class _Places:
     @property
     def is_placed(self) -> Bools:
         return coordinates.position_of(self.first) > 0
+
+    @property
+    def are_regions(self) -> bool:
+        return bool((self.last > self.first).all())
 
     def lifted(self, chain: Chain) -> "_Places":
         """Return them in the chain's other build. One whose ends part company there has no place."""
@@ -67,23 +75,28 @@ class _Places:
         return int(np.count_nonzero(self.is_placed & (coordinates.position_of(in_study) > 0)))
 
     def agreeing(self, in_study: Ints) -> int:
-        return int(np.count_nonzero(self.is_placed & (self.first == in_study)))
+        return int(np.count_nonzero(self.is_placed & (self.first <= in_study) & (in_study <= self.last)))
 
 
 def _as_written(file: KnownFile, path: str, tables: Tables, autosomes: int) -> tuple[_Places, pa.Array]:
-    """Return the findings' own places, and their ids."""
+    """Return the findings' own places, and their ids or those of the regions' leads."""
     names = Chromosomes(todays_names(tables.chromosome_names.to_pylist()))
     if file.regions is not None:
         number = names.encode(whole(file.regions["chrom"]).dictionary_encode(), path)
         first, last = (
             coordinates.coordinate_of(number, numbers(file.regions[end])) for end in ("start_pos", "end_pos")
         )
-        return _Places(first, last, names), pa.nulls(len(first), pa.string())
+        leads = whole(file.regions["name"])
+        return _Places(first, last, names), nulled(leads, ~like(leads, "(?i:rs)[0-9]+"))
     assert file.variants
     (batch,) = file.variants.to_batches()
     variants = with_coordinates(VariantColumns(batch, autosomes).read(batch), names, path)
     coordinate = numbers(variants["coordinate"])
-    return _Places(coordinate, coordinate, names), whole(variants["id"])
+    end = np.nan_to_num(read_numbers(whole(variants["end"]), "count", False)[0])
+    start = coordinates.position_of(coordinate)
+    length = np.where((start > 0) & (end <= coordinates.MAX_POSITION), np.maximum(end - start, 0), 0)
+    places = _Places(coordinate, coordinate + length.astype(np.int64), names)
+    return places, nulled(whole(variants["id"]), length > 0)
 
 
 def _in_study(ids: pa.Array, path: str, tables: Tables, joined: Joined, autosomes: int, job: Job) -> Ints:
@@ -101,7 +114,19 @@ def _in_study(ids: pa.Array, path: str, tables: Tables, joined: Joined, autosome
             if len(matched):
                 found[value[matched].astype(np.intp)] = tables.coordinates(index)[matched]
     coordinate: Ints = found[numbers(pc.index_in(ids, distinct), missing=len(distinct))]
-    return coordinate
+    return _without_chance(coordinate, ids)
+
+
+def _without_chance(in_study: Ints, ids: pa.Array) -> Ints:
+    """Forget the ids that only spell a position, if the study has as few as any build would give."""
+    spelled = parse_ids(ids)
+    if spelled is None:
+        return in_study
+    is_position = ~np.isnan(spelled.pos) & ~like(ids, ".*(?i:rs)[0-9].*")
+    count, found = is_position.sum(), np.count_nonzero(coordinates.position_of(in_study[is_position]))
+    if found == count or found > 1 + _BY_CHANCE * count:
+        return in_study
+    return np.where(is_position, coordinates.NOWHERE, in_study)
 
 
 def _lifted(
@@ -110,22 +135,37 @@ def _lifted(
     """Use the chain as written, unless the ids or the builds speak for its inverse, or for none."""
     if not places.shared(in_study) and theirs.agrees_with(ours):
         return places, theirs
-    ways = [(way, way.build(None, autosomes)) for way in map(places.lifted, (chain, chain.inverted()))]
-    return max(
-        [*ways, (places, theirs)], key=lambda way: (way[0].agreeing(in_study), not way[1].differs_from(ours))
-    )
+    as_written = (places.agreeing(in_study), not theirs.differs_from(ours), True), (places, theirs)
+    ways = []
+    for way in (chain, chain.inverted()):
+        source, target = map(GenomeBuild.stated, way.builds)
+        fits = not (source.differs_from(theirs) or target.differs_from(ours))
+        lifted = places.lifted(way)
+        build = lifted.build(None, autosomes)
+        merit = lifted.agreeing(in_study), fits and not build.differs_from(ours), fits
+        ways.append((merit, (lifted, build)))
+    return max([*ways, as_written], key=lambda way: way[0])[1]
 
 
 def _builds_differ(places: _Places, in_study: Ints, theirs: GenomeBuild, ours: GenomeBuild) -> str | None:
     """Return the evidence that the file's positions are in another build than the study's, if any."""
     shared, same = places.shared(in_study), places.agreeing(in_study)
-    if same > _CHANCE * shared:
+    # A wide region may hold its lead in either build.
+    if same > _CHANCE * shared and not (places.are_regions and theirs.differs_from(ours)):
         return None
     if theirs.differs_from(ours):
         return f"it is {theirs.on}, and the study is {ours.on}"
     return (
         f"{shared - same:,} of the {shared:,} that the study has are at other positions" if shared else None
     )
+
+
+def _on_chromosomes(places: _Places, tables: Tables) -> Bools:
+    """Return which findings have one of the study's chromosomes, or what may be another, unlike 6p21."""
+    is_name = like(pa.array([*places.names.numbers, None], pa.string()), "[0-9]+|XY?|Y|MT")
+    is_name[: len(tables.chromosome_names)] = True
+    found: Bools = is_name.take(coordinates.chromosome_of(places.first), mode="clip")
+    return found
 
 
 def _write(first: Ints, last: Ints, folder: Transaction) -> int:
@@ -155,15 +195,17 @@ def store_known(options: Options, joined: Joined, folder: Transaction, job: Job)
         in_study = _in_study(ids, path, tables, joined, autosomes, job)
     theirs = places.build(file.build, autosomes)
     if chain:
-        places, theirs = _lifted(places, theirs, read_chain(chain, autosomes), in_study, ours, autosomes)
+        guides = np.full(len(ids), coordinates.NOWHERE) if places.are_regions else in_study
+        places, theirs = _lifted(places, theirs, read_chain(chain, autosomes), guides, ours, autosomes)
     evidence = _builds_differ(places, in_study, theirs, ours)
-    by_id = coordinates.position_of(in_study) > 0
-    is_used = by_id | (places.is_placed & (evidence is None))
+    by_id = (coordinates.position_of(in_study) > 0) & (file.regions is None)  # a lead gives no bounds
+    is_used = by_id | (places.is_placed & _on_chromosomes(places, tables) & (evidence is None))
     first, last = (np.where(by_id, in_study, end)[is_used] for end in (places.first, places.last))
     if not _write(first, last, folder):
-        raise InputError(
-            f"--known: nothing that {path} lists can be placed in the study. {_cause(evidence, theirs, ours)}"
-        )
+        cause = _cause(evidence, theirs, ours)
+        if file.regions is not None and not evidence:
+            cause += " It was read as regions. A table of variants needs a header, such as SNP, CHR and BP."
+        raise InputError(f"--known: nothing that {path} lists can be placed in the study. {cause}")
     unplaced = int(np.count_nonzero(~is_used))
     return SideTable(
         name=file_name(path),

@@ -16,7 +16,7 @@ from pvw_stream.reference.value_tables import ValueRows, ValueTable
 from pvw_stream.runtime.arrow_tables import nullable
 from pvw_stream.runtime.chunks import Floats
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.studies.lookup import Lookup, OtherTable, look_up, look_up_by_name
+from pvw_stream.steps.studies.lookup import Lookup, LookupCounts, OtherTable, look_up, look_up_by_name
 from pvw_stream.steps.studies.side_tables import describe_table, from_regions, refuse_no_match
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
@@ -43,14 +43,15 @@ def _look_up(
     tables: Tables,
     job: Job,
 ) -> tuple[Iterator[Floats], SideTable]:
-    """Return each chunk's values: by the table's ids as written or, if they find nothing, as in a prior."""
-    path, empty = table.files[0], 0
+    """Return each chunk's values: by the table's ids as written or, if they cannot do, as in a prior."""
+    path, empty, lacks_ids = table.files[0], 0, False
 
     def other(*, by_name: bool) -> OtherTable:
         def batches() -> Iterator[pa.RecordBatch]:
-            nonlocal empty
+            nonlocal empty, lacks_ids
             empty = 0
             for rows in table.rows(by_name=by_name):
+                lacks_ids = lacks_ids or (by_name and rows.variants["id"].null_count > 0)
                 batch = rows.variants.append_column("value", nullable(values(rows)))
                 empty += batch["value"].null_count
                 yield batch.filter(batch["value"].is_valid()) if batch["value"].null_count else batch
@@ -60,8 +61,13 @@ def _look_up(
     lookup = None
     if table.columns.names is not None:
         lookup = look_up_by_name(tables, other(by_name=True), job)
-    if not (lookup and lookup.counts.matched):
-        lookup = look_up(tables, joined, other(by_name=False), autosomes=options.reading.autosomes, job=job)
+    by_name = lookup.counts if lookup else LookupCounts(0)
+    # Positions find the rows without an id, and alleles tell apart those that share one.
+    needs_places = "chrom" in table.columns.naming and (lacks_ids or by_name.several)
+    if not lookup or not by_name.matched or needs_places:
+        by_place = look_up(tables, joined, other(by_name=False), autosomes=options.reading.autosomes, job=job)
+        if not lookup or by_place.counts.matched >= by_name.matched - by_name.several:
+            lookup = by_place
     _refuse_conflicts(table, lookup, tables)
     record = describe_table(path, table, lookup.counts)
     refuse_no_match(record, joined.current.genome, "variants" if table.columns.names is None else "ids")
@@ -119,7 +125,7 @@ def store_weights(options: Options, joined: Joined, folder: Transaction, job: Jo
     with job.stage("weights"):
         if is_region_file(path, WEIGHTS, column):
             file = read_region_file(path, options.reading.autosomes, column)
-            regions, study = file.regions(), joined.current.genome
+            regions, study = file.scored(), joined.current.genome
             checked_weights(regions["name"].combine_chunks(), False, path)
             return from_regions(
                 regions, file, study, folder.tables, write_texts, job, option="--weights", column=column

@@ -11,9 +11,9 @@ from pvw_stream.sumstats.columns.roles import SYNONYMS
 from pvw_stream.sumstats.text.headers import header_key
 
 _BUILDS = {
-    "GRCh38": r"grch38|hg38|(?<![a-z0-9])b38|build.?38",
-    "GRCh37": r"grch37|hg19|(?<![a-z0-9])[bv]37|build.?37|hs37d5",
-    "NCBI36": r"ncbi.?36|grch36|hg18|(?<![a-z0-9])b36|build.?36",
+    "GRCh38": r"grch38|hg38(?![0-9]{2})|(?<![a-z0-9])b38(?![0-9a-f]+(?![a-z]))|build.?38",
+    "GRCh37": r"grch37|hg19(?![0-9]{2})|(?<![a-z0-9])[bv]37(?![0-9a-f]+(?![a-z]))|build.?37|hs37d5",
+    "NCBI36": r"ncbi.?36|grch36|hg18(?![0-9]{2})|(?<![a-z0-9])b36(?![0-9a-f]+(?![a-z]))|build.?36",
 }
 _MAX_YAML_BYTES = 1 << 18
 

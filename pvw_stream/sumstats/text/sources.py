@@ -70,6 +70,7 @@ class Source(ABC):
 
 class TextSource(Source):
     unit = "line"
+    drops_quotes = False
 
     def __init__(self, file: InputFile, known: Recogniser, header: bool | None) -> None:
         self.file = TextFile(file)
@@ -89,7 +90,10 @@ class TextSource(Source):
 
     def cells(self, block: bytes, texts: Collection[int], numbers: Collection[int]) -> Cells:
         with reading(self.name):
-            return split_block(self.file.standardise(block), self.layout, texts, numbers, self.short_rows)
+            block = self.file.standardise(block)
+            if self.drops_quotes:
+                block = block.replace(b'"', b"")
+            return split_block(block, self.layout, texts, numbers, self.short_rows)
 
     def form(self) -> Form:
         separator = SEPARATORS[self.layout.separator]

@@ -30,6 +30,11 @@ class Table:
                 self._first, self.width, self.header = 1, self.width - 1, self.header[1:]
         self.decimal_comma = source.decimal_comma
 
+    def ignore_quotes(self) -> None:
+        """Read on past a quote that is left open, if tabs part the cells and so need no quoting."""
+        if isinstance(self._source, TextSource) and self._source.layout.separator == "\t":
+            self._source.drops_quotes = True
+
     def find(self, names: Collection[str]) -> list[int]:
         """Return the columns with one of these names, whatever their case and punctuation."""
         keys = set(map(header_key, names))

@@ -238,3 +238,24 @@ def test_the_red_cell_annotation_loses_no_signals(shared, tmp_path):
     study = shared / "data/pairs/rbc_ukb_thinned_annotated.tsv.gz"
     signals = pv.run(study, out=tmp_path / "out", covariate_column="group", **QUIETLY).summary["signals"]
     assert signals["weighted"] >= signals["unweighted"] > 280
+
+
+def test_scores_of_regions_may_have_decimal_commas(run, tmp_path):
+    rows = (
+        f"{c};{p - 1};{p};{str(s).replace('.', ',')}\n"
+        for c, p, s in zip(CHROMOSOME, POSITION, SCORE, strict=True)
+    )
+    (tmp_path / "scores.csv").write_text("chr;start;end;score\n" + "".join(rows))
+    assert weights(run(covariate=tmp_path / "scores.csv")) == expected(SCORE)
+    stored = pq.read_table(tmp_path / "out/tables/covariate.parquet")["value"]
+    assert stored.cast(pa.float64()).to_pylist() == SCORE.tolist()
+
+
+@pytest.mark.parametrize("second_id", [".", "rs1"])
+def test_weights_find_rows_without_an_id_of_their_own_by_position(tmp_path, second_id):
+    current = write(tmp_path / "a.tsv", [row("rs1", 1, 100), row(second_id, 2, 200), row("rs3", 1, 300)])
+    (tmp_path / "w.tsv").write_text(
+        f"CHR\tPOS\tID\tw\n1\t100\trs1\t1\n1\t200\t{second_id}\t3\n1\t300\trs3\t2\n"
+    )
+    results = pv.run(current, out=tmp_path / "out", method="custom", weights=tmp_path / "w.tsv", **QUIETLY)
+    assert weights(results) == pytest.approx([0.5, 1.5, 1])
