@@ -1,6 +1,7 @@
 """`pvw inspect`: how a file is read."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -11,11 +12,15 @@ from pvw_stream.config.options import parse_options
 from pvw_stream.errors import OptionError
 from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.option_fields import AUTO, Keywords, from_keywords
+from pvw_stream.paths import is_result
 from pvw_stream.quantities import LN_10
+from pvw_stream.steps.studies.result_study import ResultStudy
 from pvw_stream.sumstats.records import StudyRecord
-from pvw_stream.sumstats.study import FATES, ReadOptions, Study, open_study
+from pvw_stream.sumstats.study import FATES, ReadableStudy, ReadOptions, open_study
 from pvw_stream.wording import builds
 from pvw_stream.wording.studies import convention_notice, inflation_warnings, unread_columns
+
+_UNWRITTEN = {"pvw-result": "folder"}  # the form of a study that is no text
 
 
 @dataclass(frozen=True)
@@ -46,7 +51,10 @@ class Inspection:
         facts = [
             ["File", self.name],
             ["Dialect", details["dialect_title"]],
-            ["Form", ", ".join(part for part in form if part) or "table in memory"],
+            [
+                "Form",
+                ", ".join(part for part in form if part) or _UNWRITTEN.get(self.dialect, "table in memory"),
+            ],
             ["Build", str(self.genome)],
             ["Sample size", details["n_source"] or "not found"],
             ["Inflation λ", "not estimated" if self.lambda_gc is None else f"{self.lambda_gc:.3f}"],
@@ -112,7 +120,7 @@ def _gaps(study: StudyRecord) -> list[str]:
     return notices
 
 
-def _read(study: Study, rows: int) -> tuple[list[pa.RecordBatch], int]:
+def _read(study: ReadableStudy, rows: int) -> tuple[list[pa.RecordBatch], int]:
     """Return the first `rows` rows, and the number of all."""
     first: list[pa.RecordBatch] = []
     used = 0
@@ -144,15 +152,17 @@ def inspect(
     given = parse_options(given, "Reading")
     if given.get("inflation") == AUTO:
         raise OptionError("--inflation auto is for `pvw run`, with --ld-scores. Here it takes a number.")
-    study = open_study(source, from_keywords(ReadOptions, given))
+    options = from_keywords(ReadOptions, given)
+    study: ReadableStudy
+    study = ResultStudy(os.fspath(source), options) if is_result(source) else open_study(source, options)
     first, used = _read(study, rows)
     if autosomes is None and (implied := study.record().implied_autosomes):
         study = study.with_autosomes(implied)
         first, used = _read(study, rows)
     record = study.record()
-    warnings = [*study.warnings, *map(str, inflation_warnings(record))]
+    warnings = [*record.warnings, *map(str, inflation_warnings(record))]
     warnings += map(str, builds.study_messages(record))
-    if study.cut_to_top_hits:
+    if record.cut_to_top_hits:
         warnings.append(
             "The file seems cut to its top hits. As the current study it needs `pvw run --total-tests`, the "
             "number of variants that were tested."
@@ -162,11 +172,11 @@ def inspect(
         dialect=record.reading.dialect,
         columns=dict(record.reading.columns),
         first_rows=_shown(first),
-        rows_read=study.rows_read,
+        rows_read=record.rows_read,
         rows_used=used,
-        dropped=study.dropped,
-        notes=study.notes,
-        notices=[*study.notices, *_gaps(record)],
+        dropped=dict(record.fates),
+        notes=dict(record.notes),
+        notices=[*record.notices, *_gaps(record)],
         warnings=warnings,
         details=asdict(record.reading),
         lambda_gc=record.lambda_gc,

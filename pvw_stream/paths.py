@@ -146,11 +146,19 @@ def _is_pattern(path: str) -> bool:
     return glob.has_magic(os.path.basename(path)) and not os.path.isdir(path)
 
 
+def is_result(path: Any) -> bool:
+    """Return whether a study is given as the folder of a result."""
+    is_path = isinstance(path, str | os.PathLike)
+    return is_path and all(os.path.exists(os.path.join(path, name)) for name in ("summary.json", "tables"))
+
+
 def study_files(path: str) -> list[str]:
     """Return the files of a study. That is the path itself, if it is one file or stands for nothing.
 
     A folder or pattern may hold pieces of any size. The reader refuses those that hold the same variants.
     """
+    if is_result(path):  # `weigh` and `scan` leave this table as it is
+        return [os.path.join(path, "tables", "joined.parquet")]
     if os.path.isdir(path):
         return find(path, _STUDY)
     if os.path.lexists(path) or "\0" in path:

@@ -15,9 +15,9 @@ from pvw_stream.pipeline.commit import finish
 from pvw_stream.pipeline.parts import OWN_FILES, make_all
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.studies.reading import open_studies, read_studies
+from pvw_stream.steps.studies.reading import open_file_or_result, open_studies, read_studies
 from pvw_stream.store.transaction import Replacing, changing
-from pvw_stream.sumstats.study import ReadOptions, Study, open_study
+from pvw_stream.sumstats.study import ReadableStudy, ReadOptions
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def _parse_shared(file: SharedFile) -> None:
     try:
         file.folder.mkdir(exist_ok=True)
         staged = stage(
-            open_study(file.path, file.options, file.folder),
+            open_file_or_result(file.path, file.options, file.folder),
             file.folder,
             keep_rows=file.keep_rows,
             shared=True,
@@ -64,7 +64,7 @@ def _run_row(task: RowTask) -> None:
     job, request = plan_job(row.given | {"quiet": True}), row.request()
     studies = open_studies([row.current, *request.priors], reading_options(request.options), job.scratch)
 
-    def read(studies: list[Study], job: Job) -> list[Staged]:
+    def read(studies: list[ReadableStudy], job: Job) -> list[Staged]:
         own = [study for study, index in zip(studies, task.parsed, strict=True) if index is None]
         fresh = iter(read_studies(own, job, with_current=task.parsed[0] is None) if own else ())
         return [next(fresh) if index is None else pickle.loads(index.read_bytes()) for index in task.parsed]

@@ -18,7 +18,7 @@ from pvw_stream.option_fields import flag
     "--prior",
     metavar="FILE",
     multiple=True,
-    help="The earlier, related study. Repeat it for several. "
+    help="The earlier, related study, or a result of it. Repeat it for several. "
     "An option for the prior is then given once for all, or once for each.",
 )
 @click.option("-o", "--out", metavar="DIR", required=True, help="Folder for the result.")

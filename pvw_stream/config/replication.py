@@ -37,7 +37,7 @@ def _study(value: Any, _: str) -> str:
 @dataclass(frozen=True)
 class ReplicationOptions:
     replication: str | None = path_option(
-        "A third study in which to look the signals up, or none. It changes no weight and no decision.",
+        "A third study or result in which to look the signals up, or none. It changes no decision.",
         _study,
         files=study_inputs,
         everyday=True,

@@ -162,6 +162,8 @@ class Assembly:
         }
         if self._current.has_indels:
             columns["ref"] = table["ref"]
+        if not np.isnan(self._typical_n):  # so that the result can stand for its file in a later run
+            columns["n_is_filled"] = pa.array(no_n)
         fields = [pa.field(name, x.type, nullable=name not in self._complete) for name, x in columns.items()]
         joined = pa.table(columns, schema=pa.schema(fields))
         return _Finished(joined, coordinate[:known], int(np.count_nonzero(no_n)), tally)

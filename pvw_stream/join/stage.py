@@ -22,7 +22,7 @@ from pvw_stream.runtime.chunks import Ints
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records
 from pvw_stream.schemas import KEPT
 from pvw_stream.sumstats.records import OpenedStudy
-from pvw_stream.sumstats.study import Study
+from pvw_stream.sumstats.study import ReadableStudy
 
 __all__ = ["Staged", "Stopped", "VariantStager", "stage", "with_coordinates"]
 
@@ -180,7 +180,7 @@ def with_coordinates(batch: pa.RecordBatch, chromosomes: Chromosomes, source: st
 
 
 class _StudyStager:
-    def __init__(self, study: Study, file: BlockFile, *, keep_rows: bool) -> None:
+    def __init__(self, study: ReadableStudy, file: BlockFile, *, keep_rows: bool) -> None:
         self._study, self.chromosomes = study, Chromosomes()
         ids_are_names = not study.opened().has.row_numbers
         self._variants = VariantStager(file, self.chromosomes, ids_are_names=ids_are_names)
@@ -218,7 +218,7 @@ class Stopped(Exception):
 
 
 def stage(
-    study: Study,
+    study: ReadableStudy,
     scratch: Path | None,
     *,
     keep_rows: bool,

@@ -23,7 +23,7 @@ from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.steps.studies.reading import Reader, read_studies
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
-from pvw_stream.sumstats.study import Study
+from pvw_stream.sumstats.study import ReadableStudy
 from pvw_stream.weights.records import Tested
 
 
@@ -40,7 +40,7 @@ class Build:
     # What a step hands to a later one.
     staged: list[Staged]
     matched: MatchedStudies | None = None
-    replication_study: Study | None = None
+    replication_study: ReadableStudy | None = None
 
     def __init__(
         self,
@@ -49,7 +49,7 @@ class Build:
         job: Job,
         report: Reporter,
         *,
-        studies: Sequence[Study] = (),  # the current one first
+        studies: Sequence[ReadableStudy] = (),  # the current one first
         read: Reader = read_studies,
         stored: Stored | None = None,
     ) -> None:

@@ -124,6 +124,11 @@ class RowFinder:
     def genes(self) -> Extents:
         return Extents(self.stored.genes.table, ["name", "gene_id"])
 
+    @property
+    def lacks_its_genes(self) -> bool:
+        """Return whether the genes of --genes were left out, as they are on another build."""
+        return bool(self.stored.options.loci.genes) and not len(self.stored.genes.table)
+
     def _by_extent(self, known: Extents, owners: Ints, names: Sequence[str]) -> Spans:
         which, extents = known.named(names)
         return self.spans_of(owners[which], extents) if len(which) else Spans.none()

@@ -18,6 +18,7 @@ from fsspec import AbstractFileSystem
 
 from pvw_stream.errors import OptionError, ResultError
 from pvw_stream.query.studies import STUDIES, StudyFolder
+from pvw_stream.runtime import system
 from pvw_stream.runtime.database import connect
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import MIB
@@ -47,7 +48,8 @@ class _ClosedFile:
         with suppress(FileNotFoundError), visit(self._folder, self._name, lambda x: x.open("rb", 0)) as file:
             status = os.fstat(file.fileno())
             if os.path.samestat(status, self._status) and status.st_mtime_ns == self._status.st_mtime_ns:
-                return os.pread(file.fileno(), size, offset)
+                data = memoryview(bytearray(size))
+                return bytes(data[: system.read_at(file.fileno(), data, offset)])
         raise ResultError(f"Another command has replaced {self._folder} during the query. Ask again.")
 
 

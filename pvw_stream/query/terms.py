@@ -63,6 +63,10 @@ class ResultQuery:
         answer = options.answer(selection, finder.job.threads)
         yield from answer
         self.missing = [*withheld, *answer.missing]
+        if answer.missing and finder.lacks_its_genes:
+            from pvw_stream.wording import builds  # a look-up that finds its terms does without it
+
+            self._messages += builds.misfits(finder.stored.summary)
         self._messages += look_ups.weaker_rows(answer.weaker, options.max_p)
 
     def messages(self) -> Iterator[Message]:

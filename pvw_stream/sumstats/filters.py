@@ -21,6 +21,11 @@ _TRUE, _FALSE = r"true|t|yes|y|1(\.0)?", r"false|f|no|n|fail(ed)?|0(\.0)?"
 _ROUNDING = 1e-7  # 1 - 0.9 is just under 0.1, and so is 0.1 in single precision
 
 
+def is_rarer(freq: Floats, min_maf: float) -> Bools:
+    rarer: Bools = np.minimum(freq, 1 - freq) < min_maf * (1 - _ROUNDING)
+    return rarer
+
+
 def drop_by_the_file(block: Block) -> None:
     """Leave out tests other than the additive one, and rows that the producer marks as unfit."""
     dialect = block.plan.dialect
@@ -76,7 +81,7 @@ def _ruled_out(block: Block, options: ReadOptions) -> Iterator[tuple[str, Bools]
         freq = block.shares("maf")[0]
         known = (freq >= 0) & (freq <= 1)
         block.note("maf_unknown", ~known)
-        yield "low_maf", known & (np.minimum(freq, 1 - freq) < options.min_maf * (1 - _ROUNDING))
+        yield "low_maf", known & is_rarer(freq, options.min_maf)
     if options.min_info:
         info = _qualities(block)
         block.note("info_unknown", np.isnan(info))

@@ -6,7 +6,7 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -28,7 +28,7 @@ from pvw_stream.sumstats.text.compound import CompoundSource
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.streams import Progress
 
-__all__ = ["FATES", "SCHEMA", "ReadOptions", "Study", "open_study"]
+__all__ = ["FATES", "SCHEMA", "ReadOptions", "ReadableStudy", "Study", "open_study"]
 
 _MAX_BATCH_ROWS = 1 << 17
 _PEEKED_BLOCKS = 32  # of the small size, while a column has shown nothing but missing values
@@ -40,6 +40,22 @@ class _Sizes(NamedTuple):
 
     described: str
     from_metadata: bool = False  # wholly or in part
+
+
+class ReadableStudy(Protocol):
+    """What a run needs of a study, whether that is a file or a stored result."""
+
+    name: str
+    options: ReadOptions
+    size: int | None
+
+    def opened(self) -> OpenedStudy: ...
+
+    def batches(self, threads: int = 1, progress: Progress | None = None) -> Generator[pa.RecordBatch]: ...
+
+    def record(self) -> StudyRecord: ...
+
+    def with_autosomes(self, autosomes: int) -> "ReadableStudy": ...
 
 
 class Study:

@@ -289,7 +289,8 @@ class OpenResult:
         if extent and extent[1] < extent[2]:
             self._range(term)
             return SearchResult(_around(*extent, flank=0), lists_signals=True)
-        if named := self._named_range(term):
+        is_own_row = self.stored.summary.of_genes and self.details(term)  # in a study of genes
+        if not is_own_row and (named := self._named_range(term)):
             return named
         if rows := [each.row for each in self.details(term)]:
             chrom, pos = rows[0]["chrom"], rows[0]["pos"]
@@ -303,7 +304,9 @@ class OpenResult:
                 _around(*extent, _AROUND_A_VARIANT), note="No variant is at this very position."
             )
         hint = ""
-        if self.has_positions and not len(self._genes):
+        if finder.lacks_its_genes:
+            hint = " The file of --genes is on another genome build, and was left out."
+        elif self.has_positions and not len(self._genes):
             hint = " For names of genes, add them with `pvw scan OUT --genes FILE`."
         raise OptionError(f"Not found: {shortened(term)}.{hint}")
 

@@ -8,34 +8,53 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.config.options import Options, with_autosomes
+from pvw_stream.errors import InputError
 from pvw_stream.join.stage import Staged, stage
+from pvw_stream.paths import is_result
 from pvw_stream.runtime.chunks import wait_for_any
 from pvw_stream.runtime.job import Job
+from pvw_stream.steps.studies.result_study import ResultStudy
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.sumstats.same_file import check_distinct, share_a_file
-from pvw_stream.sumstats.study import Study, open_study
+from pvw_stream.sumstats.study import ReadableStudy, Study, open_study
 from pvw_stream.sumstats.text.files import copy_of_pipe, is_pipe
 
-Reader = Callable[[list[Study], Job], list[Staged]]
+Reader = Callable[[list[ReadableStudy], Job], list[Staged]]
+
+
+def open_file_or_result(source: Any, options: ReadOptions, scratch: Path | None = None) -> ReadableStudy:
+    if not is_result(source):
+        return open_study(source, options, scratch)
+    if options.role == "current":
+        raise InputError(
+            f"{source} is a result, which can be a prior or a replication study, but not the current one. "
+            "`pvw weigh` tests it anew."
+        )
+    return ResultStudy(os.fspath(source), options)
 
 
 def open_studies(
     sources: Sequence[Any], options: Sequence[ReadOptions], scratch: Path | None = None
-) -> list[Study]:
+) -> list[ReadableStudy]:
     """Open the current study and then the priors. Only their first rows are read, but a pipe is copied."""
     pipes = {os.fspath(source) for source in sources if is_pipe(source)}
     copies = {name: copy_of_pipe(name, scratch) for name in pipes}
     sources = [copies[os.fspath(source)] if is_pipe(source) else source for source in sources]
-    studies = [open_study(source, its, scratch) for source, its in zip(sources, options, strict=True)]
+    studies = [
+        open_file_or_result(source, its, scratch) for source, its in zip(sources, options, strict=True)
+    ]
+    current = studies[0]
     for source, prior in zip(sources[1:], studies[1:], strict=True):
-        if source is sources[0] or share_a_file(studies[0], prior):
-            check_distinct(studies[0], prior)
-            if prior.name == studies[0].name:
+        if not (isinstance(current, Study) and isinstance(prior, Study)):
+            continue  # a result of the current study is refused for its z-scores
+        if source is sources[0] or share_a_file(current, prior):
+            check_distinct(current, prior)
+            if prior.name == current.name:
                 prior.name += " (prior)"
     return studies
 
 
-def read_studies(studies: list[Study], job: Job, *, with_current: bool = True) -> list[Staged]:
+def read_studies(studies: list[ReadableStudy], job: Job, *, with_current: bool = True) -> list[Staged]:
     """Stage the studies side by side, but no more at once than the job has threads."""
     stop = threading.Event()
     with (
@@ -68,7 +87,7 @@ def read_studies(studies: list[Study], job: Job, *, with_current: bool = True) -
 
 
 def read_and_settle_species(
-    studies: list[Study], options: Options, job: Job, *, is_known: bool, read: Reader = read_studies
+    studies: list[ReadableStudy], options: Options, job: Job, *, is_known: bool, read: Reader = read_studies
 ) -> tuple[list[Staged], Options]:
     """Stage the studies, and return them with the options for their species.
 

@@ -42,10 +42,10 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.z_scores import CurrentZ
 from pvw_stream.sumstats.repeats import check_repeats
-from pvw_stream.sumstats.study import Study
+from pvw_stream.sumstats.study import ReadableStudy
 
 
-def open_replication(options: ReplicationOptions, job: Job, *, is_given: bool) -> Study | None:
+def open_replication(options: ReplicationOptions, job: Job, *, is_given: bool) -> ReadableStudy | None:
     """Open the study, if there is one, so that a fault in its first rows shows before the long work."""
     source = options.replication
     if not source:
@@ -155,7 +155,7 @@ class _Writer:
 
 
 def store_replication(
-    study: Study, joined: Joined, options: Options, folder: Transaction, job: Job
+    study: ReadableStudy, joined: Joined, options: Options, folder: Transaction, job: Job
 ) -> ReplicationStudy:
     """Read, lift, match and align the study, and write the table `replication`."""
     if study.options.autosomes != options.reading.autosomes:
