@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 
 from pvw_stream.config.options import Options, prior_from_keywords, prior_to_keywords
-from pvw_stream.quantities import bare_name
+from pvw_stream.quantities import bare_name, file_name
 from pvw_stream.schemas import FORMAT, FORMAT_VERSION
 
 if TYPE_CHECKING:
@@ -97,7 +97,7 @@ class Summary:
     warnings: Sequence[str] = ()
     notices: Sequence[str] = ()
     side_tables: Mapping[str, "SideTable"] = field(default_factory=dict)  # by option
-    # Of the files of --genes, --blocks and --exclude, by option and path. Other files' records hold theirs.
+    # Of the files of --genes, --blocks and --exclude, by option and name. Other files' records hold theirs.
     file_builds: Mapping[str, Mapping[str, "GenomeBuild"]] = field(default_factory=dict)
 
     @property
@@ -136,7 +136,7 @@ def to_document(summary: Summary) -> Document:
         ],
         "build": summary.genome.name,
         "file_builds": {
-            option: {path: _plain(genome) for path, genome in files.items()}
+            option: {file_name(path): _plain(genome) for path, genome in files.items()}
             for option, files in sorted(summary.file_builds.items())
             if files
         },

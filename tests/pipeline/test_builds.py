@@ -86,7 +86,7 @@ def test_files_that_agree_are_passed_in_silence(files, tmp_path):
     assert genes_named(results) == {f"G{hit}" for hit in HITS}
     summary = results.summary
     found = [summary["build"], summary["inputs"]["prior"]["build"], summary["genes"]["build"]]
-    found += [summary["scans"][-1]["build"], summary["file_builds"]["blocks"][str(regions)]["name"]]
+    found += [summary["scans"][-1]["build"], summary["file_builds"]["blocks"][regions.name]["name"]]
     assert found == ["GRCh37"] * 5
 
 

@@ -31,7 +31,7 @@ def _correlation_ratio(stratum: Ints, values: Floats) -> float:
     if free < 1 or np.ptp(values) == 0:
         return 0.0
     centred = values - values.mean()
-    explained = (np.bincount(stratum, centred) ** 2 / np.maximum(sizes, 1)).sum() / (centred @ centred)
+    explained = (np.bincount(stratum, centred) ** 2 / np.maximum(sizes, 1)).sum() / (centred**2).sum()
     by_chance = (free + 6 * np.sqrt(2 * free) + 10) / len(values)  # far in the tail of a χ²
     return float(np.sqrt(max(explained - by_chance, 0.0)))
 
