@@ -73,3 +73,4 @@ class Learnt:
     priors: tuple[PriorLearnt, ...]
     sum: SumLearnt | None = None  # with --sum-priors, if there were two priors and signs
     covariate: CovariateLearnt | None = None
+    folds_kept: tuple[int, ...] | None = None  # how many folds kept each prior, if so many were screened

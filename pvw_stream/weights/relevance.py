@@ -17,6 +17,7 @@ from pvw_stream.weights.records import CONFIRMING_P, TOP_LOCI, TOP_P, Relevance
 
 _TOP_Z = float(-ndtri(TOP_P / 2))
 _TILE_BITS = 18  # so that a lead is the strongest variant within about 1 Mb
+_MOST_UNPLACED = 200  # variants that are kept where there are no positions, which bounds the memory
 _CONFIRMED, _SAME_SIGN, _OTHER_SIGN = 1, 2, 4  # the bits of a top's label
 
 
@@ -30,12 +31,40 @@ def strong_rows(prior_z: Floats) -> Ints:
 
 
 @dataclass(frozen=True)
+class TopLoci:
+    """The variants of a chunk that may lead a prior's top loci, each with a label of the caller's."""
+
+    tops: Tops
+    has_positions: bool
+
+    @classmethod
+    def of(cls, size: Floats, label: Ints, coordinate: Ints | None, tile_bits: int = _TILE_BITS) -> "TopLoci":
+        """Take the `strong_rows` with their |z|. Without a `coordinate` each is a locus of its own."""
+        if coordinate is None:
+            rows = np.argsort(-size, kind="stable")[:_MOST_UNPLACED]
+            return cls(Tops(rows, size[rows], rows, label[rows]), False)
+        rows = np.flatnonzero(coordinates.position_of(coordinate) > 0)
+        return cls(Tops.of(coordinate[rows], size[rows], rows, label[rows], tile_bits), True)
+
+    @staticmethod
+    def labels(parts: Sequence["TopLoci"]) -> Ints:
+        """Return the labels of the leads in consecutive chunks, strongest first. The first wins a tie."""
+        if parts[0].has_positions:
+            tops = Tops.joined([part.tops for part in parts])
+            size, label = tops.strength[tops.is_lead()], tops.label[tops.is_lead()]
+            return label[np.argsort(-size, kind="stable")]
+        size = np.concatenate([part.tops.strength for part in parts])
+        label = np.concatenate([part.tops.label for part in parts])
+        return label[np.argsort(-size, kind="stable")[:_MOST_UNPLACED]]
+
+
+@dataclass(frozen=True)
 class RelevanceTally:
     """What some variants show of one prior."""
 
     variants: int  # that the top loci are compared with
     confirming: int  # those of them with a small current p
-    tops: Tops
+    top_loci: TopLoci
 
     @classmethod
     def of(
@@ -43,32 +72,16 @@ class RelevanceTally:
     ) -> "RelevanceTally":
         """Count a chunk. `compared` says which of the variants that the top loci are compared with confirm.
 
-        The other arguments are for the `strong_rows`: the prior's |z|, whether the current p confirms, and
-        the product of both z or NaN. Without a `coordinate` each variant is a locus of its own.
+        The other arguments are for the `strong_rows`: the prior's |z|, whether the current p confirms, the
+        product of both z or NaN, and the coordinate if there are positions.
         """
         label = _CONFIRMED * confirms + _SAME_SIGN * (agreement > 0) + _OTHER_SIGN * (agreement < 0)
-        if coordinate is None:
-            rows = _strongest(size)
-            tops = Tops(np.full(len(rows), -1), size[rows], rows, label[rows])
-        else:
-            rows = np.flatnonzero(coordinates.position_of(coordinate) > 0)
-            tops = Tops.of(coordinate[rows], size[rows], rows, label[rows], _TILE_BITS)
-        return cls(len(compared), int(np.count_nonzero(compared)), tops)
+        return cls(len(compared), int(np.count_nonzero(compared)), TopLoci.of(size, label, coordinate))
 
 
-def _strongest(size: Floats) -> Ints:
-    """Return the places of the TOP_LOCI largest sizes. The first wins a tie."""
-    return np.argsort(-size, kind="stable")[:TOP_LOCI]
-
-
-def relevance_of(tallies: Sequence[RelevanceTally], *, has_positions: bool) -> Relevance | None:
+def relevance_of(tallies: Sequence[RelevanceTally]) -> Relevance | None:
     """Return the relevance from the tallies of consecutive chunks; None if there is nothing to compare."""
-    parts = [tally.tops for tally in tallies]
-    size, label = (np.concatenate([getattr(part, name) for part in parts]) for name in ("strength", "label"))
-    if has_positions:
-        tops = Tops.joined(parts)
-        size, label = tops.strength[tops.is_lead()], tops.label[tops.is_lead()]
-    label = label[_strongest(size)]
+    label = TopLoci.labels([tally.top_loci for tally in tallies])[:TOP_LOCI]
     confirming = sum(tally.confirming for tally in tallies)
     if not (len(label) and confirming):
         return None

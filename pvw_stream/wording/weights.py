@@ -13,6 +13,11 @@ def messages(summary: Summary) -> Iterator[Message]:
     scheme = scheme_of(options)
     yield from map(warning, scheme.warnings(options, tested, summary.joined.variants))
     yield from map(notice, scheme.notices(options, tested))
+    learnt, found = tested.weights.learnt, summary.findings.shown_signals or tested.hits
+    if learnt and learnt.folds_kept and found.weighted <= found.unweighted:
+        yield warning(
+            f"The {len(learnt.priors)} priors did not help: the weights gained no more than they lost."
+        )
     if tested.groups == 1:
         is_bed = ".bed" in file_name(options.groups or "").lower()
         remedy = "A BED file needs names in column 4." if is_bed else "--group-column chooses the column."

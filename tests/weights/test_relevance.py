@@ -99,7 +99,7 @@ def test_unrelated_priors_average_one_and_the_interval_holds_it():
         place = (CHROMOSOME << 36 | POSITION)[strong]
         size, agreement = np.abs(prior_z[strong]), (prior_z * Z)[strong]
         tally = RelevanceTally.of(confirms, size, confirms[strong], agreement, place)
-        found.append(relevance_of([tally], has_positions=True))
+        found.append(relevance_of([tally]))
     assert np.mean([each.ratio for each in found]) == pytest.approx(1, abs=0.05)
     assert np.mean([each.low < 1 < each.high for each in found]) >= 0.94
     assert np.mean([each.relation == "clear" for each in found]) <= 0.02

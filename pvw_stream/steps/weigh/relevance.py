@@ -40,4 +40,4 @@ class Relevances:
             tallies.append(tally)
 
     def found(self) -> tuple[Relevance | None, ...]:
-        return tuple(relevance_of(each, has_positions=self._variants.has_positions) for each in self._tallies)
+        return tuple(map(relevance_of, self._tallies))

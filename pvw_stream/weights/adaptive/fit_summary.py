@@ -20,6 +20,7 @@ from pvw_stream.weights.adaptive.mixture import (
     Mixture,
 )
 from pvw_stream.weights.adaptive.rule import AdaptiveRule
+from pvw_stream.weights.adaptive.screen import MOST_UNSCREENED
 from pvw_stream.weights.learnt import (
     SIGNAL_Z,
     Boundary,
@@ -62,7 +63,12 @@ def learnt(rule: AdaptiveRule) -> Learnt:
     trusts = [each.trust for each in fit.rules]
     trust = float(np.average(trusts, weights=tables.sides)) if in_use.any() else 0.0
     priors = (_prior(tables, k, prior, in_use) for k, prior in enumerate(fit.sources.histograms.priors))
-    return Learnt(rule.inputs.target, trust, tuple(priors), _sum(rule, tables), covariate)
+    folds_kept = (
+        tuple((rule.credence[in_use] > 0).sum(axis=0).tolist())
+        if rule.inputs.priors > MOST_UNSCREENED
+        else None
+    )
+    return Learnt(rule.inputs.target, trust, tuple(priors), _sum(rule, tables), covariate, folds_kept)
 
 
 def _sum(rule: AdaptiveRule, tables: _FoldTables) -> SumLearnt | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -43,9 +44,10 @@ class PriorModel:
     evidence: float
     values: Floats  # of a hit in each role
     chance_of_signal: Floats  # for each role and bin of |z₀|
+    credence: float  # 1, or less for one of many priors, which may look informative by chance
 
     @classmethod
-    def of(cls, prior: PriorHistograms, fold: int) -> "PriorModel":
+    def of(cls, prior: PriorHistograms, fold: int, credence: float) -> "PriorModel":
         others = np.delete(prior.histograms, fold, axis=0).sum(axis=0)
         model = Mixture.fit(others)
         models = [model] * peaks.ROLES
@@ -55,7 +57,27 @@ class PriorModel:
         log_ratios = rising(model.log_ratios)
         of_leads = rising(models[peaks.LEAD].log_ratios) if len(prior.leads) else log_ratios
         chances = np.stack([_chance_of_signal(each) for each in models])
-        return cls(log_ratios, of_leads, model.log_lifts, model.evidence(others), prior.values, chances)
+        evidence = model.evidence(others)
+        return cls(log_ratios, of_leads, model.log_lifts, evidence, prior.values, chances, credence)
+
+    @classmethod
+    def of_no_relation(cls, priors: Sequence[PriorHistograms], fold: int) -> "PriorModel":
+        """Return one model for some priors that are set aside, in which z₀ says nothing of z."""
+        total = reduce(np.add, (prior.histograms for prior in priors))
+        others = np.delete(total, fold, axis=0).sum(axis=0)
+        model = Mixture.fit(others)
+        log_ratios = rising(model.log_ratios - model.log_lifts)
+        chances = np.full((peaks.ROLES, mixture.BINS), model.proportions[mixture.CURRENT_SPREAD > 1].sum())
+        log_lifts, values = np.zeros_like(log_ratios), np.ones(peaks.ROLES)
+        return cls(log_ratios, log_ratios, log_lifts, -np.inf, values, chances, 0.0)
+
+
+def models_of(priors: Sequence[PriorHistograms], credence: Floats, fold: int) -> list[PriorModel]:
+    """Return a fold's model of each prior. Those without `credence` share one."""
+    models = {k: PriorModel.of(priors[k], fold, credence[k]) for k in np.flatnonzero(credence).tolist()}
+    if aside := np.flatnonzero(credence == 0).tolist():
+        models |= dict.fromkeys(aside, PriorModel.of_no_relation([priors[k] for k in aside], fold))
+    return [models[k] for k in range(len(priors))]
 
 
 class FoldRule:
@@ -84,7 +106,8 @@ class FoldRule:
         self._relation = np.select([_PARTS.unsigned, against], [UNSIGNED, AGAINST], ALONG)
         self._tails = np.where(one_sided & ~_PARTS.unsigned, 1.0, 2.0)
         evidence = np.array([model.evidence for model in models])
-        self.trust = float(-np.expm1(-max(evidence.max(), 0.0) / _DOUBT))
+        credence = models[-1].credence if has_sum else max(model.credence for model in models)
+        self.trust = float(credence * -np.expm1(-max(evidence.max(), 0.0) / _DOUBT))
         if has_sum:
             evidence[-1] = np.inf
         self._evidence_rank = np.argsort(np.argsort(-evidence, kind="stable"))[:, None]  # 0 for the best

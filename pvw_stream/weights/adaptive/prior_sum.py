@@ -42,6 +42,7 @@ def _blocks(rows: Ints) -> Iterator[Ints]:
 class PriorSum:
     coefficients: Floats  # the sum over all the priors has variance 1 under the null
     null_correlation: Floats  # of the priors with each other
+    held_out_slope: float = 1.0  # of z on its prediction from other folds: 1 if the fit is true, 0 if noise
 
     def of(self, z: SignedZ) -> Floats:
         """Return each variant's sum, scaled for the priors that have it; NaN if they say too little."""
@@ -82,23 +83,38 @@ def _products(chunk: StudyChunk, priors: int) -> Floats:
     return products
 
 
-def _regress(products: Floats) -> PriorSum:
-    clipped, agreements, pairs = products
+def _slopes(clipped: Floats) -> Floats:
+    squares = clipped[:-1, :-1]
+    ridge = np.diag(np.maximum(_RIDGE * squares.diagonal(), 1))
+    return np.linalg.solve(squares + ridge, clipped[:-1, -1])
+
+
+def _held_out_slope(clipped_by_fold: Floats) -> float:
+    """Return the slope of z on its prediction, with each of these folds predicted from the rest of them."""
+    product = square = 0.0
+    for own in clipped_by_fold:
+        slopes = _slopes(clipped_by_fold.sum(axis=0) - own)
+        product += slopes @ own[:-1, -1]
+        square += slopes @ own[:-1, :-1] @ slopes
+    return float(product / square) if square else 0.0
+
+
+def _regress(products_by_fold: Floats) -> PriorSum:
+    clipped, agreements, pairs = products_by_fold.sum(axis=0)
     # Two normal variables whose signs have the mean product m have the correlation sin(m·π/2). Signals, which
     # are few and large, hardly move it.
     correlation = np.sin(np.pi / 2 * agreements / np.maximum(pairs, 1))[:-1, :-1]
-    squares = clipped[:-1, :-1]
-    ridge = np.diag(np.maximum(_RIDGE * squares.diagonal(), 1))
-    slopes = np.linalg.solve(squares + ridge, clipped[:-1, -1])
+    slopes = _slopes(clipped)
     # Correlations over different variants need not be consistent, and could give a variance of 0 or less.
     variance = max(slopes @ correlation @ slopes, _RIDGE * slopes @ slopes)
-    return PriorSum(slopes / np.sqrt(variance) if variance else slopes, correlation)
+    coefficients = slopes / np.sqrt(variance) if variance else slopes
+    return PriorSum(coefficients, correlation, _held_out_slope(products_by_fold[:, 0]))
 
 
 def fit_sums(chunks: Chunks[StudyChunk], priors: int) -> list[PriorSum]:
     """Return each fold's sum, from one sweep."""
     products = sum(chunks.map(lambda chunk: _products(chunk, priors)), np.zeros(1))
-    return [_regress(np.delete(products, fold, axis=0).sum(axis=0)) for fold in range(FOLDS)]
+    return [_regress(np.delete(products, fold, axis=0)) for fold in range(FOLDS)]
 
 
 def with_sums_as_priors(chunks: Chunks[StudyChunk], sums: Sequence[PriorSum]) -> Chunks[StudyChunk]:

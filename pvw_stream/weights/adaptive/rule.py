@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from pvw_stream.runtime.chunks import Chunks, Floats, Ints
-from pvw_stream.weights.adaptive import contest, prior_sum
+from pvw_stream.weights.adaptive import contest, prior_sum, screen
 from pvw_stream.weights.adaptive.codes import FOLDS, NO_FOLD, Codes
 from pvw_stream.weights.adaptive.covariate_fit import CovariateFit
 from pvw_stream.weights.adaptive.cross_fit import CrossFit, Swept, apply_sides
-from pvw_stream.weights.adaptive.fold_rule import FoldRule, PriorModel
+from pvw_stream.weights.adaptive.fold_rule import FoldRule, PriorModel, models_of
 from pvw_stream.weights.adaptive.histograms import Histograms, StudyChunk, indices_of
 from pvw_stream.weights.covariate import Covariate
 from pvw_stream.weights.scheme import Weighted
@@ -71,13 +71,15 @@ class AdaptiveRule:
         if self.sums:
             sums = Histograms(prior_sum.with_sums_as_priors(chunks, self.sums), FOLDS, scratch)
         sources = Swept(indices_of(chunks), histograms, sums, self.covariate)
+        self.credence = screen.credence_of(chunks, histograms, self.inputs.coordinate)  # by fold and prior
         separate_rules, summed_rules = [], []
         for fold in range(FOLDS):
-            models = [PriorModel.of(prior, fold) for prior in histograms.priors]
+            models = models_of(histograms.priors, self.credence[fold], fold)
             covariate = self.covariate.folds[fold] if self.covariate else None
             separate_rules.append(FoldRule(models, covariate, self._budget, one_sided=self.one_sided))
             if sums:
-                models = [*models, PriorModel.of(sums.priors[fold], fold)]
+                credence = screen.credence_of_sum(self.sums[fold], sources.priors)
+                models = [*models, PriorModel.of(sums.priors[fold], fold, credence)]
                 rule = FoldRule(models, covariate, self._budget, one_sided=self.one_sided, has_sum=True)
                 summed_rules.append(rule)
 

@@ -141,6 +141,12 @@ class Adaptive(Scheme):
                 "Each variant follows its best prior. If the priors are weak and share their signals, as "
                 "cohorts of one trait do, --sum-priors can find more."
             )
+        if learnt.folds_kept and 0 in learnt.folds_kept:
+            found.append(
+                f"{learnt.folds_kept.count(0)} of the {len(learnt.priors)} priors did not help, and were set "
+                "aside: their top loci stand out no more than the best of so many would by chance. A prior "
+                "with a slight relation does better among ten or fewer."
+            )
         if self.sum_priors and not learnt.sum:
             found.append("--sum-priors has no effect, as it needs two or more priors with signed effects.")
         if learnt.covariate and learnt.covariate.missing:
@@ -202,6 +208,11 @@ def _sentences_on_priors(learnt: Learnt) -> list[str]:
         f"The z-scores of the current study and {'each' if several else 'the'} prior were modelled as a "
         "mixture of bivariate normal distributions, under which the weights give likelihood ratio tests."
     ]
+    if learnt.folds_kept:
+        said.append(
+            "Each fold kept the priors whose top loci stood out in the current study on the other folds, "
+            f"with p < 1/{len(learnt.priors)} by Fisher's combination of their ranks."
+        )
     if learnt.sum:
         said.append(
             "A weighted sum of the priors' z-scores was learnt by regression, and took the place of the "

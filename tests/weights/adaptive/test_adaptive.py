@@ -37,11 +37,14 @@ from tests.weights.adaptive.blocks import (
         ("both", 3, "sum"),
         ("prior", 3, "sum covariate variants"),
         ("both", 3, "sum covariate runs"),
+        ("both", 11, "runs"),
+        ("prior", 11, "sum variants"),
     ],
 )
 def test_a_folds_own_z_leaves_its_weights_exactly_as_they_were(data, direction, priors, more):
     """With "runs", the folds are stretches of one chromosome, and cut through its peaks."""
     prior_z = data.cohorts[:3] if "sum" in more else [data.odd, data.even, data.unrelated][:priors]
+    prior_z += [np.roll(data.unrelated, 500 * k) for k in range(3, priors)]  # enough to be screened
     fold, coordinate = FOLD, (CHROMOSOME << 36) + POSITION
     if "runs" in more:
         fold, coordinate = (ROW + 7) // 90 % 5, POSITION
