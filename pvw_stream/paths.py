@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.genome.chromosomes import chrom_sort_key
+from pvw_stream.genome.chromosomes import HUMAN_AUTOSOMES, chrom_sort_key
 from pvw_stream.genome.numbered_files import CHROMOSOME, pattern_of, sets_by_chromosome, uncompressed
 
 WHERE_TO_GET = "`pvw fetch ld-scores-EUR` gives European scores, and `pvw fetch` lists other ancestries."
@@ -197,6 +197,14 @@ def score_files(path: str) -> list[str]:
             f"1.l2.ldscore.gz. {WHERE_TO_GET}"
         )
     return _the_only(sets, f"--ld-scores: {path}", f"{len(sets)} sets of scores")
+
+
+def scores_passed_over(path: str) -> int:
+    """Return how many files of scores lie unread beside a set that is too small to be a whole genome."""
+    read = score_files(path)
+    if os.path.isfile(path) or len(read) >= HUMAN_AUTOSOMES:
+        return 0
+    return len(set(map(uncompressed, find(path, _SCORES)))) - len(read)
 
 
 def scores_prefix(value: Any, option: str) -> str:

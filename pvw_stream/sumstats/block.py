@@ -11,6 +11,7 @@ from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.columns.finder import Plan
 from pvw_stream.sumstats.columns.plan import is_known_name
 from pvw_stream.sumstats.text.cells import LISTED, Cells
+from pvw_stream.sumstats.text.headers import header_key
 from pvw_stream.sumstats.text.numbers import NumberKind, read_numbers
 from pvw_stream.sumstats.text.sources import Source
 from pvw_stream.sumstats.text.strings import as_text
@@ -68,7 +69,8 @@ class Block:
             return
         rows = np.flatnonzero(where)[:LISTED]
         for row, cell in zip(rows, self.column(role).take(rows).to_pylist(), strict=True):
-            if is_known_name(cell) and cell.strip()[0].isalpha():
+            # NS is a name for the sample size, but more often says "not significant".
+            if is_known_name(cell) and cell.strip()[0].isalpha() and header_key(cell) != "ns":
                 cause = "a second header differs from the first. Give all parts the same columns in one order"
                 self.refusals.append((int(self.cells.lines[row]), cause))
         self.reject(where, role, "is not a number")

@@ -27,6 +27,7 @@ _IMPRECISE_BELOW = 1e-305  # doubles start to lose digits at 2.2e-308
 _LOWEST_LOG_P = -1e100
 _NOISE_ABOVE, _NOISE_BELOW = 1e-20, 1e-14
 _INTERVAL = ("ci_lower", "ci_upper")
+_JUST_BELOW = 1 - 1e-12  # so that a cell <0.05 counts as below 0.05
 _ROUNDING = 1e-6  # how far above 1 a p-value may be printed
 _SMALLEST_DIVISOR = 0.1  # below this |z|, rounding in β and p swamps β/z
 _FAILED_FIT = (-1, -9)  # what SNPTEST and others print for p
@@ -70,6 +71,7 @@ def _log_of_p(block: Block) -> Floats:
         # "<1e-300" is read as its bound, which errs on the safe side.
         bounded = unreadable & flags(pc.starts_with(as_text(column), "<"))
         p, unreadable = block.parse(pc.replace_substring_regex(as_text(column), "^<=?", ""))
+        p = np.where(bounded & ~flags(pc.starts_with(as_text(column), "<=")), p * _JUST_BELOW, p)
         block.note("p_upper_bound", bounded)
         block.reject_text(unreadable, "p")
     miscalculated = _is_miscalculated(block, p) if block.has("df") else None

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.paths import scores_prefix
+from pvw_stream.paths import scores_passed_over, scores_prefix
 from pvw_stream.reference.ld_scores import Scores
 
 
@@ -95,3 +95,10 @@ def test_the_files_of_a_set_must_be_alike_and_whole(tmp_path):
     other.write_bytes(other.read_bytes()[:-12])
     with pytest.raises(InputError, match="truncated"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize(("chromosomes", "passed_over"), [((1, 2), 1), (range(1, 23), 0)])
+def test_a_file_that_may_hold_a_missing_chromosome_is_counted(tmp_path, chromosomes, passed_over):
+    save_set(tmp_path, chromosomes=chromosomes)
+    save(tmp_path / "3_new.l2.ldscore.gz", "CHR\tSNP\tBP\tL2", "3\trs3\t5\t9")
+    assert scores_passed_over(str(tmp_path)) == passed_over

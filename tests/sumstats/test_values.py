@@ -6,6 +6,7 @@ import pyarrow as pa
 import pytest
 from scipy import special
 
+import pvw_stream as pv
 from pvw_stream.errors import InputError
 from tests.sumstats.helpers import HEADER, column, joined, mentions, read, simulated, size_of
 
@@ -317,3 +318,19 @@ def test_species_with_other_autosomes(tabbed):
     assert chromosomes("22 23 24 26") == ("22 X Y MT", True)
     assert chromosomes("22 23 24 26 27 X", autosomes=26)[0] == "22 23 24 26 X X"
     assert chromosomes("23 29 30 31 32 33", autosomes=29)[0] == "23 29 X Y X MT"
+
+
+def test_ns_for_a_p_value_is_no_second_header(tmp_path):
+    (tmp_path / "a.tsv").write_text("SNP\tP\nrs1\t0.01\n" + "rs2\tNS\nrs3\tn.s.\n" * 20)
+    with pytest.raises(InputError, match="P is not a number: 'NS'"):
+        pv.inspect(tmp_path / "a.tsv")
+
+
+def test_a_p_below_its_bound_replicates_at_that_level(tmp_path):
+    head = "SNP\tCHR\tBP\tA1\tA2\tBETA\tP\n"
+    rows = "rs1\t1\t5\tA\tG\t1\t{}\nrs2\t2\t5\tA\tG\t1\t{}\n"
+    (tmp_path / "a.tsv").write_text(head + rows.format(1e-9, 1e-9))
+    (tmp_path / "b.tsv").write_text(head + rows.format("<0.05", 0.06))
+    options = {"replication": tmp_path / "b.tsv", "threshold": 5e-8, "windows": "none", "report": False}
+    pv.run(tmp_path / "a.tsv", out=tmp_path / "out", **options)
+    assert pv.Results(tmp_path / "out").summary["replication_study"]["counts"]["other"]["nominal"] == 1

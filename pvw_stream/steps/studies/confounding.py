@@ -8,6 +8,7 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.errors import InputError
 from pvw_stream.join.estimates import LARGEST_SE, CrossIntercept, Intercept, ScoreRegression
 from pvw_stream.join.records import Joined, SideTable
+from pvw_stream.paths import scores_passed_over
 from pvw_stream.reference.chain import read_chain
 from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
@@ -83,8 +84,9 @@ def _look_up_scores(
     other = OtherTable("--ld-scores", scores.batches(), chain=read_chain(chain, autosomes) if chain else None)
     lookup = look_up(tables, joined, other, autosomes=autosomes, job=job)
     scores.check_totals()
+    record = describe_table(prefix, scores.table, lookup.counts)
     return lookup, replace(
-        describe_table(prefix, scores.table, lookup.counts), scores_below_one=scores.below_one
+        record, scores_below_one=scores.below_one, files_passed_over=scores_passed_over(prefix)
     )
 
 
