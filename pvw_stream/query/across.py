@@ -70,7 +70,7 @@ class StudiesQuery:
         entry = stored.files.get(table_path("genes"))
         if self._names and entry and entry.crc32 not in self._genes and len(stored.genes.table):
             record, autosomes = stored.summary.findings.genes, stored.options.reading.autosomes
-            build = build_of_regions(stored.genes.table, record and record.build, autosomes)
+            build = build_of_regions(stored.genes.table, record.build if record else None, autosomes)
             self._genes[entry.crc32] = LentGenes(RowFinder(stored, self._job).genes.only(self._names), build)
         return ()
 

@@ -4,7 +4,7 @@ The first study that has a variant gives its allele. Each later one is aligned t
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -29,7 +29,7 @@ from pvw_stream.store.stored import Stored
 from pvw_stream.wording.message import Message, notice, warning
 
 MOST_VARIANTS = 1_000_000  # that one look-up aligns, which bounds its memory
-_SAMPLE_ROWS = 5000
+_TRIED_FIRST, _ENOUGH_SHARED = 2000, 500  # rows of a chunk, to judge the strands by
 _MOST_PER_KEY = 100  # an id that more variants share is a placeholder
 _NOT_NEEDED = StrandEvidence(strands_agree=False, trust_frequencies=False, cautious=True)
 
@@ -74,7 +74,8 @@ def _pairs(ours: Hashes, theirs: Hashes) -> tuple[Ints, Ints]:
 
 def _snp_relations(ours: Records, theirs: Records) -> Ints:
     """Return the Relation of each pair of SNPs, and ABSENT for other pairs."""
-    return snp_relations().take(ours["snp"].astype(np.intp) * (NO_SNP + 1) + theirs["snp"])
+    relation: Ints = snp_relations().take(ours["snp"].astype(np.intp) * (NO_SNP + 1) + theirs["snp"])
+    return relation
 
 
 def _relations(ours: Records, theirs: Records, trust_frequencies: bool) -> Ints:
@@ -91,35 +92,46 @@ def _relations(ours: Records, theirs: Records, trust_frequencies: bool) -> Ints:
 
 
 def _are_first(keys: Hashes) -> Bools:
-    first = keys == 0
+    first: Bools = keys == 0
     first[np.unique(keys, return_index=True)[1]] = True
     return first
 
 
-@dataclass(frozen=True)
 class _NearbyVariants:
     """The variants of one chunk of a study. Those that two studies share show how their strands relate."""
 
-    keys: Hashes | Ints
-    table: pa.Table
-
-    @classmethod
-    def read(cls, stored: Stored, index: int, by_id: bool) -> "_NearbyVariants":
+    def __init__(self, stored: Stored, index: int, by_id: bool) -> None:
         alleles = ["effect_allele", "other_allele"]
         freq = ["freq"] if "freq" in stored.schema("joined").names else []
-        table = stored.read("joined", index, [*alleles, *freq, "id" if by_id else "pos"], coded=alleles)
-        if by_id:
-            return cls(_id_keys(table["id"]), table)
-        # Studies number their chromosomes differently, so each number gives way to a hash of the name.
-        names = np.append(hash_text(stored.chromosome_names), np.uint64(0)) << np.uint64(36)
-        chromosome = names.take(stored.chromosome_numbers(index), mode="clip")
-        position = numbers(table["pos"], missing=0).astype(np.uint64)
-        return cls(np.where(position > 0, chromosome + position, np.uint64(0)), table)
+        self._table = stored.read("joined", index, [*alleles, *freq, "id" if by_id else "pos"], coded=alleles)
+        self._chromosome, self._names, self._by_id = (
+            stored.chromosome_numbers(index),
+            stored.chromosome_names,
+            by_id,
+        )
+
+    def _keys(self, rows: Ints) -> Hashes:
+        if self._by_id:
+            return _id_keys(self._table["id"].take(rows))
+        chrom = self._names.take(masked(self._chromosome[rows], self._chromosome[rows] < len(self._names)))
+        return _sites(pa.table({"chrom": chrom, "pos": self._table["pos"].take(rows)}))
+
+    @cached_property
+    def _sorted(self) -> tuple[Hashes, Ints]:
+        """Return the distinct keys, and a row for each."""
+        return np.unique(self._keys(np.arange(len(self._table))), return_index=True)
 
     def shared_with(self, other: "_NearbyVariants") -> tuple[Records, Records]:
-        keys, ours, theirs = np.intersect1d(self.keys, other.keys, return_indices=True)
-        some = np.flatnonzero(keys != 0)[:: len(keys) // _SAMPLE_ROWS + 1]
-        return _variants(self.table.take(ours[some])), _variants(other.table.take(theirs[some]))
+        """Return both studies' records of some shared variants. A few rows are tried, and then all."""
+        keys, rows = self._sorted
+        for step in (len(other._table) // _TRIED_FIRST + 1, 1):
+            theirs = np.arange(0, len(other._table), step)
+            wanted = other._keys(theirs)
+            at = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            shared = (keys[at] == wanted) & (wanted != 0)
+            if np.count_nonzero(shared) >= _ENOUGH_SHARED:
+                break
+        return _variants(self._table.take(rows[at[shared]])), _variants(other._table.take(theirs[shared]))
 
 
 class StudyAligner:
@@ -138,7 +150,7 @@ class StudyAligner:
         if key not in self._last_neighbours:
             with self._folder.open(self._folder.names[key[0]]) as stored:
                 index = min(key[1], stored.chunk_count - 1)  # it may have been replaced since
-                self._last_neighbours = {key: _NearbyVariants.read(stored, index, by_id)}
+                self._last_neighbours = {key: _NearbyVariants(stored, index, by_id)}
         return self._last_neighbours[key]
 
     def _evidence_for(self, known: np.void, row: np.void, stored: Stored) -> StrandEvidence:
@@ -146,7 +158,7 @@ class StudyAligner:
         by_id = bool(known["site"] != row["site"] or not row["site"])
         key = int(known["study"]), int(row["study"]), by_id
         if key not in self._evidence:
-            around = _NearbyVariants.read(stored, int(row["chunk"]), by_id)
+            around = _NearbyVariants(stored, int(row["chunk"]), by_id)
             try:
                 ours, theirs = self._neighbours_of(known, by_id).shared_with(around)
             except ResultError:  # the other study's damage, which leaves nothing to judge by
@@ -211,7 +223,7 @@ class StudyAligner:
             partner[at[best]], direction[at[best]] = others[best], turn[best]
             self._in_doubt += int(np.count_nonzero(turn[best] == 0))
             pending = pending[partner[pending] < 0]
-            if len(self._known) >= MOST_VARIANTS:
+            if not len(pending) or len(self._known) >= MOST_VARIANTS:
                 self._past_the_limit += len(pending)
                 break
             # The rest are new. Of several at one site, the first is learnt before the others are tried again.

@@ -141,10 +141,10 @@ class RowFinder:
         for genes in lent:
             rest = np.flatnonzero(~np.isin(owners, spans.term))
             if genes.build.agrees_with(self.stored.summary.genome):
-                spans += self._by_extent(genes.extents, owners[rest], [names[at] for at in rest])
+                spans += self._by_extent(genes.extents, owners[rest], [names[at] for at in rest.tolist()])
             else:
                 elsewhere = np.union1d(elsewhere, genes.extents.named(names)[0])
-        return spans, [names[at] for at in elsewhere if owners[at] not in spans.term]
+        return spans, [names[at] for at in elsewhere.tolist() if owners[at] not in spans.term]
 
     @cached_property
     def _tested_genes(self) -> dict[str, list[int]]:

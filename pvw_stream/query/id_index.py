@@ -13,6 +13,7 @@ import weakref
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import BinaryIO
 
@@ -49,11 +50,15 @@ def _entry_type(stored: Stored) -> np.dtype[np.void]:
     return np.dtype([("key", "<u8"), ("row", "<u4" if stored.rows < 1 << 32 else "<i8")])
 
 
+@cache
+def _sample_keys() -> list[int]:
+    return sorted(id_keys(pa.array(_SAMPLE_IDS)).keys.tolist())
+
+
 def _origin(stored: Stored) -> int:
     """Return a checksum of what the index follows from: the joined table, and how ids become keys."""
     joined = stored.files[table_path("joined")]
-    keys = np.sort(id_keys(pa.array(_SAMPLE_IDS)).keys)
-    return crc32(f"{joined.size} {joined.crc32} {keys.tolist()} {_entry_type(stored)}".encode())
+    return crc32(f"{joined.size} {joined.crc32} {_sample_keys()} {_entry_type(stored)}".encode())
 
 
 def _chunk_keys(stored: Stored, index: int) -> Names:

@@ -41,7 +41,9 @@ class VariantQuery:
 
     def _read(self, index: int) -> tuple[pa.Table | None, Ints, int]:
         """Return the selected variants in one chunk, the terms that name any, and how many are too weak."""
-        stored, named = self._stored, np.zeros(0, np.int64)
+        stored = self._stored
+        rows: Ints
+        named: Ints = np.zeros(0, np.int64)
         if self._selection is None and self._max_p is None:
             return stored.variants.read(index), named, 0
         if self._selection is None:

@@ -29,10 +29,10 @@ BUILD, COMMIT, LOCK = ".pvw-build", ".pvw-commit", ".pvw-lock"
 
 def visit(folder: Path, name: str, action: Callable[[Path], T]) -> T:
     """Apply `action` to the newest committed copy of the file `name`."""
-    try:
-        return action(folder / COMMIT / name)
-    except (FileNotFoundError, NotADirectoryError):
-        return action(folder / name)
+    if os.path.lexists(f"{folder}/{COMMIT}"):  # it seldom is, and asking costs far less than failing
+        with suppress(FileNotFoundError, NotADirectoryError):
+            return action(folder / COMMIT / name)
+    return action(folder / name)
 
 
 def _parse_summary(data: bytes, folder: Path) -> dict[str, Any]:
