@@ -13,7 +13,8 @@ _FEWEST_PAIRS = 500  # whose mean r² is known to about 6%
 _COMMON, _FEWEST_COMPARED = 0.05, 30
 # A few variants that are far further off than drift puts the rest are mistyped or on the wrong strand.
 _STRAY_ERROR, _STRAY_MEDIANS, _MOST_STRAYS = 0.05, 100, 0.2
-_FAR_BETTER = 2  # times, that another reading of the study's frequencies must fit
+# Another reading of the study's frequencies must fit so many times better, and be worth so many people.
+_FAR_BETTER, _WELL = 2, 20
 
 
 @dataclass(frozen=True)
@@ -89,4 +90,4 @@ def worth_by_frequencies(study: Floats, panel: Floats) -> Worth | None:
     if f.max() <= 0.5:
         readings.append(Worth(people(np.minimum(g, 1 - g)), "minor allele"))
     best = max(readings, key=lambda worth: worth.people)
-    return best if best.people > _FAR_BETTER * as_written.people else as_written
+    return best if best.people > max(_WELL, _FAR_BETTER * as_written.people) else as_written
