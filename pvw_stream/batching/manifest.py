@@ -42,7 +42,7 @@ def is_safe(name: str) -> bool:
 def _applicable(common: Keywords, own: Keywords, has_prior: bool) -> Keywords:
     """Return the options of the whole batch, without those that a row's own cells rule out."""
     ruled_out = {"priors"} if has_prior else set()
-    if not (has_prior or "priors" in own or "priors" in common):
+    if not (has_prior or (common | own).get("priors")):
         ruled_out |= set(ABOUT_THE_PRIOR)
     for name, declared in declared_options(*RUN).items():
         file = declared.needs or declared.belongs_to

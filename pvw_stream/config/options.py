@@ -64,7 +64,7 @@ OF_ONE_PRIOR = tuple(declared.name for declared in (*options_of_role("prior", ""
 @dataclass(frozen=True)
 class PriorListOptions:
     priors: str | None = path_option(
-        "A table of several priors: the column prior, and optionally name and each one's options.", none=None
+        "A table of several priors: the column prior, and optionally name and each one's options."
     )
     for_prior: tuple[tuple[str, str, str], ...] = option(
         "N:OPTION=VALUE",

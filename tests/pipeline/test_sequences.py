@@ -246,6 +246,7 @@ def test_none_in_a_cell_means_what_it_means_on_the_command_line(inputs, tmp_path
     cells |= {name: "None" for name, option in declared_options(*RUN).items() if option.none is not None}
     for_all = {"ld_reference": inputs / "tight", "clump_r2": 0.2, "effective_tests": "panel"}
     for_all |= {"genes": inputs / "genes.bed", "ld_scores": inputs / "scores.tsv", "replication_n": 9}
+    for_all |= {"priors": write(tmp_path / "priors.tsv", [{"prior": inputs / "prior.tsv"}]), "prior_n": 9}
     pv.batch(
         write_manifest(tmp_path / "rows.tsv", [cells]), tmp_path / "batch", row=1, report=False, **for_all
     )
