@@ -14,7 +14,7 @@ _RELEVANCE_NOTE = (
     f"A prior's top loci are its strongest with p < {TOP_P:g}, at most {TOP_LOCI}, {{apart}}. Relevance is "
     f"how many have p < {CONFIRMING_P:g} in the current study, over the number expected of variants taken at "
     "random. An unrelated trait gives about 1, and the same sign at half of the top loci. The relation is "
-    f"slight if the interval is above 1, and clear if the relevance is also {RELATED:g} or more or a test of "
+    f"slight if the interval is above 1, and clear if it is above {RELATED:g} or a test of "
     f"the signs has p < {SURE_SIGNS:g}. A weak study can hide a relation, and shared samples can feign one."
 )
 _APART = "and about 1 Mb apart or more"

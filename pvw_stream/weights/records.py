@@ -9,7 +9,7 @@ from pvw_stream.weights.learnt import Learnt
 
 # A prior's top loci are its strongest 100 with p < 0.001. The current study confirms one with p < 0.05.
 TOP_LOCI, TOP_P, CONFIRMING_P = 100, 0.001, 0.05
-RELATED = 2.0  # the relevance that real unrelated traits stay below
+RELATED = 1.5  # the relevance that unrelated traits can have, as some loci bear on many traits
 SURE_SIGNS = 0.01  # the p of a sign test that shows a relation
 
 
@@ -84,7 +84,7 @@ class Relevance:
     @property
     def relation(self) -> Literal["clear", "slight", "not shown"]:
         """What the ratio and the signs show. A weak study on either side can hide a relation."""
-        if (self.ratio >= RELATED and self.low > 1) or self.sign_p < SURE_SIGNS:
+        if self.low > RELATED or self.sign_p < SURE_SIGNS:
             return "clear"
         return "slight" if self.low > 1 else "not shown"
 
