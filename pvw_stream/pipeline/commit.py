@@ -1,4 +1,4 @@
-"""Complete the summary, write the report and the views for plain DuckDB, and commit the result."""
+"""Complete the summary, write the report, the paper's table and DuckDB's views, and commit the result."""
 
 import platform
 import sys
@@ -12,10 +12,11 @@ from pvw_stream.config.options import OF_ONE_PRIOR
 from pvw_stream.config.summary import Provenance, Resources, Summary, to_document
 from pvw_stream.files import sha256_of
 from pvw_stream.pipeline.reporting import Reporter
+from pvw_stream.report.paper_table import paper_table
 from pvw_stream.runtime.chunks import ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.system import peak_memory
-from pvw_stream.schemas import table_path
+from pvw_stream.schemas import PAPER_TABLE, table_path
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.store.views import view_statements
 from pvw_stream.wording.result import with_messages
@@ -39,7 +40,7 @@ def _with_checksums(summary: Summary, job: Job) -> Provenance:
     read = {name: files for name, files in provenance.files_read.items() if files and name not in dropped}
     if from_files := [scan.file for scan in summary.scanned.scans if scan.file]:
         read["regions"] = from_files  # each command adds its own
-    studies = [file for study in summary.joined.studies for file in study.files or [study.path] if file]
+    studies = [file for study in summary.joined.studies for file in study.files or [study.path or ""] if file]
     paths = sorted({*studies, *(path for files in read.values() for path in files)})
 
     def checksum(path: str) -> str | None:
@@ -67,6 +68,8 @@ def finish(summary: Summary, folder: Transaction, job: Job, report: Reporter) ->
     draft = folder.draft(summary)
     with draft.open() as result:
         views = "\n".join(view_statements(result, table_path))
+        table = paper_table(result)
+    folder.write_tsv(PAPER_TABLE, table.schema, [table])
     folder.path("tables/views.sql").write_text(views, encoding="utf-8")
     report.write(draft)
     summary = replace(summary, provenance=replace(summary.provenance, resources=_resources(job)))

@@ -43,6 +43,13 @@ def manhattan(canvas: Canvas) -> Figure:
     return plots.manhattan(stored.summary, canvas.sweep(track), track, gene_labels(stored, track))
 
 
+def weighted(canvas: Canvas) -> Figure:
+    stored, track = canvas.stored, Track.whole(canvas.stored)
+    sweep = canvas.swept or Sweep.of(stored, track, canvas.threads, everything=True)
+    labels = gene_labels(stored, track, height="neg_log10_p_weighted")
+    return plots.weighted_manhattan(stored.summary, sweep, track, labels)
+
+
 def hmp(canvas: Canvas) -> Figure:
     stored, track = canvas.stored, Track.whole(canvas.stored)
     single = canvas.sweep(track).adjusted() if canvas.adjusted is None else canvas.adjusted

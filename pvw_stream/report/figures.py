@@ -29,6 +29,10 @@ def _has_positions(summary: "Summary") -> bool:
     return bool(summary.joined.variants_with_position)
 
 
+def _changes_weights(summary: "Summary") -> bool:
+    return scheme_of(summary.options.weighting).changes_weights
+
+
 def _has_learnt_from_priors(summary: "Summary") -> bool:
     learnt = summary.tested.weights.learnt
     return bool(learnt and learnt.priors)
@@ -36,7 +40,7 @@ def _has_learnt_from_priors(summary: "Summary") -> bool:
 
 def _has_look_ups(summary: "Summary") -> bool:
     study = summary.findings.replication_study
-    return bool(study and study.counts and study.counts.found)
+    return bool(study and study.shown_counts and study.shown_counts.found)
 
 
 def _has_regression_line(summary: "Summary") -> bool:
@@ -48,6 +52,14 @@ _NO_POSITIONS = "needs positions, and this result has none"
 FIGURES = {
     "manhattan": FigureKind(
         "drawing.manhattan", _has_positions, _NO_POSITIONS, needs_sweep=True, takes_region=True
+    ),
+    "weighted": FigureKind(
+        "drawing.weighted",
+        _has_positions,
+        _NO_POSITIONS,
+        is_in_report=_changes_weights,
+        needs_sweep=True,
+        takes_region=True,
     ),
     "hmp": FigureKind(
         "drawing.hmp", _has_positions, _NO_POSITIONS, needs_sweep=True, takes_region=True, shows_regions=True
@@ -63,7 +75,7 @@ FIGURES = {
         "drawing.weights",
         lambda summary: summary.joined.matching,
         "needs a prior study, and this result has none",
-        is_in_report=lambda summary: scheme_of(summary.options.weighting).changes_weights,
+        is_in_report=_changes_weights,
         needs_sweep=True,
         takes_region=True,
     ),

@@ -11,6 +11,7 @@ from pvw_stream.quantities import counted, shortened
 from pvw_stream.sumstats.records import StudyRecord
 from pvw_stream.sumstats.study import FATES
 from pvw_stream.wording.builds import placed_files
+from pvw_stream.wording.facts import panel_line
 from pvw_stream.wording.terms import matched_by
 
 _KEPT = {"current": "tested", "prior": "matched to the current study"}
@@ -42,6 +43,7 @@ class StudySection:
     rows_read: int
     fates: list[tuple[int, str]]  # these sum to `rows_read`
     notes: list[tuple[int, str]]
+    has_lambda: bool
 
 
 def without_folder(path: str) -> str:
@@ -60,7 +62,7 @@ def _study(role: str, title: str, study: StudyRecord) -> StudySection:
     about = {
         "Format": ", ".join(filter(None, form)),
         "Genome build": study.genome,
-        "Sample size": reading.n_source or "not found",
+        "Sample size from": reading.n_source or "not found",
     }
     if study.lambda_gc is not None:
         about["Genomic inflation λ"] = f"{study.lambda_gc:.3f}"
@@ -82,6 +84,7 @@ def _study(role: str, title: str, study: StudyRecord) -> StudySection:
         rows_read=study.rows_read,
         fates=fates,
         notes=[(count, FATES.get(note, note.replace("_", " "))) for note, count in study.notes.items()],
+        has_lambda=study.lambda_gc is not None,
     )
 
 
@@ -152,7 +155,8 @@ def annotations(summary: Summary) -> list[tuple[str, str]]:
         facts.append(("Genes", f"{without_folder(options.genes or '')}: {about}"))
     if panel := findings.panel:
         about = (
-            f"{panel.people:,} people, {counted(panel.variants, 'variant')}; it has "
+            f"{panel_line(summary) or counted(panel.people, 'person', 'people')}; "
+            f"{counted(panel.variants, 'variant')}, with "
             f"{panel.hits_found:,} of the {counted(panel.hits, 'hit')} found with or without weights"
         )
         facts.append(("LD panel", f"{without_folder(options.ld_reference or '')}: {about}"))

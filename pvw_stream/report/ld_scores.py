@@ -59,11 +59,11 @@ def figure(stored: Stored) -> Figure:
 def _applied(value: float | None, is_estimated: bool) -> str:
     if not value:
         return "none"
-    return f"{value:g} ({'estimated' if is_estimated else 'given'})"
+    return f"{value:g} ({'estimated' if is_estimated else 'given'})".replace("-", "−")
 
 
 def _number(value: float | None) -> str:
-    return "–" if value is None else f"{value:.4f}"
+    return "–" if value is None else f"{value:.4f}".replace("-", "−")
 
 
 def tables(summary: Summary) -> list[PageTable]:
@@ -84,6 +84,18 @@ def tables(summary: Summary) -> list[PageTable]:
     note = (
         f"{file_name(options.confounding.ld_scores or '')} has {counted(found.scores_read, 'row')}, and "
         f"gave a score to {counted(found.scores_matched, 'tested variant')}. Inflation is estimated before "
-        "any correction for it, and overlap after."
+        "any correction for it, and overlap after. The intercept for inflation is 1 without confounding, "
+        "and χ² can be divided by it. That for overlap is 0 without shared samples, and the prior can be "
+        "corrected by it. SE is an estimate's standard error."
     )
+    if (ratio := found.inflation.ratio) is not None:
+        others = [""] * len(found.overlap)
+        columns[3:3] = [
+            ("Mean χ²", True, [f"{found.inflation.mean_chi_square:.2f}", *others]),
+            ("Ratio", True, [f"{ratio:.2f}", *others]),
+        ]
+        note += (
+            " The ratio is (intercept − 1) / (mean χ² − 1): the share of the inflation that is not put down "
+            "to polygenic signal."
+        )
     return [PageTable("LD score regression", note, columns, len(titles))]

@@ -24,9 +24,9 @@ from pvw_stream.weights.learnt import Learnt, PriorLearnt
 
 MOST_PANELS = 6
 _CAPTION = (
-    "A variant is significant outside the lines. Each fold has its own boundary and the median is drawn, so "
-    "a hit can lie just inside it. Hits beyond the axes are drawn at the edge. Of several priors, up to "
-    f"{MOST_PANELS} that drew most of the budget are shown, each with the gained hits that it earned."
+    "A variant is significant outside the lines. A z is an effect in units of its standard error. The genome "
+    "is cut into folds, and each learns its boundary from the others. The median is drawn, so a significant "
+    "variant can lie just inside it. Those beyond the axes are drawn at the edge."
 )
 
 _KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}
@@ -43,6 +43,12 @@ def _learnt(summary: Summary) -> Learnt:
 
 def caption(summary: Summary) -> str:
     learnt, said = summary.tested.weights.learnt, [_CAPTION]
+    if learnt and any(len(prior.boundaries) > 1 for prior in learnt.priors):
+        said.append("The lead of a peak is the prior's strongest variant in its surroundings.")
+    if len(summary.options.priors) > 1:
+        said.append(
+            f"Up to {MOST_PANELS} priors that drew most of the budget are shown, each with what it gained."
+        )
     if learnt and learnt.sum and 0 < learnt.sum.folds_used < learnt.sum.folds:
         said.append("Only some folds took the sum, so a hit may be due to another panel.")
     if learnt and learnt.covariate:

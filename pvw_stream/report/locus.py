@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -15,13 +17,15 @@ from pvw_stream.report.grid import Kind, Points, highest
 from pvw_stream.report.names import MOST_NAMES, Lanes, Named
 from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep, WeightRange
 from pvw_stream.report.track import Track
+from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats
-from pvw_stream.steps.findings.locus_plot_leads import Lead
+from pvw_stream.steps.findings.locus_plot_leads import Lead, read_rows, rows_within
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.registry import scheme_of
 
 _GENOME_WIDE = -math.log10(5e-8)
 _GENE_COLOUR = "#39506b"
+_IN_SET: dict[str, Any] = {"marker": "s", "ms": 6.5, "mfc": "none", "mew": 0.7, "color": style.GREEN}
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,22 @@ def _gene_lanes(stored: Stored, chrom: str, track: Track, lead: Lead | None, wid
     return Lanes(items, len(genes), track, width, most_lanes=5)
 
 
+def _credible_set(stored: Stored, lead: Lead | None) -> pa.Table:
+    """Return the variants in either credible set of a lead's signal, by position, with their -log10 p."""
+    number = lead.signal if lead and lead.signal else 0
+    sets = (piece.filter(pc.equal(piece["signal"], number)) for piece in stored.pieces("signal_sets"))
+    members = pa.concat_tables([stored.schema("signal_sets").empty_table(), *sets]).sort_by("pos")
+    heights = []
+    if lead and len(members):
+        names = ["pos", "id", "effect_allele", "other_allele"]
+        rows = rows_within(stored, lead.chrom, members["pos"][0].as_py(), members["pos"][-1].as_py())
+        around = read_rows(stored, "joined", rows, [*names, "neg_log10_p"])
+        around = around.filter(pc.is_in(around["pos"], members["pos"])).to_pylist()
+        by_name = {tuple(row[name] for name in names): row["neg_log10_p"] for row in around}
+        heights = [by_name[tuple(row.values())] for row in members.select(names).to_pylist()]
+    return members.append_column("neg_log10_p", pa.array(heights, pa.float64()))
+
+
 class LocusPanels:
     """What a locus plot and the figure of a region share."""
 
@@ -75,6 +95,7 @@ class LocusPanels:
         self.sweep = Sweep.of(stored, track, threads, detail=detail)
         self.genes = _gene_lanes(stored, track.names[track.shown[0]].as_py(), track, lead, width)
         self.has_prior = self._highest("prior") > 0  # whether it has any variant here
+        self.members = _credible_set(stored, lead)
 
     def _points(self, ax: Axes, name: str) -> None:
         if self._shaded:
@@ -92,7 +113,9 @@ class LocusPanels:
     def draw_current(self, ax: Axes) -> list[Line2D]:
         """Draw the current study's p-values, and return the entries of the legend."""
         summary, level = self._summary, -math.log10(self._summary.tested.q_unweighted)
-        style.Scale.fitting(1.06 * self._highest("p"), level).apply(ax, "−log₁₀ p")
+        style.Scale.fitting(1.06 * self._highest("p"), level).apply(
+            ax, plots.p_label(summary), brief=bool(summary.options.reading.inflation)
+        )
         self._points(ax, "p")
         names = plots.kind_names(summary)
         handles = [
@@ -109,7 +132,26 @@ class LocusPanels:
             name = (summary.of_genes and lead.nearest_gene) or lead.id or "variant"
             label = f"lead {style.drawable(name, 16)}"
             handles.insert(0, marks.dots(ax, point, label=label, **marks.RING))
+        if len(in_set := self.members.filter(self.members["in_set"])):
+            x, y = numbers(in_set["pos"]) / 1e6, numbers(in_set["neg_log10_p"])
+            seen = int(((x >= self._track.left) & (x <= self._track.right)).sum())
+            count = f"{len(x):,}" if seen == len(x) else f"{seen:,} of {len(x):,}"
+            label = f"credible set ({count})"
+            handles += ax.plot(x, y, ls="", zorder=3.8, gid="credible-set", label=label, **_IN_SET)
         return handles
+
+    def draw_chances(self, ax: Axes) -> None:
+        """Draw each member's chance of being the causal variant, without the prior and with it."""
+        x = numbers(self.members["pos"]) / 1e6
+        alone, helped = (numbers(self.members[name]) for name in ("probability", "probability_with_prior"))
+        top = float(np.nanmax([alone, helped]))
+        ax.set_ylim(-0.08 * top, 1.2 * top)
+        ax.set_yticks([0, top], ["0", f"{top:.2f}" if top >= 0.01 else f"{top:.0e}"])
+        ax.set_ylabel("Chance")
+        ax.vlines(x, 0, alone, color=style.GREEN, lw=0.9, label="this study")
+        if not np.isnan(helped).all():
+            ax.plot(x, helped, "o", ms=2.4, mew=0, color=style.INK, label="with prior")
+        ax.legend(loc="upper right", fontsize=6.5, labelspacing=0.2, borderaxespad=0)
 
     def draw_r2_key(self, ax: Axes) -> None:
         if self._shaded:
@@ -144,6 +186,8 @@ def locus_plot(stored: Stored, lead: Lead, linked: Linked | None, width: float, 
     learnt = stored.summary.tested.weights.learnt
     all_equal = all_equal and not (learnt and learnt.covariate)
     below = []  # the height of each panel under the first, and what draws it
+    if len(locus.members):
+        below.append((0.5, locus.draw_chances))
     if locus.has_prior:
         below.append((1.1, locus.draw_prior))
     if scheme.changes_weights and not all_equal:

@@ -1,12 +1,15 @@
 """A methods paragraph with one run's settings, and the works that it cites."""
 
 import os
+import re
 
 from pvw_stream.config.records import Scan
 from pvw_stream.config.summary import Summary
 from pvw_stream.join.estimates import Intercept
 from pvw_stream.join.options import PriorOptions
 from pvw_stream.quantities import counted, file_name, format_bases, format_p, listed, shortened
+from pvw_stream.report.sizes import MedianSizes
+from pvw_stream.report.tables import format_real
 from pvw_stream.sumstats.options import ReadOptions
 from pvw_stream.weights.records import LociLevels
 from pvw_stream.weights.registry import scheme_of
@@ -53,6 +56,14 @@ REFERENCES = {
         "Simes RJ (1986). An improved Bonferroni procedure for multiple tests of significance. Biometrika "
         "73:751–754."
     ),
+    "Wakefield 2009": (
+        "Wakefield J (2009). Bayes factors for genome-wide association studies: comparison with P-values. "
+        "Genet Epidemiol 33:79–86."
+    ),
+    "Yang et al. 2012": (
+        "Yang J, Ferreira T, Morris AP, et al. (2012). Conditional and joint multiple-SNP analysis of GWAS "
+        "summary statistics identifies additional variants influencing complex traits. Nat Genet 44:369–375."
+    ),
     "Wilson 2019": (
         "Wilson DJ (2019). The harmonic mean p-value for combining dependent tests. PNAS 116:1195–1200."
     ),
@@ -76,6 +87,20 @@ _COMBINATIONS = {
     "simes": "Simes test (Simes 1986)",
     "bonferroni": "Bonferroni test",
 }
+# Numbers on their own, and not in the name of a file.
+_POWER_OF_TEN = re.compile(r"(?<![\w.-])(-?\d(?:\.\d+)?)e([-+]\d+)(?![\w-]|\.\w)")
+_HYPHEN_FOR_MINUS = re.compile(r"(?<=[ (])-(?=\d)")
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+
+
+def _typeset(text: str) -> str:
+    """Return the text with its numbers as a journal prints them: 5 × 10⁻⁸, and −0.01."""
+    text = _POWER_OF_TEN.sub(lambda found: f"{found[1]} × 10{str(int(found[2])).translate(_RAISED)}", text)
+    return _HYPHEN_FOR_MINUS.sub("−", text)
+
+
+def _rule(level: float, weighted: bool) -> str:
+    return f"{'a weighted ' * weighted}p ≤ {format_p(level)}"
 
 
 def _effective_tests(summary: Summary, levels: LociLevels, weighted: bool) -> list[str]:
@@ -96,16 +121,16 @@ def _effective_tests(summary: Summary, levels: LociLevels, weighted: bool) -> li
         return []
     text = f"The variants were taken to amount to {independent:,.0f} independent tests"
     if weighted:
-        text += ", and the weights to the sum of as many of the largest"
+        text += ". With weights we allowed for the worst case, in which those tests have the largest weights"
     return [f"{text}."]
 
 
 def _level_sentences(summary: Summary, levels: LociLevels, weighted: bool) -> list[str]:
     """Return the sentences on a level that was set for loci."""
     options, said = summary.options, _effective_tests(summary, levels, weighted)
-    rule = f"p ≤ {format_p(levels.weighted.q)}"
+    rule = _rule(levels.weighted.q, weighted)
     if weighted:
-        rule += f" × weight ({format_p(levels.unweighted.q)} without weights)"
+        rule += f" (without weights, p ≤ {format_p(levels.unweighted.q)})"
     if levels.weighted.leads is None:
         aim = f"For an approximate family-wise error rate of {options.testing.alpha:g}"
         return [*said, f"{aim}, a variant was significant at {rule}."]
@@ -121,7 +146,13 @@ def _level_sentences(summary: Summary, levels: LociLevels, weighted: bool) -> li
 
 
 def _with_se(intercept: Intercept) -> str:
-    return f"{intercept.estimate:.4f} (SE {intercept.se:.4f})".replace("-", "−")
+    return f"{intercept.estimate:.4f} (SE {intercept.se:.4f})"
+
+
+def _ratio(intercept: Intercept) -> str:
+    if intercept.ratio is None:
+        return ""
+    return f" at a mean χ² of {intercept.mean_chi_square:.2f}, and so a ratio of {intercept.ratio:.2f}"
 
 
 def confounding_sentences(summary: Summary) -> list[str]:
@@ -132,7 +163,7 @@ def confounding_sentences(summary: Summary) -> list[str]:
         said.append(
             f"LD score regression (Bulik-Sullivan et al. 2015a) on {variants}, with the scores of "
             f"{file_name(options.confounding.ld_scores or '')} and a block jackknife, gave an intercept of "
-            f"{_with_se(found.inflation)}."
+            f"{_with_se(found.inflation)}{_ratio(found.inflation)}."
         )
     if options.reading.inflation:
         source = ", an estimate from LD score regression" if options.confounding.inflation_estimated else ""
@@ -165,10 +196,25 @@ def _rho(prior: PriorOptions) -> str:
     return f"{'the estimate ' if prior.overlap_estimated else ''}ρ = {prior.overlap:g}"
 
 
-def _data(summary: Summary) -> list[str]:
+def _sample_sizes(summary: Summary, sizes: MedianSizes) -> list[str]:
+    priors = summary.options.priors
+    names = ["the current study", *(shortened(x.name) if len(priors) > 1 else "the prior" for x in priors)]
+    named = [*zip(names, (sizes.current, *sizes.priors), strict=False)]
+    named.append(("the replication study", sizes.replication))
+    said = [f"{float(f'{size:.3g}'):,.0f} in {name}" for name, size in named if size]
+    if not said:
+        return []
+    return [
+        f"The median sample size was about {listed(said)}; for a study that gave its cases and controls, "
+        "that is the effective size."
+    ]
+
+
+def _data(summary: Summary, sizes: MedianSizes | None) -> list[str]:
     options, matching = summary.options, summary.joined.matching
     version = summary.provenance.versions["pvw_stream"]
     said = [f"We tested {counted(summary.joined.variants, 'variant')} with pvw_stream {version}."]
+    said += _sample_sizes(summary, sizes) if sizes else []
     said += _filters(options.reading, "the current study")
     for its in options.priors:
         said += _filters(its.reading, f"the prior {shortened(its.name)}")
@@ -217,9 +263,40 @@ def _weights(summary: Summary) -> list[str]:
     ]
     constrained = f"were constrained to be {listed(bounds)}, " if bounds else ""
     said.append(
-        f"Weights {constrained}averaged 1 and ranged from {weights.smallest:.4g} to {weights.largest:.4g}."
+        f"Weights {constrained}averaged 1 and ranged from {format_real(weights.smallest)} to "
+        f"{format_real(weights.largest)}."
     )
-    return [*said, _DIRECTIONS[weights.direction]] if scheme.needs_prior and summary.joined.priors else said
+    if scheme.needs_prior and summary.joined.priors:
+        said.append(_DIRECTIONS[weights.direction])
+    return [*said, "A variant's weighted p was the p-value tested, divided by its weight."]
+
+
+def _independence(summary: Summary) -> list[str]:
+    """Return the sentences on the conditional analysis and the credible sets."""
+    panel, counts = summary.findings.panel, summary.findings.independent_signals
+    if not (panel and counts):
+        if summary.of_genes or panel:
+            return ["The signals were not tested for independence."]
+        return ["Without an LD panel, the signals were not tested for independence."]
+    worth = "its size"
+    if panel.frequencies_of and panel.effective_people:
+        worth = f"{format_real(float(f'{panel.effective_people:.3g}'))} people, by its allele frequencies"
+    said = [
+        "Signals were then selected stepwise on each chromosome by a conditional analysis of the summary "
+        "statistics (Yang et al. 2012), with the variance of each conditional z widened for the error of the "
+        f"panel's correlations. For that the panel's worth was taken as {worth}. A signal was independent if "
+        "one of its variants was still significant given the signals selected before it, and we count only "
+        "those.",
+        "Each independent signal's 95% credible set is the fewest variants that hold 95% of the approximate "
+        "Bayes factors (Wakefield 2009) among those in LD with it, given the other signals and assuming one "
+        "causal variant.",
+    ]
+    if summary.options.priors and scheme_of(summary.options.weighting).needs_prior:
+        said.append(
+            "Where the prior allowed, a second set used its evidence too, with the chance that both studies "
+            "have the same causal variant estimated over all signals."
+        )
+    return said
 
 
 def _signals(summary: Summary) -> list[str]:
@@ -232,11 +309,16 @@ def _signals(summary: Summary) -> list[str]:
             f" that had r² ≥ {options.clump_r2:g} with it in {panel.people:,} people of the panel "
             f"{file_name(options.ld_reference or '')}, or that the panel lacked"
         )
-    said = [clumped + "."]
+    said = [clumped + ".", *_independence(summary)]
     if genes := findings.genes:
         kind = "protein-coding gene" if genes.protein_coding else "gene"
         how = "the name that its id has" if summary.of_genes else f"the nearest {kind}"
         said.append(f"Each lead was given {how} in {file_name(options.genes or '')}.")
+    if options.known:
+        said.append(
+            f"A signal was called new if nothing in {file_name(options.known)} lay within "
+            f"{format_bases(options.signal_distance)} of its lead."
+        )
     return said
 
 
@@ -244,9 +326,9 @@ def _procedure(summary: Summary, weighted: bool) -> str:
     """Return the sentence on a procedure that counts variants."""
     testing, weights = summary.options.testing, summary.tested.weights
     name, rate, works = _PROCEDURES[testing.procedure]
-    level = f"p ≤ {weights.q:.3g}"
+    level = _rule(weights.q, weighted)
     if weighted:
-        name, level = f"weighted {name}", f"{level} × weight"
+        name = f"weighted {name}"
         if rate == "false discovery rate":
             works = [*works, "Genovese et al. 2006"]
     if testing.threshold:
@@ -271,7 +353,7 @@ def _testing(summary: Summary) -> list[str]:
         said.append(
             f"Loci were the hits in one block of {file_name(options.loci.blocks)}, or elsewhere {near}."
             if options.loci.blocks
-            else f"Hits {near} were merged into loci."
+            else f"Significant variants (hits) {near} were merged into loci."
         )
         said += _signals(summary)
     if weighted:
@@ -321,9 +403,36 @@ def _regions(summary: Summary) -> list[str]:
     return said
 
 
-def methods(summary: Summary, *, has_shrunk_effects: bool = False) -> tuple[str, list[str]]:
+def _taken_together(summary: Summary, *, has_slope: bool) -> list[str]:
+    study = summary.findings.replication_study
+    if not (study and study.signed):
+        return []
+    said = ["The agreement of signs was tested by a one-sided binomial test."]
+    if has_slope:
+        said.append(
+            "The replication's effects were regressed through the origin on the discovery's, with "
+            "inverse-variance weights and an interval that was widened for any excess scatter."
+        )
+    return said
+
+
+def methods(
+    summary: Summary,
+    *,
+    has_shrunk_effects: bool = False,
+    has_slope: bool = False,
+    sizes: MedianSizes | None = None,
+) -> tuple[str, list[str]]:
     """Return the methods paragraph, and the references that it cites."""
     follow_up = describe_follow_up(summary, has_shrunk_effects=has_shrunk_effects)
-    text = " ".join([*_data(summary), *_weights(summary), *_testing(summary), *follow_up, *_regions(summary)])
+    follow_up += _taken_together(summary, has_slope=has_slope)
+    sentences = [
+        *_data(summary, sizes),
+        *_weights(summary),
+        *_testing(summary),
+        *follow_up,
+        *_regions(summary),
+    ]
+    text = _typeset(" ".join(sentences))
     known = {**REFERENCES, **scheme_of(summary.options.weighting).references}
     return in_study_terms(summary, text), [known[cited] for cited in sorted(known) if cited in text]

@@ -12,14 +12,16 @@ from matplotlib.lines import Line2D
 from pvw_stream.genome import coordinates
 from pvw_stream.report import style
 from pvw_stream.report.style import BLUE, INK, LIGHT_GREY, VERMILION
+from pvw_stream.report.tables import TableRow
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
-from pvw_stream.steps.findings.locus_plot_leads import lead_coordinates
-from pvw_stream.store.tables import Tables
+from pvw_stream.steps.findings.locus_plot_leads import lead_coordinates, without_shadows
+from pvw_stream.store.stored import Stored
 
 MOST_NAMES = 60
 LABEL_BAND = 0.85  # inches above the Manhattan plot
 
+_LONGEST_LABEL = 12
 _LANE_HEIGHT = 0.21
 _LETTER = 0.062  # the width of one, in inches
 _MOST_LABELS = {"gained": 20, "lost": 5, "all": 45}
@@ -101,19 +103,32 @@ class Label:
     y: float
 
 
-def gene_labels(tables: Tables, track: Track) -> list[Label]:
-    """Return the genes nearest the strongest gained, lost and other loci, then other signals, each once."""
-    loci, signals, lost = map(tables.small_table, ("loci", "signals", "lost_loci"))
+def name_of_lead(row: TableRow) -> str:
+    """Return a lead's id if that fits in a label, or else its position."""
+    if row["lead_id"] and len(row["lead_id"]) <= _LONGEST_LABEL:
+        return str(row["lead_id"])
+    return f"{row['chrom']}:{row['lead_pos'] / 1e6:.1f}Mb"
+
+
+def gene_labels(stored: Stored, track: Track, height: str = "neg_log10_p") -> list[Label]:
+    """Name the strongest gained, lost and other loci, then other signals, by their genes or else their leads.
+
+    Where it is known which signals are independent, those stand in for the loci.
+    """
+    loci, signals, lost = map(stored.small_table, ("loci", "signals", "lost_loci"))
+    if stored.summary.findings.independent_signals:
+        loci = signals = without_shadows(signals)
+        lost = without_shadows(stored.small_table("lost_signals"))
     labels: dict[str, Label] = {}
 
     def add(table: pa.Table, kind: str, most: int) -> None:
-        table = table.filter(pc.is_valid(table["nearest_gene"]))
         by = "neg_log10_p" if kind == "lost" else "neg_log10_p_weighted"
         table = table.take(np.argsort(-numbers(table[by]), kind="stable")[: max(most, 0)])
         coordinate = lead_coordinates(table, track.names)
         xs = track.x(coordinates.chromosome_of(coordinate), coordinates.position_of(coordinate)).tolist()
         for row, x in zip(table.to_pylist(), xs, strict=True):
-            labels.setdefault(row["nearest_gene"], Label(row["nearest_gene"], kind, x, row["neg_log10_p"]))
+            name = row["nearest_gene"] or name_of_lead(row)
+            labels.setdefault(name, Label(name, kind, x, max(0, row[height])))
 
     add(loci.filter(pc.invert(loci["found_unweighted"])), "gained", _MOST_LABELS["gained"])
     add(lost, "lost", _MOST_LABELS["lost"])
@@ -141,7 +156,7 @@ def draw_labels(ax: Axes, labels: list[Label], track: Track) -> None:
         ax.text(
             at,
             1.06,
-            style.drawable(label.gene, 12),
+            style.drawable(label.gene, _LONGEST_LABEL),
             transform=along,
             rotation=90,
             ha="center",

@@ -6,8 +6,18 @@ from importlib import resources
 import jinja2
 
 from pvw_stream.config.summary import Summary
-from pvw_stream.quantities import counted, format_bases, shortened
-from pvw_stream.report import inputs, ld_scores, learning, replication, signal_tables, tables
+from pvw_stream.quantities import counted, format_bases, format_p, shortened
+from pvw_stream.report import (
+    budget,
+    inputs,
+    ld_scores,
+    learning,
+    misses,
+    replication,
+    signal_columns,
+    signal_tables,
+    tables,
+)
 from pvw_stream.report.learning_tables import learnt_tables
 from pvw_stream.report.methods import methods
 from pvw_stream.report.pictures import draw_regions, draw_variants
@@ -16,13 +26,18 @@ from pvw_stream.report.regions_figures import is_crowded
 from pvw_stream.report.rerun import rerun_of
 from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import whole_genome
+from pvw_stream.steps.findings.needed import CutOffs
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.registry import scheme_of
+from pvw_stream.wording.facts import division, panel_line
 from pvw_stream.wording.file_names import with_short_names
 from pvw_stream.wording.genes import in_study_terms
-from pvw_stream.wording.level import level_reached
+from pvw_stream.wording.known import novelty_line
+from pvw_stream.wording.level import error_rate
 from pvw_stream.wording.regions import leniency
-from pvw_stream.wording.terms import HMP_CAVEAT
+from pvw_stream.wording.terms import HMP_CAVEAT, signal_noun
+
+_PAPER_TABLE_SINCE = 4  # the format
 
 
 def _percent_of(number: int, total: int) -> str:
@@ -49,10 +64,12 @@ _ENVIRONMENT.filters.update(
     count="{:,}".format,
     counted=counted,
     bases=format_bases,
+    p=format_p,
     shortened=shortened,
     percent_of=_percent_of,
     in_terms=_in_terms,
 )
+_ENVIRONMENT.globals["longest_unbroken"] = tables.LONGEST_UNBROKEN
 _TEMPLATE = _ENVIRONMENT.get_template("page.html")
 
 
@@ -77,7 +94,18 @@ def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) 
     weighted = scheme_of(summary.options.weighting).changes_weights
     has_positions = summary.findings.signals is not None
     has_shrunk_effects = signal_tables.has_shrunk_effects(stored)
-    paragraph, references = methods(summary, has_shrunk_effects=has_shrunk_effects)
+    replicated = replication.section(stored)
+    paragraph, references = methods(
+        summary,
+        has_shrunk_effects=has_shrunk_effects,
+        has_slope=bool(replicated and replicated.has_slope),
+        sizes=figures.sizes,
+    )
+    cut_offs = CutOffs.given(figures.tally.of_hits, summary.tested, summary.options.testing)
+    unplaced = tables.hits_without_position(stored, weighted, cut_offs, threads)
+    nearest_misses = misses.table(summary, figures.misses, cut_offs)
+    signals = signal_tables.signals(stored, cut_offs) if has_positions else None
+    listed = [*(signals.tables if signals else ()), *unplaced]
     page = _TEMPLATE.render(
         pictures={**figures.pictures, **draw_regions(stored, figures, threads)},
         leads=figures.leads,
@@ -86,27 +114,34 @@ def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) 
         summary=summary,
         scheme=scheme_of(summary.options.weighting),
         weighted=weighted,
-        level_reached=level_reached(summary, weighted, plain_text=False),
+        noun=signal_noun(summary) if has_positions else "hit",
+        error_rate=error_rate(summary),
+        cut_offs=cut_offs,
+        division=division(summary),
+        panel_worth=panel_line(summary),
+        novelty=novelty_line(summary),
         leniency=leniency(summary),
         warnings=_messages(summary, summary.warnings),
         notices=_messages(summary, summary.notices),
-        findings=[
-            *(signal_tables.findings(stored, summary, "signals") if has_positions else ()),
-            *tables.hits_without_position(stored, weighted, threads),
-        ],
-        loci_tables=signal_tables.findings(stored, summary, "loci") if has_positions else [],
+        findings=listed,
+        meanings=signal_tables.meanings(signal_columns.main_columns(summary), [*listed, nearest_misses]),
+        signals=signals,
+        has_paper_table=stored.format_version >= _PAPER_TABLE_SINCE,
+        misses=nearest_misses,
+        budget=budget.table(summary, figures.tally),
+        loci_tables=signal_tables.loci(stored) if has_positions else [],
         combinations={scan.combine for scan in summary.scanned.tested},
         regions_are_crowded=is_crowded(summary),
         ranked=tables.ranked_sets(stored),
         levels=tables.levels(stored),
-        places=signal_tables.places(stored, summary),
+        place_tables=signal_tables.places(stored, summary),
         regions=tables.smallest_regions(stored),
         groups=tables.groups(stored),
         learnt=learnt_tables(summary),
         intercepts=ld_scores.tables(summary),
         boundary_caption=learning.caption(summary),
         has_shrunk_effects=has_shrunk_effects,
-        replicated=replication.section(stored),
+        replicated=replicated,
         studies=inputs.studies(summary),
         replication_inputs=inputs.replication_study(summary),
         matchings=inputs.matchings(summary),

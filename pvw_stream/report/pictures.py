@@ -57,7 +57,16 @@ def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
             pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
     without_position = summary.tested.hits.weighted - int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
     floored = WeightRange(summary.tested.weights).floored
-    return Figures(pictures, leads, without_position, floored, sweep.adjusted())
+    return Figures(
+        pictures,
+        leads,
+        hits_without_position=without_position,
+        floored=floored,
+        adjusted=sweep.adjusted(),
+        tally=sweep.tally,
+        misses=sweep.misses.nearest(stored),
+        sizes=sweep.sizes.medians(),
+    )
 
 
 def draw_regions(stored: Stored, figures: Figures, threads: int) -> dict[str, Picture]:

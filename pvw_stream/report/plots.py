@@ -1,4 +1,4 @@
-"""Three figures of the report, and what the figure of a region shares with them."""
+"""Four figures of the report, and what the figure of a region shares with them."""
 
 import math
 
@@ -8,19 +8,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from pvw_stream.config.summary import Summary
-from pvw_stream.quantities import format_p
+from pvw_stream.quantities import counted, format_p
 from pvw_stream.report import marks, style
 from pvw_stream.report.bars import Bars
-from pvw_stream.report.grid import Kind, Points, highest
+from pvw_stream.report.grid import Cloud, Kind, Points, highest
 from pvw_stream.report.names import LABEL_BAND, Label, draw_labels
 from pvw_stream.report.style import Scale
 from pvw_stream.report.sweep import NO_PRIOR, STRATA, Sweep, WeightRange
 from pvw_stream.report.track import Track
+from pvw_stream.steps.findings.needed import CutOffs
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.genes import in_study_terms
 from pvw_stream.wording.terms import COMBINATIONS
 
 _HALF = style.WIDE / 2
+_FEW_CHANGES = 40  # gained and lost hits, which are then drawn larger
 _KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}
 _STRATUM_STYLES = (
     ("o", style.GREY),
@@ -37,6 +39,12 @@ def _is_weighted(summary: Summary) -> bool:
 
 def kind_names(summary: Summary) -> dict[Kind, str]:
     return _KINDS if _is_weighted(summary) else {Kind.BOTH: "significant"}
+
+
+def p_label(summary: Summary, name: str = "p") -> str:
+    """Return the label of an axis of the current study's p-values, which tells of any --inflation."""
+    inflation = summary.options.reading.inflation
+    return f"−log₁₀ {name}, χ² ÷ {inflation:.3g}" if inflation else f"−log₁₀ {name}"
 
 
 def cut_off(summary: Summary, sweep: Sweep, whole: bool) -> tuple[float, str] | None:
@@ -81,16 +89,29 @@ def levels_panel(ax: Axes, summary: Summary, single: Points, all_bars: list[Bars
     ]
 
 
-def manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label]) -> Figure:
+def _manhattan(
+    summary: Summary,
+    sweep: Sweep,
+    track: Track,
+    labels: list[Label],
+    *,
+    cloud: Cloud,
+    line: tuple[float, str] | None,
+    name: str,
+) -> Figure:
     height = 2.9
     band = LABEL_BAND if labels else 0
     figure, (ax,) = style.panels(style.WIDE, [height], top=0.32 + band)
     style.genome_axis(ax, track)
-    cloud, line = sweep.p_values(), cut_off(summary, sweep, whole=True)
-    Scale.fitting(highest(cloud), -math.log10(summary.tested.q_unweighted)).apply(ax, "−log₁₀ p")
+    level = line[0] if line else -math.log10(summary.tested.q_unweighted)
+    Scale.fitting(highest(cloud), level).apply(ax, p_label(summary, name))
     hits, handles = marks.variants(ax, cloud, track), []
-    for kind, name in kind_names(summary).items():
-        hits[kind].set_label(f"{name} ({sweep.kinds[kind]:,})")
+    if sweep.kinds[Kind.GAINED] + sweep.kinds[Kind.LOST] <= _FEW_CHANGES:
+        for kind in (Kind.GAINED, Kind.LOST):
+            hits[kind].set(ms=7.5, mew=0.6)
+    for kind, words in kind_names(summary).items():
+        rows = in_study_terms(summary, counted(int(sweep.kinds[kind]), "variant"))
+        hits[kind].set_label(f"{words} ({rows})")
         handles.append(hits[kind])
     if line:
         handles.append(marks.threshold(ax, *line))
@@ -98,6 +119,19 @@ def manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label])
         draw_labels(ax, labels, track)
     marks.legend_above(ax, handles, 4, height=1.01 + band / height)
     return figure
+
+
+def manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label]) -> Figure:
+    line = cut_off(summary, sweep, whole=True)
+    return _manhattan(summary, sweep, track, labels, cloud=sweep.p_values(), line=line, name="p")
+
+
+def weighted_manhattan(summary: Summary, sweep: Sweep, track: Track, labels: list[Label]) -> Figure:
+    """Draw the weighted p, on which one line parts the hits from the rest under every procedure."""
+    level = CutOffs.given(sweep.tally.of_hits, summary.tested, summary.options.testing).weighted
+    line = -math.log10(level), f"threshold, {format_p(level)}"
+    cloud = sweep.weighted_p_values()
+    return _manhattan(summary, sweep, track, labels, cloud=cloud, line=line, name="weighted p")
 
 
 def qq(summary: Summary, sweep: Sweep) -> Figure:
@@ -115,7 +149,7 @@ def qq(summary: Summary, sweep: Sweep) -> Figure:
     expected = max(float(curve.x[-1]) for curve in curves.values())
     observed = max(float(curve.y[-1]) for curve in curves.values())
     Scale(max(expected, 1), math.inf).apply(ax, "Expected −log₁₀ p", vertical=False)
-    Scale.fitting(observed, expected).apply(ax, "Observed −log₁₀ p")
+    Scale.fitting(observed, expected).apply(ax, f"Observed {p_label(summary)}")
     diagonal = np.array([0, max(expected, 1)])
     ax.add_artist(Line2D(diagonal, diagonal, color=style.INK, lw=0.7, ls=(0, (5, 3)), zorder=3))
     handles = []

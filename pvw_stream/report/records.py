@@ -1,9 +1,13 @@
-"""Pictures that have been drawn. A process can hold them without loading matplotlib."""
+"""What the page keeps of the sweep. A process can hold it without loading matplotlib."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import pyarrow as pa
+
+from pvw_stream.report.budget import WeightTally
 from pvw_stream.report.grid import Points
+from pvw_stream.report.sizes import MedianSizes
 from pvw_stream.steps.findings.locus_plot_leads import Lead
 
 
@@ -21,3 +25,6 @@ class Figures:
     hits_without_position: int
     floored: bool  # whether some weights are too small to draw
     adjusted: Points  # the single variants, for the picture of the regions
+    tally: WeightTally
+    misses: pa.Table
+    sizes: MedianSizes

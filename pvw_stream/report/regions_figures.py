@@ -16,7 +16,7 @@ from pvw_stream.quantities import format_p
 from pvw_stream.report import marks, plots, style
 from pvw_stream.report.bars import Bars
 from pvw_stream.report.grid import Points
-from pvw_stream.report.names import LABEL_BAND, Label, draw_labels
+from pvw_stream.report.names import LABEL_BAND, Label, draw_labels, name_of_lead
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats
@@ -65,10 +65,9 @@ def _labels(stored: Stored, places: pa.Table) -> list[Label]:
     names = _strongest_names(stored, [row["place"] for row in rows])
     labels = []
     for row in rows:
-        name = row["nearest_gene"] or names.get(row["place"]) or row["lead_id"]
+        name = row["nearest_gene"] or names.get(row["place"]) or name_of_lead(row)
         kind = "gained" if row["regional_only"] else "both"
-        text = name or f"{row['chrom']}:{row['lead_pos']}"
-        labels.append(Label(text, kind, row["x"], row["neg_log10_p_adjusted"]))
+        labels.append(Label(name, kind, row["x"], row["neg_log10_p_adjusted"]))
     return sorted(labels, key=lambda label: label.x)
 
 

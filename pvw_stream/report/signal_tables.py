@@ -1,110 +1,46 @@
 """The page's tables of signals, loci and places."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream.config.summary import Summary
 from pvw_stream.quantities import shortened
+from pvw_stream.report import signal_columns
 from pvw_stream.report import tables as page
+from pvw_stream.report.signal_columns import SignalColumn, in_words
 from pvw_stream.report.tables import MISSING, Column, PageTable, TableRow, largest
-from pvw_stream.schemas import RATIOS
+from pvw_stream.steps.findings.locus_plot_leads import without_shadows
+from pvw_stream.steps.findings.needed import CutOffs
+from pvw_stream.store.stored import Stored
 from pvw_stream.store.tables import Tables
+from pvw_stream.weights.records import CONFIRMING_P
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.regions import leniency
 
-NOT_IN_PANEL = "†"
-_LARGEST_LOG_RATIO = 700  # whose exponential a double holds
+MOST_SIGNALS = 1000  # in each table
+_MOST_SHADOWS = 8  # named under one signal
 
 
-def _to_two_digits_of(error: float | None, *values: float | None) -> list[str]:
-    """Format the values with as many decimals as give their error two digits."""
-    size = error
-    if not size:  # then a tenth of the largest value stands in
-        size = max(abs(value or 0) for value in values) / 10 or 1
-    decimals = max(0, 1 - math.floor(math.log10(size))) if math.isfinite(size) else 0
-    form = f".{decimals}f" if decimals < 7 and size < 1e6 else ".3g"
-    return [MISSING if value is None else format(value, form).replace("-", "−") for value in values]
+@dataclass(frozen=True)
+class SignalsSection:
+    tables: list[PageTable]
+    further_tables: list[PageTable]
+    further_meanings: dict[str, str]  # of their columns, by heading
 
 
-def _beta(beta: float | None, se: float | None) -> str:
-    shown = _to_two_digits_of(se, beta, se)
-    return shown[0] if beta is None or se is None else f"{shown[0]} ({shown[1]})"
+@dataclass(frozen=True)
+class _Group:
+    """The strongest rows of one table."""
 
-
-def _ratio(row: TableRow, kind: str) -> str:
-    ratio, lower, upper = (row[name] for name in RATIOS[kind])
-    if lower is None:
-        return MISSING if ratio is None else f"{ratio:.3g}"
-    return "{} ({}–{})".format(*_to_two_digits_of(min(ratio - lower, 0.99 * lower), ratio, lower, upper))
-
-
-def _frequency(share: float | None) -> str:
-    if share is None:
-        return MISSING
-    if share < 0.01:
-        return f"{share:.2g}"
-    return f"{share:.3f}" if share <= 0.99 else f"{share:.6g}"
-
-
-def _gene(row: TableRow) -> str:
-    if row["nearest_gene"] is None:
-        return MISSING
-    name, bases = shortened(row["nearest_gene"], 30), row["gene_distance"]
-    if bases >= 1000:
-        return f"{name} ({bases / 1000:,.0f} kb)"
-    return f"{name} ({bases} bp)" if bases else name
-
-
-def _genes(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    return (
-        [("Name" if summary.of_genes else "Nearest gene", False, list(map(_gene, rows)))]
-        if summary.findings.genes
-        else []
-    )
-
-
-def _effects(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    """Return those of the columns for alleles, frequency and effect that the study has."""
-    alleles = [
-        "/".join(shortened(row[name] or "?", 8) for name in ("effect_allele", "other_allele")) for row in rows
-    ]
-    reading = summary.joined.current.reading
-    effect = (
-        (f"{reading.short_ratio} (95% CI)", True, [_ratio(row, reading.ratio) for row in rows])
-        if reading.ratio
-        else ("β (SE)", True, [_beta(row["beta"], row["se"]) for row in rows])
-    )
-    columns = {
-        "effect_allele": ("EA/OA", False, alleles),
-        "freq": ("EAF", True, [_frequency(row["freq"]) for row in rows]),
-        "beta": effect,
-    }
-    return [column for name, column in columns.items() if any(row[name] is not None for row in rows)]
-
-
-def _prior_hit(row: TableRow) -> str:
-    if row["in_prior"]:
-        return "yes"
-    if row["near_prior_hit"] is None:
-        return "no data"
-    return "nearby" if row["near_prior_hit"] else "no"
-
-
-def _prior(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    if not summary.joined.priors:
-        return []
-
-    columns = [page.p_column("Prior p", rows, "neg_log10_prior_p")]
-    if not summary.of_genes:  # 5e-8 is no threshold for genes
-        columns.append(("Prior hit", False, list(map(_prior_hit, rows))))
-    if any(row["prior_beta"] is not None for row in rows):
-        ratio = summary.joined.priors[0].study.reading.short_ratio
-        heading = f"Prior log {ratio} (SE)" if ratio else "Prior β (SE)"
-        columns.insert(0, (heading, True, [_beta(row["prior_beta"], row["prior_se"]) for row in rows]))
-    return columns
+    title: str
+    note: str
+    rows: Sequence[TableRow]
+    total: int
+    rest: str
 
 
 def has_shrunk_effects(tables: Tables) -> bool:
@@ -112,112 +48,145 @@ def has_shrunk_effects(tables: Tables) -> bool:
     return any(piece["beta_shrunk"].null_count < len(piece) for piece in pieces)
 
 
-def _shrunk(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    as_ratio = summary.joined.current.reading.short_ratio
-
-    def cell(row: TableRow) -> str:
-        beta, se = row["beta_shrunk"], row["se"]
-        if beta is None or (as_ratio and beta > _LARGEST_LOG_RATIO):
-            return MISSING
-        if as_ratio:
-            return _to_two_digits_of(se and 2 * se * math.exp(beta), math.exp(beta))[0]
-        return _to_two_digits_of(se, beta)[0]
-
-    known = any(row["beta_shrunk"] is not None for row in rows)
-    return [(f"Shrunk {as_ratio or 'β'}", True, list(map(cell, rows)))] if known else []
-
-
-def _replication(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    study = summary.findings.replication_study
-    if not study:
-        return []
-
-    def variant(row: TableRow) -> str:
-        is_lead = row["replication_id"] == (row["lead_id"] or f"{row['chrom']}:{row['lead_pos']}")
-        return "lead" if is_lead else shortened(row["replication_id"] or "not found", 30)
-
-    columns = [("Looked up by", False, list(map(variant, rows)))]
-    if any(row["replication_beta"] is not None for row in rows):
-        ratio = study.study.reading.short_ratio
-        heading = f"Replication log {ratio} (SE)" if ratio else "Replication β (SE)"
-        columns.append(
-            (heading, True, [_beta(row["replication_beta"], row["replication_se"]) for row in rows])
-        )
-    if study.signed:
-        words = {True: "same", False: "opposite", None: MISSING}
-        columns.append(("Sign", False, [words[row["replication_same_sign"]] for row in rows]))
-    return [*columns, page.p_column("Replication p", rows, "neg_log10_replication_p")]
-
-
-def _earned_by(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    told = len(summary.joined.priors) > 1 and any(row.get("earned_by") for row in rows)
-    return [page.text_column("Earned by", rows, "earned_by")] if told else []
-
-
-def _lead_id(row: TableRow) -> str:
-    name = shortened(row["lead_id"] or MISSING, 30)
-    return f"{name} {NOT_IN_PANEL}" if row["in_panel"] is False else name
-
-
-def _signal_columns(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    return [
-        ("Lead variant", False, list(map(_lead_id, rows))),
-        ("Position", False, [f"{shortened(row['chrom'], 30)}:{row['lead_pos']:,}" for row in rows]),
-        *_genes(rows, summary),
-        *_effects(rows, summary),
-        *_shrunk(rows, summary),
-        *page.evidence_columns(rows, scheme_of(summary.options.weighting).changes_weights),
-        *_replication(rows, summary),
-        *_prior(rows, summary),
-        *_earned_by(rows, summary),
-        page.count_column("Hits", rows, "num_hits"),
-    ]
-
-
-def _locus_columns(rows: Sequence[TableRow], summary: Summary) -> list[Column]:
-    return [
-        page.text_column("Lead variant", rows, "lead_id"),
-        page.range_column(rows),
-        *_genes(rows, summary),
-        *_effects(rows, summary),
-        *page.evidence_columns(rows, scheme_of(summary.options.weighting).changes_weights),
-        *_earned_by(rows, summary),
-        page.count_column("Hits", rows, "num_hits"),
-    ]
-
-
 def _rows_where(tables: Tables, view: str, column: str, value: bool) -> Iterator[pa.Table]:
     return (piece.filter(pc.equal(piece[column], value)) for piece in tables.pieces(view))
 
 
-def findings(tables: Tables, summary: Summary, view: str) -> list[PageTable]:
-    """Return the tables of "signals" or of "loci".
+def _groups(summary: Summary, view: str, kept: pa.Table, lost: pa.Table, most: int) -> list[_Group]:
+    """Return the gained, the lost and the others of "signals" or "loci".
 
-    The gained get their own, as they are the weakest and would be the first to be cut from a long table.
+    The gained get their own table, as they are the weakest and would be the first to be cut from a long one.
     """
-    describe = _signal_columns if view == "signals" else _locus_columns
 
-    def found(title: str, note: str, *, also_unweighted: bool) -> PageTable:
-        pieces = _rows_where(tables, view, "found_unweighted", also_unweighted)
-        rows, total = largest(pieces, "neg_log10_p_weighted", page.MOST_ROWS)
-        return PageTable(title, note, describe(rows, summary), total, f"{view}.tsv")
+    def found(title: str, note: str, *, also_unweighted: bool) -> _Group:
+        table = kept.filter(pc.equal(kept["found_unweighted"], also_unweighted))
+        return _Group(title, note, *largest([table], "neg_log10_p_weighted", most), f"{view}.tsv")
 
     if not scheme_of(summary.options.weighting).changes_weights:
-        return [found(view.capitalize(), "The lead variant has the smallest p.", also_unweighted=True)]
-    gained = found(
-        f"Gained {view}",
-        "Found only with weights. The lead variant has the smallest weighted p.",
-        also_unweighted=False,
+        return [found(view.capitalize(), "", also_unweighted=True)]
+    return [
+        found(f"Gained {view}", "Found only with weights.", also_unweighted=False),
+        _Group(
+            f"Lost {view}",
+            "Found only without weights. Each lead is the variant with the smallest p.",
+            *largest([lost], "neg_log10_p", most),
+            f"the output of pvw export OUT lost_{view}",
+        ),
+        found(f"{view.capitalize()} found either way", "", also_unweighted=True),
+    ]
+
+
+def _filled(columns: Iterable[SignalColumn], rows: Sequence[TableRow]) -> list[Column]:
+    return [column.of(rows) for column in columns if column.is_filled(rows)]
+
+
+def _table(group: _Group, columns: Iterable[SignalColumn]) -> PageTable:
+    return PageTable(group.title, group.note, _filled(columns, group.rows), group.total, group.rest)
+
+
+def meanings(columns: Iterable[SignalColumn], tables: Iterable[PageTable]) -> dict[str, str]:
+    """Return by heading what the columns mean, of those that some table shows."""
+    shown = {heading for table in tables for heading, _, _ in table.columns}
+    return {
+        column.heading: column.meaning for column in columns if column.meaning and column.heading in shown
+    }
+
+
+class _Shadows:
+    """The signals that are not independent, by the signal that explains them."""
+
+    def __init__(self, signals: pa.Table, lost: pa.Table) -> None:
+        names = ["lead_id", "chrom", "lead_pos", "neg_log10_p", "neg_log10_p_conditional"]
+        names += ["explained_by", "anchor_id"]
+        shadows = pa.concat_tables(
+            table.filter(pc.invert(table["independent"])).select(names) for table in (signals, lost)
+        )
+        self._of: dict[int | str, list[TableRow]] = defaultdict(list)
+        for row in shadows.sort_by([("neg_log10_p", "descending")]).to_pylist():
+            self._of[row["explained_by"] or row["anchor_id"]].append(row)  # a lost signal has no number
+
+    @staticmethod
+    def _described(shadows: Sequence[TableRow]) -> str:
+        shown = shadows[:_MOST_SHADOWS]
+        own, given = (page.p_column("", shown, x)[2] for x in ("neg_log10_p", "neg_log10_p_conditional"))
+        said = []
+        for row, p, conditional in zip(shown, own, given, strict=True):
+            name = shortened(row["lead_id"] or f"{row['chrom']}:{row['lead_pos']}", 30)
+            verdict = "by distance alone" if conditional == MISSING else f"conditional p {conditional}"
+            said.append(f"{name} (p {p}, {verdict})")
+        if len(shadows) > len(shown):
+            said.append(f"and {len(shadows) - len(shown):,} more")
+        return ", ".join(said)
+
+    def under(self, rows: Sequence[TableRow]) -> list[tuple[int, str]]:
+        """Return for each signal how many shadows it has and a line on them, or nothing if none has any."""
+        found = [self._of.get(row.get("signal") or row["anchor_id"], []) for row in rows]
+        return [(len(some), self._described(some) if some else "") for some in found] if any(found) else []
+
+
+def _with_needed(signals: pa.Table, cut_offs: CutOffs) -> pa.Table:
+    """Return the table with the p needed, which a result of formats 1 to 3 does not store."""
+    name = "neg_log10_p_needed"
+    if not signals[name].null_count:
+        return signals
+    return signals.set_column(signals.schema.get_field_index(name), name, [cut_offs.with_weight(signals)])
+
+
+def _in_defence(summary: Summary, gained: Sequence[TableRow]) -> str:
+    """Return what the gains rest on, of which the section on the weights has more."""
+    heaviest = max(gained, key=lambda row: row["weight"])
+    share = page.format_share(heaviest["weight"] / (summary.tested.weights.mean * summary.joined.variants))
+    text = f"The heaviest lead, no. {heaviest['signal']}, holds {share} of the sum of all weights."
+    relevance = summary.tested.relevance
+    if len(relevance) > 1:
+        clear = sum(1 for each in relevance if each and each.relation == "clear")
+        text += f" The relation to this study is clear for {clear:,} of the {len(relevance):,} priors."
+    elif relevance and (found := relevance[0]):
+        text += (
+            f" The prior's relation to this study is {found.relation}: its strongest findings have p < "
+            f"{CONFIRMING_P:g} here {found.ratio:.1f} times as often as by chance"
+        )
+        text += f", and {found.same_sign} of {found.signed} have the same sign." if found.signed else "."
+    return text
+
+
+def signals(stored: Stored, cut_offs: CutOffs) -> SignalsSection:
+    """Return the tables of the independent signals, or of all where that is not known."""
+    summary, both = stored.summary, [stored.small_table(view) for view in ("signals", "lost_signals")]
+    shadows = _Shadows(*both)
+    kept, lost = (in_words(_with_needed(without_shadows(table), cut_offs)) for table in both)
+    groups = _groups(summary, "signals", kept, lost, MOST_SIGNALS)
+    if groups[0].rows and len(groups) > 1:
+        groups[0] = replace(groups[0], note=f"{groups[0].note} {_in_defence(summary, groups[0].rows)}")
+    main, further = signal_columns.main_columns(summary), signal_columns.further_columns(summary)
+    tables = [replace(_table(group, main), shadows=shadows.under(group.rows)) for group in groups]
+    further_tables = [
+        _table(
+            replace(
+                group,
+                title=f"More on the {group.title.lower()}",
+                note="",
+                rows=group.rows[: page.MOST_ROWS],
+            ),
+            [*main[:2], *further],
+        )
+        for group in groups
+        if group.total
+    ]
+    return SignalsSection(tables, further_tables, meanings(further, further_tables))
+
+
+def loci(stored: Stored) -> list[PageTable]:
+    summary = stored.summary
+    extent = SignalColumn("Range", {"": "chrom"}, lambda rows: page.range_column(rows)[2], is_number=False)
+    columns = [signal_columns.lead(summary), extent, signal_columns.gene(summary)]
+    columns += signal_columns.evidence(summary)
+    if scheme_of(summary.options.weighting).changes_weights:
+        columns.append(signal_columns.weighted_p())
+    groups = _groups(
+        summary, "loci", stored.small_table("loci"), stored.small_table("lost_loci"), page.MOST_ROWS
     )
-    rows, total = largest(tables.pieces(f"lost_{view}"), "neg_log10_p", page.MOST_ROWS)
-    lost = PageTable(
-        f"Lost {view}",
-        "Found only without weights. The hits and the lead variant are those of the unweighted test.",
-        describe(rows, summary),
-        total,
-        f"the output of pvw export OUT lost_{view}",
-    )
-    return [gained, lost, found(f"{view.capitalize()} found either way", "", also_unweighted=True)]
+    return [_table(group, [*columns, signal_columns.hits()]) for group in groups]
 
 
 def places(tables: Tables, summary: Summary) -> list[PageTable]:
@@ -226,12 +195,12 @@ def places(tables: Tables, summary: Summary) -> list[PageTable]:
         rows, total = largest(pieces, "neg_log10_p_adjusted", page.MOST_ROWS)
         columns = [
             page.range_column(rows),
-            page.count_column("Smallest regions", rows, "num_regions"),
-            page.text_column("Level of the best", rows, "level"),
+            page.count_column("Smallest regions in it", rows, "num_regions"),
+            page.text_column("Size or set of the best", rows, "level"),
             *([page.text_column("Region", rows, "name")] if any(row["name"] for row in rows) else []),
             page.p_column("Adjusted p", rows, "neg_log10_p_adjusted"),
             page.text_column("Lead variant", rows, "lead_id"),
-            *_genes(rows, summary),
+            *_filled([signal_columns.gene(summary)], rows),
         ]
         return PageTable(title, note, columns, total, "places.tsv")
 

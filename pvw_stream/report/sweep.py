@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from scipy.special import log_ndtr
@@ -9,12 +10,16 @@ from scipy.special import log_ndtr
 from pvw_stream.config.options import Options
 from pvw_stream.genome import coordinates
 from pvw_stream.quantities import LN_2, LN_10
+from pvw_stream.report.budget import WeightTally
 from pvw_stream.report.grid import Cloud, KeySet, Kind, Points, cell_of, occupied, value_of
+from pvw_stream.report.misses import MissFinder
+from pvw_stream.report.sizes import SizeSample
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.store.chunk import Chunk, collect
+from pvw_stream.store.chunk import Chunk, Collector, collect
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.records import WeightsRecord
+from pvw_stream.weights.registry import scheme_of
 
 # The strata of the QQ plot begin at the |z| of these two-sided prior p-values. One more holds the unmatched.
 STRATA = {0.05: 1.959963984540054, 1e-3: 3.290526731491895, 1e-5: 4.417173413469023}
@@ -58,6 +63,7 @@ class _ChunkPoints:
     counts: Ints = field(default_factory=lambda: np.zeros((0, NO_PRIOR + 1), np.int64))
     kinds: Ints = field(default_factory=lambda: np.zeros(len(Kind), np.int64))
     weakest: float = math.inf
+    of_riders: list[Any] = field(default_factory=list)
 
 
 def _weight_cell(log10_weight: Floats) -> Ints:
@@ -85,8 +91,8 @@ def _in_detail(
 class Sweep:
     """A collector of the variants on `track` as clouds of points.
 
-    With `everything` it keeps the QQ and weight plots of all variants too. With `detail`, the weights and a
-    prior's p-values are laid along the track.
+    With `everything` it keeps the other plots of all variants too, and what the page's text says of them.
+    With `detail`, the weights and a prior's p-values are laid along the track.
     """
 
     def __init__(
@@ -101,7 +107,10 @@ class Sweep:
         self.track, self._everything, self._detail = track, everything, detail
         self._has_prior, self._overlap = bool(options.priors), options.overlap
         self._log10_tests = math.log10(regional_tests)
-        self._sets = {name: KeySet() for name in ("p", "adjusted", "weight", "prior")}
+        self._sets = {name: KeySet() for name in ("p", "weighted", "adjusted", "weight", "prior")}
+        self._is_weighted = scheme_of(options.weighting).changes_weights
+        self.tally, self.misses, self.sizes = WeightTally(), MissFinder(), SizeSample(options)
+        self._riders: list[Collector[Any]] = [self.tally, self.misses, self.sizes] if everything else []
         self._counts = _ChunkPoints().counts  # by cell of -log10 p, and by stratum
         self.kinds = _ChunkPoints().kinds  # how many variants of each kind are on the track
         self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
@@ -130,9 +139,11 @@ class Sweep:
         self._counts[: len(shorter)] += shorter
         self.kinds += part.kinds
         self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
+        for rider, its_part in zip(self._riders, part.of_riders, strict=True):
+            rider.add(its_part)
 
     def part(self, chunk: Chunk) -> _ChunkPoints:
-        track, part = self.track, _ChunkPoints()
+        track, part = self.track, _ChunkPoints(of_riders=[rider.part(chunk) for rider in self._riders])
         rows: Ints | slice = slice(0)
         if track:
             inside = track.holds(chunk.coordinates())
@@ -158,6 +169,8 @@ class Sweep:
                 part.keys["weight"] = occupied(kind, column, _weight_cell(log10_weight))
             part.keys["p"] = occupied(kind, column, p_cell[rows])
             weighted = chunk.column("tested", "neg_log10_p_test")[rows] + log10_weight
+            if self._everything and self._is_weighted:
+                part.keys["weighted"] = occupied(kind, column, cell_of(weighted))
             up = np.flatnonzero(weighted > self._log10_tests)
             adjusted = cell_of(weighted[up] - self._log10_tests)
             part.keys["adjusted"] = occupied(np.zeros_like(up), column[up], adjusted)
@@ -187,7 +200,7 @@ class Sweep:
         part.counts = counts.reshape(-1, width)
 
     def cloud(self, name: str, shade: int = 0) -> Cloud:
-        """Return the points along the track: "p", "prior" or "adjusted" as -log10 p, or "weight" as log10.
+        """Return the points along the track: "weight" as log10, and the others as -log10 p.
 
         With `everything`, the weights are against |prior z| instead.
         """
@@ -200,6 +213,10 @@ class Sweep:
     def p_values(self) -> Cloud:
         """Return -log10 of the current study's two-sided p along the track."""
         return self.cloud("p")
+
+    def weighted_p_values(self) -> Cloud:
+        """Return -log10 of the weighted p along the track, or 0 where that p is above 1."""
+        return self.cloud("weighted" if self._is_weighted else "p")
 
     def adjusted(self) -> Points:
         """Return -log10 of the weighted Bonferroni adjusted p along the track, where that p is below 1."""

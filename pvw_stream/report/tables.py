@@ -13,6 +13,7 @@ from pvw_stream.genome import coordinates
 from pvw_stream.quantities import shortened
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import ordered_map
+from pvw_stream.steps.findings.needed import CutOffs
 from pvw_stream.steps.regions.ranking import RANKED_COLUMNS, by_evidence, read_set
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.tables import Tables
@@ -25,6 +26,28 @@ Column = tuple[str, bool, list[str]]  # heading, whether it holds numbers, cells
 MOST_ROWS = 200
 _MOST_RANKED = 50
 MISSING = "–"
+LONGEST_UNBROKEN = 26  # characters. A longer cell may wrap
+# The widths of characters in ems, on the wide side of what common fonts have, and a cell's padding.
+_WIDTHS = dict.fromkeys(" .,:()-/il", 0.39) | dict.fromkeys("MWmw%@…", 1.0) | {"−": 0.84}
+_PADDING, _BOLD = 1.0, 1.15
+
+
+def _width(text: str) -> float:
+    def of(char: str) -> float:
+        return _WIDTHS.get(char) or (1.0 if char >= "\u2e80" else 0.74 if char.isupper() else 0.64)
+
+    return sum(map(of, text[:LONGEST_UNBROKEN]))
+
+
+def format_real(value: float) -> str:
+    return f"{value:,.0f}" if 999 <= value < 1e12 else f"{value:.3g}".replace("e-0", "e-")
+
+
+def format_share(share: float) -> str:
+    """Format a share as a percentage to two digits. Only none is 0%, and only all is 100%."""
+    if 0 < share < 1e-4:
+        return "<0.01%"
+    return ">99%" if 0.99 < share < 1 else f"{float(f'{100 * share:.2g}'):g}%"
 
 
 @dataclass(frozen=True)
@@ -35,10 +58,20 @@ class PageTable:
     total: int
     rest: str = ""  # where all the rows are
     is_users_title: bool = False  # so no word of it may be changed
+    shadows: Sequence[tuple[int, str]] = ()  # for each row, how many it has, and a line on them
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
         return list(zip(*(cells for _, _, cells in self.columns), strict=True))
+
+    @property
+    def width(self) -> float:
+        """Return the ems that the table needs with a line for each row, by which the page sizes its type."""
+        columns = [*self.columns, ("Shadows", True, [])] if self.shadows else self.columns
+        return sum(
+            _PADDING + max([_BOLD * max(map(_width, heading.split())), *map(_width, cells)])
+            for heading, _, cells in columns
+        )
 
 
 def largest(pieces: Iterable[pa.Table], by: str, most: int) -> tuple[list[TableRow], int]:
@@ -64,7 +97,7 @@ def count_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
 
 
 def real_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
-    return heading, True, _cells(rows, name, lambda x: f"{x:,.0f}" if 999 <= x < 1e12 else f"{x:.3g}")
+    return heading, True, _cells(rows, name, format_real)
 
 
 def p_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
@@ -80,11 +113,6 @@ def range_column(rows: Sequence[TableRow]) -> Column:
         return f"{shortened(row['chrom'], 30)}:{row['start_pos']:,}{end}"
 
     return "Range", False, [show(row) for row in rows]
-
-
-def evidence_columns(rows: Sequence[TableRow], weighted: bool) -> list[Column]:
-    more = [real_column("Weight", rows, "weight"), p_column("Weighted p", rows, "neg_log10_p_weighted")]
-    return [p_column("p", rows, "neg_log10_p"), *(more if weighted else [])]
 
 
 @dataclass(frozen=True)
@@ -125,7 +153,7 @@ def _strongest_without_position(
     return found
 
 
-def hits_without_position(stored: Stored, weighted: bool, threads: int) -> list[PageTable]:
+def hits_without_position(stored: Stored, weighted: bool, cut_offs: CutOffs, threads: int) -> list[PageTable]:
     """Return the tables of the hits that have no position, and so are in no locus."""
     joined = stored.summary.joined
     if joined.variants_with_position == joined.variants:
@@ -135,10 +163,14 @@ def hits_without_position(stored: Stored, weighted: bool, threads: int) -> list[
     by_chunk = [found for found in ordered_map(search, range(stored.chunk_count), threads) if found]
     tables = []
     for kind in kinds:
-        rows, _ = largest((found[kind][0] for found in by_chunk), kind.by, MOST_ROWS)
+        pieces = (found[kind][0] for found in by_chunk)
+        with_needed = (piece.append_column("needed", [cut_offs.with_weight(piece)]) for piece in pieces)
+        rows, _ = largest(with_needed, kind.by, MOST_ROWS)
         total = sum(found[kind][1] for found in by_chunk)
         prior = [real_column("Prior z", rows, "prior_z")] if joined.matching else []
-        columns = [text_column("Variant", rows, "id"), *prior, *evidence_columns(rows, weighted)]
+        columns = [text_column("Variant", rows, "id"), p_column("p", rows, "neg_log10_p")]
+        columns.append(p_column("p needed", rows, "needed"))
+        columns += [real_column("Weight", rows, "weight"), *prior] if weighted else prior
         if not joined.variants_with_position:
             tables.append(PageTable(kind.title, "", columns, total, kind.rest))
         elif total:

@@ -94,5 +94,5 @@ def test_the_report_says_genes_and_nothing_that_only_suits_variants(tmp_path, ge
     text = Page.of(results.path).text
     assert "We tested 300 genes" in text
     assert "my variants.txt" in text
-    unwanted = r".{0,40}(?:variant|5e-8|10kb|ld.score|nearest).{0,40}"
+    unwanted = r".{0,40}(?:variant|5e-8|10kb|ld.score|nearest(?! misses)).{0,40}"
     assert re.findall(unwanted, text.replace("my variants", "").replace("--target variants", ""), re.I) == []

@@ -11,6 +11,8 @@ from scipy.stats import norm
 
 import pvw_stream as pv
 
+INLINE = ("code", "details", "summary")  # their text belongs to the cell around them
+
 
 def pair(size=3000, seed=1, signals=60, chromosomes=("1", "2", "X")):
     """Columns of a current and a prior study, with hits that weights keep, gain and lose."""
@@ -70,11 +72,11 @@ class Page(HTMLParser):
             self.tables.setdefault(self._heading.strip(), []).append([])
         elif tag in ("td", "th"):
             self.tables[self._heading.strip()][-1].append("")
-        if tag != "code":
+        if tag not in INLINE:
             self._inside = tag
 
     def handle_endtag(self, tag):
-        if tag != "code":
+        if tag not in INLINE:
             self._inside = None
 
     def handle_data(self, data):

@@ -34,9 +34,9 @@ def test_hits_are_drawn_with_their_own_marks_and_counts(result):
     assert len({lines[kind].get_marker() for kind in ("both", "gained", "lost")}) == 3
     assert sorted(lines["lost"].get_ydata()) == pytest.approx(sorted(lost[0].to_pylist()), abs=0.01)
     assert [text.get_text() for text in ax.get_legend().get_texts()] == [
-        f"significant either way ({hits['weighted'] - hits['gained']})",
-        f"gained ({hits['gained']})",
-        f"lost ({hits['lost']})",
+        f"significant either way ({hits['weighted'] - hits['gained']} variants)",
+        f"gained ({hits['gained']} variants)",
+        f"lost ({hits['lost']} variants)",
         "threshold without weights, p = 1.67e-5",
     ]
 

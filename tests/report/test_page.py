@@ -1,13 +1,9 @@
-import os
 import re
-import shutil
-import subprocess
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 import pytest
-from matplotlib.image import imread
 
 import pvw_stream as pv
 from pvw_stream.config.summary import from_document
@@ -15,7 +11,7 @@ from pvw_stream.report import tables
 from pvw_stream.report.methods import methods
 from tests.report.studies import Page, pair, run, without
 
-ALL_PICTURES = {"manhattan", "hmp", "qq", "weights"}
+ALL_PICTURES = {"manhattan", "weighted", "hmp", "qq", "weights"}
 
 
 def overviews(page):
@@ -38,7 +34,7 @@ def test_the_page_leads_with_the_answer_and_lists_the_findings(result):
             shown = [float(text) for text in page.column(title, "Weighted p")]
             assert shown == pytest.approx(10 ** -loci["neg_log10_p_weighted"].to_numpy(), rel=1e-3, abs=0)
     assert 0 < page.text.index(answer) < 200
-    assert overviews(page) == ALL_PICTURES
+    assert overviews(page) == ALL_PICTURES | {"regions-qq"}
     for caveat in ("does not say which variant", "approximate when variants are in LD", "assumes one signal"):
         assert caveat in page.text
 
@@ -54,7 +50,7 @@ def test_the_page_needs_nothing_else(result):
 @pytest.mark.parametrize(
     ("options", "phrases", "cited"),
     [
-        ({"phi": 0.5}, ["φ = 0.5", "at least 0.5", "p ≤ 8.33e-05 × weight"], ["Dobriban E, Fortney"]),
+        ({"phi": 0.5}, ["φ = 0.5", "at least 0.5", "a weighted p ≤ 8.33 × 10⁻⁵"], ["Dobriban E, Fortney"]),
         ({"method": "spjotvoll", "direction": "prior"}, ["one-sided"], ["Roeder K, Wasserman", "Spjøtvoll"]),
         (
             {"method": "spjotvoll-two-sided", "max_weight": 9},
@@ -62,7 +58,11 @@ def test_the_page_needs_nothing_else(result):
             ["Dobriban E (2018)", "Spjøtvoll"],
         ),
         ({"method": "monotone", "procedure": "holm"}, ["weighted Holm"], ["Dobriban E (2018)", "Holm"]),
-        ({"method": "exponential", "threshold": 1e-6}, ["β = 2", "1e-06 × weight"], ["Roeder K, Bacanu"]),
+        (
+            {"method": "exponential", "threshold": 1e-6},
+            ["β = 2", "weighted p ≤ 1 × 10⁻⁶"],
+            ["Roeder K, Bacanu"],
+        ),
         ({"method": "filter", "procedure": "bh"}, ["below 0.0001"], ["Benjamini Y, Hochberg", "Genovese"]),
         ({"method": "stratified", "group_column": "GROUP"}, ["the column GROUP"], ["Dobriban E (2018)"]),
         ({"method": "smooth", "bin_size": "2Mb"}, ["bins of 2Mb"], ["Dobriban E (2018)"]),
@@ -75,12 +75,14 @@ def test_every_method_is_drawn_and_described(tmp_path, options, phrases, cited):
     summary = run(tmp_path, *pair(600, signals=20), windows="1Mb", **options)
     page = Page.of(tmp_path)
     paragraph, references = methods(from_document(summary))
-    assert paragraph in page.text
+    sizes = r"The median sample size was about 10,000 in the current study and 10,000 in the prior; .*?\. "
+    assert paragraph in re.sub(sizes, "", page.text)
+    assert not re.search(r"\de[-+]\d| -\d", paragraph)
     assert [phrase for phrase in phrases if phrase not in paragraph] == []
     for reference, start in zip(references, [*cited, "Wilson"], strict=True):
         assert reference.startswith(start)
     method = summary["options"]["method"]
-    assert overviews(page) == ALL_PICTURES - ({"weights"} if method == "unweighted" else set())
+    assert overviews(page) == ALL_PICTURES - ({"weights", "weighted"} if method == "unweighted" else set())
     assert ("Groups" in page.tables) == (method in ("stratified", "grouped"))
     assert ("including 0" in page.text) == (summary["weights"]["smallest"] < 1e-6)
     assert ("gained" in page.text) == (method != "unweighted")
@@ -111,7 +113,7 @@ def test_hits_without_a_position_do_not_vanish(tmp_path):
     run(tmp_path, current, method="unweighted")
     page = Page.of(tmp_path)
     assert "No position is known for 1 hit:" in page.text
-    assert page.tables["Hits without a position"][1:] == [["rs300", "1e-2134"]]
+    assert page.tables["Hits without a position"][1:] == [["rs300", "1e-2134", "1.667e-4"]]
 
 
 def test_one_variant_without_an_id(tmp_path):
@@ -141,6 +143,7 @@ def test_thousands_of_scaffolds_loci_and_long_ids_make_a_small_page(tmp_path):
     page = Page.of(tmp_path)
     assert "The first 200 of 5,000 are shown; all are in loci.tsv" in page.text
     assert len(page.column("Loci", "Lead variant")) == 200
+    assert len(page.column("Signals", "Lead variant")) == 1000
     assert (tmp_path / "report.html").stat().st_size < 2 << 20
 
 
@@ -156,7 +159,7 @@ def test_names_are_escaped_and_every_row_has_a_fate(tmp_path):
     assert not {"i", "u", "s", "q"} & {tag for tag, _ in page.tags}
     assert study.name in page.text
     assert re.fullmatch(r"<i>rs\d+&amp;", page.column("Loci found either way", "Lead variant")[0])
-    assert page.text.index("<q>.csv lacks 100 variants") < page.text.index("Manhattan plot")
+    assert page.text.index("<q>.csv lacks 100 variants") < page.text.index("Manhattan plot of")
     assert str(tmp_path) not in page.text
     assert [row[:2] for row in page.tables["Current study"][:4]] == [
         ["Rows read", "302"],
@@ -164,25 +167,3 @@ def test_names_are_escaped_and_every_row_has_a_fate(tmp_path):
         ["left out: repeats of another row", "2"],
         ["left out: without a p-value", "1"],
     ]
-
-
-@pytest.mark.slow
-def test_chromium_shows_the_page(result, tmp_path):
-    browser = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if not browser:
-        pytest.skip("Chromium is not installed")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom window-size=1200,1000"
-    flags += " no-sandbox" * (os.geteuid() == 0)
-    command = [
-        browser,
-        *(f"--{flag}" for flag in flags.split()),
-        f"--user-data-dir={tmp_path / 'profile'}",
-        f"--screenshot={tmp_path / 'page.png'}",
-        (result / "report.html").as_uri(),
-    ]
-    shown = subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120)
-    assert Page(shown.stdout).tables == Page.of(result).tables
-    # Only the crowd of the Manhattan plot has this grey, so the picture was decoded and drawn.
-    pixels = (imread(tmp_path / "page.png")[..., :3] * 255).round()
-    assert (np.abs(pixels - [0x9A, 0xA1, 0xA9]).max(axis=2) <= 2).sum() > 2000

@@ -162,7 +162,7 @@ def test_it_touches_no_weight_and_no_decision(studies, tmp_path, method):
     ours, theirs = snapshot(tmp_path / "with"), snapshot(tmp_path / "without")
     changed = {name for name in ours if ours[name] != theirs.get(name)}
     tables = {f"tables/{name}.parquet" for name in ("replication", "look_ups", "signals", "lost_signals")}
-    assert changed == tables | {"signals.tsv", "summary.json"}
+    assert changed == tables | {"signals.tsv", "paper_table.tsv", "summary.json"}
 
 
 def test_a_result_keeps_the_study_until_it_is_dropped(studies, out):
