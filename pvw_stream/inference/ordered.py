@@ -46,19 +46,35 @@ def _running(region: Ints, amounts: Floats, totals: Floats) -> Floats:
     return running
 
 
+def _least_ratios(region: Ints, value: Floats) -> tuple[Ints, Floats]:
+    """Return the regions, and for each the least of its values less the log of their rank in it."""
+    by_value = np.argsort(value)
+    # One integer holds the region and the place by value, as integers sort far faster than pairs do.
+    keys = np.sort(region[by_value].astype(np.int64) << 32 | np.arange(len(value)))
+    region, value = keys >> 32, value[by_value[keys & 0xFFFFFFFF]]
+    starts = run_starts(region)
+    rank = np.arange(1, len(value) + 1) - np.repeat(starts, np.diff(starts, append=len(value)))
+    return region[starts], np.minimum.reduceat(value - np.log(rank), starts)
+
+
 def simes(members: RegionPieces, sizes: Ints, scratch: Path | None, ceiling: Floats | float = 0.0) -> Floats:
     """Return log min p*₍ᵢ₎/i for regions of the given `sizes`, from values log p* = log(p/v).
 
     No result is above its `ceiling`, so the values that cannot get below it need no sorting.
     """
     reach = np.log(sizes) + ceiling
-
-    def useful(region: Ints, value: Floats) -> tuple[Ints, Floats]:
-        low = value < reach[region]
-        return region[low], value[low]
-
     result, ranks = np.zeros(len(sizes)) + ceiling, np.zeros(len(sizes))
-    for region, value, count in _in_order((useful(*piece) for piece in members), scratch):
+
+    def spread_over_pieces() -> Iterator[tuple[Ints, Floats]]:
+        """Settle each region that lies whole in one piece, and yield the useful members of the others."""
+        for region, value in members:
+            is_useful = value < reach[region]
+            is_whole = (np.bincount(region, minlength=len(sizes)) == sizes)[region]
+            now, later = np.flatnonzero(is_useful & is_whole), np.flatnonzero(is_useful & ~is_whole)
+            np.minimum.at(result, *_least_ratios(region[now], value[now]))
+            yield region[later], value[later]
+
+    for region, value, count in _in_order(spread_over_pieces(), scratch):
         np.minimum.at(result, region, value - np.log(_running(region, count, ranks)))
     return result
 
