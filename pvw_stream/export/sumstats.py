@@ -68,6 +68,6 @@ class SumstatsWriter:
             )
         if self._tiny:
             yield notice(
-                f"{counted(self._tiny, 'p-value')} below 1e-{_SMALLEST_DOUBLE} are written in full. "
-                "Most programs read them as 0, and LDSC drops them."
+                f"The table gives {counted(self._tiny, 'p-value')} below 1e-{_SMALLEST_DOUBLE} in full. "
+                "Most programs read such a value as 0, and LDSC drops its row."
             )

@@ -18,6 +18,7 @@ from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 REACH = 1_000_000  # bases, within which a weak correlation is believed
 COLLINEAR = 0.9  # a variant cannot be told from anchors that explain so much of its variance
+LEAST_R2 = 0.1  # with an anchor, of a variant that may be its signal's causal one
 MOST_ANCHORS = 100  # to condition on at once
 
 _BEYOND_CHANCE = 20  # r² times the panel's people. Unlinked variants reach it about one time in 100,000
@@ -145,6 +146,11 @@ class PanelLD:
         """Return whether anchors with this z could move that of a variant at this r, given its error."""
         matters: Bools = (np.abs(r) + self.margin) * np.abs(z) >= _MATTERS
         return matters
+
+
+def could_tag(z: Floats | float, causal_z: Floats | float) -> Bools:
+    """Return whether a variant is strong enough to be at LEAST_R2 or more with a causal one."""
+    return np.asarray(np.square(z) >= LEAST_R2 * np.square(causal_z))
 
 
 def weightiest(r: Floats, z: Floats) -> Ints:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pvw_stream.inference import linkage
-from pvw_stream.inference.conditional import REACH, Anchors, PanelLD, Statistics, weightiest
+from pvw_stream.inference.conditional import REACH, Anchors, PanelLD, Statistics, could_tag, weightiest
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 NONE = -1
@@ -140,14 +140,14 @@ class _Selector:
                 self._link_to_newest()
 
     def take_those_it_lacks(self) -> None:
-        """Take each signal that the panel lacks, from the strongest on, if no anchor is within reach."""
+        """Take each signal that the panel lacks, from the strongest on, if no near anchor could tag it."""
         coordinate, size = self._hits.coordinate, np.abs(self._hits.z)
         leads = np.delete(_strongest_of_each(self._signal, size, len(self._signals)), self._in_panel)
         is_anchor = np.zeros(len(size), bool)
         is_anchor[self._rows[: self._turns]] = True
         for lead in leads[np.argsort(-size[leads], kind="stable")].tolist():
             first, stop = np.searchsorted(coordinate, coordinate[lead] + np.array([-REACH, REACH + 1]))
-            near = first + np.flatnonzero(is_anchor[first:stop])
+            near = first + np.flatnonzero(is_anchor[first:stop] & could_tag(size[first:stop], size[lead]))
             if len(near):
                 self.result.explained_by[self._signal[lead]] = self._signal[near[np.argmax(size[near])]]
             else:

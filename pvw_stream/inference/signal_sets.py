@@ -10,14 +10,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pvw_stream.inference import linkage
-from pvw_stream.inference.conditional import REACH, Anchors, PanelLD, Statistics, weightiest
+from pvw_stream.inference.conditional import (
+    LEAST_R2,
+    REACH,
+    Anchors,
+    PanelLD,
+    Statistics,
+    could_tag,
+    weightiest,
+)
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 
 COVER = 0.95
 VARIANCES = np.array([4.0, 16, 64, 256, 1024])  # of a causal variant's mean z, all equally likely
 CASES = 2 * len(VARIANCES) + 1  # the prior's signal at the same variant, at another, and at none
 
-_LEAST_R2 = 0.1  # of a candidate with the anchor
 _UNKNOWN_REACH = 500_000  # of the candidates whose LD is not known
 _ODDS = 20.0  # how far a guess at such a variant's LD may count for or against it
 _FULL_SIZE = 0.95  # of the largest sample
@@ -124,11 +131,13 @@ def candidates(study: Statistics, locus: Locus, others: Anchors) -> Candidates:
     r, lacking, linked = np.zeros(len(rows)), np.ones(len(rows), bool), others.take([])
     if ld.known[anchor]:
         r, lacking = ld.r(ld.read(np.array([anchor])), rows)[0], ~ld.known[rows]
-        linked = _linked_anchors(study, rows[r * r >= _LEAST_R2], others, locus)
-    in_ld = r * r >= _LEAST_R2
+        linked = _linked_anchors(study, rows[r * r >= LEAST_R2], others, locus)
+    in_ld = r * r >= LEAST_R2
     is_near = np.abs(study.coordinate[rows] - study.coordinate[anchor]) <= _UNKNOWN_REACH
     is_strongest = (np.abs(linked.statistics.z) < abs(study.z[anchor])).all()
-    chosen = in_ld | (is_near & is_strongest & (lacking | (ld.margin**2 > _LEAST_R2)))
+    if ld.known[anchor]:  # a far stronger signal that the panel lacks has a set of its own
+        is_strongest &= could_tag(study.z[anchor], study.z[rows[is_near & lacking]]).all()
+    chosen = in_ld | (is_near & is_strongest & (lacking | (ld.margin**2 > LEAST_R2)))
     rows, r = rows[chosen], r[chosen]
     z, n = _with_borrowed_samples(_conditioned(study, rows, r, linked, locus), rows, ld)
     logs = _log_sum(_log_bayes_factors(z, n)) - np.log(_ODDS) * ~(in_ld | lacking)[chosen]

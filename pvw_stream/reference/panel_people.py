@@ -47,19 +47,27 @@ def _of_population(path: str, population: str, wide: list[str], narrow: list[str
     )
 
 
+def _split(line: bytes, width: int) -> list[str]:
+    """Split at tabs if that gives `width` cells, as one may be empty or be "East Asia". Else at any space."""
+    line = line.removeprefix(b"\xef\xbb\xbf")
+    cells = line.split(b"\t") if line.count(b"\t") == width - 1 > 0 else line.split()
+    return [cell.strip().decode(errors="replace") for cell in cells]
+
+
 def read_people(path: str, population: str | None = None) -> People:
     """Read a .fam or .psam file. As in PLINK, a founder is someone whose parents are both 0."""
-    columns = ["FID", "IID", "PAT", "MAT"]
+    columns, width = ["FID", "IID", "PAT", "MAT"], 0  # of the header, if there is one
     names, founder, wide, narrow = [], [], [], []
     with open(path, "rb") as file:
         for line in file:
-            cells = [cell.decode(errors="replace") for cell in line.removeprefix(b"\xef\xbb\xbf").split()]
+            cells = _split(line, width)
             if cells and cells[0] in ("#FID", "#IID"):
                 columns = [cell.lstrip("#").upper().replace("_", "").replace("-", "") for cell in cells]
-            elif cells and not (cells[0].startswith("#") and path.endswith(".psam")):
+                width = len(columns)
+            elif any(cells) and not (cells[0].startswith("#") and path.endswith(".psam")):
                 person = dict(zip(columns, cells, strict=False))
                 names.append(hash(person.get("IID")))
-                founder.append(person.get("PAT", "0") == person.get("MAT", "0") == "0")
+                founder.append(all(person.get(parent, "") in ("", "0") for parent in ("PAT", "MAT")))
                 wide.append(_cell(person, _SUPER_POPULATION))
                 narrow.append(_cell(person, _POPULATION))
     chosen = _of_population(path, population, wide, narrow) if population else np.arange(len(names))

@@ -82,14 +82,15 @@ def _limits(panel: PanelRecord, limits: Independence) -> Iterator[Message]:
     if limits.signs_in_doubt:
         signals = counted(limits.signs_in_doubt, "independent signal")
         yield warning(
-            f"The sign in the LD panel is in doubt for {signals}, as for an A/T or C/G variant of unknown "
-            "strand. No other signal was conditioned on such a one, so its shadows count as independent. "
-            "Put the study on the panel's strand and build."
+            f"The sign is in doubt for {signals}, as for an A/T or C/G variant of unknown strand, a "
+            "frequency that belies the LD panel's alleles, or an effect that is missing or rounded to 0. No "
+            "other signal was conditioned on such a one, so its shadows count as independent. Give the "
+            "study with all its signs, on the panel's strand and build."
         )
     if limits.judged_by_distance:
         yield notice(
             f"The LD panel has no hit of {counted(limits.judged_by_distance, 'signal')}. Such a signal "
-            "counts as independent only if no other independent one lies within 1Mb."
+            "counts as independent only if every other one within 1Mb has under a tenth of its χ²."
         )
     if limits.variant_spacing and (doubts := list(_doubts_about_sets(panel, limits))):
         yield warning(
@@ -141,11 +142,12 @@ def messages(summary: Summary) -> Iterator[Message]:
 def of_locus(panel: PanelRecord, name: str, left_out: LeftOut) -> Iterator[Message]:
     """Yield what a user should know of an exported locus."""
     yield from _fit(panel, name, sets_level=False)
-    if left_out.lacking or left_out.in_doubt:
-        yield notice(
-            f"Left out {counted(left_out.lacking, 'variant')} that the LD panel lacks or that do not vary in "
-            f"it, and {left_out.in_doubt:,} whose sign is in doubt."
-        )
+    reasons = {
+        "that the LD panel lacks or holds constant": left_out.lacking,
+        "whose sign is in doubt": left_out.in_doubt,
+    }
+    if parts := [f"{counted(count, 'variant')} {reason}" for reason, count in reasons.items() if count]:
+        yield notice(f"Left out {listed(parts)}.")
     if left_out.strongest:
         yield warning("The strongest variant of the locus is left out, so a set may lack the causal one.")
     if (panel.effective_people or 0) < _ENOUGH_FOR_EXACT_LD:

@@ -140,6 +140,8 @@ def test_a_signal_that_the_panel_lacks_goes_by_distance():
     counts = np.vstack([pair(0)[:1], np.full((3, 2000), -1, np.int8)])
     found = verdicts(counts, [7, 9, 6, 8], position=[1, 1_000_001, 1_500_000, 2_400_000])
     assert found == ([True, False, False, True], [NONE, 0, 3, NONE])
+    assert verdicts(counts[:2], [7, 22])[0] == [True, False]
+    assert verdicts(counts[:2], [7, -23])[0] == [True, True]  # at r² = 0.1, it would give the other over 7
 
 
 def locus_of(counts, anchor):

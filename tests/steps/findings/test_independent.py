@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 import pvw_stream as pv
 from pvw_stream.errors import OptionError
+from pvw_stream.reference.panel_people import read_people
 from tests import naive_signals as naive
 from tests.reference.panels import write_panel
 from tests.support import ROOT, pvw, row, run_rows, write
@@ -181,9 +182,33 @@ def test_a_variant_of_unknown_strand_explains_no_other(tmp_path):
     results = run(tmp_path, rows, without=["FRQ"])
     by_chromosome = "SELECT bool_and(independent) AS x FROM signals GROUP BY chrom ORDER BY chrom"
     assert results.sql(by_chromosome)["x"].to_pylist() == [True, False]
-    assert "sign in the LD panel is in doubt" in said(results)
+    assert "sign is in doubt for" in said(results)
     assert "population was not checked" in said(results)
     assert results.summary["panel"]["effective_people"] == PANEL
+
+
+def test_effects_rounded_to_0_are_named_as_a_cause_of_doubt(tmp_path):
+    panel(tmp_path)
+    results = run(tmp_path, [x | {"BETA": 0} if x["CHR"] == "X" else x for x in study()])
+    assert "rounded to 0. No other signal was conditioned" in said(results)
+
+
+def test_a_far_stronger_signal_that_the_panel_lacks_is_no_shadow(tmp_path, plain):
+    panel(tmp_path)
+    results = run(tmp_path, [*study(), row("rs999", 200, n=PEOPLE, pos=300_000, chrom="1")])
+    assert results.summary["independent_signals"]["weighted"] == len(EFFECTS) + 1
+    members = "SELECT id FROM signal_sets ORDER BY id"
+    assert results.sql(members)["id"].to_pylist() == sorted([*plain.sql(members)["id"].to_pylist(), "rs999"])
+
+
+def test_a_population_may_have_spaces_and_follow_an_empty_cell(tmp_path):
+    lines = ["#IID,PAT,SuperPop,Population", "a,,South Asia,Sindhi", "b,0,South America,Surui"]
+    lines += ["c,0,South Asia,", "d,0,,Northern Han", "e 0 EAS Japanese", "f,a,South Asia,Sindhi", ",,,"]
+    path = tmp_path / "panel.psam"
+    path.write_text("\r\n".join(lines).replace(",", "\t"))
+    assert read_people(str(path), "south asia").used.tolist() == [0, 2]
+    assert read_people(str(path), "Northern Han,Japanese").used.tolist() == [3, 4]
+    assert read_people(str(path)).count == 6
 
 
 def write_pgen(prefix, rows, counts, people):
