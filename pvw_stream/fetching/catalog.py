@@ -6,11 +6,13 @@ from pathlib import Path
 
 from pvw_stream.errors import InputError
 from pvw_stream.fetching.transfer import (
+    DamagedFileError,
     NotFoundError,
     WebPageError,
     download,
     published_checksums,
     text_if_any,
+    text_of,
 )
 from pvw_stream.wording.message import notice, say, warning
 
@@ -37,9 +39,25 @@ def _harmonised_names(accession: str, checksums: dict[str, str], folder: Path) -
     yield from re.findall(rf"/{accession}/harmonised/({_HARMONISED})\s*$", index, re.M)
 
 
-def _download_with_metadata(address: str, md5: str | None, folder: Path, show_progress: bool) -> None:
+def _metadata(address: str, md5: str | None, folder: Path) -> str:
+    """Return the text of a study's metadata, or none if the Catalog lacks it."""
+    try:
+        return text_of(address, folder, md5)
+    except DamagedFileError as error:  # metadata can be revised after the list is made
+        say(warning(f"{error} It is kept: check the sample size and build with `pvw inspect`."))
+        return text_of(address, folder)
+    except NotFoundError as error:
+        if md5 and isinstance(error, WebPageError):  # it should be there, and the cache would stay without it
+            raise
+        return ""
+
+
+def _download_with_metadata(
+    address: str, checksums: dict[str, str], folder: Path, show_progress: bool
+) -> None:
     path = folder / address.rpartition("/")[2]
-    metadata = text_if_any(address + _METADATA_ENDING, folder)
+    md5 = checksums.get(path.name)
+    metadata = _metadata(address + _METADATA_ENDING, checksums.get(path.name + _METADATA_ENDING), folder)
     if not md5 and (stated := re.search(r"^data_file_md5sum: *['\"]?([0-9a-f]{32})", metadata, re.M)):
         md5 = stated[1]
     download(address, path, md5, show_progress=show_progress)
@@ -58,7 +76,7 @@ def download_study(accession: str, folder: Path, show_progress: bool) -> str:
     web_page = ""
     for name in _harmonised_names(accession, checksums, folder):
         try:
-            _download_with_metadata(f"{study}/harmonised/{name}", checksums.get(name), folder, show_progress)
+            _download_with_metadata(f"{study}/harmonised/{name}", checksums, folder, show_progress)
             return name
         except WebPageError as error:
             web_page = f" {error}"
@@ -75,7 +93,7 @@ def download_study(accession: str, folder: Path, show_progress: bool) -> str:
             f"No harmonised file of {accession} was found, and {submitted}. Many of the Catalog's studies "
             f"have no full summary statistics. See {study}/.{web_page}"
         )
-    _download_with_metadata(f"{study}/{names[0]}", checksums[names[0]], folder, show_progress)
+    _download_with_metadata(f"{study}/{names[0]}", checksums, folder, show_progress)
     say(
         warning(
             f"No harmonised file of {accession} was found, so this is {names[0]} as its authors submitted "

@@ -33,6 +33,10 @@ class WebPageError(NotFoundError):
     """A web page came with the status of success, as from a host that lacks the file or a proxy's log-in."""
 
 
+class DamagedFileError(InputError):
+    """A file arrived damaged, and so it did when it was asked for again."""
+
+
 class _DamagedError(Exception):
     """What arrived is not the publisher's file."""
 
@@ -147,22 +151,27 @@ def download(address: str, target: Path, md5: str | None = None, *, show_progres
                 return _retrieve(url, target, md5, show_progress)
             except _DamagedError as error:
                 if is_last:
-                    raise InputError(f"{_shown(url)} was downloaded twice, and {error}.") from None
+                    raise DamagedFileError(f"{_shown(url)} was downloaded twice, and {error}.") from None
                 say(notice(f"{target.name}: {error}. Trying again."))
     finally:
         logger.setLevel(level)
 
 
-def text_if_any(address: str, folder: Path) -> str:
-    """Return the text of a file, or none if the host lacks it. `folder` holds it meanwhile."""
+def text_of(address: str, folder: Path, md5: str | None = None) -> str:
+    """Return the text of a file. `folder` holds it meanwhile."""
     target = folder / address.rpartition("/")[2]
-    try:
-        download(address, target)
-    except NotFoundError:
-        return ""
+    download(address, target, md5)
     text = target.read_text(errors="replace")
     target.unlink()
     return text
+
+
+def text_if_any(address: str, folder: Path) -> str:
+    """Return the text of a file, or none if the host lacks it."""
+    try:
+        return text_of(address, folder)
+    except NotFoundError:
+        return ""
 
 
 def published_checksums(address: str, folder: Path) -> dict[str, str]:

@@ -167,6 +167,22 @@ def test_a_lasting_fault_is_named_and_leaves_nothing(mirror, tmp_path, fault, sa
     assert kept(tmp_path) == []
 
 
+def test_the_metadata_is_held_to_its_checksum_too(mirror, tmp_path, caplog):
+    publish_study(mirror)
+    mirror.faults[f"{FILE}-meta.yaml"] = ["page"]
+    with pytest.raises(pv.InputError, match="web page"):
+        pv.fetch("GCST90132314")
+    assert not kept(tmp_path)
+    mirror.faults[f"{FILE}-meta.yaml"] = ["cut in silence"]
+    metadata = pv.fetch("GCST90132314").with_suffix(".gz-meta.yaml")
+    assert metadata.read_bytes() == METADATA
+    assert "It is kept" not in caplog.text
+    mirror.files[f"{FILE}-meta.yaml"] += b"is_sorted: true\n"
+    pv.fetch("GCST90132314", force=True)
+    assert metadata.read_bytes().endswith(b"true\n")
+    assert "It is kept" in caplog.text
+
+
 def test_the_checksum_in_the_metadata_serves_where_there_is_no_list(mirror):
     publish_study(mirror, checksums=None)
     mirror.files[f"{FILE}-meta.yaml"] += b"data_file_md5sum: " + hashlib.md5(b"other").hexdigest().encode()
