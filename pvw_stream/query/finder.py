@@ -15,7 +15,7 @@ from pvw_stream.genome.chromosomes import canonical_chrom, parse_range
 from pvw_stream.genome.ids import term_keys
 from pvw_stream.query.id_index import IdIndex
 from pvw_stream.query.selection import Selection, Spans
-from pvw_stream.reference.genes import search_names
+from pvw_stream.reference.genes import UNPLACED, search_names
 from pvw_stream.runtime.arrow_tables import whole
 from pvw_stream.runtime.chunks import Ints, ordered_map
 from pvw_stream.runtime.job import Job
@@ -34,6 +34,10 @@ class Extents:
             table.select(_EXTENT).append_column("name", search_names(table[column]))
             for column in name_columns
         )
+
+    @property
+    def are_placed(self) -> bool:
+        return not pc.any(pc.equal(self._table["chrom"], UNPLACED)).as_py()
 
     def only(self, names: Sequence[str]) -> "Extents":
         wanted = pc.is_in(self._table["name"], search_names(pa.array(names, pa.string())))
@@ -140,7 +144,7 @@ class RowFinder:
         spans, elsewhere = self._by_extent(self.genes, owners, names), Spans.none().term
         for genes in lent:
             rest = np.flatnonzero(~np.isin(owners, spans.term))
-            if genes.build.agrees_with(self.stored.summary.genome):
+            if genes.extents.are_placed and genes.build.agrees_with(self.stored.summary.genome):
                 spans += self._by_extent(genes.extents, owners[rest], [names[at] for at in rest.tolist()])
             else:
                 elsewhere = np.union1d(elsewhere, genes.extents.named(names)[0])
@@ -225,6 +229,9 @@ class RowFinder:
             other_names = [names[number] for number in others]
             if self.stored.summary.of_genes:
                 spans += self._rows_of_genes(np.array(others), other_names)
+                if not len(self.stored.genes.table):
+                    lent = {at for genes in lent_genes for at in genes.extents.named(other_names)[0].tolist()}
+                    unplaced = [other_names[at] for at in sorted(lent)]
             else:
                 in_genes, unplaced = self._by_gene(np.array(others), other_names, lent_genes)
                 spans += in_genes

@@ -12,6 +12,7 @@ from pvw_stream.runtime.arrow_tables import masked, numbers, whole
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.schemas import GENES
 
+UNPLACED = "(another build)"  # the chromosome of genes that serve only to name the rows of a study of genes
 _STRANDS = {"+": "+", "1": "+", "+1": "+", "-": "-", "-1": "-"}
 _VERSIONED = r"^(ens[a-z]*[0-9]{6,})\.[0-9]+(?:_[0-9]+)?(?:_par_y)?$"  # GENCODE adds to the version
 _FAR = np.iinfo(np.int64).max

@@ -105,7 +105,7 @@ def test_genes_of_another_build_are_not_named_until_scan_mends_them(files, tmp_p
     assert (genes_named(results), about_builds(results)) == ({f"G{hit}" for hit in HITS}, [])
 
 
-def test_a_study_of_genes_is_named_by_id_on_any_build(files, tmp_path):
+def test_a_study_of_genes_is_named_by_id_on_any_build(files, tmp_path, caplog):
     ids = [f"ENSG{number:011}" for number in range(COUNT)]
     rows = [x | {"SNP": name} for x, name in zip(rows_at(places("GRCh37")), ids, strict=True)]
     study = write(tmp_path / "s.tsv", rows, without=["A1", "A2", "BETA", "FRQ"])
@@ -118,6 +118,13 @@ def test_a_study_of_genes_is_named_by_id_on_any_build(files, tmp_path):
     assert results.variants("G100")["id"].to_pylist() == [ids[100]]
     assert "name the rows by id" in about_builds(results)[0]
     assert results.summary["warnings"] == []
+
+    pv.run(study, out=tmp_path / "nameless", **QUICK)
+    pv.run(files["study", "GRCh38"], out=tmp_path / "variants", **QUICK)
+    assert pv.Studies(tmp_path).variants("G100")["study"].to_pylist() == ["out"]
+    assert "G100 on the build of nameless and variants, so nothing was searched" in caplog.text
+    pv.run(files["study", "GRCh38"], out=tmp_path / "with", genes=tmp_path / "g.tsv", **QUICK)
+    assert pv.Studies(tmp_path).variants("G100")["study"].to_pylist() == ["out", "variants", "with"]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pvw_stream.config.records import GeneRecord
 from pvw_stream.errors import InputError
 from pvw_stream.genome import coordinates
 from pvw_stream.genome.builds import GenomeBuild
-from pvw_stream.reference.genes import Genes, gene_table
+from pvw_stream.reference.genes import UNPLACED, Genes, gene_table
 from pvw_stream.reference.regions import read_region_file
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.schemas import GENE_FILE, GENES
@@ -51,7 +51,7 @@ def store_genes(options: Options, study: OpenedStudy, folder: Transaction) -> di
     file = read_region_file(path, options.reading.autosomes)
     genes, nameless = gene_table(file.rows, path)
     if file.genome.differs_from(study.genome):
-        nowhere = pa.repeat("(another build)", len(genes))
+        nowhere = pa.repeat(UNPLACED, len(genes))
         unplaced = genes.set_column(GENES.get_field_index("chrom"), GENES.field("chrom"), nowhere)
         genes = unplaced if study.has.rows_are_genes else GENES.empty_table()
     folder.write_table("genes", [genes], GENES)
