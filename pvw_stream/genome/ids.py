@@ -4,6 +4,9 @@ An id stands for
 - each rsID in it, in either case: rs11:1000:A:G, GSA-rs11 and rs11;rs12 all name rs11;
 - each of its parts between semicolons or commas;
 - its position in one spelling: chr1_1000_a_g_b38 names 1:1000:A:G.
+
+Keys are hashes of 62 bits or more. Two of 100 million ids collide in about one run in 1,000, which can cost
+or misplace one variant's prior.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,8 @@
 
 Signal at a variant grows with its LD score and the sample size, and confounding does not. So the intercept of
 z² on their product is a study's inflation, and that of z·z₀ is the null covariance of two studies.
+
+Where most variants lack a position, the jackknife's blocks follow the order of the scores' rows.
 """
 
 from collections.abc import Callable

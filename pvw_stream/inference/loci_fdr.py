@@ -1,4 +1,8 @@
-"""The false discovery rate of loci: Benjamini-Hochberg on the lead variants, out of core."""
+"""The false discovery rate of loci: Benjamini-Hochberg on the lead variants, out of core.
+
+A variant without a position is no lead. With a panel, the sum in S₀ is measured like S, at the level reached.
+A variant's adjusted p is the smallest α that makes it a hit.
+"""
 
 import math
 from dataclasses import dataclass

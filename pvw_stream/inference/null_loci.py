@@ -6,6 +6,10 @@ S = Σw · mean(1/H). Each draw is counted at several levels, so that one sweep 
 
 The variants are taken in tiles of a fixed number of rows, and every random number belongs to a family, a
 round and a batch. So the result depends on neither chunks nor threads.
+
+At most 2,000 of the panel's people are used. Where sample sizes differ, r is scaled by the root of the
+smaller over the larger. Rows that test one variant several times, as for several traits, count as
+independent.
 """
 
 import math

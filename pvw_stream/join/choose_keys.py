@@ -1,4 +1,11 @@
-"""Decide which keys can be trusted, from a sample of the smaller study."""
+"""Decide which keys can be trusted, from a sample of the smaller study.
+
+Twenty shared ids that keep their positions show one build. Otherwise the builds differ if most shared ids
+have other positions (or over a tenth are far off), if the files' own builds do, or if over 30% of shared
+positions have other alleles. Such studies are matched by id, and without shared ids are refused. So are
+studies that share as few positions as any two builds do, under 1% overall or on most chromosomes, unless
+`--match position` is given.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

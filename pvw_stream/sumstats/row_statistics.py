@@ -1,4 +1,8 @@
-"""A row's log p, signed z and effective sample size, from whichever columns the file has."""
+"""A row's log p, signed z and effective sample size, from whichever columns the file has.
+
+A p of 0 is refined from another column of p, z, β/SE or χ², in that order, or else is 5e-324. SE comes from
+its column, else from an interval centred on β, else from β/z.
+"""
 
 import math
 from collections.abc import Iterable

@@ -1,4 +1,11 @@
-"""The distribution of a study's |z|: its inflation, and whether rows were chosen by their p-values."""
+"""The distribution of a study's |z|: its inflation, and whether rows were chosen by their p-values.
+
+λ is the median χ² of the usable rows over 0.455, before any --inflation. It draws a warning if it is above
+1.1 by more than four standard errors of independent variants.
+
+A file seems cut to its top hits if under 5% of its p-values are above 0.2; or, from 50 rows on, if none is
+above 0.5 or most are below 1e-5; or if they become abruptly denser below a usual cut, from 0.05 to 5e-8.
+"""
 
 import math
 from dataclasses import dataclass, field

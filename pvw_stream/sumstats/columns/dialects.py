@@ -1,6 +1,10 @@
 """The programs and consortia whose files need more than the general header synonyms.
 
 Names are patterns for header keys: lower case, without punctuation (`header_key`).
+
+These were not tried on the producer's own files: regenie-htp, mtcojo, cojo-results, gmmat, genesis, hail,
+23andme, rvtests, epacts, gem, fastlmm, emmax, mr-mega, metasoft, tensorqtl, eqtlgen, twosamplemr, gwasurvivr,
+gwasinspector and gbmi. How rvtests' `Test` names a variant is not confirmed from its producer.
 """
 
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,11 @@
-"""Choosing the p-value, and the effect and standard error that belong to it."""
+"""Choosing the p-value, and the effect and standard error that belong to it.
+
+- If no effect has a usual name, or it disagrees with p, the one effect-like column that agrees is taken.
+- A β that agrees only as an odds ratio is read as one, and an SE that agrees only as `ratio_se` likewise.
+- A p that the user chose does not borrow another test's sign, which takes an SE or z to tell. If it is 0, it
+  is refined only by a statistic that shares its affix, that was named, or that fits no other p better.
+- A p that was guessed from an affix gives way to an unrelated β/SE.
+"""
 
 from dataclasses import replace
 

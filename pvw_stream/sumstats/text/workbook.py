@@ -1,6 +1,9 @@
 """One sheet of an .xlsx workbook as tab-separated text, so that it is read like any other table.
 
 Line numbers stay those of the sheet's rows: what is not part of the table leaves an empty line.
+
+A merged cell counts in all its rows and columns. Merged headings go before names that repeat (`Stage 1 P`),
+and a row of units, such as `(%)`, joins the names. Notes and raised footnote marks are ignored.
 """
 
 import csv

@@ -1,4 +1,9 @@
-"""Grouped weights (Roeder, Devlin and Wasserman): a group's weight comes from its own statistics."""
+"""Grouped weights (Roeder, Devlin and Wasserman): a group's weight comes from its own statistics.
+
+A group has no signal, and π and ξ are reported as 0, unless π > 1/size and, for `chi2`, the mean χ² is above
+1 and ξ² > 0. The reported π and ξ come from all of a group's data, and its reported weight is the mean of
+those applied.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

@@ -1,4 +1,12 @@
-"""Bayes weights at any level, where the total weight jumps at the tests' breakpoints."""
+"""Bayes weights at any level, where the total weight jumps at the tests' breakpoints.
+
+Where the budget falls inside such a jump, tests with the same k take the upper bound in their order.
+
+- Without bounds, the nearest total is rescaled to average 1. The weights are then optimal for a level q*
+  within 1/(2J) of q. The paper's algorithm 2 omits a division by J in q*.
+- With bounds, which rescaling would break, one test stops part of the way up and q* = q. The loss against the
+  optimum is less than that one test's power.
+"""
 
 import math
 
