@@ -108,7 +108,7 @@ class QueryOptions:
     @classmethod
     def parse(cls, *, hmp: bool = False, max_p: Any = None, build: str | None = None) -> "QueryOptions":
         if max_p is not None:
-            max_p = number("a p-value above 0 and at most 1", lambda x: 0 < x <= 1)(max_p, "--max-p")
+            max_p = number("a p-value from 1e-323 to 1", lambda x: 0 < x <= 1)(max_p, "--max-p")
             if hmp:
                 raise OptionError("--max-p chooses variants, and does not go with --hmp.")
         if build is not None:

@@ -1,5 +1,6 @@
 """From what the user gave for a study (a file, a folder, a pattern, a pipe, a table) to its sources."""
 
+import glob
 import os
 import re
 from collections.abc import Mapping
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from pvw_stream.errors import InputError, OptionError
-from pvw_stream.paths import study_files
+from pvw_stream.paths import is_result, study_files
 from pvw_stream.sumstats.columns.finder import header_text
 from pvw_stream.sumstats.columns.plan import is_known_name
 from pvw_stream.sumstats.columns.roles import may_be_compound
@@ -117,6 +118,19 @@ def _with_compound_cells_split(sources: list[Source]) -> list[Source]:
     return [CompoundSource(source, parts) for source in sources] if parts else sources
 
 
+def _why_no_files(name: str) -> str:
+    is_folder = os.path.isdir(name)
+    inside = glob.glob(os.path.join(glob.escape(name), "*") if is_folder else name)
+    if result := min(filter(is_result, inside), default=None):
+        return (
+            f"{name} stands for folders of results, and not for the files of one study. As a prior or a "
+            f"replication study, give each result by its own path, such as {result}."
+        )
+    if is_folder:
+        return f"{name} is a folder with no study in it."
+    return f"{name}: no such file, and none matches it as a pattern."
+
+
 def open_parts(
     given: Any, options: ReadOptions, names: Mapping[str, str], scratch: Path | None
 ) -> StudySources:
@@ -133,11 +147,7 @@ def open_parts(
         path = str(source.path.resolve()) if source.path else None
         return StudySources(source.name, path, _with_compound_cells_split([source]), section)
     if not files:
-        raise InputError(
-            f"{name} is a folder with no study in it."
-            if os.path.isdir(name)
-            else f"{name}: no such file, and none matches it as a pattern."
-        )
+        raise InputError(_why_no_files(name))
     if len(files) > MAX_FILES:
         raise InputError(f"{name} stands for more than the limit of {MAX_FILES:,} files.")
     opened = [_open_one(file, options, names, scratch) for file in files]

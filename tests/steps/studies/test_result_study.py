@@ -104,6 +104,10 @@ def test_what_is_refused(tmp_path):
     current, out = write(tmp_path / "current.tsv", CURRENT), {"out": tmp_path / "out", **QUICK}
     with pytest.raises(pv.InputError, match="the same study"):
         pv.run(file, result, **out)
+    shutil.copytree(result, tmp_path / "lab/a")
+    for several in ("lab", "lab/*"):
+        with pytest.raises(pv.InputError, match=r"by its own path, such as .*lab.a\.$"):
+            pv.run(current, tmp_path / several, **out)
     with pytest.raises(pv.InputError, match="not the current one"):
         pv.run(result, **out)
     with pytest.raises(pv.OptionError, match="--prior-column applies to a file"):
