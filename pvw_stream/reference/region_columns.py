@@ -1,4 +1,9 @@
-"""Which column of a region file holds what: by its header, or else as in BED, gene.loc or UCSC's tables."""
+"""Which column of a region file holds what: by its header, or else as in BED, gene.loc or UCSC's tables.
+
+A table counts from 1 if its start column has one of BioMart's names or is `start_pos` or `bp1`, if its
+columns are in the order of `gene.loc`, or if it has a biotype or `seqnames` and is neither a `.bed` file nor
+UCSC's. Any other counts from 0.
+"""
 
 import re
 from dataclasses import dataclass
