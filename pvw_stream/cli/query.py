@@ -60,8 +60,9 @@ def query(
     """
     from pvw_stream.query.finder import distinct_terms
     from pvw_stream.query.lookup import QueryOptions
-    from pvw_stream.query.studies import open_any
+    from pvw_stream.query.studies import StudyFolder, open_any
     from pvw_stream.query.terms import query_in, read_terms
+    from pvw_stream.wording.look_ups import divided
 
     if (sql is not None) == bool(terms or ids):
         raise click.UsageError("Give terms (or --ids) or else --sql.")
@@ -72,7 +73,10 @@ def query(
                 raise click.UsageError(f"{flag} takes terms, and does not go with --sql.")
         from pvw_stream.query.sql import stream_select
 
-        print_tables(stream_select(open_any(Path(out)), sql, job), format)
+        source = open_any(Path(out))
+        inflation = None if isinstance(source, StudyFolder) else source.options.reading.inflation
+        print_tables(stream_select(source, sql, job), format)
+        say(*divided({Path(out).absolute().name: inflation}))
         return
     options = QueryOptions.parse(hmp=hmp, max_p=max_p, build=build)
     wanted = distinct_terms([*terms, *(read_terms(ids) if ids else ())])

@@ -61,6 +61,7 @@ class StudiesQuery:
         self.other_builds: dict[str, GenomeBuild] = {}  # the studies in which the ranges are not searched
         self.unplaced: dict[str, Sequence[str]] = {}  # by study, the names that have no position on its build
         self.weaker = 0  # rows that --max-p left out
+        self.inflation: dict[str, float | None] = {}  # of the studies that have any of the terms
         self._aligned_messages: list[Message] = []
 
     def _survey(self, name: str, stored: Stored) -> Sequence[None]:
@@ -132,6 +133,8 @@ class StudiesQuery:
                     continue
             found = set(study.answer.terms) - set(study.answer.missing)
             self.missing = [term for term in self.missing if term not in found]
+            if found:
+                self.inflation[name] = study.stored.options.reading.inflation
             self.weaker += study.answer.weaker
             if unplaced := [term for term in study.unplaced if term not in found]:
                 self.unplaced[name] = unplaced
@@ -153,4 +156,5 @@ class StudiesQuery:
             yield look_ups.build_unknown(self.unchecked)
         yield from look_ups.names_withheld(self.unplaced)
         yield from self._aligned_messages
+        yield from look_ups.divided(self.inflation)
         yield from look_ups.weaker_rows(self.weaker, self._options.max_p)

@@ -67,6 +67,8 @@ class ResultQuery:
             from pvw_stream.wording import builds  # a look-up that finds its terms does without it
 
             self._messages += builds.misfits(finder.stored.summary)
+        if len(answer.missing) < len(answer.terms):
+            self._messages += look_ups.divided({name: finder.stored.options.reading.inflation})
         self._messages += look_ups.weaker_rows(answer.weaker, options.max_p)
 
     def messages(self) -> Iterator[Message]:

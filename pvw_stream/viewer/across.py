@@ -16,8 +16,8 @@ from pvw_stream.query.lookup import QueryOptions
 from pvw_stream.query.selection import Selection, Spans
 from pvw_stream.query.studies import ALIGNED, StudyFolder
 from pvw_stream.runtime.job import Job
-from pvw_stream.viewer.open_result import JsonRow
-from pvw_stream.wording.look_ups import build_unknown
+from pvw_stream.viewer.signal_list import JsonRow
+from pvw_stream.wording.look_ups import build_unknown, divided
 
 _MOST_ROWS = 20  # of one study
 _ALLELES = ["effect_allele", "other_allele"]
@@ -127,4 +127,5 @@ def across(folder: StudyFolder, wanted: Wanted, job: Job, first: str = "") -> Ac
         for name in names
         for row in found.get(name) or [{"study": name, "problem": _why_none(name, folder, query, wanted)}]
     ]
+    notes += map(str, divided(query.inflation))
     return Across(rows, _allele([row for some in found.values() for row in some], wanted), notes)

@@ -10,6 +10,7 @@ import msgspec
 from flask import Flask, Response, abort, render_template, request
 
 from pvw_stream.errors import OptionError, PvwError
+from pvw_stream.genome.coordinates import MAX_POSITION
 from pvw_stream.quantities import printable
 from pvw_stream.query.finder import GENOME
 from pvw_stream.query.lookup import VariantQuery
@@ -39,6 +40,9 @@ _ABOUT_A_STUDY: dict[str, Callable[[OpenResult], object]] = {
     "search": lambda study: study.search(_argument("term")),
     "suggestions": lambda study: study.suggestions(_argument("term")),
     "details": lambda study: study.details(_argument("term")),
+    "opened": lambda study: study.signal_list.opened(
+        _argument("chrom"), min(max(request.args.get("pos", 0, type=int), 0), MAX_POSITION)
+    ),
     "signals": lambda study: study.signals(
         _region(),
         _argument("sort") or "order",

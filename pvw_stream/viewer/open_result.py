@@ -4,7 +4,6 @@ import math
 import threading
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -22,28 +21,19 @@ from pvw_stream.query.lookup import Hmp, VariantQuery
 from pvw_stream.query.selection import Selection
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.runtime.job import Job
-from pvw_stream.schemas import FOLLOW_UP
 from pvw_stream.store.stored import Stored
 from pvw_stream.viewer.plot_data import PlotData, Scene
+from pvw_stream.viewer.signal_list import JsonRow, Page, SignalList
 from pvw_stream.weights.registry import scheme_of
 from pvw_stream.wording.facts import key_facts
 
 # Of the facts, those that would push the plot off the screen.
 _DETAILS = ("Known", "Lookup", "Loci", "Regions", "Levels", "Lambda", "LD score", "Level")
 
-JsonRow = dict[str, Any]  # of a table, on its way to JSON
-
-PAGE_ROWS = 100
 _MOST_VARIANTS = 20  # at one position, or of one id
 _MOST_GENES = 300
 _MOST_SUGGESTIONS = 12
 _AROUND_A_VARIANT, _AROUND_A_GENE = 250_000, 50_000
-_SIGNAL_COLUMNS = (
-    *("lead_id", "chrom", "lead_pos", "nearest_gene", "effect_allele", "other_allele", "freq", "beta", "se"),
-    *("neg_log10_p", "neg_log10_prior_p", "weight", "neg_log10_p_weighted", "num_hits"),
-    *("start_pos", "end_pos"),
-    *FOLLOW_UP.names,
-)
 
 
 @dataclass(frozen=True)
@@ -70,6 +60,7 @@ class Description:
     added_columns: dict[str, str]  # the name in a variant's row, by the usual name
     ratio: str | None  # "OR" or "HR", if β is the logarithm of one
     has_genes: bool
+    has_independence: bool  # it is known which signals are shadows
     inflation: float | None  # by which every χ² was divided
 
 
@@ -92,13 +83,6 @@ class Details:
     replication: JsonRow | None
 
 
-@dataclass(frozen=True)
-class Page:
-    rows: list[JsonRow]
-    total: int
-    size: int = PAGE_ROWS  # of a full page
-
-
 def _around(chrom: str, start: int, end: int, flank: int) -> str:
     return f"{chrom}:{max(1, start - flank)}-{end + flank}"
 
@@ -114,6 +98,7 @@ class OpenResult:
         self.stored = stored
         self.version = str(self.stored.document["crc32"])
         self._finder = RowFinder(self.stored, job, save_index=False)
+        self.signal_list = SignalList(self._finder)
         self._lock = threading.Lock()
         self._plot_data: PlotData | None = None
 
@@ -160,6 +145,7 @@ class OpenResult:
             weights_floored=self.has_positions and self.plot_data.weight_range.floored,
             added_columns=self.stored.variants.added_columns,
             ratio=summary.joined.current.reading.short_ratio,
+            has_independence=summary.findings.independent_signals is not None,
             has_genes=len(self._genes) > 0,
             inflation=None if summary.options.reading.inflation == 1 else summary.options.reading.inflation,
         )
@@ -310,37 +296,13 @@ class OpenResult:
             hint = " For names of genes, add them with `pvw scan OUT --genes FILE`."
         raise OptionError(f"Not found: {shortened(term)}.{hint}")
 
-    @cached_property
-    def _signals(self) -> pa.Table:
-        """Return the signals found with weights and those lost by them, in genome order."""
-        tables = self.stored
-        found, lost = tables.small_table("signals"), tables.small_table("lost_signals")
-        status = [pc.if_else(found["found_unweighted"], "both", "gained"), pa.repeat("lost", len(lost))]
-        both = pa.concat_tables(
-            table.select(_SIGNAL_COLUMNS).append_column("status", column)
-            for table, column in zip((found, lost), status, strict=True)
-        )
-        number = pc.index_in(both["chrom"], self.stored.chromosome_names)
-        order = pa.table({"number": number, "pos": both["lead_pos"]})
-        both = both.take(pc.sort_indices(order, [("number", "ascending"), ("pos", "ascending")]))
-        return both.append_column("order", [np.arange(len(both))])
-
-    def _signals_in(self, region: str) -> pa.Table:
-        """Return the signals whose hits reach into a region."""
-        if region == GENOME:
-            return self._signals
-        if not self.covers(region):
-            return self._signals[:0]
+    def _reaching_into(self, region: str) -> pc.Expression:
+        """Return the condition that a signal's hits reach into a region."""
+        if region == GENOME or not self.covers(region):
+            return pc.scalar(region == GENOME)
         number, start, end = self._range(region)
         overlaps = (pc.field("start_pos") <= end) & (pc.field("end_pos") >= start)
-        return self._signals.filter((pc.field("chrom") == self.stored.chromosome_names[number]) & overlaps)
+        return (pc.field("chrom") == self.stored.chromosome_names[number]) & overlaps
 
     def signals(self, region: str, sort: str, descending: bool, status: str, first: int) -> Page:
-        table = self._signals_in(region)
-        if sort not in table.column_names:
-            raise OptionError(f"The signals have no column {shortened(sort)}.")
-        if status:
-            table = table.filter(pc.equal(table["status"], status))
-        order = pc.sort_indices(table, [(sort, "descending" if descending else "ascending")])
-        first = min(max(first, 0), len(table))
-        return Page(table.take(order[first : first + PAGE_ROWS]).to_pylist(), len(table))
+        return self.signal_list.page(self._reaching_into(region), sort, descending, status, first)

@@ -14,7 +14,8 @@ from pvw_stream.query.studies import StudyFolder, open_in_folder, study_names
 from pvw_stream.runtime.job import Job
 from pvw_stream.store.folder import read_summary
 from pvw_stream.viewer.across import Across, Wanted, across
-from pvw_stream.viewer.open_result import JsonRow, OpenResult, SearchResult
+from pvw_stream.viewer.open_result import OpenResult, SearchResult
+from pvw_stream.viewer.signal_list import JsonRow
 
 _KEPT_OPEN = 2
 

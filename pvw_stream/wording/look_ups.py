@@ -43,6 +43,13 @@ def names_withheld(by_study: Mapping[str, Sequence[str]]) -> Iterator[Message]:
         )
 
 
+def divided(by_study: Mapping[str, float | None]) -> Iterator[Message]:
+    """Yield a notice if the χ² of any of these studies were divided, given each one's --inflation."""
+    said = [f"by {value:g} in {name}" for name, value in by_study.items() if value not in (None, 1)]
+    if said:
+        yield notice(f"z, SE and p are after χ² was divided {_studies(said)} (--inflation).")
+
+
 def weaker_rows(rows: int, max_p: float | None) -> Iterator[Message]:
     if rows and max_p:
         yield notice(f"--max-p left out {counted(rows, 'row')} with p above {format_p(max_p)}.")

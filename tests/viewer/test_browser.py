@@ -10,6 +10,7 @@ import pytest
 
 import pvw_stream as pv
 from tests.query.lab import SHIFT, STRONGEST, study
+from tests.steps.findings import test_independent
 from tests.support import row
 from tests.viewer.studies import CURRENT, MARKUP
 
@@ -385,3 +386,34 @@ def test_quick_steps_labels_ticks_and_a_missing_chromosome(page, serve, tmp_path
     page.fill("#term", "23")
     page.press("#term", "Enter")
     playwright.expect(page.locator("#message")).to_contain_text("no variant on chromosome X", timeout=60_000)
+
+
+def test_shadows_are_folded_and_an_opened_signal_has_its_set_marked(page, serve, tmp_path):
+    test_independent.panel(tmp_path)
+    results = test_independent.run(tmp_path, prior=test_independent.study(1), threshold=5e-8)
+    signals = results.sql("FROM signals").to_pylist()
+    own = {x["signal"]: x for x in signals if x["independent"]}
+    shadow = next(x for x in signals if x["explained_by"])
+    head = own[shadow["explained_by"]]
+    page.goto(serve(results.path).address)
+    settled(page)
+
+    def listed(rows="tr"):
+        return page.locator(f"#signals tbody {rows} td:first-child").all_inner_texts()
+
+    assert f"{len(own)} independent" in page.inner_text("#facts")
+    assert sorted(listed()) == sorted(x["lead_id"] for x in own.values())
+    line = page.locator("#signals tbody tr").nth(listed().index(head["lead_id"]))
+    line.locator("button").click()
+    assert listed("tr.shadow") == [x["lead_id"] for x in signals if x["explained_by"] == head["signal"]]
+    assert listed()[listed().index(head["lead_id"]) + 1] == listed("tr.shadow")[0]
+
+    after(page, page.locator("#signals tr.shadow a").first.click)
+    assert f"shadow of {head['lead_id']}" in page.inner_text("#signal-note")
+    after(page, page.locator("#signal-note a").click)
+    assert f"credible set has {head['set_size']} variant" in page.inner_text("#signal-note")
+    members = results.sql(
+        f"SELECT pos / 1e6 AS x FROM signal_sets WHERE in_set AND signal = {head['signal']} ORDER BY pos"
+    )
+    marked = page.evaluate("() => plot.data.find((x) => x.name === 'credible set').x")
+    assert sorted(marked) == pytest.approx(members["x"].to_pylist())

@@ -4,15 +4,17 @@ import shutil
 from dataclasses import replace
 
 import pytest
+from click.testing import CliRunner
 
 import pvw_stream as pv
+from pvw_stream.cli import pvw as group
 from pvw_stream.cli.outcome import print_outcome
 from pvw_stream.config.summary import from_document
 from pvw_stream.wording.facts import key_facts
 from pvw_stream.wording.level import error_rate
 from pvw_stream.wording.outcome import brief_outcome
 from tests.steps.findings.test_independent import panel, run, study
-from tests.support import write
+from tests.support import run_rows, write
 
 ENDS = {"": "weighted", "_gained": "gained", "_lost": "lost"}
 
@@ -139,3 +141,21 @@ def test_a_batch_and_a_folder_list_independent_signals(results, tmp_path):
     assert overview["signals"][0].as_py() == results.summary["signals"]["weighted"]
     listed = pv.Studies(tmp_path / "all").sql("FROM studies")
     assert listed["independent_signals"].to_pylist() == expected
+
+
+def test_a_division_of_chi_square_is_said_beside_the_p_values(tmp_path):
+    for name, inflation in (("a", 1.25), ("b", None)):
+        run_rows(tmp_path, study(), out=f"all/{name}", inflation=inflation, windows="none").close()
+    assert "divided by 1.25" in pv.Results(tmp_path / "all/a")._repr_html_()
+    assert "divided by" not in " ".join(
+        key_facts(from_document(pv.Results(tmp_path / "all/b").summary)).values()
+    )
+    for out, question in (
+        ("all/a", ["rs1"]),
+        ("all/a", ["--sql", "FROM loci"]),
+        ("all", ["rs1"]),
+        ("all/b", ["rs1"]),
+    ):
+        done = CliRunner().invoke(group, ["query", str(tmp_path / out), *question])
+        assert done.exit_code == 0
+        assert ("χ² was divided by 1.25 in a (" in done.stderr) == (out != "all/b")

@@ -3,7 +3,7 @@
 import { Replaced, ask, currentView, go, url } from "./address.js";
 import { drawForest } from "./forest.js";
 import { draw } from "./plot.js";
-import { around, corrected, details, showAcross, showSignals, showStudies } from "./tables.js";
+import { aboutSignal, around, corrected, details, showAcross, showSignals, showStudies } from "./tables.js";
 import { $, bases, count, counted, element, number, pValue, position } from "./text.js";
 
 const NARROWEST = 20; // bases
@@ -19,6 +19,7 @@ const REPLACED = "Another command has replaced the result. This is the new one."
 const plot = $("#plot");
 const list = { sort: "neg_log10_p_weighted", descending: true, first: 0 };
 let listed = ""; // which signals `list.first` counts among
+const unfolded = new Set(); // the signals whose shadows are listed
 let studies = null; // of a folder
 let open = null; // {name, version, study}
 let drawn = null; // what the plot was drawn from
@@ -66,6 +67,10 @@ function showDescription(study) {
     new Option("Chromosome", ""),
     ...study.chromosomes.slice(0, 500).map(({ name }) => new Option(`Chr ${name}`, name)),
   );
+  $("#signals h2").textContent = study.has_independence ? "Independent signals" : "Signals";
+  $("#shadows-note").textContent = study.has_independence
+    ? "A shadow is no longer significant given the stronger signals. It is listed under the one that explains most of it."
+    : "A signal near a strong one may be its shadow, significant only through LD with it.";
   $("#status").hidden = !study.weighted;
   $("#corrected").textContent = corrected(study);
   $("#guide").content.querySelector(".corrected").textContent = study.inflation
@@ -146,6 +151,7 @@ async function showSignalList(view) {
     open.study,
     { key: list.sort, descending: list.descending, choose },
     view.variant,
+    unfolded,
   );
   const last = list.first + page.rows.length;
   $("#page").textContent = page.total
@@ -180,7 +186,7 @@ async function showOthers(view, row) {
   if (answer.allele !== null) await drawForest($("#forest"), answer.rows, answer.allele, view.study);
 }
 
-function showDetails(view, chosen) {
+function showDetails(view, chosen, signal) {
   let hint = "";
   if (view.variant) hint = `This result has no variant ${view.variant}.`;
   else if (!open.study.chromosomes.length)
@@ -190,9 +196,10 @@ function showDetails(view, chosen) {
       ? chosen.map((each) => details(each, open.study))
       : [hint ? element("p", { className: "null" }, hint) : $("#guide").content.cloneNode(true)]),
   );
+  if (signal) $("#details dl").before(aboutSignal(signal, chosen[0].row));
 }
 
-async function showRegion(view, chosen) {
+async function showRegion(view, chosen, members) {
   const mine = turn;
   const here = { ...about(view.study), region: view.region };
   const answers = await Promise.all([
@@ -210,7 +217,7 @@ async function showRegion(view, chosen) {
   const tested = ask("hmp", here).then(({ answer }) => {
     if (mine === turn) showHmp(answer, open.study.alpha);
   });
-  await Promise.all([tested, showPlot(view, { scene, genes, strongest: strongest.rows, chosen })]);
+  await Promise.all([tested, showPlot(view, { scene, genes, strongest: strongest.rows, chosen, members })]);
 }
 
 async function showStudy(view) {
@@ -219,15 +226,22 @@ async function showStudy(view) {
   if (mine !== turn) return;
   const question = { study: view.study, version: opened.version, term: view.variant };
   const { answer: chosen } = await ask("details", question);
+  const { chrom, pos } = chosen[0]?.row ?? {};
+  const hasSignal = opened.study.has_independence && chrom != null && pos != null;
+  const signal = hasSignal ? (await ask("opened", { ...question, chrom, pos })).answer : null;
   if (mine !== turn) return;
-  if (opened !== open) $("#view").hidden = true;
+  if (opened !== open) {
+    $("#view").hidden = true;
+    unfolded.clear();
+  }
+  if (signal?.explained_by) unfolded.add(signal.explained_by.order);
   open = opened;
   showDescription(open.study);
-  showDetails(view, chosen);
+  showDetails(view, chosen, signal);
   $("#result").hidden = false;
   const rows = chosen.map(({ row }) => row);
   const parts = studies && view.variant ? [showOthers(view, rows[0])] : [];
-  if (open.study.chromosomes.length) parts.push(showSignalList(view), showRegion(view, rows));
+  if (open.study.chromosomes.length) parts.push(showSignalList(view), showRegion(view, rows, signal?.members ?? []));
   // Each part is drawn even if another fails.
   const errors = (await Promise.allSettled(parts)).flatMap(({ reason }) => reason ?? []);
   if (errors.length) throw errors.find((error) => error instanceof Replaced) ?? errors[0];

@@ -329,6 +329,20 @@ class Figure {
     });
   }
 
+  // A square around each variant of the opened signal's credible set, and a cross on those of its set with the prior.
+  credibleSet(members, axis) {
+    const sets = [
+      ["in_set", "credible set", { symbol: "square-open", size: 11, color: "#00875f", line: { width: 1.5 } }],
+      ["in_set_with_prior", "with the prior", { symbol: "x-thin-open", size: 8, color: "#00875f", line: { width: 1.5 } }],
+    ];
+    for (const [key, name, marker] of sets) {
+      const shown = members.filter((each) => each[key] && this.xOf(each.chrom, each.pos) !== null);
+      if (!shown.length) continue;
+      const [x, y] = [shown.map((each) => this.xOf(each.chrom, each.pos)), shown.map((each) => axis.y(each.neg_log10_p))];
+      this.data.push({ mode: "markers", x, y, marker, name, hoverinfo: "skip" });
+    }
+  }
+
   xAxis() {
     const { left, right } = this.scene;
     const pad = 0.006 * (right - left);
@@ -409,7 +423,8 @@ class Figure {
 }
 
 // `strongest` are the signals in view, and `chosen` are the rows of the variants whose details are shown.
-export function draw(target, { study, scene, genes, strongest, chosen }) {
+// `members` are the variants in the credible sets of their signal.
+export function draw(target, { study, scene, genes, strongest, chosen, members }) {
   const figure = new Figure(study, scene, target.clientWidth);
   const { points } = scene;
   const [pCrowd, weightCrowd, priorCrowd] = scene.crowds;
@@ -451,6 +466,7 @@ export function draw(target, { study, scene, genes, strongest, chosen }) {
   if (wide) figure.labels(strongest, pAxis);
   else if (study.has_genes) figure.genes(genes);
   if (scene.chromosome && scene.right - scene.left <= WIDEST_WITH_LEADS) figure.leads(strongest, pAxis);
+  if (scene.chromosome) figure.credibleSet(members, pAxis);
   for (const row of chosen) figure.chosen(row, pAxis);
   return Plotly.react(target, figure.data, figure.layout(), {
     displayModeBar: false,

@@ -1,9 +1,10 @@
 // The tables of signals and studies, and a variant's details.
 
 import { go, link } from "./address.js";
-import { MISSING, alleles, count, element, kindOf, number, pValue, position, verdict } from "./text.js";
+import { MISSING, alleles, count, counted, element, kindOf, number, pValue, position, verdict } from "./text.js";
 
 const AROUND_A_LEAD = 250_000;
+const AROUND_A_SET = 20_000;
 
 export const corrected = (study) =>
   study.inflation ? `z, SE and p are after every χ² was divided by ${number(study.inflation)}.` : "";
@@ -17,7 +18,7 @@ export function around(chrom, pos) {
 }
 
 // A column has a title, a cell(row), and optionally `numeric` and the `key` by which it sorts.
-function fill(table, columns, rows, { target, sorting, chosen } = {}) {
+function fill(table, columns, rows, { target, sorting, chosen, kind } = {}) {
   const style = (column) => ({ className: column.numeric ? "number" : "" });
   const heading = (column) => {
     if (!sorting || !column.key) return element("th", style(column), column.title);
@@ -44,8 +45,9 @@ function fill(table, columns, rows, { target, sorting, chosen } = {}) {
       );
     first.replaceChildren(element("a", { href: link(target(row)) }, ...first.childNodes));
     const made = element("tr", { className: chosen?.(row) ? "link chosen" : "link" }, first, ...rest);
+    if (kind?.(row)) made.classList.add(kind(row));
     made.onclick = (event) => {
-      if (event.ctrlKey || event.metaKey) return;
+      if (event.ctrlKey || event.metaKey || event.target.closest("button")) return;
       go(target(row));
       window.scrollTo({ top: 0, behavior: "smooth" });
     };
@@ -76,10 +78,25 @@ function replicationP(row) {
   return element("span", {}, p, element("br"), element("span", { className: "quiet" }, `at ${row.replication_id}`));
 }
 
-export function showSignals(table, rows, study, sorting, variant) {
+// `unfolded` holds the `order` of each signal whose shadows are shown.
+export function showSignals(table, signals, study, sorting, variant, unfolded) {
+  const rows = signals.flatMap((row) => [row, ...(unfolded.has(row.order) ? row.shadows : [])]);
+  const fold = (row) => {
+    if (row.independent === false) return "shadow";
+    if (!row.num_shadows) return MISSING;
+    const open = unfolded.has(row.order);
+    const onclick = () => {
+      if (!unfolded.delete(row.order)) unfolded.add(row.order);
+      showSignals(table, signals, study, sorting, variant, unfolded);
+      table.querySelector(`#fold-${row.order}`).focus();
+    };
+    const button = { id: `fold-${row.order}`, className: "fold", ariaExpanded: String(open), onclick };
+    return element("button", button, `${open ? "▾" : "▸"} ${count(row.num_shadows)}`);
+  };
   const known = (key) => rows.some((row) => row[key] != null);
   const columns = [
     plain("Lead", "lead_id"),
+    study.has_independence && { ...numeric("Shadows", "num_shadows"), cell: fold },
     { title: "Position", key: "order", cell: (row) => position(row.chrom, row.lead_pos) },
     known("nearest_gene") && plain("Nearest gene", "nearest_gene"),
     known("effect_allele") && { title: "Effect / other", cell: alleles },
@@ -96,18 +113,55 @@ export function showSignals(table, rows, study, sorting, variant) {
     known("replication_beta") && { ...numeric("Replication β (SE)", "replication_beta"), cell: replicated },
     known("replication_same_sign") && { title: "Sign", key: "replication_same_sign", cell: sign },
     known("replication_id") && { ...numeric("Replication p", "neg_log10_replication_p"), cell: replicationP },
-    numeric("Hits", "num_hits", count),
-    study.weighted && { title: "Found", key: "status", cell: (row) => verdict(row.status) },
+    study.has_independence ? numeric("Credible set", "set_size", count) : numeric("Hits", "num_hits", count),
+    study.weighted && {
+      title: "Found",
+      key: "status",
+      cell: (row) => (row.independent === false ? MISSING : verdict(row.status)),
+    },
   ];
   const target = (row) => around(row.chrom, row.lead_pos);
   fill(table, columns.filter(Boolean), rows, {
     target,
     sorting,
     chosen: (row) => target(row).variant === variant,
+    kind: (row) => row.independent === false && "shadow",
   });
 }
 
+// What the conditional analysis says of the signal that a chosen variant leads, or in whose set it is.
+export function aboutSignal({ row, explained_by: head, members }, variant) {
+  const to = (signal) =>
+    element("a", { href: link(around(signal.chrom, signal.lead_pos)) }, signal.lead_id ?? position(signal.chrom, signal.lead_pos));
+  const said = (...parts) => element("p", { id: "signal-note" }, ...parts);
+  if (head) {
+    const given = row.neg_log10_p_conditional;
+    const why = given == null ? "The LD panel lacks its hits." : `Given the stronger signals, its p is ${pValue(given)}.`;
+    return said("Not shown to be independent: it may be a shadow of ", to(head), `. ${why}`);
+  }
+  const own = members.find((each) => each.pos === variant.pos && each.id === variant.id);
+  const parts = variant.pos === row.lead_pos ? ["It leads an independent signal."] : ["It is in a set of the signal ", to(row), "."];
+  if (!members.length) return said(...parts);
+  const places = members.map((each) => each.pos);
+  const [first, last] = [Math.min(...places), Math.max(...places)];
+  const region = `${row.chrom}:${Math.max(1, first - AROUND_A_SET)}-${last + AROUND_A_SET}`;
+  const withPrior = (value, format) => (value == null ? "" : ` (${format(value)} with the prior)`);
+  parts.push(
+    " Its ",
+    element("a", { href: link({ region }), title: "Show the whole set" }, "95% credible set"),
+    ` has ${counted(row.set_size, "variant")}${withPrior(row.set_size_with_prior, count)}.`,
+    own ? ` This one's probability is ${short(own.probability)}${withPrior(own.probability_with_prior, short)}.` : " This one is not in it.",
+  );
+  return said(...parts);
+}
+
 export function showStudies(table, studies) {
+  // A study's own count is of independent signals, where those are known.
+  const judged = studies.some((row) => row.independent_signals != null);
+  const shown = (title, ending) => ({
+    ...numeric(title),
+    cell: (row) => count(row[`independent_signals${ending}`] ?? row[`signals${ending}`]),
+  });
   const columns = [
     plain("Study", "study"),
     plain("Build", "build"),
@@ -116,11 +170,15 @@ export function showStudies(table, studies) {
     plain("Method", "method"),
     numeric("Hits", "hits", count),
     numeric("Hits without weights", "hits_unweighted", count),
-    numeric("Signals", "signals", count),
-    numeric("Gained", "signals_gained", count),
-    numeric("Lost", "signals_lost", count),
+    shown("Signals", ""),
+    shown("Gained", "_gained"),
+    shown("Lost", "_lost"),
+    judged && {
+      ...numeric("Shadows left out"),
+      cell: (row) => (row.independent_signals == null ? "not checked" : count(row.signals - row.independent_signals)),
+    },
   ];
-  fill(table, columns, studies, { target: (row) => ({ study: row.study, region: "", variant: "" }) });
+  fill(table, columns.filter(Boolean), studies, { target: (row) => ({ study: row.study, region: "", variant: "" }) });
 }
 
 export function showAcross(table, rows, study) {
