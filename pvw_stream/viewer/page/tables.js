@@ -65,6 +65,8 @@ const numeric = (title, key, format = number) => ({
   numeric: true,
   cell: (row) => format(row[key]),
 });
+// A narrow cell would otherwise break it at its minus.
+const unbrokenP = (value) => element("span", { className: "unbroken" }, pValue(value));
 const plain = (title, key) => ({ title, key, cell: (row) => row[key] ?? MISSING });
 const sign = (row) => ({ true: "same", false: "opposite" })[row.replication_same_sign] ?? MISSING;
 const short = (value) => number(value == null ? null : Number(value.toPrecision(3)));
@@ -73,7 +75,7 @@ const replicated = (row) => effect(row.replication_beta, row.replication_se);
 
 // Where the replication study lacks the lead, another of the signal's hits stands for it.
 function replicationP(row) {
-  const p = pValue(row.neg_log10_replication_p);
+  const p = unbrokenP(row.neg_log10_replication_p);
   if (row.replication_id == null || row.replication_id === row.lead_id) return p;
   return element("span", {}, p, element("br"), element("span", { className: "quiet" }, `at ${row.replication_id}`));
 }
@@ -106,10 +108,10 @@ export function showSignals(table, signals, study, sorting, variant, unfolded) {
       cell: (row) => effect(row.beta, row.se),
     },
     known("beta_shrunk") && numeric("Shrunk β", "beta_shrunk", short),
-    numeric("p", "neg_log10_p", pValue),
-    study.priors && numeric("Prior p", "neg_log10_prior_p", pValue),
+    numeric("p", "neg_log10_p", unbrokenP),
+    study.priors && numeric("Prior p", "neg_log10_prior_p", unbrokenP),
     study.weighted && numeric("Weight", "weight", short),
-    study.weighted && numeric("Weighted p", "neg_log10_p_weighted", pValue),
+    study.weighted && numeric("Weighted p", "neg_log10_p_weighted", unbrokenP),
     known("replication_beta") && { ...numeric("Replication β (SE)", "replication_beta"), cell: replicated },
     known("replication_same_sign") && { title: "Sign", key: "replication_same_sign", cell: sign },
     known("replication_id") && { ...numeric("Replication p", "neg_log10_replication_p"), cell: replicationP },
