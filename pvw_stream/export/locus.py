@@ -78,6 +78,7 @@ def export_locus(
         raise OptionError(
             "A locus needs an LD panel. Give the result one with `pvw scan OUT --ld-reference`."
         )
+    finder.locate_within(*np.split(stored.coordinates_of(rows[[0, -1]]), 2))
     panel = describe_panel(finder)
     found = PanelRows.read(finder, panel, rows)
     kept = np.flatnonzero(found.current.signed)

@@ -1,5 +1,6 @@
 """The figure of one region: the panels of a locus plot, and the regions tested over it."""
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from matplotlib.figure import Figure
@@ -17,7 +18,7 @@ from pvw_stream.report.names import MOST_NAMES, Lanes, Named
 from pvw_stream.report.tables import largest
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.findings.locus_plot_leads import Lead, leads_of, r2_to_leads, rows_within
+from pvw_stream.steps.findings.locus_plot_leads import Lead, leads_of, r2_to_lead, rows_within
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.registry import scheme_of
@@ -62,7 +63,8 @@ def _linked(stored: Stored, lead: Lead | None, start: int, end: int) -> Linked |
     try:
         panel = Panel(options.loci.ld_reference, options.reading.autosomes, options.loci.ld_population)
         finder = PanelFinder(stored, stored.summary.joined, panel, Job.plan(threads=1, quiet=True))
-        return Linked(rows, r2_to_leads(finder, [lead], [rows])[0])
+        finder.locate_within(*np.split(stored.coordinates_of(np.array([rows[0], rows[-1]])), 2))
+        return Linked(rows, r2_to_lead(finder, lead, rows))
     except InputError as error:
         say(warning(f"{error} The figure has no colours for r²."))
         return None

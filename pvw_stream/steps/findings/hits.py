@@ -158,6 +158,13 @@ class FoundHits:
         for number in range(self.stretches) if stretch is None else [stretch]:
             yield from map(HitRows.of_table, rechunk(self._spill.pieces(number), _PIECE_ROWS))
 
+    def surroundings(self, distance: int) -> tuple[Ints, Ints]:
+        """Return the first and last coordinates of ranges that hold all within `distance` of a hit."""
+        firsts, lasts = zip(
+            *(_surroundings(hits.coordinate, distance) for hits in self.pieces()), strict=True
+        )
+        return np.concatenate(firsts), np.concatenate(lasts)
+
     def with_position(self, stretch: int | None = None) -> Iterator[HitRows]:
         """Yield the `pieces` without the hits that have no position, and so no signal."""
         for hits in self.pieces(stretch):

@@ -34,7 +34,7 @@ class PanelRows:
 
     @classmethod
     def read(cls, finder: PanelFinder, record: PanelRecord, rows: Ints) -> "PanelRows":
-        tables, located = finder.tables, finder.locate_all().rows(rows)
+        tables, located = finder.tables, finder.lookup.rows(rows)
         genotypes, sign = Genotypes(finder.panel, located), located.sign
         if record.frequencies_of == "effect allele" and not record.other_population:
             ours = numbers(tables.take("joined", rows, ["freq"])["freq"])

@@ -106,7 +106,7 @@ def can_judge(finder: PanelFinder) -> bool:
     """Return whether the study has positions and signs, and the panel any of its variants."""
     joined = finder.joined
     has_all = joined.current.has.directions and joined.variants_with_position
-    return bool(has_all and finder.locate_all().counts.matched)
+    return bool(has_all and finder.lookup.counts.matched)
 
 
 def count_independent(

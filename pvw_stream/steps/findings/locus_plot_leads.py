@@ -1,7 +1,6 @@
 """Which signals get a locus plot in the report, and the r² that colours it."""
 
 from bisect import bisect_left
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 
@@ -14,7 +13,6 @@ from pvw_stream.reference.panel import Genotypes
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import LEAD_LD
-from pvw_stream.steps.studies.lookup import naming_columns
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.store.tables import Tables
 
@@ -102,38 +100,15 @@ def rows_within(tables: Tables, chrom: str, start: int, end: int) -> range:
     return range(row_of(start), row_of(end + 1))
 
 
-def read_rows(tables: Tables, table: str, rows: range, columns: Sequence[str]) -> pa.Table:
-    """Read some consecutive rows, at least one, of a table that has a row for each variant."""
-    parts = []
-    for index in range(rows[0] // tables.chunk_rows, rows[-1] // tables.chunk_rows + 1):
-        start, stop = tables.span(index)
-        wanted = np.arange(max(rows.start, start), min(rows.stop, stop)) - start
-        parts.append(tables.read(table, index, columns, rows=wanted))
-    return pa.concat_tables(parts)
-
-
-def r2_to_leads(finder: PanelFinder, leads: Sequence[Lead], spans: Sequence[range]) -> list[Floats]:
-    """Return each lead's r² with the variants in its span of rows, or NaN where the panel does not tell."""
-    tables = finder.tables
-    parts = [read_rows(tables, "joined", rows, [*naming_columns(tables), "pos"]) for rows in spans]
-    names, offsets = tables.chromosome_names, np.cumsum([0, *map(len, parts)]).tolist()
-    coordinate = np.concatenate(
-        [
-            (pc.index(names, lead.chrom).as_py() << coordinates.POSITION_BITS) + numbers(part["pos"])
-            for lead, part in zip(leads, parts, strict=True)
-        ]
-    )
-    rows = np.concatenate([np.arange(span.start, span.stop) for span in spans])
-    genotypes = Genotypes(finder.panel, finder.locate(pa.concat_tables(parts), coordinate, rows))
-    return [
-        genotypes.r2(offset + lead.index_in(part), offset + np.arange(len(part)))
-        for lead, part, offset in zip(leads, parts, offsets, strict=False)
-    ]
+def r2_to_lead(finder: PanelFinder, lead: Lead, span: range) -> Floats:
+    """Return a lead's r² with a span of rows that were looked for, or NaN where the panel does not tell."""
+    rows = np.arange(span.start, span.stop)
+    names = finder.tables.take("joined", rows, ["id", "pos", "effect_allele", "other_allele"])
+    return Genotypes(finder.panel, finder.lookup.rows(rows)).r2(lead.index_in(names), rows - span.start)
 
 
 def lead_ld(finder: PanelFinder) -> list[pa.Table]:
     """Return the table `lead_ld`, with which the report can be drawn again without the panel."""
     leads = locus_plot_leads(finder.tables)
-    spans = [rows_within(finder.tables, *lead.surroundings) for lead in leads]
-    found = r2_to_leads(finder, leads, spans) if leads else []
+    found = (r2_to_lead(finder, lead, rows_within(finder.tables, *lead.surroundings)) for lead in leads)
     return [pa.table([np.full(len(r2), plot), r2], schema=LEAD_LD) for plot, r2 in enumerate(found)]

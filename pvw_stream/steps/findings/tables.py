@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from pvw_stream.config.options import Options
 from pvw_stream.config.records import Findings, PanelRecord
-from pvw_stream.config.testing import LocusOptions
+from pvw_stream.config.testing import FROM_PANEL, LocusOptions
 from pvw_stream.errors import InputError, OptionError
 from pvw_stream.genome import coordinates
 from pvw_stream.inference.counts import Counts
@@ -124,8 +124,8 @@ def open_panel(options: Options, job: Job) -> Panel | None:
 
 def panel_finder(tables: Tables, joined: Joined, options: Options, job: Job) -> PanelFinder | None:
     """Return what finds the variants in --ld-reference, if that was given."""
-    panel = open_panel(options, job)
-    return PanelFinder(tables, joined, panel, job) if panel else None
+    panel, sets_level = open_panel(options, job), options.testing.effective_tests == FROM_PANEL
+    return PanelFinder(tables, joined, panel, job, always_all=sets_level) if panel else None
 
 
 def _describer(tables: Tables, joined: Joined, options: Options, genes: pa.Table) -> LeadDescriber:

@@ -49,7 +49,8 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
 
 _ABSENT = MATCHES.index("absent")
-_FAR_LARGER = 2
+Wanted = Callable[[int], Ints]  # gives some places in a chunk, by its number
+
 _SNPS_COMPARED = 5000
 _FEWEST_SNPS = 1 / 64  # as a share, since the keys are judged on a sample
 
@@ -63,7 +64,6 @@ class OtherTable:
     frequencies: Callable[[Floats], Floats] | None = None
     chain: Chain | None = None  # to the study's build, or from it
     take_largest: bool = False
-    rows: int = 0  # if that is known. Of a far larger table, only the rows that may match are kept
     # Gives the final values, for a table that knows them only once it has been read: the ranks of classes.
     renumber: Callable[[Floats], Floats] | None = None
 
@@ -214,6 +214,15 @@ def naming_columns(tables: Tables) -> list[str]:
 
 def stage_result(tables: Tables, joined: Joined, sieve: Sieve | None, job: Job) -> StagedVariants:
     """Stage the variants that pass the `sieve`, chunk for chunk, each with its `place` in its chunk."""
+    choose = (lambda _, table, chromosomes: sieve.candidates(table, chromosomes)) if sieve else None
+    staged = _stage_chosen(tables, joined, choose, job)
+    return replace(staged, rows=tables.rows, placed=joined.variants_with_position)
+
+
+def _stage_chosen(
+    tables: Tables, joined: Joined, choose: Callable[[int, pa.Table, Chromosomes], Ints] | None, job: Job
+) -> StagedVariants:
+    """Stage all variants, or of each chunk those that are chosen, which must be one at least."""
     chromosomes = Chromosomes(todays_names(tables.chromosome_names.to_pylist()))
     names = naming_columns(tables)
     if "ref" in tables.schema("joined").names:
@@ -222,8 +231,8 @@ def stage_result(tables: Tables, joined: Joined, sieve: Sieve | None, job: Job) 
     def read(index: int) -> pa.Table:
         table = tables.read("joined", index, names, coded=ALLELES)
         table = table.append_column("coordinate", [tables.coordinates(index)])
-        if sieve:
-            places = sieve.candidates(table, chromosomes)
+        if choose:
+            places = choose(index, table, chromosomes)
             table = table.take(places).append_column("place", [places.astype(np.int32)])
         for name in ALLELES:
             decoded = whole(table[name]).dictionary_decode()
@@ -231,8 +240,7 @@ def stage_result(tables: Tables, joined: Joined, sieve: Sieve | None, job: Job) 
         return table
 
     pieces = job.track(ordered_map(read, range(tables.chunk_count), job.threads), tables.chunk_count)
-    staged = _stage_variants(pieces, chromosomes, joined.current, job)
-    return replace(staged, rows=tables.rows, placed=joined.variants_with_position)
+    return _stage_variants(pieces, chromosomes, joined.current, job)
 
 
 def _with_frequencies(
@@ -350,13 +358,11 @@ def _chunk_sizes(tables: Tables) -> list[int]:
 
 def look_up(tables: Tables, joined: Joined, other: OtherTable, *, autosomes: int, job: Job) -> Lookup:
     """Find every variant of the joined table in the `other`. To find none is no error: see the counts."""
-    is_far_larger = other.rows > _FAR_LARGER * tables.rows and not other.chain
-    ours = stage_result(tables, joined, None, job) if is_far_larger else None
-    theirs = _stage_table(other, joined.current, autosomes, job, Sieve(ours) if ours else None)
+    theirs = _stage_table(other, joined.current, autosomes, job, None)
     if theirs is None:
         return _nothing_found(_chunk_sizes(tables), job)
     sieve = Sieve(theirs) if theirs.rows < 0.9 * tables.rows and not other.chain else None
-    return _find(ours or stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
+    return _find(stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
 
 
 def look_up_by_name(tables: Tables, other: OtherTable, job: Job) -> Lookup:
@@ -386,23 +392,13 @@ def look_up_by_name(tables: Tables, other: OtherTable, job: Job) -> Lookup:
 
 
 def look_up_some(
-    variants: pa.Table,
-    chromosome_names: pa.Array,
-    study: OpenedStudy,
-    other: OtherTable,
-    *,
-    autosomes: int,
-    job: Job,
-) -> tuple[FoundRows, LookupCounts]:
-    """Find a few variants of a `study`, at least one, in a large table. Its other rows are not kept.
+    tables: Tables, joined: Joined, other: OtherTable, wanted: Wanted, *, autosomes: int, job: Job
+) -> Lookup:
+    """Find the `wanted` variants in a table that is far larger than they are, without keeping its other rows.
 
-    `variants` has `id`, `coordinate`, both alleles and optionally `freq`. Duplicates are counted only among
-    the rows that were kept.
+    Duplicates are counted only among the rows that were kept.
     """
-    pieces = list(rechunk([variants], chunks.CHUNK_ROWS))
-    ours = _stage_variants(pieces, Chromosomes(todays_names(chromosome_names.to_pylist())), study, job)
-    theirs = _stage_table(other, study, autosomes, job, None if other.chain else Sieve(ours))
-    sizes = [len(piece) for piece in pieces]
-    lookup = _find(ours, theirs, other, sizes, job) if theirs else _nothing_found(sizes, job)
-    parts = [vars(lookup.chunk(index)).values() for index in range(len(pieces))]
-    return FoundRows(*map(np.concatenate, zip(*parts, strict=True))), lookup.counts
+    ours = _stage_chosen(tables, joined, lambda index, *_: np.union1d(0, wanted(index)), job)
+    theirs = _stage_table(other, joined.current, autosomes, job, Sieve(ours))
+    sizes = _chunk_sizes(tables)
+    return _find(ours, theirs, other, sizes, job) if theirs else _nothing_found(sizes, job)

@@ -9,28 +9,27 @@ from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 
-_SAMPLE = 8000  # variants
+_MOST_COMPARED = 8000  # variants
 # A panel worth fewer people is of another population, at an F_ST of 0.005 or more, unless its own size or the
 # study's explains that. Inbred lines are worth half their number.
 _OWN_POPULATION, _OF_THE_SIZE = 50, 1 / 3
 
 
 def _sample(finder: PanelFinder) -> Ints:
-    """Return some rows of the result, evenly spread among those that the panel has."""
-    lookup, tables = finder.locate_all(), finder.tables
-    wanted, seen, rows = evenly(lookup.counts.matched, _SAMPLE), 0, []
-    for index in range(tables.chunk_count):
-        found = np.flatnonzero(lookup.chunk(index).file_set >= 0)
-        here = wanted[(wanted >= seen) & (wanted < seen + len(found))]
-        rows.append(tables.span(index)[0] + found[here - seen])
-        seen += len(found)
-    return np.concatenate(rows)
+    """Return some rows of the result that the panel has, evenly spread."""
+    rows = []
+    for index in range(finder.tables.chunk_count):
+        places = finder.sample(index)
+        is_found = finder.lookup.chunk(index).file_set[places] >= 0
+        rows.append(finder.tables.span(index)[0] + places[is_found])
+    found = np.concatenate(rows)
+    return found[evenly(len(found), _MOST_COMPARED)]
 
 
 def describe_panel(finder: PanelFinder) -> PanelRecord:
     """Return the record of a panel, with its worth for this study but nothing yet of the hits."""
     panel, tables, rows = finder.panel, finder.tables, _sample(finder)
-    located = finder.locate_all().rows(rows)
+    located = finder.lookup.rows(rows)
     genotypes = Genotypes(panel, located)
     few = evenly(len(rows), SIZE_SAMPLE)
     size = size_in_sample(

@@ -3,13 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
-from pvw_stream.genome.alleles import INDEL, encode_alleles
 from pvw_stream.genome.builds import GenomeBuild
+from pvw_stream.genome.coordinates import Cover
 from pvw_stream.join.records import Joined
 from pvw_stream.reference.panel import Located, Panel
-from pvw_stream.runtime.arrow_tables import whole
 from pvw_stream.runtime.chunks import ALL_ROWS, Ints, Rows
 from pvw_stream.runtime.job import Job
 from pvw_stream.schemas import MATCHES
@@ -17,22 +15,15 @@ from pvw_stream.steps.studies.lookup import (
     FoundRows,
     Lookup,
     OtherTable,
+    Wanted,
     look_up,
     look_up_some,
-    naming_columns,
 )
 from pvw_stream.store.tables import Tables
 
 _SIGNS = {"same": 1, "flipped": 1, "swapped": -1, "flipped_swapped": -1}
 _SIGN = np.array([_SIGNS.get(name, 0) for name in MATCHES], np.int8)
-_ENOUGH_TO_JUDGE = 100  # variants, to judge the panel's build and the study's frequencies by
-_NEIGHBOURS = 20  # on either side of each, where there are fewer
-
-
-def _as_table(panel: Panel) -> OtherTable:
-    return OtherTable(
-        "the LD panel", panel.variant_batches(), frequencies=panel.frequencies, rows=panel.variants
-    )
+_SAMPLE = 16_000  # variants from all over the study, to judge the panel's build, strands and worth by
 
 
 def _located(found: FoundRows, rows: Rows = ALL_ROWS) -> Located:
@@ -63,56 +54,48 @@ class PanelFinder:
     panel: Panel
     job: Job
     genome: GenomeBuild = GenomeBuild()  # the panel's, once it has been read
-    _all: PanelLookup | None = None
+    always_all: bool = False  # as the level needs, so that later commands find just the same
+    _found: PanelLookup | None = None
+    _has_all: bool = False
+
+    @property
+    def lookup(self) -> PanelLookup:
+        """Return what `locate_within` found last, or else find all."""
+        return self._found or self.locate_all()
+
+    def sample(self, index: int) -> Ints:
+        """Return the places in a chunk that are always looked for: more, where the panel can have but few."""
+        start, stop = self.tables.span(index)
+        step = max(1, min(self.tables.rows, self.panel.variants) // _SAMPLE)
+        return np.arange(-start % step, stop - start, step)
+
+    def _find(self, wanted: Wanted, count: int) -> PanelLookup:
+        tables, panel = self.tables, self.panel
+        other = OtherTable("the LD panel", panel.variant_batches(), frequencies=panel.frequencies)
+        if 2 * count < panel.variants:
+            lookup = look_up_some(tables, self.joined, other, wanted, autosomes=panel.autosomes, job=self.job)
+            self._has_all = count == tables.rows
+        else:
+            lookup = look_up(tables, self.joined, other, autosomes=panel.autosomes, job=self.job)
+            self._has_all = True
+        self._found, self.genome = PanelLookup(lookup, tables), lookup.counts.genome
+        return self._found
 
     def locate_all(self) -> PanelLookup:
-        """Find every variant of the joined table. From then on, `locate` need not read the panel."""
-        if self._all is None:
-            other, autosomes = _as_table(self.panel), self.panel.autosomes
-            lookup = look_up(self.tables, self.joined, other, autosomes=autosomes, job=self.job)
-            self._all = PanelLookup(lookup, self.tables)
-            self.genome = lookup.counts.genome
-        return self._all
+        """Find every variant of the joined table. From then on, the panel's variants are not read again."""
+        if self._found and self._has_all:
+            return self._found
+        return self._find(lambda index: np.arange(np.ptp(self.tables.span(index))), self.tables.rows)
 
-    def _context(self, variants: pa.Table, coordinate: Ints) -> list[pa.Table]:
-        """Return other variants that the rules must see: those at an indel's position, or neighbours."""
-        if len(variants) < _ENOUGH_TO_JUDGE:
-            wanted, reach = np.unique(coordinate), _NEIGHBOURS
-        else:
-            alleles = encode_alleles(whole(variants["effect_allele"]), whole(variants["other_allele"]))
-            wanted, reach = np.unique(coordinate[alleles.a & INDEL != 0]), 0
-        tables, parts = self.tables, []
-        for index in range(tables.chunk_count if len(wanted) else 0):
-            stored = tables.coordinates(index)
-            first, stop = np.searchsorted(stored, wanted), np.searchsorted(stored, wanted, side="right")
-            telling = stop - first > (0 if reach else 1)
-            edges = np.zeros(len(stored) + 1, np.int64)
-            np.add.at(edges, np.maximum(first[telling] - reach, 0), 1)
-            np.add.at(edges, np.minimum(stop[telling] + reach, len(stored)), -1)
-            rows = np.flatnonzero(np.cumsum(edges))
-            if len(rows):
-                part = tables.read("joined", index, naming_columns(tables), rows=rows)
-                parts.append(part.append_column("coordinate", [stored[rows]]))
-        return parts
+    def locate_within(self, first: Ints, last: Ints) -> PanelLookup:
+        """Find at least the variants in some ranges of coordinates, and the `sample`."""
+        if self.always_all or self._has_all:
+            return self.locate_all()
+        cover, tables = Cover(first, last), self.tables
 
-    def locate(self, variants: pa.Table, coordinate: Ints, rows: Ints) -> Located:
-        """Find some `rows` of the result, at least one. `variants` has their `naming_columns`."""
-        if self._all:
-            distinct, place = np.unique(rows, return_inverse=True)
-            return Located(*(values[place] for values in vars(self._all.rows(distinct)).values()))
-        types = {
-            name: pa.float32() if name == "freq" else pa.string() for name in naming_columns(self.tables)
-        }
-        schema = pa.schema(types | {"coordinate": pa.int64()})
-        own = variants.append_column("coordinate", [coordinate]).select(schema.names).cast(schema)
-        context = [part.select(schema.names).cast(schema) for part in self._context(own, coordinate)]
-        found, counts = look_up_some(
-            pa.concat_tables([own, *context]),
-            self.tables.chromosome_names,
-            self.joined.current,
-            _as_table(self.panel),
-            autosomes=self.panel.autosomes,
-            job=self.job,
-        )
-        self.genome = counts.genome
-        return _located(found, slice(len(own)))
+        def wanted(index: int) -> Ints:
+            is_wanted = cover.holds(tables.coordinates(index))
+            is_wanted[self.sample(index)] = True
+            return np.flatnonzero(is_wanted)
+
+        return self._find(wanted, sum(len(wanted(index)) for index in range(tables.chunk_count)))

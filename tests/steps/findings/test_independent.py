@@ -13,6 +13,7 @@ from scipy.special import ndtri
 import pvw_stream as pv
 from pvw_stream.errors import OptionError
 from pvw_stream.reference.panel_people import read_people
+from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from tests import naive_signals as naive
 from tests.reference.panels import write_panel
 from tests.support import ROOT, pvw, row, run_rows, write
@@ -422,3 +423,15 @@ def test_soybean_has_the_signals_of_its_individuals_and_shares_its_panels_struct
     assert results.summary["panel"]["people_unrelated"] < 200
     assert "Distant variants" not in said(results)
     assert "the study is thin" in said(results)
+
+
+def test_finding_only_the_variants_near_hits_changes_nothing(tmp_path, monkeypatch, chunk_rows):
+    chunk_rows(100)
+    monkeypatch.setattr("pvw_stream.steps.studies.panel_lookup._SAMPLE", 60)
+    nulls = np.tile(panel_counts(), 5)
+    rows = study() + [row(f"rs{2000 + k}", 0.3, chrom="2", freq=x.mean() / 2) for k, x in enumerate(nulls.T)]
+    panel(tmp_path, rows, np.tile(panel_counts(), 6))
+    near = run(tmp_path, rows)
+    monkeypatch.setattr(PanelFinder, "locate_within", lambda finder, *_: finder.locate_all())
+    everywhere = run(tmp_path, rows, out="all")
+    assert (tables(near), near.summary["panel"]) == (tables(everywhere), everywhere.summary["panel"])
