@@ -1,6 +1,7 @@
 """The pictures of the report, ready for its page."""
 
 import base64
+import gc
 from collections.abc import Iterator
 
 import pyarrow as pa
@@ -49,12 +50,13 @@ def _locus_plots(stored: Stored, leads: list[Lead]) -> Iterator[tuple[str, Figur
 def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
     """Draw all pictures but that of the regions, which need not have been scanned yet."""
     summary, track = stored.summary, sweep.track
-    leads = locus_plot_leads(stored)
+    leads, misses = locus_plot_leads(stored), sweep.misses.nearest(stored)
     pa.default_memory_pool().release_unused()  # drawing cannot reuse what Arrow keeps for itself
     with house_style():
         pictures = _pictures(Canvas(stored, threads=1, swept=sweep), of_regions=False)
         if track:
             pictures |= {name: _picture(figure) for name, figure in _locus_plots(stored, leads)}
+    gc.collect()  # figures are full of cycles, and would hold their pixels while the page is made
     without_position = summary.tested.hits.weighted - int(sweep.kinds[Kind.BOTH] + sweep.kinds[Kind.GAINED])
     floored = WeightRange(summary.tested.weights).floored
     return Figures(
@@ -64,7 +66,7 @@ def draw_variants(stored: Stored, sweep: Sweep) -> Figures:
         floored=floored,
         adjusted=sweep.adjusted(),
         tally=sweep.tally,
-        misses=sweep.misses.nearest(stored),
+        misses=misses,
         sizes=sweep.sizes.medians(),
     )
 

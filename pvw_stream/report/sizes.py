@@ -1,5 +1,6 @@
 """The studies' sample sizes, for the methods paragraph."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from pvw_stream.runtime.chunks import Floats
 from pvw_stream.schemas import prior_table
 from pvw_stream.store.chunk import Chunk
 
-_SAMPLE = 5000  # variants, evenly spaced
+_SAMPLE, _CHUNKS = 20_000, 12  # about so many variants, from at most so many chunks; both evenly spaced
 
 
 @dataclass(frozen=True)
@@ -33,8 +34,10 @@ class SizeSample:
         self._parts: list[list[Floats]] = []
 
     def part(self, chunk: Chunk) -> list[Floats]:
-        step = 1 + chunk.tables.rows // _SAMPLE
-        rows = slice(-chunk.tables.span(chunk.index)[0] % step, None, step)
+        stride = math.ceil(chunk.tables.chunk_count / _CHUNKS)
+        if chunk.index % stride:
+            return [np.zeros(0) for _ in self._columns]
+        rows = slice(None, None, 1 + chunk.tables.rows // (stride * _SAMPLE))
         return [chunk.tables.column(table, chunk.index, name)[rows].copy() for table, name in self._columns]
 
     def add(self, part: list[Floats]) -> None:

@@ -88,3 +88,23 @@ def test_the_replication_caption_is_true_of_its_figure(tmp_path, count, scale):
     x, y = (np.array([entry["BETA"] for entry in rows]) for rows in (current, third))
     (shown,) = page.column("Taken together", "Slope on observed effects (95% CI)")
     assert float(shown.split()[0]) == pytest.approx(x @ y / (x @ x), rel=0.01)
+
+
+@pytest.mark.slow
+def test_the_intercept_has_its_ratio_beside_it(tmp_path):
+    random = np.random.default_rng(0)
+    scores = random.uniform(1, 100, 20_000)
+    z = random.normal(0, np.sqrt(1.2 + 0.02 * scores))
+    current = [row(f"rs{n + 1}", size, chrom=1 + n // 10_000) for n, size in enumerate(z)]
+    lines = [
+        {name: x[name] for name in ("CHR", "SNP", "BP")} | {"L2": l2}
+        for x, l2 in zip(current, scores, strict=True)
+    ]
+    options = {"method": "unweighted", "windows": "none", "inflation": "auto", "report": True}
+    results = run_rows(tmp_path, current, ld_scores=write(tmp_path / "scores.l2.ldscore", lines), **options)
+    found, page = results.summary["ld_score_regression"]["inflation"], Page.of(results.path)
+    assert found["mean_chi_square"] == pytest.approx(np.mean(z**2), abs=1e-3)
+    ratio = f"{(found['estimate'] - 1) / (np.mean(z**2) - 1):.2f}"
+    assert page.column("LD score regression", "Ratio") == [ratio]
+    assert f"LDSC's ratio is {ratio}" in page.text
+    assert f"a ratio of {ratio}" in page.text

@@ -93,6 +93,17 @@ def test_the_page_of_a_format_1_result(tmp_path):
     assert sorted(page.column("Signals found either way", "Lead variant")) == sorted(signals) != []
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("version", [2, 3])
+def test_the_page_of_an_older_result_works_out_the_p_needed(tmp_path, version):
+    with open_result(shutil.copytree(ROOT / f"tests/store/format-{version}", tmp_path / "old")) as stored:
+        page = Page(render(stored, 1).decode())
+    p, needed = (np.array(page.column("Signals found either way", x), float) for x in ("p", "p needed"))
+    assert len(p)
+    assert (p <= needed).all()
+    assert "paper_table.tsv" not in page.text
+
+
 def test_counts_that_do_not_add_up_are_not_printed(tmp_path, capsys):
     """The gained hit in the middle joins two loci."""
     current = [row(f"rs{n + 1}", z, 400_000 * n + 1) for n, z in enumerate([9, 2, 8])]
