@@ -19,7 +19,7 @@ from pvw_stream.report.sweep import R2_EDGES, Detail, Sweep, WeightRange
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Floats
-from pvw_stream.steps.findings.locus_plot_leads import Lead, read_rows, rows_within
+from pvw_stream.steps.findings.locus_plot_leads import Lead, rows_within
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.registry import scheme_of
 
@@ -66,7 +66,7 @@ def _credible_set(stored: Stored, lead: Lead | None) -> pa.Table:
     if lead and len(members):
         names = ["pos", "id", "effect_allele", "other_allele"]
         rows = rows_within(stored, lead.chrom, members["pos"][0].as_py(), members["pos"][-1].as_py())
-        around = read_rows(stored, "joined", rows, [*names, "neg_log10_p"])
+        around = stored.take("joined", np.arange(rows.start, rows.stop), [*names, "neg_log10_p"])
         around = around.filter(pc.is_in(around["pos"], members["pos"])).to_pylist()
         by_name = {tuple(row[name] for name in names): row["neg_log10_p"] for row in around}
         heights = [by_name[tuple(row.values())] for row in members.select(names).to_pylist()]
