@@ -29,6 +29,7 @@ _UNKNOWN_REACH = 500_000  # of the candidates whose LD is not known
 _ODDS = 20.0  # how far a guess at such a variant's LD may count for or against it
 _FULL_SIZE = 0.95  # of the largest sample
 _MOST_PROXIES = 1000
+_SHRUNK = 0.999  # the r of two proxies, which may be one variant
 _PEAK_Z, _OWN_PEAK_R2, _MOST_PEAKS = 4.9, 0.3, 20
 _ADDED_COUNT, _MOST_ROUNDS, _SETTLED = 0.2, 1000, 1e-10
 _TIE = 1e-9
@@ -86,6 +87,11 @@ def _conditioned(study: Statistics, rows: Ints, r: Floats, others: Anchors, locu
     return replace(found, z=z)
 
 
+def _strongest(z: Floats, among: Ints) -> Ints:
+    """Return the variants to try as proxies, in their order."""
+    return np.sort(among[np.argsort(-np.abs(z[among]), kind="stable")[:_MOST_PROXIES]])
+
+
 def _with_borrowed_samples(found: Statistics, rows: Ints, ld: PanelLD) -> tuple[Floats, Floats]:
     """Return z and n, once each variant has what its best proxy shows in the people who lack it.
 
@@ -96,7 +102,7 @@ def _with_borrowed_samples(found: Statistics, rows: Ints, ld: PanelLD) -> tuple[
     short, full = np.flatnonzero(known & ~is_full), np.flatnonzero(known & is_full)
     if not (len(short) and len(full)):
         return z, n
-    full = np.sort(full[np.argsort(-np.abs(z[full]), kind="stable")[:_MOST_PROXIES]])
+    full = _strongest(z, full)
     proxies = ld.read(rows[full])
     for some in np.array_split(short, -(-len(short) // _MOST_PROXIES)):
         all_r = ld.r(proxies, rows[some])
@@ -168,6 +174,25 @@ def _other_peaks(prior: Statistics, locus: Locus) -> Anchors:
     return peaks.take(np.flatnonzero(with_anchor**2 < _OWN_PEAK_R2))
 
 
+def _imputed(found: Statistics, rows: Ints, absent: Ints, ld: PanelLD) -> Floats:
+    """Return the z that the `absent` variants would have as causal ones, by their best and strongest proxies.
+
+    By the best alone, a variant would lose to any stronger proxy, and seem not to be the prior's.
+    """
+    have = _strongest(found.z, np.flatnonzero(found.signed))
+    proxies, z = ld.read(rows[have]), found.z[have]
+    all_r = ld.r(proxies, rows[absent])
+    best = np.abs(all_r).argmax(axis=0)
+    top = np.abs(z).argmax()
+    first, second = all_r[best, np.arange(len(absent))], all_r[top]
+    between = linkage.r(proxies[[top]], proxies)[0, best]
+    a, b = first - _SHRUNK * between * second, second - _SHRUNK * between * first
+    imputed: Floats = (a * z[best] + b * z[top]) / np.sqrt(
+        np.maximum(a * a + b * b + 2 * a * b * between, _TIE)
+    )
+    return imputed
+
+
 def prior_factors(prior: Statistics, locus: Locus, found: Candidates) -> Floats | None:
     """Return the log Bayes factors of the candidates in the prior, with a row for each of VARIANCES.
 
@@ -180,7 +205,12 @@ def prior_factors(prior: Statistics, locus: Locus, found: Candidates) -> Floats 
     peaks = _other_peaks(prior, locus)
     z, n = np.zeros(len(rows)), prior.n[rows]
     z[is_there] = _conditioned(prior, rows[is_there], found.r[is_there], peaks, locus).z
-    z, n = _with_borrowed_samples(replace(prior.take(rows), z=z), rows, ld)
+    given = replace(prior.take(rows), z=z)
+    z, n = _with_borrowed_samples(given, rows, ld)
+    absent = np.flatnonzero(ld.known[rows] & ~is_there) if given.signed.any() else rows[:0]
+    for start in range(0, len(absent), _MOST_PROXIES):
+        some = absent[start : start + _MOST_PROXIES]
+        z[some] = _imputed(given, rows, some, ld)
     logs = _log_bayes_factors(z, n)
     told = n > 0  # of the others, the prior says neither more nor less than on average
     weights = found.log_probability[told] - _log_sum(found.log_probability[told])

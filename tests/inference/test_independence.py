@@ -204,6 +204,20 @@ def test_huge_z_and_a_prior_with_gaps_give_proper_probabilities():
     assert signal_sets.prior_factors(statistics(np.zeros(6), np.zeros(6)), locus, found) is None
 
 
+def test_a_causal_variant_that_the_prior_lacks_does_not_lose_to_its_proxies():
+    """Chance makes the more distant of its two proxies the stronger."""
+    random = np.random.default_rng(6)
+    causal, noise = random.binomial(2, 0.3, 4000), random.binomial(2, 0.3, (2, 4000))
+    counts = np.vstack([causal, np.where(random.random((2, 4000)) < [[0.05], [0.08]], noise, causal)])
+    locus = locus_of(counts.astype(np.int8), 0)
+    study = statistics(8 * np.corrcoef(counts)[0])
+    found = signal_sets.candidates(study, locus, locus.ld.anchors(study, np.zeros(0, int)))
+    prior = statistics([0, 28, 28.5], np.array([0, 1.0, 1]), signed=[False, True, True])
+    logs = signal_sets.prior_factors(prior, locus, found)
+    assert signal_sets.with_prior(found.log_probability, logs, np.full(11, 1 / 11))[1] > 0.9
+    assert (logs[:, 0] > logs[:, 2]).all()
+
+
 def test_the_shares_of_cases_that_cannot_be_mistaken_are_their_smoothed_counts():
     counts = np.array([5, 0, 1, 0, 0, 3, 0, 0, 0, 0, 11])
     shares = signal_sets.fit_shares(np.repeat(np.eye(11), counts, axis=0))
