@@ -1,6 +1,6 @@
 """Count the true loci that `adaptive` finds among many useless priors: `python tools/many_priors.py`.
 
-Prints the table of docs/adaptive.md. A genome is 2,000 blocks of LD with 10 variants each, as sparse as a
+The figures are in docs/adaptive.md. A genome is 2,000 blocks of LD with 10 variants each, as sparse as a
 gene-level study. Five stretches of ten blocks are in LD throughout and bear on half of all traits, as the MHC
 and large inversions do. Every trait is polygenic, and has large effects too. A useless prior is drawn apart
 from the current trait.
@@ -88,7 +88,7 @@ def found(case: Case, z: np.ndarray, priors: list[np.ndarray]) -> int:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=10)
+    parser.add_argument("--seeds", type=int, default=8)
     parser.add_argument("words", nargs="?", default="", help="run only the cases with these in their name")
     given = parser.parse_args()
     print("| Loci, by the priors | Unweighted | The useful alone | All |\n| --- | --: | --: | --: |")

@@ -6,8 +6,8 @@ from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.chunks import Bools
 from pvw_stream.steps.weigh.variants import StoredVariants
 from pvw_stream.store.chunk import Chunk
+from pvw_stream.weights.adaptive.relevance import RelevanceTally, is_confirming, relevance_of, strong_rows
 from pvw_stream.weights.records import Relevance
-from pvw_stream.weights.relevance import RelevanceTally, is_confirming, relevance_of, strong_rows
 
 
 class Relevances:

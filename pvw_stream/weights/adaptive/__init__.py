@@ -32,4 +32,7 @@
    variants count. A Poisson model, shrunk toward a trend and toward no difference, gives each stratum's
    enrichment e. L is multiplied by e/(1 + (e − 1)·π), where π is the chance of a signal given z₀, so that
    what the prior already shows does not count twice.
+9. Screen. Of K > 10 priors, each has a p from the ranks of the current |z| at its top 10, 40 and 160 loci on
+   the other folds. With Kp ≥ 1 it is set aside. The trust of step 6 is multiplied by 0.1/(0.1 + Kp) for the
+   best prior, and for a sum by how well it predicts folds that it was not fitted to. See screen.py.
 """

@@ -15,7 +15,7 @@ from pvw_stream.weights.adaptive import mixture
 from pvw_stream.weights.adaptive.codes import FOLDS, NO_FOLD
 from pvw_stream.weights.adaptive.histograms import Histograms, StudyChunk
 from pvw_stream.weights.adaptive.prior_sum import PriorSum
-from pvw_stream.weights.relevance import TopLoci, strong_rows
+from pvw_stream.weights.adaptive.relevance import TopLoci, strong_rows
 
 MOST_UNSCREENED = 10  # priors
 _TILE_BITS = (

@@ -6,7 +6,7 @@ from scipy.stats import binomtest, norm
 
 from pvw_stream.query.formats import open_result
 from pvw_stream.report.learning_tables import learnt_tables
-from pvw_stream.weights.relevance import RelevanceTally, is_confirming, relevance_of, strong_rows
+from pvw_stream.weights.adaptive.relevance import RelevanceTally, is_confirming, relevance_of, strong_rows
 from tests.support import row, run_rows
 
 # Loci of four variants, 3 Mb apart.
