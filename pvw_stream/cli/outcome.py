@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pvw_stream.results import Results
 
 _GROUPS_SHOWN = 12
+_KINDS = ("independent_signals", "signals", "loci", "hits")
 _LABEL_WIDTH = len("Replication: ")
 
 
@@ -65,15 +66,18 @@ def _print_briefly(results: "Results", summary: "Summary") -> None:
 def print_counts(table: "pa.Table", first: list[str], last: list[str], format: str | None = None) -> None:
     """Print a row of counts for each analysis. A terminal gets one kind of finding, between a few columns.
 
-    It is the first kind that every row has, of independent signals, signals, loci and hits.
+    It is the first that the row has, of independent signals, signals, loci and hits.
     """
+    import pyarrow as pa
+
     if format is None and on_a_terminal():
-        kinds = ("independent_signals", "signals", "loci", "hits")
-        kind = next(name for name in kinds if table[name].null_count == table["hits"].null_count)
-        # Where only some rows have them, independent signals get a column of their own.
-        extra = [kinds[0]] if kind != kinds[0] and table[kinds[0]].null_count < len(table) else []
-        table = table.select([*first, kind, f"{kind}_gained", f"{kind}_lost", *extra, *last])
-        table = table.rename_columns([*first, kind, "gained", "lost", *extra, *last])
+        shown = []
+        for row in table.to_pylist():
+            kind = next((name for name in _KINDS if row[name] is not None), "hits")
+            counts = {"found": row[kind], "gained": row[f"{kind}_gained"], "lost": row[f"{kind}_lost"]}
+            counts["counting"] = None if row[kind] is None else kind.replace("_", " ")
+            shown.append({name: row[name] for name in first} | counts | {name: row[name] for name in last})
+        table = pa.Table.from_pylist(shown)
     print_tables([table], format)
 
 

@@ -8,7 +8,7 @@ from click.testing import CliRunner
 
 import pvw_stream as pv
 from pvw_stream.cli import pvw as group
-from pvw_stream.cli.outcome import print_outcome
+from pvw_stream.cli.outcome import print_counts, print_outcome
 from pvw_stream.config.summary import from_document
 from pvw_stream.wording.facts import key_facts
 from pvw_stream.wording.level import error_rate
@@ -126,7 +126,7 @@ def test_compare_goes_on_without_a_panel_that_is_gone(tmp_path, caplog):
     assert "`pvw weigh OUT --ld-reference PREFIX`" in caplog.text
 
 
-def test_a_batch_and_a_folder_list_independent_signals(results, tmp_path):
+def test_a_batch_and_a_folder_list_independent_signals(results, tmp_path, monkeypatch, capsys):
     folder = results.path.parent
     files = {"current": folder / "current.tsv", "prior": folder / "prior.tsv"}
     rows = [
@@ -141,6 +141,13 @@ def test_a_batch_and_a_folder_list_independent_signals(results, tmp_path):
     assert overview["signals"][0].as_py() == results.summary["signals"]["weighted"]
     listed = pv.Studies(tmp_path / "all").sql("FROM studies")
     assert listed["independent_signals"].to_pylist() == expected
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    print_counts(overview, ["name"], [])
+    shown = [line.split() for line in capsys.readouterr().out.splitlines()[1:]]
+    assert [(int(line[1]), line[4:]) for line in shown] == [
+        (expected[0], ["independent", "signals"]),
+        (overview["signals"][1].as_py(), ["signals"]),
+    ]
 
 
 def test_a_division_of_chi_square_is_said_beside_the_p_values(tmp_path):
