@@ -13,9 +13,14 @@ _MOST_SETS_NAMED = 3
 
 def leniency(summary: Summary) -> str:
     """Return a caveat on places found by the regional test alone, if its level was the looser."""
-    testing, places = summary.options.testing, summary.scanned.places
-    regional, single = testing.alpha / summary.regional_tests, summary.tested.weights.q
-    if not (places and places.regional_only) or regional <= single * (1 + 1e-9):
+    places = summary.scanned.places
+    return looser_than_hits(summary) if places and places.regional_only else ""
+
+
+def looser_than_hits(summary: Summary) -> str:
+    """Return by how much the regions' level was the looser, or nothing if it was not."""
+    regional, single = summary.options.testing.alpha / summary.regional_tests, summary.tested.weights.q
+    if regional <= single * (1 + 1e-9):
         return ""
     how = "a far looser" if regional >= _FAR_LOOSER * single else "a looser"
     return f"held to {how} level than hits: about {format_p(regional)} per variant, not {format_p(single)}"

@@ -63,6 +63,9 @@ def test_people_read_independent_signals_and_programs_both(results, capsys):
     assert next(iter(brief.values())).startswith(f"{own} independent signals; ")
     assert brief["Shadows"].startswith(f"{every - own} more")
     assert f"600 people, worth {results.summary['panel']['effective_people']:.0f} of" in brief["LD panel"]
+    assert "held to a far looser level than hits" not in brief["Regions"]
+    strict = replace(summary.tested, weights=replace(summary.tested.weights, q=1e-20))
+    assert "held to a far looser level than hits" in brief_outcome(replace(summary, tested=strict))["Regions"]
     assert all(text.isascii() for text in brief.values())
     facts = key_facts(summary)
     assert facts["Signals"].startswith(f"{own} independent with weights")
