@@ -28,7 +28,7 @@ CASES = 2 * len(VARIANCES) + 1  # the prior's signal at the same variant, at ano
 _UNKNOWN_REACH = 500_000  # of the candidates whose LD is not known
 _ODDS = 20.0  # how far a guess at such a variant's LD may count for or against it
 _FULL_SIZE = 0.95  # of the largest sample
-_MOST_PROXIES = 1000
+_MOST_PAIRS, _FEWEST_PROXIES = 30_000, 8
 _SHRUNK = 0.999  # the r of two proxies, which may be one variant
 _PEAK_Z, _OWN_PEAK_R2, _MOST_PEAKS = 4.9, 0.3, 20
 _ADDED_COUNT, _MOST_ROUNDS, _SETTLED = 0.2, 1000, 1e-10
@@ -87,9 +87,10 @@ def _conditioned(study: Statistics, rows: Ints, r: Floats, others: Anchors, locu
     return replace(found, z=z)
 
 
-def _strongest(z: Floats, among: Ints) -> Ints:
-    """Return the variants to try as proxies, in their order."""
-    return np.sort(among[np.argsort(-np.abs(z[among]), kind="stable")[:_MOST_PROXIES]])
+def _strongest(z: Floats, among: Ints, borrowers: int) -> Ints:
+    """Return the variants to try as proxies. Those of a candidate that can matter are among the strongest."""
+    most = max(_FEWEST_PROXIES, _MOST_PAIRS // borrowers)
+    return np.sort(among[np.argsort(-np.abs(z[among]), kind="stable")[:most]])
 
 
 def _with_borrowed_samples(found: Statistics, rows: Ints, ld: PanelLD) -> tuple[Floats, Floats]:
@@ -102,18 +103,16 @@ def _with_borrowed_samples(found: Statistics, rows: Ints, ld: PanelLD) -> tuple[
     short, full = np.flatnonzero(known & ~is_full), np.flatnonzero(known & is_full)
     if not (len(short) and len(full)):
         return z, n
-    full = _strongest(z, full)
-    proxies = ld.read(rows[full])
-    for some in np.array_split(short, -(-len(short) // _MOST_PROXIES)):
-        all_r = ld.r(proxies, rows[some])
-        best = np.abs(all_r).argmax(axis=0)
-        r, proxy = all_r[best, np.arange(len(some))], full[best]
-        r = np.where(found.signed[some] & found.signed[proxy], r, np.copysign(r, z[some] * z[proxy]))
-        s = np.sqrt(np.minimum(n[some] / n[proxy], _FULL_SIZE))
-        rho = r * s
-        a, b = (s - rho * r) / (1 - rho * rho), (r - rho * s) / (1 - rho * rho)
-        information = np.maximum(a * s + b * r, _TIE)
-        z[some], n[some] = (a * z[some] + b * z[proxy]) / np.sqrt(information), information * n[proxy]
+    full = _strongest(z, full, len(short))
+    all_r = ld.r(ld.read(rows[full]), rows[short])
+    best = np.abs(all_r).argmax(axis=0)
+    r, proxy = all_r[best, np.arange(len(short))], full[best]
+    r = np.where(found.signed[short] & found.signed[proxy], r, np.copysign(r, z[short] * z[proxy]))
+    s = np.sqrt(np.minimum(n[short] / n[proxy], _FULL_SIZE))
+    rho = r * s
+    a, b = (s - rho * r) / (1 - rho * rho), (r - rho * s) / (1 - rho * rho)
+    information = np.maximum(a * s + b * r, _TIE)
+    z[short], n[short] = (a * z[short] + b * z[proxy]) / np.sqrt(information), information * n[proxy]
     return z, n
 
 
@@ -179,7 +178,7 @@ def _imputed(found: Statistics, rows: Ints, absent: Ints, ld: PanelLD) -> Floats
 
     By the best alone, a variant would lose to any stronger proxy, and seem not to be the prior's.
     """
-    have = _strongest(found.z, np.flatnonzero(found.signed))
+    have = _strongest(found.z, np.flatnonzero(found.signed), len(absent))
     proxies, z = ld.read(rows[have]), found.z[have]
     all_r = ld.r(proxies, rows[absent])
     best = np.abs(all_r).argmax(axis=0)
@@ -207,10 +206,9 @@ def prior_factors(prior: Statistics, locus: Locus, found: Candidates) -> Floats 
     z[is_there] = _conditioned(prior, rows[is_there], found.r[is_there], peaks, locus).z
     given = replace(prior.take(rows), z=z)
     z, n = _with_borrowed_samples(given, rows, ld)
-    absent = np.flatnonzero(ld.known[rows] & ~is_there) if given.signed.any() else rows[:0]
-    for start in range(0, len(absent), _MOST_PROXIES):
-        some = absent[start : start + _MOST_PROXIES]
-        z[some] = _imputed(given, rows, some, ld)
+    absent = np.flatnonzero(ld.known[rows] & ~is_there)
+    if len(absent) and given.signed.any():
+        z[absent] = _imputed(given, rows, absent, ld)
     logs = _log_bayes_factors(z, n)
     told = n > 0  # of the others, the prior says neither more nor less than on average
     weights = found.log_probability[told] - _log_sum(found.log_probability[told])
