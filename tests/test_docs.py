@@ -42,7 +42,12 @@ def test_the_tutorial(tmp_path):
     python = subprocess.run([sys.executable, "-c", "".join(blocks("tutorial.md", "python"))], **options)
     assert (python.returncode, python.stderr) == (0, "")
     assert float(python.stdout.split()[-1]) == pytest.approx(1)
-    starts = {"hits.csv": b"id,chrom", "manhattan.pdf": b"%PDF", "gene_b.svg": b"<?xml", "qq.png": b"\x89PNG"}
+    starts = {
+        "signals.csv": b"signal,",
+        "manhattan.pdf": b"%PDF",
+        "gene_b.svg": b"<?xml",
+        "qq.png": b"\x89PNG",
+    }
     assert {name: (tmp_path / name).read_bytes()[: len(start)] for name, start in starts.items()} == starts
 
 
@@ -206,6 +211,8 @@ def test_links_flags_and_names_exist(page):
         "--baseline",
         "--repeats",
         "--quick",
+        "--clump",
+        "--clump-field",
     }
     assert set(re.findall(r"(?<![\w-])--[a-z][a-z0-9-]*", text)) <= flags | of_other_programs
     assert set(re.findall(r"\bpv\.(\w+)", text)) <= set(pv.__all__)
