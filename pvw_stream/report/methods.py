@@ -133,7 +133,7 @@ def _level_sentences(summary: Summary, levels: LociLevels, weighted: bool) -> li
         rule += f" (without weights, p ≤ {format_p(levels.unweighted.q)})"
     if levels.weighted.leads is None:
         aim = f"For an approximate family-wise error rate of {options.testing.alpha:g}"
-        return [*said, f"{aim}, a variant was significant at {rule}."]
+        return [*said, f"{aim}, significance required {rule}."]
     order = "weighted p" if weighted else "p"
     return [
         *said,
@@ -332,7 +332,7 @@ def _procedure(summary: Summary, weighted: bool) -> str:
         if rate == "false discovery rate":
             works = [*works, "Genovese et al. 2006"]
     if testing.threshold:
-        return f"A variant was significant at {level}."
+        return f"Significance required {level}."
     sentence = f"Significance was decided by the {name}"
     if works:
         sentence += f" ({'; '.join(works)})"

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream.config.summary import Summary
-from pvw_stream.quantities import shortened
+from pvw_stream.quantities import format_bases, shortened
 from pvw_stream.report import signal_columns
 from pvw_stream.report import tables as page
 from pvw_stream.report.signal_columns import SignalColumn, in_words
@@ -206,7 +206,7 @@ def places(tables: Tables, summary: Summary) -> list[PageTable]:
 
     note = (
         "Their variants are significant together, though none would be alone at the same level, and no hit "
-        "lies in them or within the locus distance."
+        f"lies in them or within {format_bases(summary.options.loci.locus_distance)}."
     )
     if summary.scanned.regional_tests is None:
         note = (

@@ -40,6 +40,8 @@ def _width(text: str) -> float:
 
 
 def format_real(value: float) -> str:
+    if value < 0:
+        return f"−{format_real(-value)}"
     return f"{value:,.0f}" if 999 <= value < 1e12 else f"{value:.3g}".replace("e-0", "e-")
 
 
@@ -171,10 +173,11 @@ def hits_without_position(stored: Stored, weighted: bool, cut_offs: CutOffs, thr
         columns = [text_column("Variant", rows, "id"), p_column("p", rows, "neg_log10_p")]
         columns.append(p_column("p needed", rows, "needed"))
         columns += [real_column("Weight", rows, "weight"), *prior] if weighted else prior
+        note = "Prior z is the prior's effect in units of its standard error." if prior else ""
         if not joined.variants_with_position:
-            tables.append(PageTable(kind.title, "", columns, total, kind.rest))
+            tables.append(PageTable(kind.title, note, columns, total, kind.rest))
         elif total:
-            tables.append(PageTable(f"{kind.title} without a position", "", columns, total, kind.rest))
+            tables.append(PageTable(f"{kind.title} without a position", note, columns, total, kind.rest))
     return tables
 
 

@@ -35,7 +35,7 @@ def test_the_page_leads_with_the_answer_and_lists_the_findings(result):
             assert shown == pytest.approx(10 ** -loci["neg_log10_p_weighted"].to_numpy(), rel=1e-3, abs=0)
     assert 0 < page.text.index(answer) < 200
     assert overviews(page) == ALL_PICTURES | {"regions-qq"}
-    for caveat in ("does not say which variant", "approximate when variants are in LD", "assumes one signal"):
+    for caveat in ("does not say which variant", "approximate when variants are in LD", "no fine-mapping"):
         assert caveat in page.text
 
 
@@ -79,7 +79,9 @@ def test_every_method_is_drawn_and_described(tmp_path, options, phrases, cited):
     assert paragraph in re.sub(sizes, "", page.text)
     assert not re.search(r"\de[-+]\d| -\d", paragraph)
     assert [phrase for phrase in phrases if phrase not in paragraph] == []
-    for reference, start in zip(references, [*cited, "Wilson"], strict=True):
+    for reference, start in zip(
+        references, cited if "combine" in options else [*cited, "Wilson"], strict=True
+    ):
         assert reference.startswith(start)
     method = summary["options"]["method"]
     assert overviews(page) == ALL_PICTURES - ({"weights", "weighted"} if method == "unweighted" else set())
