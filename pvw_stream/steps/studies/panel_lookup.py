@@ -66,7 +66,7 @@ class PanelFinder:
     def sample(self, index: int) -> Ints:
         """Return the places in a chunk that are always looked for: more, where the panel can have but few."""
         start, stop = self.tables.span(index)
-        step = max(1, min(self.tables.rows, self.panel.variants) // _SAMPLE)
+        step = min(self.tables.rows, self.panel.variants) // _SAMPLE | 1  # odd, and so never 0
         return np.arange(-start % step, stop - start, step)
 
     def _find(self, wanted: Wanted, count: int) -> PanelLookup:
