@@ -19,6 +19,7 @@ import zarr
 import pvw_stream as pv
 from pvw_stream.store.folder import locked
 from pvw_stream.store.transaction import Transaction
+from tests.reference.panels import genotypes, write_panel
 from tests.support import PVW, pvw, random_pair, row, run_rows, snapshot, write
 
 CURRENT, PRIOR = random_pair()
@@ -28,7 +29,8 @@ SECOND = [
 THIRD = [row(x["SNP"], 40 * x["BETA"] + n % 5 - 2.2, x["BP"], chrom=x["CHR"]) for n, x in enumerate(CURRENT)]
 RUN = ["run", "current.tsv", "--prior", "prior.tsv", "-o", "out", "--force", "--no-report"]
 VIEWS_AS_LISTS = ", ".join(  # in one query, since each opens a database
-    f"array(SELECT entry FROM {view} entry) AS {view}" for view in ("signals", "genes", "places")
+    f"array(SELECT entry FROM {view} entry) AS {view}"
+    for view in ("signals", "genes", "places", "signal_sets")
 )
 
 # Runs a command again and again, each time in a fork that kills itself one file operation later.
@@ -69,12 +71,14 @@ def state(folder):
 
 
 def with_every_file(folder, **options):
-    """A result with two priors, genes, a covariate and a replication study."""
+    """A result with two priors, genes, a covariate, a replication study, a panel and known regions."""
     (folder / "genes.bed").write_text("1\t0\t90000\tA\n2\t0\t90000\tB\n")
     priors = [write(folder / "prior.tsv", PRIOR), write(folder / "second.tsv", SECOND)]
     current, genes = write(folder / "current.tsv", CURRENT), folder / "genes.bed"
     third = write(folder / "third.tsv", THIRD)
     options |= {"genes": genes, "covariate": genes, "replication": third, "effective_tests": 300}
+    panel = write_panel(folder / "panel", CURRENT, genotypes(len(CURRENT)))
+    options |= {"ld_reference": panel, "known": genes, "regions": genes}
     return pv.run(current, priors, out=folder / "out", report=False, **options).path
 
 
@@ -152,6 +156,10 @@ def test_sigkill_at_every_step_leaves_a_whole_result(tmp_path, command):
         assert (hidden(folder), (folder / "tables/mine.txt").read_text()) == ([], "mine")
         assert (folder / "hits.tsv").read_text().count("\n") == 1 + [old, new][seen[-1]][0]["weighted"]
         assert (folder / "signals.tsv").read_text().count("\n") == 1 + len([old, new][seen[-1]][3]["signals"])
+        listed = json.loads((folder / "summary.json").read_text())["files"]
+        assert {path.name for path in folder.glob("*.tsv")} == {
+            name for name in listed if name.endswith(".tsv")
+        }
     assert seen == sorted(seen)
     assert seen.count(0) >= 2
     assert seen.count(1) >= 8
@@ -273,6 +281,12 @@ def test_a_full_disk(out, tmp_path, command, limit):
         "covariate.parquet",
         "replication.parquet",
         "look_ups.parquet",
+        "hit_signals.parquet",
+        "known.parquet",
+        "signal_sets.parquet",
+        "signal_sets.tsv",
+        "regions_genes.tsv",
+        "paper_table.tsv",
     ],
 )
 def test_a_disk_that_fills_at_one_file(out_with_every_file, tmp_path, monkeypatch, name):
@@ -397,9 +411,9 @@ def test_damage_is_detected(out, name, damage):
 def test_damage_to_any_table_is_detected(out_with_every_file):
     out = out_with_every_file
     tables = sorted(out.glob("tables/*.parquet"))
-    assert {"prior_2", "genes", "signals", "places", "covariate", "replication", "look_ups"} <= {
-        path.stem for path in tables
-    }
+    names = {path.stem for path in tables}
+    assert {"prior_2", "genes", "signals", "places", "covariate", "replication", "look_ups"} <= names
+    assert {"hit_signals", "known", "signal_sets"} <= names
     for path in tables:
         whole = path.read_bytes()
         for damage in (os.unlink, lambda path: os.truncate(path, 20), flip_a_byte):
