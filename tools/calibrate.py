@@ -156,6 +156,7 @@ class InMemory(Tables):
         }[layout]
         study = SimpleNamespace(
             path=None,
+            cut_to_top_hits=False,
             has=SimpleNamespace(directions=True),
             reading=SimpleNamespace(decimal_comma=False, columns={}),
         )

@@ -12,9 +12,9 @@ _MOST_SETS_NAMED = 3
 
 
 def leniency(summary: Summary) -> str:
-    """Return a caveat on places found by the regional test alone, if its level was the looser."""
+    """Return a caveat on the places that the regional test found, if its level was the looser."""
     places = summary.scanned.places
-    return looser_than_hits(summary) if places and places.regional_only else ""
+    return looser_than_hits(summary) if places and places.found else ""
 
 
 def looser_than_hits(summary: Summary) -> str:

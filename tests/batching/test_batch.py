@@ -97,7 +97,7 @@ def test_failing_rows_do_not_stop_the_others(manifest, tmp_path, dask):
 
 
 @pytest.mark.slow
-def test_a_shared_file_is_parsed_once(manifest, tmp_path, monkeypatch, in_this_process):
+def test_a_shared_file_is_parsed_once_in_each_role(manifest, tmp_path, monkeypatch, in_this_process):
     parsed, stage = [], tasks.stage
     for module in (tasks, reading):
         monkeypatch.setattr(
@@ -105,7 +105,8 @@ def test_a_shared_file_is_parsed_once(manifest, tmp_path, monkeypatch, in_this_p
         )
     manifest.write_text(MANIFEST + "back;data/prior.tsv;data/a.tsv;;\n")
     assert set(statuses(pv.batch(manifest, tmp_path / "out", report=False)).values()) == {"done"}
-    assert sorted(parsed) == ["a.tsv", "b c.tsv", "d.tsv", "prior.tsv"]
+    # The messages of a study name its own flags, which differ for the current study and a prior.
+    assert sorted(parsed) == ["a.tsv", "a.tsv", "b c.tsv", "d.tsv", "prior.tsv", "prior.tsv"]
 
 
 @pytest.mark.slow

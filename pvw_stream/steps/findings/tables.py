@@ -111,8 +111,8 @@ def open_panel(options: Options, job: Job) -> Panel | None:
         panel = Panel(options.loci.ld_reference, options.reading.autosomes, options.loci.ld_population)
     except InputError as error:
         raise InputError(
-            f"{error} `pvw weigh OUT --ld-reference PREFIX` gives a result another panel, or with none for "
-            "PREFIX takes it away."
+            f"{error} `pvw weigh OUT --ld-reference PREFIX` gives a result another panel, and "
+            "`pvw weigh OUT --ld-reference none` takes it away."
         ) from None
     if panel.index_bytes > job.memory / 4:
         raise InputError(

@@ -328,7 +328,9 @@ def test_an_older_result_takes_it_without_its_inputs_or_its_panel(older, tmp_pat
     with pv.Results(out) as results:
         before, variants = results.sql("FROM signals"), results.variants().to_pylist()
         assert [before[name].null_count for name in NEW] == [len(before)] * len(NEW)
-        assert results.sql("FROM lost_signals").column_names[-7:-2] == list(NEW)
+        names = results.sql("FROM lost_signals").column_names
+        first = names.index("hazard_ratio_upper") + 1  # after the columns of format 2
+        assert names[first : first + len(NEW)] == list(NEW)
     z = {x["id"]: 1 + number / 10 for number, x in enumerate(variants)}
     rows = [
         row(x["id"], z[x["id"]], x["pos"], x["effect_allele"], x["other_allele"], x["chrom"])
