@@ -100,10 +100,10 @@ def _with_borrowed_samples(found: Statistics, rows: Ints, ld: PanelLD) -> tuple[
     """
     z, n, known = found.z.copy(), found.n.copy(), ld.known[rows]
     is_full = n >= _FULL_SIZE * n.max()
-    short, full = np.flatnonzero(known & ~is_full), np.flatnonzero(known & is_full)
-    if not (len(short) and len(full)):
+    short = np.flatnonzero(known & ~is_full)
+    if not (len(short) and (known & is_full).any()):
         return z, n
-    full = _strongest(z, full, len(short))
+    full = _strongest(z, np.flatnonzero(known & is_full), len(short))
     all_r = ld.r(ld.read(rows[full]), rows[short])
     best = np.abs(all_r).argmax(axis=0)
     r, proxy = all_r[best, np.arange(len(short))], full[best]
@@ -152,7 +152,8 @@ def candidates(study: Statistics, locus: Locus, others: Anchors) -> Candidates:
 def in_set(probability: Floats) -> Bools:
     """Return the fewest variants whose probabilities reach COVER, and all that tie with the last of them."""
     descending = np.sort(probability)[::-1]
-    last = descending[min(np.searchsorted(np.cumsum(descending), COVER), len(descending) - 1)]
+    needed = int(np.searchsorted(np.cumsum(descending), COVER))
+    last = float(descending[min(needed, len(descending) - 1)])
     return probability >= last * (1 - _TIE)
 
 
