@@ -19,7 +19,6 @@ from pvw_stream.store.stored import Stored
 from pvw_stream.store.tables import Tables
 from pvw_stream.weights.records import CONFIRMING_P
 from pvw_stream.weights.registry import scheme_of
-from pvw_stream.wording.regions import leniency
 
 MOST_SIGNALS = 1000  # in each table
 _MOST_SHADOWS = 8  # named under one signal
@@ -213,8 +212,6 @@ def places(tables: Tables, summary: Summary) -> list[PageTable]:
             "No hit lies in them or within the locus distance. An earlier pvw did not check whether one "
             "variant would do alone, as pvw scan OUT does."
         )
-    if caveat := leniency(summary):
-        note += f" They were {caveat}."
     return [
         table("Places found only by combining", note, regional_only=True),
         table("Other places", "Each is at or near a variant that needs no combining.", regional_only=False),

@@ -10,7 +10,7 @@ from pvw_stream.wording.facts import division, panel_line
 from pvw_stream.wording.genes import in_study_terms
 from pvw_stream.wording.known import novelty_line
 from pvw_stream.wording.level import error_rate
-from pvw_stream.wording.regions import looser_than_hits, ranked_line
+from pvw_stream.wording.regions import leniency, ranked_line
 from pvw_stream.wording.terms import signal_noun
 
 
@@ -67,7 +67,7 @@ def _regions(summary: Summary) -> str:
     text = f"significant at {counted(places.found, 'place')} in the genome"
     if places.regional_only:
         text += f", {places.regional_only:,} found only by the regional test"
-    if caveat := looser_than_hits(summary):
+    if caveat := leniency(summary):
         text += f" ({in_study_terms(summary, caveat)})"
     return text
 

@@ -12,13 +12,9 @@ _MOST_SETS_NAMED = 3
 
 
 def leniency(summary: Summary) -> str:
-    """Return a caveat on the places that the regional test found, if its level was the looser."""
-    places = summary.scanned.places
-    return looser_than_hits(summary) if places and places.found else ""
-
-
-def looser_than_hits(summary: Summary) -> str:
-    """Return by how much the regions' level was the looser, or nothing if it was not."""
+    """Return by how much the regions' level was the looser, or nothing if it was not or none was found."""
+    if not (summary.scanned.places and summary.scanned.places.found):
+        return ""
     regional, single = summary.options.testing.alpha / summary.regional_tests, summary.tested.weights.q
     if regional <= single * (1 + 1e-9):
         return ""
