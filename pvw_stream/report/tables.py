@@ -30,6 +30,7 @@ LONGEST_UNBROKEN = 26  # characters. A longer cell may wrap
 # The widths of characters in ems, on the wide side of what common fonts have, and a cell's padding.
 _WIDTHS = dict.fromkeys(" .,:()-/il", 0.39) | dict.fromkeys("MWmw%@…", 1.0) | {"−": 0.84}
 _PADDING, _BOLD = 1.0, 1.15
+_AS_ZEROS = str.maketrans("123456789", "0" * 9)
 
 
 def _width(text: str) -> float:
@@ -37,6 +38,11 @@ def _width(text: str) -> float:
         return _WIDTHS.get(char) or (1.0 if char >= "\u2e80" else 0.74 if char.isupper() else 0.64)
 
     return sum(map(of, text[:LONGEST_UNBROKEN]))
+
+
+def _shapes(cells: Sequence[str]) -> set[str]:
+    """Return the cells that can differ in width. All digits are equally wide."""
+    return set("\n".join(cells).translate(_AS_ZEROS).split("\n"))
 
 
 def format_real(value: float) -> str:
@@ -71,7 +77,7 @@ class PageTable:
         """Return the ems that the table needs with a line for each row, by which the page sizes its type."""
         columns = [*self.columns, ("Shadows", True, [])] if self.shadows else self.columns
         return sum(
-            _PADDING + max([_BOLD * max(map(_width, heading.split())), *map(_width, cells)])
+            _PADDING + max([_BOLD * max(map(_width, heading.split())), *map(_width, _shapes(cells))])
             for heading, _, cells in columns
         )
 
