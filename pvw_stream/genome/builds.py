@@ -63,9 +63,9 @@ _MOST_ENDS = 18  # a file that comes near so many covers the genome
 _FEWEST_TO_RULE_OUT = 3
 _STRAY_SHARE = 1 / 2000  # of rows, in a build that fits
 _FOREIGN_SHARE = 1 / 500  # of rows that fit no build. Simulated positions and other species have 2% or more
-# A position between these two is possible in every build, and near no end.
-_PLAIN_FROM = np.append(_FIRST.max(axis=1), 0)
-_PLAIN_TO = np.append(_LAST.min(axis=1) - _NEAR_THE_END, coordinates.MAX_POSITION)
+# The limits cut each chromosome into stretches in which all positions count alike. These are their starts.
+_LIMITS = np.column_stack([np.ones(_OTHER, np.int64), _FIRST, _LAST + 1, _LAST + 1 - _NEAR_THE_END])
+_STRETCHES = np.unique(coordinates.coordinate_of(np.arange(_OTHER)[:, np.newaxis], np.maximum(_LIMITS, 1)))
 _SOURCES = {
     "positions": "told from its positions",
     "stated": "as it states",
@@ -155,21 +155,22 @@ class PositionCounts:
     @classmethod
     def _of(cls, number: Ints, names: Sequence[str], position: Ints) -> "PositionCounts":
         ours = np.array([*(_NUMBERS.get(name, _OTHER) for name in names), _OTHER])
-        chromosome = ours.take(number, mode="clip")
-        placed = (position > 0) & (chromosome != _OTHER)
-        telling = placed & (
-            (position < _PLAIN_FROM.take(chromosome)) | (position > _PLAIN_TO.take(chromosome))
+        key = coordinates.coordinate_of(ours.take(number, mode="clip"), position)
+        key = key[position > 0]
+        if (key[1:] < key[:-1]).any():
+            key.sort()
+        rows = np.diff(np.searchsorted(key, np.append(_STRETCHES, _OTHER << coordinates.POSITION_BITS)))
+        chromosome, start = (
+            coordinates.chromosome_of(_STRETCHES),
+            coordinates.position_of(_STRETCHES)[:, np.newaxis],
         )
-        chromosome, position = chromosome[telling], position[telling, np.newaxis]
-        impossible = (position < _FIRST[chromosome]) | (position > _LAST[chromosome])
+        impossible = (start < _FIRST[chromosome]) | (start > _LAST[chromosome])
         foreign = impossible[:, : len(BUILDS)].all(axis=1)
-        is_near = ~impossible & (position > _LAST[chromosome] - _NEAR_THE_END)
-        near_the_end = [np.bincount(chromosome[rows], minlength=_OTHER) for rows in is_near.T]
+        is_near = ~impossible & (start > _LAST[chromosome] - _NEAR_THE_END)
+        near_the_end = _zeros(_OTHER, 4)
+        np.add.at(near_the_end, chromosome, is_near * rows[:, np.newaxis])
         return cls(
-            int(np.count_nonzero(placed)),
-            int(np.count_nonzero(foreign)),
-            impossible[~foreign].sum(axis=0),
-            np.column_stack(near_the_end),
+            int(rows.sum()), int(rows[foreign].sum()), rows[~foreign] @ impossible[~foreign], near_the_end
         )
 
     def add(self, other: "PositionCounts") -> None:
