@@ -1,9 +1,8 @@
 """Single files: what tells that an input is as it was, and outputs that appear whole or not at all."""
 
 import errno
-import hashlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -14,18 +13,6 @@ from pvw_stream.errors import ResultError
 def stamp(path: str) -> list[int] | None:
     """Return a file's size and time of change, which tell whether it is as it was."""
     return [os.stat(path).st_size, os.stat(path).st_mtime_ns] if os.path.isfile(path) else None
-
-
-def sha256_of(path: str, as_read: Sequence[int] | None) -> str | None:
-    """Return a file's SHA-256, or None if it no longer has the stamp that it had when it was read."""
-    if not as_read or stamp(path) != as_read:
-        return None
-    try:
-        with open(path, "rb") as file:
-            digest = hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return None
-    return digest if stamp(path) == as_read else None
 
 
 def write_failure(error: OSError, *folders: Path | None) -> ResultError:

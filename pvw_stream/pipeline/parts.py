@@ -14,6 +14,7 @@ from pvw_stream.config.summary import Summary
 from pvw_stream.config.testing import FROM_PANEL
 from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.pipeline.build import Build
+from pvw_stream.pipeline.checksums import InputChecksums
 from pvw_stream.query.formats import carry_over
 from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
@@ -295,9 +296,14 @@ def _make(build: Build, stale: Collection[str]) -> Summary:
             part.prepare(build)
     for name, paths in _files_read_for(build, stale).items():
         build.note_input(name, paths)
-    for part in parts:
-        if part.make:
-            part.make(build)
+    with InputChecksums() as checksums:
+        for part in parts:
+            if part is PARTS["findings"] and build.job.threads > 1:  # from here on, one thread does the most
+                checksums.start(build.provenance, sorted(build.provenance.stamps))
+            if part.make:
+                part.make(build)
+        with build.job.stage("checksums"):
+            build.provenance = checksums.finish(build.summary)
     return build.summary
 
 
