@@ -86,7 +86,7 @@ def error_rate(summary: Summary) -> str:
     if testing.procedure == "bh-loci":
         text = f"a false discovery rate of {rate} among loci"
     else:
-        text = f"at most a {rate} chance of any false signal"
+        text = f"at most a {rate} chance of any false {'locus' if testing.counts_loci else 'signal'}"
     if tests := testing.independent_tests:
         usual = (testing.procedure, testing.alpha, tests) == ("bonferroni", USUAL_ALPHA, _USUAL_TESTS)
         return f"{text}, given {tests:,.0f} effective tests" + (" (as for 5e-8)" if usual else "")

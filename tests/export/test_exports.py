@@ -183,7 +183,8 @@ def test_format_1_gives_every_view_export_and_figure(tmp_path):
         for view in ("signals", "lost_signals", "signal_members", "loci", "places", "genes"):
             ours, theirs = (results.sql(f"FROM {view}") for results in (old, new))
             assert ours.schema == theirs.schema
-            assert ours.to_pylist() == [pytest.approx(x) for x in theirs.to_pylist()]
+            not_stored = {"neg_log10_p_needed": None} if view.endswith("signals") else {}
+            assert ours.to_pylist() == [pytest.approx(x | not_stored) for x in theirs.to_pylist()]
             old.export(tmp_path / f"{view}.tsv", view)
             assert len(cells(tmp_path / f"{view}.tsv")) == len(theirs) + 1
         signals = old.sql("FROM signals")

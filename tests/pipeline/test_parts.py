@@ -32,12 +32,13 @@ def test_options_name_real_parts_and_parts_earlier_ones():
 @pytest.mark.parametrize(
     ("changed", "version", "stale"),
     [
-        ([], 3, set()),
-        (["genes"], 3, {"genes", "findings", "signals"}),
-        (["phi"], 3, {"moments", "weights", "findings", "signals"}),
-        (["replication_n"], 3, {"replication", "signals"}),
+        ([], 4, set()),
+        (["genes"], 4, {"genes", "findings", "signals"}),
+        (["phi"], 4, {"moments", "weights", "findings", "signals"}),
+        (["replication_n"], 4, {"replication", "signals"}),
         ([], 1, {"genes", "findings", "signals"}),
         ([], 2, {"signals"}),
+        ([], 3, {"signals"}),
     ],
 )
 def test_a_change_reaches_what_depends_on_it(changed, version, stale):

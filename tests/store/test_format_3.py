@@ -50,7 +50,11 @@ def test_it_can_be_scanned_without_its_inputs(folder):
         results.verify()
         assert len(results.sql("FROM regions WHERE level = '50kb'")) > 0
         for view in ("loci", "signals", "lost_signals", "signal_members", "genes"):
-            assert_holds(results.sql(f"FROM {view}"), EXPECTED[view])
+            table, expected = results.sql(f"FROM {view}"), dict(EXPECTED[view])
+            # The signals are made again. These two rest on a fit whose last digits follow the processor.
+            for name in expected.keys() & {"beta_shrunk", "replication_power"}:
+                assert table[name].to_pylist() == pytest.approx(expected.pop(name), rel=1e-4)
+            assert_holds(table, expected)
 
 
 def test_weighing_it_again_uses_the_stored_covariate_and_replication_study(folder):

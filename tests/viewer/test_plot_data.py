@@ -4,12 +4,17 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
+from pvw_stream.query.formats import open_result
 from pvw_stream.runtime.job import Job
 from pvw_stream.viewer import plot_data, thinning, windows
 from pvw_stream.viewer.open_result import OpenResult
 from tests.support import column
 
 REGIONS = ["genome", "2", "10:100000-7000000", "3:5-6"]
+
+
+def opened(results):
+    return OpenResult(open_result(results.path), Job.plan(quiet=True))
 
 
 def in_view(results, region):
@@ -33,7 +38,7 @@ def kinds_of(table):
 
 @pytest.mark.parametrize("region", REGIONS)
 def test_a_small_view_has_every_variant(results, region):
-    study, table = OpenResult(results.path, Job.plan(quiet=True)), in_view(results, region)
+    study, table = opened(results), in_view(results, region)
     points = study.scene(region).points
     assert points.id == table["id"].to_pylist()
     shown = [points.x, points.kind, points.neg_log10_p, points.log10_weight, points.neg_log10_prior_p]
@@ -48,7 +53,7 @@ def test_a_thinned_view_hides_nothing(results, monkeypatch, region, few_chunks, 
     for name, value in {"COLUMNS": 6, "SHOWN_SINGLY": 5, "_STRONGEST": 3, "_FEW_CHUNKS": few_chunks}.items():
         monkeypatch.setattr(plot_data, name, value)
     monkeypatch.setattr(thinning, "_LARGEST_BITMAP", bitmap)
-    study, table = OpenResult(results.path, Job.plan(quiet=True)), in_view(results, region)
+    study, table = opened(results), in_view(results, region)
     scene, x, kinds = study.scene(region), x_of(study, region, table), kinds_of(table)
     # The overview has a grid of its own, whose cells can straddle two of the view's columns.
     reach = scene.column_width * 0.501 if few_chunks or region == "genome" else scene.column_width * 1.5
@@ -70,7 +75,7 @@ def test_a_thinned_view_hides_nothing(results, monkeypatch, region, few_chunks, 
 @pytest.mark.parametrize("few", [0, 1000])
 def test_the_windows_are_the_tested_ones(results, monkeypatch, few):
     monkeypatch.setattr(windows, "_FEW", few)
-    study = OpenResult(results.path, Job.plan(quiet=True))
+    study = opened(results)
     columns = "chrom, start_pos, end_pos, num_variants, neg_log10_p_adjusted"
     for region, where in (("genome", "true"), ("1:1-600000", "chrom = '1' AND start_pos <= 600000")):
         levels = study.scene(region).levels
