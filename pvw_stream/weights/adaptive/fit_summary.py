@@ -128,7 +128,8 @@ def _prior(tables: _FoldTables, number: int, prior: PriorHistograms, folds: Bool
         shared = float(members[_IS_SHARED].sum() / members.sum())
         if signed:
             same_sign = float(np.average(_SIGNS_AGREE[_IS_SHARED], weights=members[_IS_SHARED]))
-    given_out = np.maximum(tables.weights[number].ravel() - 1, 0) @ tables.counts[number].ravel()
+    # Not a dot product, whose last digit would follow the number of threads.
+    given_out = (np.maximum(tables.weights[number] - 1, 0) * tables.counts[number]).sum()
 
     # By role, bin of |z₀| and side.
     weights = Codes.by_parts(tables.typical_weights[number])[:, 0 if signed else 1]
