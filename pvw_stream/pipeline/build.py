@@ -113,7 +113,11 @@ class Build:
     @cached_property
     def sums(self) -> RegionSums:
         total_tests = self.options.testing.regional_tests(self.tested.weights.total_tests)
-        return RegionSums.in_tables(self.scans, self.joined, total_tests, self.folder.tables, self.job)
+        self.report.prepare(self.joined)
+        for_pictures = self.report.collectors(self.options, self.joined, total_tests)
+        return RegionSums.in_tables(
+            self.scans, self.joined, total_tests, self.folder.tables, self.job, *for_pictures
+        )
 
     @cached_property
     def in_panel(self) -> PanelFinder | None:

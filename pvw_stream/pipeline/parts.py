@@ -188,8 +188,9 @@ def _follow_up(build: Build) -> None:
 
 
 def _scan(build: Build) -> None:
+    sums = build.sums  # first, as the sweep that gathers them also gathers the points to be drawn
     meanwhile = build.report.start_drawing(build.options, build.joined, build.tested, build.findings)
-    build.scanned = scan_regions(build.sums, build.options, build.joined, build.folder, meanwhile)
+    build.scanned = scan_regions(sums, build.options, build.joined, build.folder, meanwhile)
 
 
 @dataclass(frozen=True)

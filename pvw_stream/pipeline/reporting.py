@@ -70,7 +70,7 @@ class Reporter:
             self._submit(_load, "pvw_stream.report.page")
 
     def collectors(self, options: Options, joined: Joined, regional_tests: float) -> list[Sweep]:
-        """Return the collector that pass 2 fills for the pictures, if a report is wanted."""
+        """Return the collector that gathers the points of the pictures, if a report is wanted."""
         if self._wanted:
             track = whole_genome(self._folder.tables, joined)
             self._sweep = Sweep(track, options, regional_tests, everything=True)

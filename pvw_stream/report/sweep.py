@@ -129,7 +129,7 @@ class Sweep:
         summary = stored.summary
         sweep = cls(track, summary.options, summary.regional_tests, everything=everything, detail=detail)
         indices = track.chunks(stored) if track and not everything else range(stored.chunk_count)
-        collect(sweep, stored, indices, threads)
+        collect([sweep], stored, indices, threads)
         return sweep
 
     def add(self, part: _ChunkPoints) -> None:

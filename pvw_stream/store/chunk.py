@@ -60,7 +60,15 @@ class Collector(Protocol[P]):
         """Take the next part. The parts come in order."""
 
 
-def collect(collector: Collector[P], tables: Tables, indices: Iterable[int], threads: int) -> None:
-    """Fill a collector that pass 2 did not fill, in a sweep of its own."""
-    for part in ordered_map(lambda index: collector.part(Chunk(tables, index)), indices, threads):
-        collector.add(part)
+def collect(
+    collectors: Sequence[Collector[Any]], tables: Tables, indices: Iterable[int], threads: int
+) -> None:
+    """Fill collectors that pass 2 did not fill, in a sweep of their own."""
+
+    def parts_of(index: int) -> list[Any]:
+        chunk = Chunk(tables, index)
+        return [collector.part(chunk) for collector in collectors]
+
+    for parts in ordered_map(parts_of, indices, threads):
+        for collector, part in zip(collectors, parts, strict=True):
+            collector.add(part)

@@ -49,6 +49,16 @@ def out(prepared, tmp_path, chunk_rows):
 
 
 @pytest.mark.slow
+def test_a_scan_has_the_second_process_draw_too(out, started, monkeypatch):
+    with monkeypatch.context() as here:
+        here.setattr("pvw_stream.report.page.render", None)
+        pv.scan(out, windows="50kb", threads=2).verify()
+    drawn_elsewhere = page(out)
+    subprocess.run([sys.executable, "-m", "pvw_stream", "report", out], check=True, capture_output=True)
+    assert (len(started), page(out)) == (2, drawn_elsewhere)
+
+
+@pytest.mark.slow
 def test_a_second_process_draws_the_same_page(out, started, monkeypatch):
     with monkeypatch.context() as here:
         here.setattr("pvw_stream.report.page.render", None)

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -26,7 +27,7 @@ from pvw_stream.schemas import REGION_SETS, REGIONS, TESTED_REGION
 from pvw_stream.steps.regions.credible import Reported, write_smallest
 from pvw_stream.steps.regions.levels import ChunkEvidence, Level, log_shares, make_level
 from pvw_stream.steps.regions.ranking import file_for, log_fdr, write_ranked
-from pvw_stream.store.chunk import Chunk, collect
+from pvw_stream.store.chunk import Chunk, Collector, collect
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 
@@ -50,12 +51,19 @@ class RegionSums:
 
     @classmethod
     def in_tables(
-        cls, plan: ScanPlan, joined: Joined, total_tests: float, tables: Tables, job: Job
+        cls,
+        plan: ScanPlan,
+        joined: Joined,
+        total_tests: float,
+        tables: Tables,
+        job: Job,
+        *riders: Collector[Any],
     ) -> "RegionSums":
-        """Collect the sums of a result that has been weighed before."""
+        """Collect the sums of a result that has been weighed before. Any `riders` are filled on the way."""
         with job.stage("regions"):
             sums = cls(plan, joined, total_tests, tables, job)
-            collect(sums, tables, job.track(range(tables.chunk_count), tables.chunk_count), job.threads)
+            indices = job.track(range(tables.chunk_count), tables.chunk_count)
+            collect([sums, *riders], tables, indices, job.threads)
         return sums
 
     def part(self, chunk: Chunk) -> tuple[list[Records], int]:
