@@ -35,6 +35,7 @@ FATES = {
     "low_info": "with a lower imputation quality than the minimum",
     "p_zero": "with p = 0, read as 5e-324",
     "p_upper_bound": "with p given as a bound, read as that bound",
+    "p_below_floor": "with p at a floor, refined from another column of p",
     "p_from_statistic": "with p = 0 or computed badly, refined from the test statistic",
     "zero_effect": "with an effect rounded to 0",
     "no_sign": "without a sign",
@@ -172,7 +173,7 @@ class RowCounts:
         if refined := self.notes["p_from_statistic"]:
             cause = "a p that is 0 or computed badly" if "df" in names else "p = 0"
             yield f"On {counted(refined, 'row')} with {cause}, p comes from the test statistic instead."
-        for note in ("bad_freq", "bad_se", "maf_unknown", "info_unknown"):
+        for note in ("p_below_floor", "bad_freq", "bad_se", "maf_unknown", "info_unknown"):
             if self.notes[note]:
                 yield f"Kept {FATES[note]}: {counted(self.notes[note], 'row')}."
         if inflation := self._options.inflation:

@@ -1,7 +1,8 @@
 """A row's log p, signed z and effective sample size, from whichever columns the file has.
 
-A p of 0 is refined from another column of p, z, β/SE or χ², in that order, or else is 5e-324. SE comes from
-its column, else from an interval centred on β, else from β/z.
+A p of 0 is refined from another column of p, z, β/SE or χ², in that order, or else is 5e-324. A p at a floor
+is refined only from another column of p. SE comes from its column, else from an interval centred on β, else
+from β/z.
 """
 
 import math
@@ -15,6 +16,7 @@ from numpy.typing import NDArray
 
 from pvw_stream.inference.chi_square import log_p_of_chi_square
 from pvw_stream.inference.normal import log_p_of_size, size_from_log_p
+from pvw_stream.quantities import LN_10
 from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.sumstats.block import Block
 from pvw_stream.sumstats.columns.finder import Plan
@@ -35,6 +37,9 @@ _JUST_BELOW = 1 - 1e-12  # so that a cell <0.05 counts as below 0.05
 _ROUNDING = 1e-6  # how far above 1 a p-value may be printed
 _SMALLEST_DIVISOR = 0.1  # below this |z|, rounding in β and p swamps β/z
 _FAILED_FIT = (-1, -9)  # what SNPTEST and others print for p
+_HIGHEST_FLOOR = 2e-8
+_MACHINE_FLOORS = (2.22e-16, 1.11e-16, 1.18e-38, 1.4e-45)  # a double's precision, and the smallest singles
+_TWO_DIGITS = 0.05  # how far rounding to them can move a logarithm
 
 
 def _kind(role: str) -> NumberKind:
@@ -67,7 +72,8 @@ def _is_miscalculated(block: Block, p: Floats) -> Bools:
     return found
 
 
-def _log_of_p(block: Block) -> Floats:
+def _log_of_p(block: Block) -> tuple[Floats, Bools]:
+    """Return the logarithms of the column p, and which of its cells are only bounds."""
     column = block.column("p")
     p, unreadable = block.parse(column)
     bounded = np.zeros(block.size, bool)
@@ -76,7 +82,6 @@ def _log_of_p(block: Block) -> Floats:
         bounded = unreadable & flags(pc.starts_with(as_text(column), "<"))
         p, unreadable = block.parse(pc.replace_substring_regex(as_text(column), "^<=?", ""))
         p = np.where(bounded & ~flags(pc.starts_with(as_text(column), "<=")), p * _JUST_BELOW, p)
-        block.note("p_upper_bound", bounded)
         block.reject_text(unreadable, "p")
     miscalculated = _is_miscalculated(block, p) if block.has("df") else None
     if miscalculated is not None:
@@ -94,7 +99,7 @@ def _log_of_p(block: Block) -> Floats:
         log_p[np.isclose(log_p, math.log(smallest), rtol=0, atol=1e-3)] = -np.inf
     if miscalculated is not None:
         log_p[miscalculated] = -np.inf  # to be refined like a p of 0
-    return log_p
+    return log_p, bounded
 
 
 def effect_of(values: dict[str, Floats]) -> Floats | None:
@@ -168,6 +173,27 @@ def _refine_zeros(block: Block, log_p: Floats, rows: Ints, spare: list[str]) -> 
     return rows[derived], size[derived]
 
 
+def _refine_floors(block: Block, log_p: Floats, bounded: Bools, spare: list[str]) -> Ints:
+    """Lower each p that may be a floor to what another column of p says, and return those rows.
+
+    A floor is a bound, a small power of ten or a limit of the machine. Any other p may rightly differ.
+    """
+    rows = np.flatnonzero((log_p < math.log(_HIGHEST_FLOOR)) | bounded)
+    logs = log_p[rows]
+    is_floor = np.abs(logs / LN_10 - np.round(logs / LN_10)) < _ROUNDING
+    is_floor |= (np.abs(logs[:, None] - np.log(_MACHINE_FLOORS)) < _TWO_DIGITS).any(axis=1)
+    rows = rows[is_floor | bounded[rows] | (logs < math.log(_IMPRECISE_BELOW))]
+    if not len(rows):
+        return rows
+    values = {role: block.parse(cells)[0] for role, cells in block.pick(rows, [*spare, "p_exponent"]).items()}
+    others = np.array([log_p_from(role, values) for role in spare])
+    finest = np.where(others > _LOWEST_LOG_P, others, 0).min(axis=0)
+    is_lower = finest < log_p[rows] - _TWO_DIGITS
+    log_p[rows[is_lower]] = finest[is_lower]
+    block.note("p_below_floor", rows[is_lower])
+    return rows[is_lower]
+
+
 def own_p_roles(role: str) -> tuple[str, ...]:
     """Return the roles whose columns give p by one of P_ROLES."""
     return (role, "p_exponent") if role == "p_mantissa" else (role,)
@@ -184,8 +210,9 @@ def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Fl
         size = size_from_statistics(values, block.plan, block.size)
         return np.minimum(log_p_of_size(size), 0.0), size
     if p_roles[0] == "p":
-        log_p = _log_of_p(block)
+        log_p, bounded = _log_of_p(block)
     else:
+        bounded = np.zeros(block.size, bool)
         values = {role: block.numbers(role) for role in own_p_roles(p_roles[0])}
         log_p = log_p_from(p_roles[0], values)
         if "p_mantissa" in values:
@@ -195,6 +222,10 @@ def _log_p_and_size(block: Block, signed: dict[str, Floats]) -> tuple[Floats, Fl
     sizes = np.empty(0)
     if len(rows):
         rows, sizes = _refine_zeros(block, log_p, rows, p_roles[1:])
+    if p_roles[1:]:
+        bounded[_refine_floors(block, log_p, bounded, p_roles[1:])] = False
+    if bounded.any():
+        block.note("p_upper_bound", bounded)
     log_p = np.minimum(log_p, 0.0) + 0.0  # adding 0 turns -0.0 into 0.0
     size = size_from_log_p(log_p)
     size[rows] = sizes

@@ -100,7 +100,7 @@ class RowReader:
         self.n = options.n and float(options.n)
         self.coded_alleles = False
         p_roles = [role for role in P_ROLES if role in plan.columns]
-        # Columns that only refine a p of 0 are parsed only in the rows that have one.
+        # Columns that only refine a p of 0 or at a floor are parsed only in the rows that have one.
         spare = {*p_roles[1:], "chisq", "df"} if p_roles else set()
         if plan.dialect.inexact_p:
             spare -= {"chisq", "df"}

@@ -100,6 +100,21 @@ def test_p_as_a_mantissa_and_an_exponent(names, named):
     assert not study.warnings
 
 
+@pytest.mark.parametrize("floor", ["1e-300", "<1e-300", "2.2e-308", "4.94e-324", "1e-99", "2.2e-16", "<3e-5"])
+@pytest.mark.parametrize(
+    "finer",
+    [
+        {"p_mantissa": ["2", "NA", "1", "5"], "p_exponent": [-400, -400, -30, -1]},
+        {"neg_log10_p": [repr(400 - math.log10(2)), "NA", "30", "0.3"]},
+    ],
+)
+def test_a_p_at_a_floor_is_refined_by_a_finer_column_and_no_other_p_is(floor, finer):
+    study, rows = read_table({"p": [floor, "1e-200", "3e-20", "0.5"], **finer})
+    expected = [math.log(2) - 400 * math.log(10), *np.log([1e-200, 3e-20, 0.5])]
+    assert column(rows, "log_p") == pytest.approx(expected)
+    assert mentions(study.notices, "at a floor, refined from another column of p: 1 row")
+
+
 def test_a_mantissa_refines_a_p_of_zero_and_is_never_read_alone():
     _, rows = read_table({"pval": P, "pval_mantissa": MANTISSA, "pval_exponent": EXPONENT})
     assert column(rows, "log_p") == pytest.approx(LOG_P)
