@@ -90,7 +90,7 @@ ALLELE_ROLES = ("effect_allele", "other_allele", "alleles")
 
 @dataclass(frozen=True)
 class ValueColumns:
-    naming: NamingColumns  # of `id`, `locus`, `chrom`, `pos` or `start`, and the ALLELE_ROLES
+    naming: NamingColumns  # of `id`, `locus`, `chrom`, `pos` or `start`, `current_id` and the ALLELE_ROLES
     value: int | None  # None in a list of variants
     names: int | None = None  # the ids to take as written, for a purpose that goes `by_name`
     from_zero: bool = False  # `start` counts from 0
@@ -285,6 +285,8 @@ def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> Va
         raise InputError(
             f"{table.name}: {problem} (header: {header}). Name one with {purpose.column_option}."
         )
+    if purpose is KNOWN and "id" in naming and (current := _called(table, "snpidcurrent")):
+        naming["current_id"] = current[0]
     value_name = table.header[value] if table.header and value is not None else ""
     return ValueColumns(
         naming={role: n for role, n in naming.items() if purpose.has_alleles or role not in ALLELE_ROLES},

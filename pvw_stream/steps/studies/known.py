@@ -192,7 +192,9 @@ def store_known(options: Options, joined: Joined, folder: Transaction, job: Job)
     with job.stage("known"):
         file = read_known(path, autosomes)
         places, ids = _as_written(file, path, tables, autosomes)
-        in_study = _in_study(ids, path, tables, joined, autosomes, job)
+        both = pa.concat_arrays([ids, file.todays(ids)])
+        as_written, as_today = _in_study(both, path, tables, joined, autosomes, job).reshape(2, -1)
+    in_study = np.where(coordinates.position_of(as_written) > 0, as_written, as_today)
     theirs = places.build(file.build, autosomes)
     if chain:
         guides = np.full(len(ids), coordinates.NOWHERE) if places.are_regions else in_study

@@ -47,6 +47,7 @@ def catalog(*rows):
         ("website.tsv", "riskAllele\tpValue\tlocations\nrs9-A\t1e-9\t2:105\n", ["rs3"]),
         ("quote.tsv", catalog((2, 100, "rs3"), (1, 900000, "rs9")).replace("\na", '\n"a'), ["rs1", "rs3"]),
         ("haplotype.tsv", catalog((1, "4900000;4900009", "rs8; rs9")), ["rs2"]),
+        ("commas.tsv", catalog(("", "", "rs1,rs3 rs4")), ["rs1", "rs3", "rs4"]),
         ("a.tsv", catalog((1, 5400000, "rs5"), (1, 5400000, "rs5"), (2, 300, "rs99")), ["rs2", "rs3"]),
         ("b.tsv", catalog(("1;1", "20000000;900000", "rs6; rs98"), ("", "", "rs97 x rs7")), ["rs1", "rs4"]),
     ],
@@ -59,6 +60,14 @@ def test_signals_near_a_listed_variant_or_region_are_known(out, name, text, expe
         "new": 4 - len(expected),
         "new_and_gained": 0,
     }
+
+
+def test_a_merged_rsid_is_found_under_either_name(out):
+    rows = ["rs91\t1", "rs1\t1", "rs3\t93", "rs94\t4.0", "rs6; rs6\t2", "rs6\t"]
+    text = "CHR_ID\tCHR_POS\tSNPS\tSNP_ID_CURRENT\n" + "".join(f"\t\t{cells}\n" for cells in rows)
+    results = scan(out, text)
+    assert known(results) == ["rs1", "rs3", "rs4"]
+    assert results.summary["side_tables"]["known"]["rows_left_out"] == {}
 
 
 def test_positions_of_another_build_are_not_used_until_they_are_lifted(out):
