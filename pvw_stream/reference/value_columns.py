@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError
 from pvw_stream.reference.region_columns import by_header
@@ -83,6 +84,7 @@ _OF_ANNOTATION_TOOLS: Patterns = {
     "alleles": SYNONYMS["alleles"],
 }
 _START, _END = "start|chromstart|beg|begin|startpos(?:ition)?", "end|stop|chromend|endpos"
+_VARIANT = r"(\w+-)?rs[0-9]+(\W.*)?|(chr)?([0-9]{1,2}|XY?|Y|MT?)[:_][0-9]+([:_].*)?"
 _VAGUE_IDS = ("name", "gene")
 _REGION_ENDINGS = {".bed", ".bedgraph", ".narrowpeak", ".broadpeak", ".loc", ".gtf", ".gff", ".gff3"}
 ALLELE_ROLES = ("effect_allele", "other_allele", "alleles")
@@ -129,7 +131,20 @@ def open_values(path: str, purpose: Purpose, column: str | None) -> Table:
     table = Table(open_source(path, is_known, None))
     if is_catalog(table):
         table.ignore_quotes()  # it quotes no cell, but a title may open a quotation and leave it open
+    elif purpose.may_be_list and not column and _has_ids_side_by_side(table, purpose):
+        table.keep_lines_whole()
     return table
+
+
+def _has_ids_side_by_side(table: Table, purpose: Purpose) -> bool:
+    """Return whether the columns of a table without a header are only more ids of one list."""
+    if table.header or table.width == 1:
+        return False
+    first, *columns = (pc.ascii_trim(cells, '"') for cells in table.first_cells(range(min(table.width, 4))))
+    others = present_text(pa.concat_arrays(columns)).drop_null()
+    if purpose is GROUPS and table.width == 2 and len(others.unique()) < len(others):
+        return False  # the groups are named after their leads
+    return all(2 * like(cells, _VARIANT).sum() > len(cells) for cells in (first, others))
 
 
 def is_catalog(table: Table) -> bool:

@@ -5,17 +5,23 @@ from collections.abc import Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError
 from pvw_stream.reference import annotation_tools
 from pvw_stream.reference.value_columns import Purpose, ValueColumns, find_value_columns, open_values
+from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Ints
-from pvw_stream.sumstats.text.strings import present_text
+from pvw_stream.sumstats.text.layout import ID_WORD
+from pvw_stream.sumstats.text.strings import as_text, flags, present_text
 from pvw_stream.sumstats.text.table import Table
 from pvw_stream.sumstats.variants import split_pair
 
 _ROWS_COMPARED = 5  # at the top of the files of a set
+_BETWEEN_IDS = r"\s+x\s+|[\s,;|]+"
+_SEVERAL_IDS = rf"{ID_WORD}[\s,;|].*{ID_WORD}"
 
 
 @dataclass(frozen=True)
@@ -36,6 +42,17 @@ def has_values(path: str, purpose: Purpose, column: str | None) -> bool:
         return find_value_columns(table, purpose, column).value is not None
     except InputError:
         return False
+
+
+def _id_by_id(cells: pa.Array, *, are_lines: bool) -> tuple[pa.Array, Ints]:
+    """Return the ids in a list's cells, and the cell of each. Only two ids or more make a cell a list."""
+    text = as_text(cells)
+    listing = flags(pc.match_substring_regex(text, _SEVERAL_IDS)) | are_lines
+    if not listing.any():
+        return cells, np.arange(len(cells))
+    lines = pc.if_else(listing, pc.replace_substring_regex(text, _BETWEEN_IDS, "\n"), text)
+    lists = pc.split_pattern(pc.ascii_trim(lines, "\n"), "\n")
+    return lists.flatten(), numbers(pc.list_parent_indices(lists))
 
 
 def _variants(cells: dict[str, pa.Array], columns: ValueColumns) -> pa.RecordBatch:
@@ -81,8 +98,11 @@ class ValueTable:
         naming = {"id": columns.names} if by_name and columns.names is not None else columns.naming
         wanted = list(dict.fromkeys([*naming.values(), *([] if columns.value is None else [columns.value])]))
         with closing(table.selected(wanted)) as blocks:
-            for block, lines in blocks:
-                read = dict(zip(wanted, block, strict=True))
+            for block, block_lines in blocks:
+                read, lines = dict(zip(wanted, block, strict=True)), block_lines
+                if table.width == 1 and columns.value is None:
+                    read[0], rows = _id_by_id(read[0], are_lines=table.has_whole_lines)
+                    lines = lines[rows]
                 cells = pa.nulls(len(lines), pa.string()) if columns.value is None else read[columns.value]
                 if columns.is_vep:
                     cells = annotation_tools.vep_values(cells, columns.key_in_extra)

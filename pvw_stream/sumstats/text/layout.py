@@ -30,6 +30,7 @@ _BLOCK_ROWS = 100_000
 # A last name over several cells: METASOFT's, with one for each study, and that of ANNOVAR before 2019.
 _LIST_OF_CELLS = re.compile(r"\(Tab_delimitered\)$|^Otherinfo$")
 _RSID = re.compile("rs[0-9]+")
+ID_WORD = r"[^\s,;|]*[A-Za-z:_][^\s,;|]*[0-9][^\s,;|]*"  # rs1, AX-1 or 1:1000, but no word or number
 _DECIMAL = r"[-+]?(0?M[0-9]+|[0-9]+M([0-9]{1,2}|[0-9]{4,})|[0-9]{4,}M[0-9]+|[0-9]+M[0-9]+[eE][-+]?[0-9]+)"
 _TWO_PART_NAME = re.compile(r"\S (?:[(\[±]|\+/?-)")  # its blank separates no columns, as in Beta (SE)
 
@@ -230,7 +231,11 @@ class _FirstLines:
         return numeric and all(_filled(row) > 1 for row in rows)
 
     def _is_title(self, number: int, layout: Layout) -> bool:
-        cells = self.cells[layout.separator][number]
+        cells, words = self.cells[layout.separator][number], re.findall(r"[^\s,;|]+", self.lines[number])
+        if layout.width == 1 and any(map(_RSID.fullmatch, words[:1])):
+            return False
+        if all(len(word) < 200 and re.fullmatch(ID_WORD, word) for word in words):
+            return False
         if layout.separator != BLANKS:
             return _filled(cells) == 1 and " " in cells[0]
         wordy = not re.search("[0-9]", self.lines[number]) or _is_blank(self.lines[number + 1])

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Generator, Sequence
 from contextlib import closing
+from dataclasses import replace
 
 import pyarrow as pa
 
@@ -10,7 +11,7 @@ from pvw_stream.errors import InputError
 from pvw_stream.runtime.chunks import Ints
 from pvw_stream.sumstats.text.headers import ID_NAMES, header_key
 from pvw_stream.sumstats.text.numbers import to_floats
-from pvw_stream.sumstats.text.sources import Source, TextSource, open_source
+from pvw_stream.sumstats.text.sources import Source, TextSource, first_cells, open_source
 from pvw_stream.sumstats.text.strings import as_text, lengths, nulled
 
 __all__ = ["ID_NAMES", "Table", "open_table", "to_floats"]
@@ -23,7 +24,7 @@ class Table:
         self.name = source.name
         self.header = [name.lstrip("#").strip() for name in source.header] or None
         self.width = len(source.header)
-        self._first = 0
+        self._first, self.has_whole_lines = 0, False
         if isinstance(source, TextSource):
             self.width = source.layout.filled
             if source.layout.row_names and self.header:
@@ -34,6 +35,19 @@ class Table:
         """Read on past a quote that is left open, if tabs part the cells and so need no quoting."""
         if isinstance(self._source, TextSource) and self._source.layout.separator == "\t":
             self._source.drops_quotes = True
+
+    def keep_lines_whole(self) -> None:
+        """Make each line of a text file one cell, without its quotes."""
+        if isinstance(self._source, TextSource):
+            layout = self._source.layout
+            unused = "\t" if layout.separator == "|" else "|"
+            self._source.layout = replace(layout, separator=unused, width=1, filled=1)
+            self._source.drops_quotes, self.width, self.has_whole_lines = True, 1, True
+
+    def first_cells(self, positions: Sequence[int]) -> list[pa.Array]:
+        """Return some columns of the first rows as text, without any line that is broken."""
+        found = first_cells(self._source, [self._first + position for position in positions])
+        return [as_text(found[self._first + position]) for position in positions]
 
     def find(self, names: Collection[str]) -> list[int]:
         """Return the columns with one of these names, whatever their case and punctuation."""

@@ -1,5 +1,7 @@
 """The one reader of a value for each variant: annotation tools' tables, lists, regions, chains and counts."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -7,6 +9,8 @@ import pytest
 
 import pvw_stream as pv
 from pvw_stream.reference.consequences import precedence
+from pvw_stream.reference.value_columns import COVARIATE, GROUPS, KNOWN, is_region_file
+from pvw_stream.reference.value_tables import ValueTable
 from tests.support import row, write
 
 QUIETLY = {"windows": "none", "report": False, "quiet": True}
@@ -184,6 +188,32 @@ def test_a_list_marks_its_variants_without_a_warning(read, text):
     assert values[:3] == ["eqtls", "(not listed)", "eqtls"]
     assert "genome build" not in said(summary, "warnings")
     assert read(text, "groups", name="eqtls.txt")[0][:3] == ["eqtls", None, "eqtls"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "rs1 rs3\n",
+        '"rs1", "rs3", "rs9998",\n',
+        "1:1000\t1:3000:G:A\n",
+        "rs1 rs3\nrs9997\nrs9998\nrs9999\n",  # the first line is no title
+        "AX-1 rs9996 rs1\n\nrs3 rs9997\nrs9998 rs9999\n",
+        "SNP\nrs1;rs3\nrs9999\n",
+    ],
+)
+def test_every_id_on_a_line_of_a_list_is_a_row(tmp_path, text):
+    (path := tmp_path / "ids.txt").write_text(text)
+    ids = [word for word in re.findall(r"[\w:-]+", text) if word != "SNP"]
+    for purpose in (COVARIATE, GROUPS, KNOWN):
+        assert not is_region_file(str(path), purpose, None)
+        table = ValueTable([str(path)], purpose, None)
+        (rows,) = table.rows(by_name=purpose.by_name)
+        assert (table.is_list, rows.variants["id"].to_pylist()) == (True, ids)
+
+
+def test_a_second_column_of_ids_names_groups_only_if_they_repeat(read):
+    assert read("rs1 rs3\nrs3 rs3", "groups")[0][:3] == ["rs3", None, "rs3"]
+    assert read("rs1 rs3", name="eqtls.txt")[0][:3] == ["eqtls", "(not listed)", "eqtls"]
 
 
 def test_only_a_table_whose_rows_match_nothing_is_warned_of(read):
