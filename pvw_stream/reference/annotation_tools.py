@@ -5,11 +5,14 @@ then at its anchor, as in a VCF, and a deletion one base further.
 """
 
 import re
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pvw_stream.runtime.arrow_tables import numbers, whole
+from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.sumstats import variants
 from pvw_stream.sumstats.text.numbers import read_numbers
 from pvw_stream.sumstats.text.strings import as_text, flags, lengths, nulled, present_text
@@ -67,3 +70,49 @@ def vep_values(cells: pa.Array, key_in_extra: str | None) -> pa.Array:
     if flags(pc.ends_with(text, ")")).any():
         text = pc.replace_substring_regex(text, r"^([a-z_]+)\([0-9.]+\)$", r"\1")
     return nulled(text, flags(_is_gap(text)))
+
+
+class AlleleRows(NamedTuple):
+    """A table's rows, with one for each ALT allele."""
+
+    rows: Ints  # that each comes from
+    alleles: pa.Array
+    cells: pa.Array
+    is_told: Bools  # the table tells which of the row's values are this allele's
+
+
+def _parts(cells: pa.Array) -> pa.Array:
+    return pc.split_pattern_regex(pc.ascii_trim(as_text(cells).fill_null(""), "[],"), " *, *")
+
+
+def allele_by_allele(
+    alts: pa.Array, cells: pa.Array, owners: pa.Array | None, *, are_lists: bool
+) -> AlleleRows | None:
+    """Return a row for each allele of an ALT such as G,C, or None if there is no such row.
+
+    `owners` names the allele of each value in a cell. Without it, as many values as alleles are in their
+    order and a single one is the site's, unless the cells `are_lists` for other reasons.
+    """
+    if not flags(pc.match_substring(as_text(alts), ",")).any():
+        return None
+    lists, text = _parts(alts), as_text(cells)
+    rows, values = numbers(pc.list_parent_indices(lists)), _parts(text)
+    names = lists if owners is None else _parts(owners)
+    allele_count, value_count, name_count = (numbers(pc.list_value_length(x)) for x in (lists, values, names))
+    is_plain = ~flags(pc.match_substring_regex(text, "[;|]")) & (not are_lists)
+    is_paired = (allele_count > 1) & (value_count == name_count) & (is_plain | (owners is not None))
+    is_whole = (allele_count == 1) | ((value_count == 1) & is_plain & (owners is None))
+    cells, is_told = cells.take(rows), is_whole[rows]
+    if is_paired.any():
+        names, values = names.filter(is_paired), values.filter(is_paired)
+        keys = _keys(np.flatnonzero(is_paired)[numbers(pc.list_parent_indices(names))], names.flatten())
+        pairs = pa.table({"key": keys, "value": values.flatten()})
+        own = pairs.group_by("key", use_threads=False).aggregate([("value", "list")])
+        place = pc.index_in(_keys(rows, lists.flatten()), whole(own["key"]))
+        cells = pc.coalesce(pc.binary_join(whole(own["value_list"]), ",").take(place), as_text(cells))
+        is_told |= flags(place.is_valid())
+    return AlleleRows(rows, lists.flatten(), cells, is_told)
+
+
+def _keys(rows: Ints, alleles: pa.Array) -> pa.Array:
+    return pc.binary_join_element_wise(as_text(pa.array(rows)), alleles, ":")

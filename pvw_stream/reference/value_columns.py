@@ -99,6 +99,8 @@ class ValueColumns:
     is_vep: bool = False
     key_in_extra: str | None = None  # the value is one of the KEY=VALUE pairs in VEP's last column
     has_lists: bool = False  # a cell has a value for each transcript
+    is_by_allele: bool = True  # commas part only the values of several ALT alleles
+    owners: int | None = None  # SnpSift's column with the allele of each of a cell's values
 
 
 @cache
@@ -261,6 +263,11 @@ def _ids_as_written(table: Table, naming: NamingColumns, value: int | None) -> i
     return next(iter(table.find(ID_NAMES)), None if 0 in in_use or _is_vep(table) else 0)
 
 
+def _has_commas(table: Table, alt: int, value: int) -> bool:
+    alts, values = (like(cells, ".*,.*") for cells in _first_cells(table, alt, value))
+    return bool((values & ~alts).any())
+
+
 def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> ValueColumns:
     """Return what the columns of a table are for, or refuse it."""
     if purpose.may_be_list and not column and _holds_bare_positions(table):
@@ -303,6 +310,10 @@ def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> Va
     if purpose is KNOWN and "id" in naming and (current := _called(table, "snpidcurrent")):
         naming["current_id"] = current[0]
     value_name = table.header[value] if table.header and value is not None else ""
+    # One effect of SnpEff is that of one allele.
+    effects = re.match(r"(?:ANN|EFF)\[[*0-9]+]\.", value_name)
+    owners = table.find([effects[0] + "ALLELE", effects[0] + "GENOTYPE"]) if effects else []
+    alt = naming.get("effect_allele") if purpose.has_alleles else None
     return ValueColumns(
         naming={role: n for role, n in naming.items() if purpose.has_alleles or role not in ALLELE_ROLES},
         value=value,
@@ -311,6 +322,10 @@ def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> Va
         is_vep=is_vep and "locus" in naming,
         key_in_extra=key_in_extra,
         has_lists=is_vep or bool(re.search(r"\[\*]|^dbNSFP", value_name) or _called(table, "pos1based")),
+        is_by_allele=not (
+            effects or (alt is not None and value is not None and _has_commas(table, alt, value))
+        ),
+        owners=next(iter(owners), None),
     )
 
 

@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pvw_stream.errors import InputError
+from pvw_stream.quantities import counted
 from pvw_stream.reference import annotation_tools
 from pvw_stream.reference.value_columns import Purpose, ValueColumns, find_value_columns, open_values
 from pvw_stream.runtime.arrow_tables import numbers
@@ -77,6 +78,7 @@ class ValueTable:
         )
         self._asked = self.column if column or not purpose.usual_only else None
         self.notices: list[str] = []  # on the files' form, once they have been read
+        self.split = self.untold = 0  # rows with several ALT alleles, and their alleles that were left out
 
     def _opened(self) -> Iterator[tuple[Table, ValueColumns]]:
         for file in self.files:
@@ -94,9 +96,23 @@ class ValueTable:
     def is_list(self) -> bool:
         return self.columns.value is None
 
+    def _allele_by_allele(
+        self, read: dict[int, pa.Array], alt: int, cells: pa.Array, columns: ValueColumns
+    ) -> annotation_tools.AlleleRows | None:
+        """Return a row for each ALT allele, if any row has several, and count them."""
+        owners = None if columns.owners is None else read[columns.owners]
+        are_lists = columns.has_lists or not columns.is_by_allele
+        each = annotation_tools.allele_by_allele(read[alt], cells, owners, are_lists=are_lists)
+        if each:
+            self.split += int(np.count_nonzero(np.bincount(each.rows) > 1))
+            self.untold += int(np.count_nonzero(~each.is_told))
+        return each
+
     def _rows_of(self, table: Table, columns: ValueColumns, by_name: bool) -> Iterator[ValueRows]:
         naming = {"id": columns.names} if by_name and columns.names is not None else columns.naming
-        wanted = list(dict.fromkeys([*naming.values(), *([] if columns.value is None else [columns.value])]))
+        alt = columns.naming.get("effect_allele")
+        further = [number for number in (columns.value, columns.owners, alt) if number is not None]
+        wanted = list(dict.fromkeys([*naming.values(), *further]))
         with closing(table.selected(wanted)) as blocks:
             for block, block_lines in blocks:
                 read, lines = dict(zip(wanted, block, strict=True)), block_lines
@@ -106,6 +122,10 @@ class ValueTable:
                 cells = pa.nulls(len(lines), pa.string()) if columns.value is None else read[columns.value]
                 if columns.is_vep:
                     cells = annotation_tools.vep_values(cells, columns.key_in_extra)
+                if alt is not None and (each := self._allele_by_allele(read, alt, cells, columns)):
+                    rows, cells = each.rows[each.is_told], each.cells.filter(each.is_told)
+                    read, lines = {number: column.take(rows) for number, column in read.items()}, lines[rows]
+                    read[alt] = each.alleles.filter(each.is_told)
                 if by_name:
                     variants = pa.record_batch({"id": present_text(read[naming["id"]])})
                 else:
@@ -125,11 +145,13 @@ class ValueTable:
     def rows(self, *, by_name: bool = False) -> Iterator[ValueRows]:
         """Yield the rows of all files in order. `by_name`, they are named only by their ids as written."""
         beginnings: dict[str, str] = {}
-        notices = []
+        notices, self.split, self.untold = [], 0, 0
         for table, columns in self._opened():
             for number, rows in enumerate(self._rows_of(table, columns, by_name)):
                 if not number:
                     self._refuse_a_repeat(rows, beginnings)
                 yield rows
             notices += table.notices
+        if self.split:
+            notices.append(f"Each ALT allele counts as a row, in {counted(self.split, 'row')} with several.")
         self.notices = list(dict.fromkeys(notices))

@@ -16,6 +16,7 @@ _REASONS = {
     "duplicate": "duplicate",
     "conflicting_duplicate": "conflicting duplicate",
     "empty": "empty",
+    "multi_allelic": "whose value cannot be told from those of the other ALT alleles",
     "outranked": "outranked by another of their variant",
     "unmapped": "unmapped",
     "ambiguously_mapped": "mapped twice",
@@ -101,6 +102,12 @@ def _about(option: str, table: SideTable, variants: int, ours: GenomeBuild) -> I
         yield notice(
             f"{subject} has several values for {counted(table.several, 'variant')}, of which each took "
             f"{_RULES['class' if table.has_classes else 'score']}."
+        )
+    if untold := table.rows_left_out.get("multi_allelic"):
+        yield warning(
+            f"{subject}: {counted(untold, 'allele')} got no value, since a row with several ALT alleles does "
+            "not tell which is whose. Split such rows before annotating them (bcftools norm -m-), or extract "
+            "SnpSift's ANN[*].ALLELE too."
         )
     if table.builds_differ:
         yield _builds(table, subject, chain, ours)

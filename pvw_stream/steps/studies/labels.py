@@ -64,9 +64,10 @@ def _look_up(
     by_name = lookup.counts if lookup else LookupCounts(0)
     # Positions find the rows without an id, and alleles tell apart those that share one.
     needs_places = "chrom" in table.columns.naming and (lacks_ids or by_name.several)
+    needs_places = needs_places or table.split > 0
     if not lookup or not by_name.matched or needs_places:
         by_place = look_up(tables, joined, other(by_name=False), autosomes=options.reading.autosomes, job=job)
-        if not lookup or by_place.counts.matched >= by_name.matched - by_name.several:
+        if not lookup or table.split or by_place.counts.matched >= by_name.matched - by_name.several:
             lookup = by_place
     _refuse_conflicts(table, lookup, tables)
     record = describe_table(path, table, lookup.counts)

@@ -31,11 +31,13 @@ def describe_table(path: str, table: ValueTable, counts: LookupCounts) -> SideTa
     left_out = dict(counts.rows_left_out)
     if empty := min(counts.empty, counts.rows_read - sum(left_out.values())):
         left_out["empty"] = left_out.get("empty", 0) + empty
+    if table.untold:
+        left_out["multi_allelic"] = table.untold
     return SideTable(
         name=file_name(path),
         kind="list" if table.is_list else "table",
         column=table.column,
-        rows_read=counts.rows_read,
+        rows_read=counts.rows_read + table.untold,
         matched=counts.matched - counts.empty,
         rows_left_out=left_out,
         allele_mismatch=counts.allele_mismatch,

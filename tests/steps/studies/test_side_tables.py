@@ -162,6 +162,52 @@ def test_tables_work_as_they_are_written(read, tool):
     assert read(text, covariate_column=column)[0] == expected
 
 
+VCF_LIKE = "CHROM POS ID REF ALT x\n1 1000 rs1 G A 3\n"
+
+
+@pytest.mark.parametrize(
+    ("option", "cell", "expected"),
+    [
+        ("covariate", "0.1,0.2", [0.2, 0.1]),
+        ("weights", "1,2", [2, 1]),
+        ("groups", "a,.", [None, "a"]),
+    ],
+)
+def test_each_alt_allele_takes_its_own_value(read, option, cell, expected):
+    values, summary = read(f"{VCF_LIKE}1 6000 rs6 G C,A {cell}", option)
+    assert values[5:] == expected
+    assert summary["side_tables"][option]["rows_read"] == 3
+
+
+@pytest.mark.parametrize(
+    ("names", "single", "several", "expected"),
+    [
+        ("x", "3", "7", ["3", "7", "7"]),
+        ("x", "3", "7,8,9", ["3"]),
+        ("x", "3", "7;8", ["3"]),
+        ("x", "0,5", "0,7", ["0,5"]),  # a decimal comma
+        ("ANN[*].EFFECT", "a", "b,c", ["a"]),
+        ("ANN[0].EFFECT", "a", "b", ["a"]),
+        ("ANN[*].EFFECT ANN[*].ALLELE", "a,b A,A", "c,d,e A,C,A", ["a,b", "d", "c,e"]),
+        ("ANN[*].EFFECT ANN[*].ALLELE", "a A", "c C", ["a", "c"]),
+    ],
+)
+def test_an_allele_whose_value_cannot_be_told_is_counted(tmp_path, names, single, several, expected):
+    text = f"CHROM POS REF ALT {names}\n1 1000 G A {single}\n1 6000 G C,A {several}\n"
+    (path := tmp_path / "table.txt").write_text(text.replace(" ", "\t"))
+    table = ValueTable([str(path)], COVARIATE, names.split()[0])
+    (rows,) = table.rows()
+    assert (rows.cells.to_pylist(), table.untold) == (expected, 3 - len(expected))
+    assert rows.variants["effect_allele"].to_pylist() == ["A", "C", "A"][: len(expected)]
+
+
+def test_alleles_that_are_left_out_are_warned_of(read):
+    values, summary = read(f"{VCF_LIKE}1 6000 rs6 G C,A 1,2,3")
+    assert values[5:] == [None, None]
+    assert summary["side_tables"]["covariate"]["rows_left_out"] == {"multi_allelic": 2}
+    assert "2 alleles got no value" in said(summary, "warnings")
+
+
 def test_consequences_come_by_severity_and_before_other_classes():
     ordered = ["stop_gained", "missense_variant", "synonymous SNV", "UTR5", "INTRONIC", "apple", "Banana"]
     assert sorted(set(ordered), key=precedence) == ordered
