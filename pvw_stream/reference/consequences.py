@@ -56,6 +56,6 @@ def precedence(label: str) -> tuple[int, str, str]:
 def classes_in(cell: str, *, is_list: bool) -> list[str]:
     """Return a cell's classes by precedence. It is one class unless it `is_list` or lists consequences."""
     parts = {part.strip() for part in re.split(SEPARATORS, cell)} - {"", ".", "-"}
-    if is_list or (parts and all(map(is_consequence, parts))):
+    if is_list or all(map(is_consequence, parts)):
         return sorted(parts, key=precedence)
     return [cell]

@@ -51,6 +51,25 @@ def group_classes(limit: int, source: str) -> Classes:
     return Classes(limit, f"{source} names more than the limit of {limit:,} groups.")
 
 
+def group_labels(cells: pa.Array, *, are_lists: bool) -> pa.Array:
+    """Return each cell's group. A list, with a class for each transcript, is named by its distinct ones."""
+    coded = pc.dictionary_encode(present_text(cells))
+    listing = flags(pc.match_substring_regex(coded.dictionary, SEPARATORS))
+    lists = [classes_in(cell, is_list=are_lists) for cell in coded.dictionary.filter(listing).to_pylist()]
+    labels = pa.array([",".join(each) or None for each in lists], pa.string())
+    return pc.replace_with_mask(coded.dictionary, listing, labels).take(coded.indices)
+
+
+def agreed_values(cells: pa.Array) -> pa.Array:
+    """Return the one value that a list has for all transcripts. Lists of several keep them, as in 1;2."""
+    text = pc.replace_substring_regex(as_text(cells), SEPARATORS, ";")
+    text = pc.ascii_trim(pc.replace_substring_regex(text, r"(^|;)(\.(;|$))+", ";"), ";")
+    lists = pc.split_pattern(text.fill_null(""), ";")
+    first, rows = pc.list_element(lists, 0), numbers(pc.list_parent_indices(lists))
+    differing = rows[flags(pc.not_equal(lists.flatten(), first.take(rows)))]
+    return pc.if_else(np.bincount(differing, minlength=len(text)) > 0, text, first)
+
+
 def checked_weights(text: pa.Array, decimal_comma: bool, source: str) -> Floats:
     values = to_floats(text, decimal_comma)
     invalid = ~((values >= 0) & np.isfinite(values))

@@ -20,7 +20,7 @@ from pvw_stream.sumstats.columns.roles import FIRST_ALLELE, SECOND_ALLELE, SYNON
 from pvw_stream.sumstats.text.headers import ID_NAMES, header_key
 from pvw_stream.sumstats.text.numbers import read_numbers
 from pvw_stream.sumstats.text.sources import open_source
-from pvw_stream.sumstats.text.strings import like, present_text
+from pvw_stream.sumstats.text.strings import lengths, like, present_text
 from pvw_stream.sumstats.text.table import Table
 from pvw_stream.sumstats.variants import parse_ids
 
@@ -76,9 +76,10 @@ _GENERAL: Patterns = {
     "effect_allele": (*SYNONYMS["effect_allele"], FIRST_ALLELE, *SYNONYMS["alt"]),
     "other_allele": (*SYNONYMS["other_allele"], *SECOND_ALLELE, *SYNONYMS["ref"]),
 }
+_DBNSFP_POS = "pos1based|pos1coor"
 _OF_ANNOTATION_TOOLS: Patterns = {
     "id": ("uploadedvariation|rsdbsnp[0-9]*|avsnp[0-9]+|snp1[0-9]{2}",),
-    "pos": ("pos1based",),
+    "pos": (_DBNSFP_POS,),
     "locus": (*SYNONYMS["locus"], "locations?", *SYNONYMS["id"]),
     "effect_allele": ("allele",),
     "alleles": SYNONYMS["alleles"],
@@ -166,13 +167,19 @@ def _first_cells(table: Table, *columns: int) -> list[pa.Array]:
 
 
 def _usual_length(table: Table, start: int) -> float:
-    """Return the median of end minus start in the first rows, or 0 without ends."""
+    """Return the median of end minus start in the first rows, or 0 without ends.
+
+    A row that spans just its REF when counted from 1, as ANNOVAR's deletions do, has 0 like a single base.
+    """
     ends = _called(table, _END)
     if not ends:
         return 0
     first, last = (read_numbers(cells, "count", False)[0] for cells in _first_cells(table, start, ends[0]))
-    lengths = (last - first)[~np.isnan(last - first)]
-    return float(np.median(lengths)) if len(lengths) else 0
+    spans = last - first
+    for ref in _called(table, *SYNONYMS["ref"])[:1]:
+        spans[spans == lengths(_first_cells(table, ref)[0]) - 1] = 0
+    spans = spans[~np.isnan(spans)]
+    return float(np.median(spans)) if len(spans) else 0
 
 
 def _without_half_a_position(naming: NamingColumns) -> NamingColumns:
@@ -321,7 +328,7 @@ def find_value_columns(table: Table, purpose: Purpose, column: str | None) -> Va
         from_zero="start" in naming and _usual_length(table, naming["start"]) == 1,
         is_vep=is_vep and "locus" in naming,
         key_in_extra=key_in_extra,
-        has_lists=is_vep or bool(re.search(r"\[\*]|^dbNSFP", value_name) or _called(table, "pos1based")),
+        has_lists=is_vep or bool(re.search(r"\[\*]|^dbNSFP", value_name) or _called(table, _DBNSFP_POS)),
         is_by_allele=not (
             effects or (alt is not None and value is not None and _has_commas(table, alt, value))
         ),

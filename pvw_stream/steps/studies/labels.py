@@ -10,7 +10,7 @@ from pvw_stream.config.options import Options
 from pvw_stream.errors import InputError
 from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.reference.regions import read_region_file, set_name
-from pvw_stream.reference.value_cells import checked_weights, group_classes
+from pvw_stream.reference.value_cells import agreed_values, checked_weights, group_classes, group_labels
 from pvw_stream.reference.value_columns import GROUPS, WEIGHTS, is_region_file
 from pvw_stream.reference.value_tables import ValueRows, ValueTable
 from pvw_stream.runtime.arrow_tables import nullable
@@ -21,7 +21,7 @@ from pvw_stream.steps.studies.side_tables import describe_table, from_regions, r
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.text.numbers import to_floats
-from pvw_stream.sumstats.text.strings import as_text, present_text
+from pvw_stream.sumstats.text.strings import as_text
 from pvw_stream.weights.solvers.strata import MAX_GROUPS
 
 
@@ -99,9 +99,9 @@ def store_groups(options: Options, joined: Joined, folder: Transaction, job: Job
         table, groups = ValueTable([path], GROUPS, column), group_classes(MAX_GROUPS, path)
 
         def codes(rows: ValueRows) -> Floats:
-            return groups.codes(
-                rows.cells.fill_null(set_name(path)) if table.is_list else present_text(rows.cells)
-            )
+            if table.is_list:
+                return groups.codes(rows.cells.fill_null(set_name(path)))
+            return groups.codes(group_labels(rows.cells, are_lists=table.columns.has_lists))
 
         values, record = _look_up(table, codes, options, joined, folder.tables, job)
         write(map(groups.labels, values))
@@ -121,7 +121,8 @@ def store_weights(options: Options, joined: Joined, folder: Transaction, job: Jo
         write(to_floats(text, False) for text in texts)
 
     def weights_in(rows: ValueRows) -> Floats:
-        return checked_weights(as_text(rows.cells), rows.decimal_comma, rows.file)
+        text = agreed_values(rows.cells) if table.columns.has_lists else as_text(rows.cells)
+        return checked_weights(text, rows.decimal_comma, rows.file)
 
     with job.stage("weights"):
         if is_region_file(path, WEIGHTS, column):

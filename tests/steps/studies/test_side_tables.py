@@ -124,6 +124,12 @@ TOOLS = {
         None,
         ["exonic"] + [None] * 6,
     ),
+    "annovar with mostly deletions": (
+        "Chr Start End Ref Alt x\n1 1000 1000 G A 5\n1 4001 4002 TT - 1\n1 9001 9002 GG - 2",
+        None,
+        [5, None, None, 1, None, None, None],
+    ),
+    "dbnsfp 2": ("#chr pos(1-coor) ref alt x\n1 1000 G A 0.1;0.7", None, [0.7] + [None] * 6),
     "snpsift": (
         """CHROM POS REF ALT ANN[*].EFFECT ANN[*].GENE
         1 1000 G A downstream_gene_variant,intron_variant&splice_region_variant A,B
@@ -293,6 +299,14 @@ def test_groups_and_weights_go_by_ids_as_written_and_refuse_conflicts(read):
             read(text, "groups")
     with pytest.raises(pv.InputError, match="--pick"):
         read(VEP_HEAD + "\n".join(VEP_ROWS), "groups", group_column="Consequence")
+
+
+def test_a_value_for_each_transcript_is_no_decimal_and_no_group_of_its_own(read):
+    text = "CHROM POS REF ALT dbNSFP_x\n1 1000 G A {}\n1 2000 G A {}\n1 3000 G A {}"
+    assert read(text.format("2,2", ".,.,3,.", "0.5"), "weights")[0][:3] == [2, 3, 0.5]
+    with pytest.raises(pv.InputError, match="'1;2'"):
+        read(text.format("1,2", "3", "4"), "weights")
+    assert read(text.format("D,D", ".,.", "T,.,D"), "groups")[0][:3] == ["D", None, "D,T"]
 
 
 @pytest.fixture
