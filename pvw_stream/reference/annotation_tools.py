@@ -102,16 +102,16 @@ def allele_by_allele(
     is_plain = ~flags(pc.match_substring_regex(text, "[;|]")) & (not are_lists)
     is_paired = (allele_count > 1) & (value_count == name_count) & (is_plain | (owners is not None))
     is_whole = (allele_count == 1) | ((value_count == 1) & is_plain & (owners is None))
-    cells, is_told = cells.take(rows), is_whole[rows]
+    cells = cells.take(rows)
     if is_paired.any():
         names, values = names.filter(is_paired), values.filter(is_paired)
         keys = _keys(np.flatnonzero(is_paired)[numbers(pc.list_parent_indices(names))], names.flatten())
         pairs = pa.table({"key": keys, "value": values.flatten()})
         own = pairs.group_by("key", use_threads=False).aggregate([("value", "list")])
         place = pc.index_in(_keys(rows, lists.flatten()), whole(own["key"]))
-        cells = pc.coalesce(pc.binary_join(whole(own["value_list"]), ",").take(place), as_text(cells))
-        is_told |= flags(place.is_valid())
-    return AlleleRows(rows, lists.flatten(), cells, is_told)
+        joined = pc.binary_join(whole(own["value_list"]), ",")
+        cells = pc.if_else(is_paired[rows], joined.take(place), as_text(cells))
+    return AlleleRows(rows, lists.flatten(), cells, (is_whole | is_paired)[rows])
 
 
 def _keys(rows: Ints, alleles: pa.Array) -> pa.Array:

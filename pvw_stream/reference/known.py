@@ -88,7 +88,8 @@ def read_known(path: str, autosomes: int) -> KnownFile:
         ids = next((header[found[0]] for name in ID_NAMES if len(found := table.find([name])) == 1), None)
         file = read_region_file(path, autosomes, ids)
         return KnownFile(len(file.rows), file.genome.name, regions=file.regions())
-    rows, variants, merged = 0, None, {}
+    rows, variants = 0, None
+    merged: dict[str, str] = {}
     for some in ValueTable([path], KNOWN, None).rows():
         rows += len(some.lines)
         batch = some.variants

@@ -189,9 +189,10 @@ def _refine_floors(block: Block, log_p: Floats, bounded: Bools, spare: list[str]
     others = np.array([log_p_from(role, values) for role in spare])
     finest = np.where(others > _LOWEST_LOG_P, others, 0).min(axis=0)
     is_lower = finest < log_p[rows] - _TWO_DIGITS
-    log_p[rows[is_lower]] = finest[is_lower]
-    block.note("p_below_floor", rows[is_lower])
-    return rows[is_lower]
+    refined: Ints = rows[is_lower]
+    log_p[refined] = finest[is_lower]
+    block.note("p_below_floor", refined)
+    return refined
 
 
 def own_p_roles(role: str) -> tuple[str, ...]:

@@ -59,6 +59,8 @@ def refuse_no_match(
         return
     if record.rows_left_out.get("empty"):
         raise InputError(f"{record.name} has no value for any variant of the current study.")
+    if record.rows_left_out.get("multi_allelic") == record.rows_read:
+        raise InputError(f"{record.name} does not tell which value is that of which ALT allele.")
     cause = ""
     if record.builds_differ:
         cause = f" The genome builds seem to differ: {record.builds_differ}."

@@ -232,9 +232,9 @@ class _FirstLines:
 
     def _is_title(self, number: int, layout: Layout) -> bool:
         cells, words = self.cells[layout.separator][number], re.findall(r"[^\s,;|]+", self.lines[number])
-        if layout.width == 1 and any(map(_RSID.fullmatch, words[:1])):
+        if 1 in (layout.width, len(words)) and any(map(_RSID.fullmatch, words[:1])):
             return False
-        if all(len(word) < 200 and re.fullmatch(ID_WORD, word) for word in words):
+        if len(words) > 1 and all(len(word) < 200 and re.fullmatch(ID_WORD, word) for word in words):
             return False
         if layout.separator != BLANKS:
             return _filled(cells) == 1 and " " in cells[0]

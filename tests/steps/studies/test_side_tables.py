@@ -195,7 +195,7 @@ def test_each_alt_allele_takes_its_own_value(read, option, cell, expected):
         ("ANN[*].EFFECT", "a", "b,c", ["a"]),
         ("ANN[0].EFFECT", "a", "b", ["a"]),
         ("ANN[*].EFFECT ANN[*].ALLELE", "a,b A,A", "c,d,e A,C,A", ["a,b", "d", "c,e"]),
-        ("ANN[*].EFFECT ANN[*].ALLELE", "a A", "c C", ["a", "c"]),
+        ("ANN[*].EFFECT ANN[*].ALLELE", "a A", "c C", ["a", "c", None]),
     ],
 )
 def test_an_allele_whose_value_cannot_be_told_is_counted(tmp_path, names, single, several, expected):
@@ -212,6 +212,8 @@ def test_alleles_that_are_left_out_are_warned_of(read):
     assert values[5:] == [None, None]
     assert summary["side_tables"]["covariate"]["rows_left_out"] == {"multi_allelic": 2}
     assert "2 alleles got no value" in said(summary, "warnings")
+    with pytest.raises(pv.InputError, match="which ALT allele"):
+        read("CHROM POS REF ALT x\n1 6000 G C,A 1,2,3")
 
 
 def test_consequences_come_by_severity_and_before_other_classes():
