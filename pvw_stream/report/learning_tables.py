@@ -47,7 +47,7 @@ def _priors(summary: Summary) -> PageTable:
     """Return a row for each prior: its relevance where that is stored, and what adaptive weights gave it."""
     relevance, learnt = summary.tested.relevance, summary.tested.weights.learnt
     headings, rows, note = ["Prior"], [[prior.name] for prior in summary.options.priors], ""
-    if relevance:
+    if any(relevance):
         headings += ["Top loci confirmed", "By chance", "Relevance (95% interval)", "Same sign", "Relation"]
         note = _RELEVANCE_NOTE.format(
             apart=_APART if summary.joined.variants_with_position else _MAYBE_LINKED
@@ -85,7 +85,7 @@ def _strata(covariate: CovariateLearnt, target: str) -> PageTable:
 
 def learnt_tables(summary: Summary) -> list[PageTable]:
     learnt, found = summary.tested.weights.learnt, []
-    if summary.tested.relevance or (learnt and learnt.priors):
+    if any(summary.tested.relevance) or (learnt and learnt.priors):
         found.append(_priors(summary))
     if learnt and learnt.covariate:
         found.append(_strata(learnt.covariate, learnt.target))

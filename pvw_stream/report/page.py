@@ -129,7 +129,7 @@ def render(stored: Stored, threads: int, so_far: Sweep | Figures | None = None) 
         has_paper_table=stored.format_version >= _PAPER_TABLE_SINCE,
         misses=nearest_misses,
         budget=budget.table(summary, figures.tally),
-        loci_tables=signal_tables.loci(stored) if has_positions else [],
+        loci_tables=signal_tables.loci(stored, cut_offs) if has_positions else [],
         combinations={scan.combine for scan in summary.scanned.tested},
         regions_are_crowded=is_crowded(summary),
         ranked=tables.ranked_sets(stored),

@@ -71,7 +71,11 @@ def _groups(summary: Summary, view: str, kept: pa.Table, lost: pa.Table, most: i
             *largest([lost], "neg_log10_p", most),
             f"the output of pvw export OUT lost_{view}",
         ),
-        found(f"{view.capitalize()} found either way", "", also_unweighted=True),
+        found(
+            f"{view.capitalize()} found either way",
+            "In order of weighted p. Without weights, one may be found by a variant other than its lead.",
+            also_unweighted=True,
+        ),
     ]
 
 
@@ -123,12 +127,14 @@ class _Shadows:
         return [(len(some), self._described(some) if some else "") for some in found] if any(found) else []
 
 
-def _with_needed(signals: pa.Table, cut_offs: CutOffs) -> pa.Table:
-    """Return the table with the p needed, which a result of formats 1 to 3 does not store."""
+def _with_needed(leads: pa.Table, cut_offs: CutOffs) -> pa.Table:
+    """Return the table with the p needed, which is not stored for loci, nor at all in formats 1 to 3."""
     name = "neg_log10_p_needed"
-    if not signals[name].null_count:
-        return signals
-    return signals.set_column(signals.schema.get_field_index(name), name, [cut_offs.with_weight(signals)])
+    if name in leads.column_names:
+        if not leads[name].null_count:
+            return leads
+        leads = leads.drop_columns(name)
+    return leads.append_column(name, [cut_offs.with_weight(leads)])
 
 
 def _in_defence(summary: Summary, gained: Sequence[TableRow]) -> str:
@@ -175,16 +181,15 @@ def signals(stored: Stored, cut_offs: CutOffs) -> SignalsSection:
     return SignalsSection(tables, further_tables, meanings(further, further_tables))
 
 
-def loci(stored: Stored) -> list[PageTable]:
+def loci(stored: Stored, cut_offs: CutOffs) -> list[PageTable]:
     summary = stored.summary
     extent = SignalColumn("Range", {"": "chrom"}, lambda rows: page.range_column(rows)[2], is_number=False)
     columns = [signal_columns.lead(summary), extent, signal_columns.gene(summary)]
     columns += signal_columns.evidence(summary)
     if scheme_of(summary.options.weighting).changes_weights:
         columns.append(signal_columns.weighted_p())
-    groups = _groups(
-        summary, "loci", stored.small_table("loci"), stored.small_table("lost_loci"), page.MOST_ROWS
-    )
+    kept, lost = (_with_needed(stored.small_table(view), cut_offs) for view in ("loci", "lost_loci"))
+    groups = _groups(summary, "loci", kept, lost, page.MOST_ROWS)
     return [_table(group, [*columns, signal_columns.hits()]) for group in groups]
 
 
@@ -196,7 +201,7 @@ def places(tables: Tables, summary: Summary) -> list[PageTable]:
             page.range_column(rows),
             page.count_column("Smallest regions in it", rows, "num_regions"),
             page.text_column("Size or set of the best", rows, "level"),
-            *([page.text_column("Region", rows, "name")] if any(row["name"] for row in rows) else []),
+            page.text_column("Region", rows, "name"),
             page.p_column("Adjusted p", rows, "neg_log10_p_adjusted"),
             page.text_column("Lead variant", rows, "lead_id"),
             *_filled([signal_columns.gene(summary)], rows),

@@ -62,11 +62,14 @@ def format_share(share: float) -> str:
 class PageTable:
     title: str
     note: str
-    columns: list[Column]
+    columns: list[Column]  # those that hold only dashes are dropped
     total: int
     rest: str = ""  # where all the rows are
     is_users_title: bool = False  # so no word of it may be changed
     shadows: Sequence[tuple[int, str]] = ()  # for each row, how many it has, and a line on them
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "columns", [x for x in self.columns if set(x[2]) != {MISSING}])
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
@@ -116,7 +119,7 @@ def p_column(heading: str, rows: Sequence[TableRow], name: str) -> Column:
 def range_column(rows: Sequence[TableRow]) -> Column:
     def show(row: TableRow) -> str:
         if row["start_pos"] is None:
-            return shortened(row["chrom"] or MISSING, 30)
+            return shortened(row["chrom"] or ("everywhere" if row.get("level") == "genome" else MISSING), 30)
         end = f"-{row['end_pos']:,}" if row["end_pos"] != row["start_pos"] else ""
         return f"{shortened(row['chrom'], 30)}:{row['start_pos']:,}{end}"
 
@@ -212,7 +215,7 @@ def ranked_sets(stored: Stored) -> list[PageTable]:
         regions = read_set(stored, scanned.scans, scan, RANKED_COLUMNS)
         rows = regions.take(by_evidence(regions)[:_MOST_RANKED]).to_pylist()
         columns = [
-            *([text_column("Name", rows, "name")] if any(row["name"] for row in rows) else []),
+            text_column("Name", rows, "name"),
             *([range_column(rows)] if scan.kind == "regions" else []),
             count_column("Variants", rows, "num_variants"),
             p_column("Own p", rows, "neg_log10_p_own"),
@@ -236,7 +239,7 @@ def smallest_regions(stored: Tables) -> list[PageTable]:
         rows, total = largest(pieces, "neg_log10_p_adjusted", MOST_ROWS)
         columns = [
             text_column("Level", rows, "level"),
-            *([text_column("Name", rows, "name")] if any(row["name"] for row in rows) else []),
+            text_column("Name", rows, "name"),
             range_column(rows),
             text_column("Lead variant", rows, "lead_id"),
             count_column("Variants", rows, "num_variants"),
@@ -262,8 +265,7 @@ def groups(stored: Stored) -> list[PageTable]:
     columns = [("Group", False, [shortened(row["name"] or "(in no group)") for row in rows])]
     columns.append(count_column("Variants", rows, "size"))
     for heading, name in (("Share of signals π", "pi"), ("Signal size ξ", "xi"), ("Weight", "weight")):
-        if any(row[name] is not None for row in rows):
-            columns.append(real_column(heading, rows, name))
+        columns.append(real_column(heading, rows, name))
     crossed = "Weights were cross-fitted, so a variant's own weight differs from its group's."
     note = crossed if stored.summary.tested.weights.folds else ""
     return [PageTable("Groups", note, columns, total, "groups.tsv")]

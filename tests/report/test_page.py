@@ -33,6 +33,8 @@ def test_the_page_leads_with_the_answer_and_lists_the_findings(result):
             assert page.column(title, "Lead variant") == loci["lead_id"].to_pylist()
             shown = [float(text) for text in page.column(title, "Weighted p")]
             assert shown == pytest.approx(10 ** -loci["neg_log10_p_weighted"].to_numpy(), rel=1e-3, abs=0)
+            p, needed = (np.array(page.column(title, x), float) for x in ("p", "p needed"))
+            assert set(p <= needed) == {title != "Lost loci"}
     assert 0 < page.text.index(answer) < 200
     assert overviews(page) == ALL_PICTURES | {"regions-qq"}
     for caveat in ("does not say which variant", "approximate when variants are in LD", "no fine-mapping"):
@@ -125,6 +127,7 @@ def test_one_variant_without_an_id(tmp_path):
     page = Page.of(tmp_path)
     assert "1 signal found" in page.text
     assert page.column("Loci found either way", "Range") == ["1:20,000"]
+    assert not [title for title, rows in page.tables.items() if len(rows) == 2 and "–" in rows[1]]
     assert overviews(page) == ALL_PICTURES
 
 
