@@ -67,10 +67,11 @@ def _overlap_warnings(joined: Joined, matching: Matching, given: float) -> Itera
 
 def _overlap_notices(matching: Matching) -> Iterator[Message]:
     if matching.null_correlation is None or overlap.noise(matching.null_pairs) > _NOISE_THAT_HIDES_OVERLAP:
-        some = "" if matching.null_correlation is None else " Only a large one would show."
+        few = f"too few variants look null in both studies ({matching.null_pairs:,})"
         yield notice(
-            f"Sample overlap could not be checked: too few variants look null in both studies "
-            f"({matching.null_pairs:,}).{some}"
+            f"Sample overlap could not be checked: {few}."
+            if matching.null_correlation is None
+            else f"Only a large overlap of samples can be noticed: {few} to show a small one."
         )
     elif not matching.null_pairs_signed:
         yield notice("Without signs, only a large overlap of samples can be noticed, and none corrected.")
