@@ -1,4 +1,4 @@
-"""A methods paragraph with one run's settings, and the works that it cites."""
+"""A methods section with one run's settings, and the works that it cites."""
 
 import os
 import re
@@ -129,7 +129,7 @@ def _level_sentences(summary: Summary, levels: LociLevels, weighted: bool) -> li
     """Return the sentences on a level that was set for loci."""
     options, said = summary.options, _effective_tests(summary, levels, weighted)
     rule = _rule(levels.weighted.q, weighted)
-    if weighted:
+    if weighted and format_p(levels.unweighted.q) != format_p(levels.weighted.q):
         rule += f" (without weights, p ≤ {format_p(levels.unweighted.q)})"
     if levels.weighted.leads is None:
         aim = f"For an approximate family-wise error rate of {options.testing.alpha:g}"
@@ -280,7 +280,7 @@ def _independence(summary: Summary) -> list[str]:
         return ["Without an LD panel, the signals were not tested for independence."]
     worth = "its size"
     if panel.frequencies_of and panel.effective_people:
-        worth = f"{format_real(float(f'{panel.effective_people:.3g}'))} people, by its allele frequencies"
+        worth = f"{format_real(panel.effective_people)} people, by its allele frequencies"
     said = [
         "Signals were then selected stepwise on each chromosome by a conditional analysis of the summary "
         "statistics (Yang et al. 2012), with the variance of each conditional z widened for the error of the "
@@ -423,16 +423,10 @@ def methods(
     has_slope: bool = False,
     sizes: MedianSizes | None = None,
 ) -> tuple[str, list[str]]:
-    """Return the methods paragraph, and the references that it cites."""
+    """Return the methods, a paragraph on each line, and the references that they cite."""
     follow_up = describe_follow_up(summary, has_shrunk_effects=has_shrunk_effects)
     follow_up += _taken_together(summary, has_slope=has_slope)
-    sentences = [
-        *_data(summary, sizes),
-        *_weights(summary),
-        *_testing(summary),
-        *follow_up,
-        *_regions(summary),
-    ]
-    text = _typeset(" ".join(sentences))
+    paragraphs = [_data(summary, sizes), _weights(summary), _testing(summary), follow_up, _regions(summary)]
+    text = _typeset("\n".join(" ".join(sentences) for sentences in paragraphs if sentences))
     known = {**REFERENCES, **scheme_of(summary.options.weighting).references}
     return in_study_terms(summary, text), [known[cited] for cited in sorted(known) if cited in text]

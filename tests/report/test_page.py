@@ -78,7 +78,7 @@ def test_every_method_is_drawn_and_described(tmp_path, options, phrases, cited):
     page = Page.of(tmp_path)
     paragraph, references = methods(from_document(summary))
     sizes = r"The median sample size was about 10,000 in the current study and 10,000 in the prior; .*?\. "
-    assert paragraph in re.sub(sizes, "", page.text)
+    assert paragraph.replace("\n", " ") in re.sub(sizes, "", page.text)
     assert not re.search(r"\de[-+]\d| -\d", paragraph)
     assert [phrase for phrase in phrases if phrase not in paragraph] == []
     for reference, start in zip(
