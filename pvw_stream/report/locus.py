@@ -145,13 +145,13 @@ class LocusPanels:
         x = numbers(self.members["pos"]) / 1e6
         alone, helped = (numbers(self.members[name]) for name in ("probability", "probability_with_prior"))
         top = float(np.nanmax([alone, helped]))
-        ax.set_ylim(-0.08 * top, 1.2 * top)
+        ax.set_ylim(-0.08 * top, 1.55 * top)  # with room for the legend
         ax.set_yticks([0, top], ["0", f"{top:.2f}" if top >= 0.01 else f"{top:.0e}"])
         ax.set_ylabel("Chance")
         ax.vlines(x, 0, alone, color=style.GREEN, lw=0.9, label="this study")
         if not np.isnan(helped).all():
             ax.plot(x, helped, "o", ms=2.4, mew=0, color=style.INK, label="with prior")
-        ax.legend(loc="upper right", fontsize=6.5, labelspacing=0.2, borderaxespad=0)
+        ax.legend(loc="upper right", fontsize=6.5, ncols=2, borderaxespad=0, borderpad=0)
 
     def draw_r2_key(self, ax: Axes) -> None:
         if self._shaded:
@@ -165,7 +165,7 @@ class LocusPanels:
             marks.threshold(ax, _GENOME_WIDE, "")
         if len(priors) > 1:
             name = style.drawable(priors[self._prior or 0].name, 40)
-            ax.text(0.01, 0.84, name, transform=ax.transAxes, va="top", fontsize=7)
+            ax.text(0.01, 1.025, name, transform=ax.transAxes, va="baseline", fontsize=7)
 
     def draw_weights(self, ax: Axes) -> None:
         style.weight_axis(ax, WeightRange(self._summary.tested.weights), most_ticks=4)
