@@ -55,7 +55,7 @@ def table(summary: Summary, tally: WeightTally) -> PageTable:
     note = (
         "The budget is the sum of all weights: what one variant is given, others lose. The weight is above 1 "
         f"for {format_share(tally.above_one / variants)} of the variants and below it for "
-        f"{format_share(tally.below_one / variants)}; the least is "
+        f"{format_share(tally.below_one / variants)}; any others have 1. The least is "
         f"{format_real(summary.tested.weights.smallest)}."
     )
     if summary.options.priors:

@@ -135,7 +135,7 @@ def _matching_notes(matching: Matching) -> Iterator[str]:
             f"The {'z-scores' if matching.null_pairs_signed else 'sizes |z|'} of "
             f"{counted(matching.null_pairs, 'null-looking pair')} have correlation "
             f"{matching.null_correlation:.3f}; independent studies give about 0, but for shared signal."
-        )
+        ).replace(" -", " −")
 
 
 def matchings(summary: Summary) -> list[tuple[str, list[tuple[int, str]], str]]:

@@ -24,9 +24,9 @@ from pvw_stream.weights.learnt import Learnt, PriorLearnt
 
 MOST_PANELS = 6
 _CAPTION = (
-    "A variant is significant outside the lines. A z is an effect in units of its standard error. The genome "
-    "is cut into folds, and each learns its boundary from the others. The median is drawn, so a significant "
-    "variant can lie just inside it. Those beyond the axes are drawn at the edge."
+    "A variant is significant beyond its boundary, away from 0. A z is a p-value in standard deviations: 2 "
+    "is about 0.05. The genome is cut into parts (folds), and each learns its boundary from the others. The "
+    "median is drawn, so a hit can lie just inside it. Those beyond the axes are drawn at the edge."
 )
 
 _KINDS = {Kind.BOTH: "significant either way", Kind.GAINED: "gained", Kind.LOST: "lost"}

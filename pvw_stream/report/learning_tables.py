@@ -11,15 +11,16 @@ from pvw_stream.weights.records import CONFIRMING_P, RELATED, SURE_SIGNS, TOP_LO
 SUM_NAME = "Sum of the priors"
 
 _RELEVANCE_NOTE = (
-    f"A prior's top loci are its strongest with p < {TOP_P:g}, at most {TOP_LOCI}, {{apart}}. Relevance is "
-    f"how many have p < {CONFIRMING_P:g} in the current study, over the number expected of variants taken at "
-    "random. An unrelated trait gives about 1, and the same sign at half of the top loci. The relation is "
-    f"slight if the interval is above 1, and clear if it is above {RELATED:g} or a test of "
-    f"the signs has p < {SURE_SIGNS:g}. A weak study can hide a relation, and shared samples can feign one."
+    f"A prior's top loci are its strongest with p < {TOP_P:g}, at most {TOP_LOCI}, {{apart}}. One is "
+    f"confirmed by p < {CONFIRMING_P:g} in the current study. Relevance is how many are, over the number "
+    "expected by chance of this study's variants taken at random. An unrelated trait gives about 1, and "
+    f"any signs agree half the time. The relation is clear if the interval is above {RELATED:g} or a test of "
+    f"the signs has p < {SURE_SIGNS:g}, slight if the interval is above 1, and otherwise not shown by these "
+    "data. A weak study can hide a relation, and shared samples can feign one."
 )
 _APART = "and about 1 Mb apart or more"
 _MAYBE_LINKED = "and are single variants here, so LD between them would make the interval too narrow"
-_BUDGET_NOTE = " Budget is the weight above 1 that a prior gave out, as a share of all the weight."
+_BUDGET_NOTE = " Budget drawn is the weight above 1 that a prior gave out, as a share of all the weight."
 _STRATA_NOTE = (
     "Enrichment is how much likelier a signal was taken to be than on average, after shrinkage toward 1. "
     "Each fold learnt its own from the other folds; these are means. The weight includes any prior's part."

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from pvw_stream.config.replication_records import ReplicationStudy
 from pvw_stream.config.summary import Summary
-from pvw_stream.inference.concordance import Slope, sign_test, slope
+from pvw_stream.inference.concordance import FEWEST_FOR_SLOPE, Slope, sign_test, slope
 from pvw_stream.inference.counts import Replicated
 from pvw_stream.quantities import counted, format_p
 from pvw_stream.report import style
@@ -74,7 +74,7 @@ def _table(summary: Summary, study: ReplicationStudy) -> PageTable:
         else "5% would have p < 0.05"
     )
     note = (
-        f"The last column's level is 0.05 over the {counted(counts.found, what)} in that study"
+        f"The stricter level is 0.05 divided by the {counted(counts.found, what)} in that study"
         f"{', the lost ones among them' if counts.lost.found else ''}. "
         f"By chance alone, {chance}. {about_power(counts)}"
     )
@@ -134,6 +134,7 @@ def _tests(summary: Summary, study: ReplicationStudy, look_ups: pa.Table) -> Pag
     if len(columns) > 3:
         note += (
             " The slope is the replication's effect for each unit of the discovery's, and 0 if none is real. "
+            f"It takes at least {FEWEST_FOR_SLOPE} effects. "
         )
         if _on_one_scale(look_ups, study):
             note += (

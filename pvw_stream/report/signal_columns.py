@@ -171,9 +171,7 @@ def _is_weighted(summary: Summary) -> bool:
 def evidence(summary: Summary) -> Iterator[SignalColumn]:
     """Yield the columns by which a decision can be checked."""
     inflation = summary.options.reading.inflation
-    divided = (
-        f" It is after dividing χ² by {inflation:g}; effects and their errors are not." if inflation else ""
-    )
+    divided = f" It is after dividing χ² by {inflation:g}, which also widens each SE." if inflation else ""
     yield _p("p", "neg_log10_p", f"The current study's two-sided p-value.{divided}")
     needed = "The lead is significant if its p is at most this."
     if _is_weighted(summary):
@@ -221,8 +219,8 @@ def _replication() -> Iterator[SignalColumn]:
         return [BY_ANOTHER * _is_by_another(row) + text for row, text in zip(rows, texts, strict=True)]
 
     meaning = (
-        f"Two-sided, in the replication study. {BY_ANOTHER} marks a signal whose lead that study lacks, and "
-        "which was looked up by its next strongest variant."
+        f"The two-sided p-value in the replication study. If that lacks the lead, {BY_ANOTHER} marks a "
+        "look-up by the signal's next strongest variant, and a dash that there was none."
     )
     fields = {"Replication variant": "replication_id", "Replication P": "neg_log10_replication_p"}
     yield SignalColumn("Replication p", fields, cells, meaning)
@@ -281,7 +279,7 @@ def _shrunk(summary: Summary) -> SignalColumn:
 
     meaning = (
         "The effect corrected for the winner's curse: use it to plan or judge a replication. It is right on "
-        "average, and not for each signal."
+        "average, and not for each signal. A strong prior can lift it above the effect that was seen."
     )
     return SignalColumn(f"Shrunk {as_ratio or 'β'}", {"": "beta_shrunk"}, _each(show), meaning)
 
@@ -295,9 +293,8 @@ def further_columns(summary: Summary) -> list[SignalColumn]:
     columns = [_plain("N", "n", "{:,.0f}".format, "The lead's sample size."), hits(), _shrunk(summary)]
     if _is_weighted(summary):
         columns.append(weighted_p())
-    columns.append(
-        _p("Conditional p", "neg_log10_p_conditional", "Given the stronger signals, by the panel's LD.")
-    )
+    meaning = "Of its best hit, which need not be the lead, given the stronger signals and the panel's LD."
+    columns.append(_p("Conditional p", "neg_log10_p_conditional", meaning))
     if summary.joined.priors:
         columns += _prior_details(summary)
     meaning = "The chance that the prior's signal is at the same variant. Close proxies are not told apart."

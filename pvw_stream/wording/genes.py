@@ -17,6 +17,7 @@ def in_study_terms(summary: Summary, text: str) -> str:
     """Return a text of pvw's own, with "gene" for "variant" if the study's rows are genes."""
     if not summary.of_genes:
         return text
+    text = text.replace("two-sided p-value", "p-value")  # most tests of a gene have no sides
     return _VARIANT.sub(lambda found: ("Gene" if found[1] == "V" else "gene") + found[2], text)
 
 

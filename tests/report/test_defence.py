@@ -108,3 +108,4 @@ def test_the_intercept_has_its_ratio_beside_it(tmp_path):
     assert page.column("LD score regression", "Ratio") == [ratio]
     assert f"LDSC's ratio is {ratio}" in page.text
     assert f"a ratio of {ratio}" in page.text
+    assert "which also widens each SE" in page.text
