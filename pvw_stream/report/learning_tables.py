@@ -11,15 +11,16 @@ from pvw_stream.weights.records import CONFIRMING_P, RELATED, SURE_SIGNS, TOP_LO
 SUM_NAME = "Sum of the priors"
 
 _RELEVANCE_NOTE = (
-    f"A prior's top loci are its strongest with p < {TOP_P:g}, at most {TOP_LOCI}, {{apart}}. Relevance is "
-    f"how many have p < {CONFIRMING_P:g} in the current study, over the number expected of variants taken at "
-    "random. An unrelated trait gives about 1, and the same sign at half of the top loci. The relation is "
-    f"slight if the interval is above 1, and clear if it is above {RELATED:g} or a test of "
-    f"the signs has p < {SURE_SIGNS:g}. A weak study can hide a relation, and shared samples can feign one."
+    f"A prior's top loci are its strongest with p < {TOP_P:g}, at most {TOP_LOCI}, {{apart}}. One is "
+    f"confirmed by p < {CONFIRMING_P:g} in the current study. Relevance is how many are, over the number "
+    "expected by chance of this study's variants taken at random. An unrelated trait gives about 1, and "
+    f"any signs agree half the time. The relation is clear if the interval is above {RELATED:g} or a test of "
+    f"the signs has p < {SURE_SIGNS:g}, slight if the interval is above 1, and otherwise not shown by these "
+    "data. A weak study can hide a relation, and shared samples can feign one."
 )
 _APART = "and about 1 Mb apart or more"
 _MAYBE_LINKED = "and are single variants here, so LD between them would make the interval too narrow"
-_BUDGET_NOTE = " Budget is the weight above 1 that a prior gave out, as a share of all the weight."
+_BUDGET_NOTE = " Budget drawn is the weight above 1 that a prior gave out, as a share of all the weight."
 _STRATA_NOTE = (
     "Enrichment is how much likelier a signal was taken to be than on average, after shrinkage toward 1. "
     "Each fold learnt its own from the other folds; these are means. The weight includes any prior's part."
@@ -47,7 +48,7 @@ def _priors(summary: Summary) -> PageTable:
     """Return a row for each prior: its relevance where that is stored, and what adaptive weights gave it."""
     relevance, learnt = summary.tested.relevance, summary.tested.weights.learnt
     headings, rows, note = ["Prior"], [[prior.name] for prior in summary.options.priors], ""
-    if relevance:
+    if any(relevance):
         headings += ["Top loci confirmed", "By chance", "Relevance (95% interval)", "Same sign", "Relation"]
         note = _RELEVANCE_NOTE.format(
             apart=_APART if summary.joined.variants_with_position else _MAYBE_LINKED
@@ -85,7 +86,7 @@ def _strata(covariate: CovariateLearnt, target: str) -> PageTable:
 
 def learnt_tables(summary: Summary) -> list[PageTable]:
     learnt, found = summary.tested.weights.learnt, []
-    if summary.tested.relevance or (learnt and learnt.priors):
+    if any(summary.tested.relevance) or (learnt and learnt.priors):
         found.append(_priors(summary))
     if learnt and learnt.covariate:
         found.append(_strata(learnt.covariate, learnt.target))
