@@ -12,7 +12,7 @@ from pvw_stream.join.resemblance import PairTally
 from pvw_stream.join.staged import Staged
 from pvw_stream.join.strands import UNSIGNED, StrandRule
 from pvw_stream.runtime.arrow_tables import nullable
-from pvw_stream.runtime.chunks import ALL_ROWS, Bools, Floats, Ints, Rows
+from pvw_stream.runtime.chunks import Bools, Floats, Ints
 from pvw_stream.runtime.scratch import Records
 from pvw_stream.schemas import MATCHES
 
@@ -92,13 +92,13 @@ class Aligner:
         self.strands = StrandRule(outcomes)
         self.tally = Tally()
 
-    def chunk(self, index: int, rows: Rows = ALL_ROWS) -> Aligned:
-        found = self.outcomes.chunk(index, rows)
-        freq, prior_freq = self._current.columns.read(index, "freq")[rows], found.values["freq"]
+    def chunk(self, index: int) -> Aligned:
+        found = self.outcomes.chunk(index)
+        freq, prior_freq = self._current.columns.read(index, "freq"), found.values["freq"]
         match = self.strands.matches(found, freq)
         vote = by_frequency(freq, prior_freq) * _DIRECTION.take(match)
         vote[is_palindromic(found.relation)] = 0  # their frequencies may have decided the alignment
-        no_sign = ~found.values["signed"] | self._current.columns.read(index, "no_sign")[rows]
+        no_sign = ~found.values["signed"] | self._current.columns.read(index, "no_sign")
         match[(match < UNSIGNED) & no_sign] = UNSIGNED
         return Aligned(found, match, vote, self.strands.may_be_inverted(found))
 

@@ -13,11 +13,12 @@ from pvw_stream.genome.chromosomes import chrom_sort_key
 from pvw_stream.join.align import Aligned, Aligner, Tally
 from pvw_stream.join.deflate import final_statistics
 from pvw_stream.join.order import settle_ties, sort_on_disk
+from pvw_stream.join.sieve import Sieve
 from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.quantities import LN_10
 from pvw_stream.runtime import chunks
 from pvw_stream.runtime.arrow_tables import masked, nullable, numbers, rechunk, whole
-from pvw_stream.runtime.chunks import ALL_ROWS, Bools, Chunks, Ints, Rows, ordered_map
+from pvw_stream.runtime.chunks import Bools, Chunks, Ints, ordered_map
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, Spill
 from pvw_stream.schemas import CHROMOSOMES, EFFECTS, KEPT
@@ -26,13 +27,23 @@ _MOVE = np.dtype([("row", "u4"), ("to", "u4")])  # from the current study's file
 
 
 @dataclass(frozen=True)
-class TestedRows:
+class _TestedRows:
     """Which rows of a chunk of the current study's file are tested, and where they lie."""
 
     kept: Bools
     coordinate: Ints  # as in the joined table
     first: Aligned  # the first prior
     fates: Counter[str]  # of the rows that are not kept
+
+
+@dataclass(frozen=True)
+class _Counted:
+    """The counts of a chunk of the file."""
+
+    tested: int
+    placed: int  # those of them with a position
+    fates: Counter[str]  # of the others
+    tally: Tally
 
 
 @dataclass(frozen=True)
@@ -49,6 +60,7 @@ class Assembly:
     `aligners` has one for each prior, or one that matches nothing. The joined table holds the first.
 
     `lender` is the number and the chromosomes of the prior that gives a study without positions its own.
+    With a `sieve`, the table has only the variants that pass it, and only `totals` is of them all.
     """
 
     def __init__(
@@ -62,13 +74,15 @@ class Assembly:
         drop_unmatched: bool,
         exclude: pa.Table,
         autosomes: int,
+        sieve: Sieve | None = None,
     ) -> None:
-        self._current, self._aligners, self._job = current, aligners, job
+        self._current, self._aligners, self._job, self._sieve = current, aligners, job, sieve
         self._typical_n, self._drop_unmatched = typical_n, drop_unmatched
         found = {*current.chromosomes.numbers, *(lender[1].numbers if lender else ())}
         names = sorted(found, key=lambda name: chrom_sort_key(name, autosomes))
         rank = {name: number for number, name in enumerate(names)}
         self._names, self._ranks = pa.array(names, pa.string()), current.chromosomes.numbers_in(rank)
+        self._numbered = Chromosomes(names)
         self._lender = (lender[0], lender[1].numbers_in(rank)) if lender else None
         runs = current.order.runs
         self._in_order = (
@@ -80,21 +94,27 @@ class Assembly:
         # Parquet writes and reads a column faster if it is declared to have no nulls.
         self._complete = {*current.complete, "neg_log10_p", "match", "ref"}
         self._complete |= {"chrom", "pos"} if current.placed == current.rows else set()
-        self._counted: dict[int, tuple[Counter[str], Tally]] = {}  # by chunk, since a sort reads each twice
+        self._counted: dict[int, _Counted] = {}  # by chunk, since a sort reads each twice
         self._sizes = np.zeros(len(names), np.int64)
         self._extent = np.zeros((2, len(names)), np.int64)
         self.moves = Spill(BlockFile(job.scratch), _MOVE, current.chunk_count)  # if there are further priors
         self.fates = Counter[str]()
-        self.placed = self.without_n = 0
+        self.without_n = 0
 
-    def tested(self, index: int, rows: Rows = ALL_ROWS) -> TestedRows:
-        """Return which of these rows of a chunk of the file go into the joined table, and where they lie."""
-        first = self._aligners[0].chunk(index, rows)
-        coordinate = self._current.columns.read(index, "coordinate")[rows]
+    @property
+    def totals(self) -> tuple[int, int]:
+        """Return how many variants are tested, and how many of them have a position."""
+        counted = self._counted.values()
+        return sum(each.tested for each in counted), sum(each.placed for each in counted)
+
+    def _tested(self, index: int) -> _TestedRows:
+        """Return which rows of a chunk of the file are tested, and where they lie."""
+        first = self._aligners[0].chunk(index)
+        coordinate = self._current.columns.read(index, "coordinate")
         coordinate = coordinates.renumbered(coordinate, self._ranks)
         if self._lender:
             number, ranks = self._lender
-            lender = self._aligners[number].chunk(index, rows) if number else first
+            lender = self._aligners[number].chunk(index) if number else first
             lent = coordinates.renumbered(lender.found.values["coordinate"], ranks)
             coordinate = np.where(coordinates.position_of(lent) > 0, lent, coordinate)
         kept, fates = first.found.exists.copy(), Counter[str]()
@@ -104,9 +124,9 @@ class Assembly:
         if self._drop_unmatched:
             unmatched = kept & ~first.matched
             for aligner in self._aligners[1:]:
-                unmatched &= ~aligner.chunk(index, rows).matched
+                unmatched &= ~aligner.chunk(index).matched
             fates["unmatched"], kept = int(unmatched.sum()), kept & ~unmatched
-        return TestedRows(kept, coordinate, first, fates)
+        return _TestedRows(kept, coordinate, first, fates)
 
     def _chunk(self, index: int) -> pa.Table:
         """Return the rows of a chunk of the file that go into the joined table."""
@@ -119,14 +139,20 @@ class Assembly:
         if self._current.has_indels:  # REF tells an insertion from a deletion in files that come later
             is_indel = self._current.columns.read(index, "a") & INDEL != 0
             columns["ref"] = self._current.columns.read(index, "ref") * is_indel
-        tested = self.tested(index)
+        tested = self._tested(index)
         first, kept = tested.first, tested.kept
         columns |= {"coordinate": tested.coordinate, **first.columns()}
         if len(self._aligners) > 1:
             columns["row"] = np.arange(len(kept), dtype=np.uint32) + index * chunks.CHUNK_ROWS
-        self._counted[index] = tested.fates, first.tally(kept)
+        placed = int(np.count_nonzero(kept & (coordinates.position_of(tested.coordinate) > 0)))
+        self._counted[index] = _Counted(int(np.count_nonzero(kept)), placed, tested.fates, first.tally(kept))
         text = self._current.text.read(index)
         table = pa.table(dict(zip(text.column_names, text.columns, strict=True)) | columns)
+        if self._sieve and kept.any():
+            passes = np.zeros(len(kept), bool)
+            passes[self._sieve.candidates(table, self._numbered)] = True
+            passes[kept.argmax()] = True  # so that the table is never empty
+            return table.take(np.flatnonzero(kept & passes))
         return table if kept.all() else table.filter(kept)
 
     def _finish(self, numbered: tuple[int, pa.Table]) -> _Finished:
@@ -178,7 +204,6 @@ class Assembly:
             for x in (0, 1, 1 << coordinates.POSITION_BITS)
         )
         self._sizes[present] += stop - first
-        self.placed += int((stop - placed).sum())
         fresh = (placed < stop) & (self._extent[0, present] == 0)
         self._extent[0, present[fresh]] = coordinates.position_of(coordinate[placed[fresh]])
         self._extent[1, present[first < stop]] = coordinates.position_of(coordinate[stop[first < stop] - 1])
@@ -194,13 +219,12 @@ class Assembly:
         finished = ordered_map(self._finish, numbered, min(job.threads, 2))
         for chunk in job.track(finished, source.count):
             self._note_chromosomes(chunk.coordinate)
-            self.fates["used"] += len(chunk.joined)
             self.without_n += chunk.without_n
             first.tally += chunk.tally
             yield chunk.joined
-        for fates, tally in self._counted.values():
-            self.fates += fates
-            first.tally += tally
+        for counted in self._counted.values():
+            self.fates += Counter(used=counted.tested) + counted.fates
+            first.tally += counted.tally
         self.moves.seal()
 
     def chromosomes(self) -> pa.Table:

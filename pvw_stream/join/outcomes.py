@@ -11,7 +11,7 @@ from pvw_stream.join.merge import Settled
 from pvw_stream.join.pairing import Relation, fits
 from pvw_stream.join.staged import STATISTICS, VALUES, StagedVariants
 from pvw_stream.runtime import chunks
-from pvw_stream.runtime.chunks import ALL_ROWS, Bools, Ints, Rows
+from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records, Spill
 
 _OF_THE_PRIOR = [("freq", "f4"), *STATISTICS, *VALUES]
@@ -26,10 +26,6 @@ class Partners:
     relation: Ints
     by_id: Bools
     values: dict[str, Records]
-
-    def take(self, rows: Rows) -> "Partners":
-        values = {name: column[rows] for name, column in self.values.items()}
-        return Partners(self.exists[rows], self.relation[rows], self.by_id[rows], values)
 
 
 @dataclass
@@ -89,22 +85,21 @@ class Outcomes:
                 left[self._settled.read(piece, "prior_rows").astype(np.intp)] = False
         return np.flatnonzero(left)
 
-    def _fill_settled(self, index: int, found: Partners, wanted: Rows) -> None:
+    def _fill_settled(self, index: int, found: Partners) -> None:
         for prior_index in range(self._prior_chunks):
             piece = index * self._prior_chunks + prior_index
             if self._prior and piece in self._settled.sizes:
                 rows = self._settled.read(piece, "rows").astype(np.intp)
-                pairs = _places_of(wanted, rows, len(found.exists))
-                rows, partners = rows[pairs], self._settled.read(piece, "prior_rows")[pairs].astype(np.intp)
+                partners = self._settled.read(piece, "prior_rows").astype(np.intp)
                 found.exists[rows] = True
-                found.relation[rows] = self._settled.read(piece, "relation")[pairs]
-                found.by_id[rows] = self._settled.read(piece, "by_id")[pairs]
+                found.relation[rows] = self._settled.read(piece, "relation")
+                found.by_id[rows] = self._settled.read(piece, "by_id")
                 columns = self._prior.take(prior_index, partners, list(found.values))
                 for target, values in zip(found.values.values(), columns, strict=True):
                     target[rows] = values
 
-    def chunk(self, index: int, wanted: Rows = ALL_ROWS) -> Partners:
-        """Return the partners of the `wanted` rows of a chunk."""
+    def chunk(self, index: int) -> Partners:
+        """Return the partners of the rows of a chunk."""
         size, start = self._current.columns.sizes[index], index * chunks.CHUNK_ROWS
         values = {name: np.zeros(size, self.dtype[name]) for name in self.value_names}
         found = Partners(
@@ -119,22 +114,13 @@ class Outcomes:
 
         if self.lone_snps_stay:
             found.exists[:] = self._current.columns.read(index, "lone") != NO_SNP
-        self._fill_settled(index, found, wanted)
+        self._fill_settled(index, found)
         found.exists[fill(self.first.read(index, index + 1))] = True
         later = _best(self.later.read(index, index + 1))
         before = found.relation[later["row"] - start]
         improves = ~fits(before) & (later["relation"] < before)
         fill(later[improves | (later["relation"] == Relation.CONTRADICTED)])
-        return found.take(wanted)
-
-
-def _places_of(wanted: Rows, rows: Ints, size: int) -> Rows:
-    """Return where the `wanted` rows stand among some `rows`, all of a chunk of this `size`."""
-    if wanted is ALL_ROWS:
-        return ALL_ROWS
-    is_wanted = np.zeros(size, bool)
-    is_wanted[wanted] = True
-    return np.flatnonzero(is_wanted.take(rows))
+        return found
 
 
 def _best(outcomes: Records) -> Records:

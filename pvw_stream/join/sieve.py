@@ -48,6 +48,11 @@ def _is_long(alleles: pa.Array) -> Bools:
     return np.append(is_long, False).take(numbers(alleles.indices, missing=len(is_long)))
 
 
+def can_sieve(small: StagedVariants, large_rows: int, *, is_lifted: bool) -> bool:
+    """Return whether a sieve helps. The keys are chosen from the smaller side, which must stay whole."""
+    return small.rows < 0.9 * large_rows and not is_lifted
+
+
 class Sieve:
     """The ids and positions of the small table. Any thread may use it."""
 

@@ -18,7 +18,7 @@ from pvw_stream.steps.findings.follow_up import FollowUp
 from pvw_stream.steps.findings.hits import FoundHits
 from pvw_stream.steps.findings.tables import panel_finder
 from pvw_stream.steps.regions.scanning import RegionSums
-from pvw_stream.steps.studies.joining import MatchedStudies
+from pvw_stream.steps.studies.confounding import Estimates
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.steps.studies.reading import Reader, read_studies
 from pvw_stream.store.stored import Stored
@@ -39,7 +39,8 @@ class Build:
 
     # What a step hands to a later one.
     staged: list[Staged]
-    matched: MatchedStudies | None = None
+    sums: RegionSums
+    estimates: Estimates | None = None
     replication_study: ReadableStudy | None = None
 
     def __init__(
@@ -104,20 +105,10 @@ class Build:
             files_sha256={path: before.files_sha256[path] for path in unchanged},
         )
 
-    # Pass 2 fills the next two as it goes. If it does not run, they take a sweep of their own.
-
     @cached_property
     def hits(self) -> FoundHits:
+        """Return the hits. If pass 2 has not set them, they take a sweep of their own."""
         return FoundHits.in_tables(self.folder.tables, self.options, self.job)
-
-    @cached_property
-    def sums(self) -> RegionSums:
-        total_tests = self.options.testing.regional_tests(self.tested.weights.total_tests)
-        self.report.prepare(self.joined)
-        for_pictures = self.report.collectors(self.options, self.joined, total_tests)
-        return RegionSums.in_tables(
-            self.scans, self.joined, total_tests, self.folder.tables, self.job, *for_pictures
-        )
 
     @cached_property
     def in_panel(self) -> PanelFinder | None:

@@ -30,7 +30,7 @@ from pvw_stream.steps.weigh.level import LociSetting, loci_setting
 from pvw_stream.steps.weigh.moments import derived_moments
 from pvw_stream.steps.weigh.panel_level import check_panel_size
 from pvw_stream.steps.weigh.variants import StoredVariants
-from pvw_stream.steps.weigh.weighing import Decider, try_weights
+from pvw_stream.steps.weigh.weighing import Decider, weigh_and_test
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.variants_view import PriorScale
 from pvw_stream.weights.options import SCHEMES
@@ -62,7 +62,7 @@ def _counts(
     variants = StoredVariants(stored, joined, moments, options.weighting, options.priors, job)
     fit = fit_weights(variants, options.weighting, options.testing, job)
     hits = FoundHits(stored, options, job)
-    tested = try_weights(fit, Decider(fit, options.testing, job, setting), [hits], stored, job)
+    tested = weigh_and_test(fit, Decider(fit, options.testing, job, setting), hits, stored, job)
     found = count_findings(hits, tested, stored, joined, options, panel)
     if options.loci.ld_reference and not panel:  # by distance alone, they would be other signals
         return [tested.hits, found.loci, None, None]

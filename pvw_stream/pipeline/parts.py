@@ -6,6 +6,7 @@ which parts it shapes (see `Option.stale`).
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from typing import Any
 
 from pvw_stream.config.checks import check_method
 from pvw_stream.config.options import Options, parts_shaped_by, reading_options
@@ -24,7 +25,7 @@ from pvw_stream.steps.findings.hits import FoundHits
 from pvw_stream.steps.findings.independent import Judge
 from pvw_stream.steps.findings.tables import find_signals, open_panel
 from pvw_stream.steps.regions.scanning import RegionSums, scan_regions
-from pvw_stream.steps.studies.confounding import estimate, with_estimated_overlaps
+from pvw_stream.steps.studies.confounding import estimate, estimate_in_draft, with_estimated_overlaps
 from pvw_stream.steps.studies.covariate import store_covariate
 from pvw_stream.steps.studies.joining import check_cut_priors, check_joinable, match_studies, write_joined
 from pvw_stream.steps.studies.known import count_new, store_known
@@ -39,6 +40,7 @@ from pvw_stream.steps.weigh.moments import store_moments, stored_moments
 from pvw_stream.steps.weigh.panel_level import check_panel_size
 from pvw_stream.steps.weigh.variants import StoredVariants
 from pvw_stream.steps.weigh.weighing import Decider, apply_weights
+from pvw_stream.store.chunk import Collector, Together, collect
 from pvw_stream.store.transaction import Transaction
 
 Step = Callable[[Build], None]
@@ -86,6 +88,11 @@ def _join(build: Build) -> None:
     matched = match_studies(
         build.staged, options.matching, options.priors, options.reading.autosomes, build.job
     )
+    if options.confounding.inflation_estimated and not build.stored:  # a stored result keeps its divisor
+        build.estimates = estimate_in_draft(matched, options, build.folder, build.job)
+        if divisor := build.estimates.divisor:
+            build.options = replace(options, reading=replace(options.reading, inflation=divisor))
+            matched = matched.with_inflation(divisor)
     build.joined = write_joined(matched, build.folder, build.job)
     build.file_builds["exclude"] = matched.exclude_builds
     if build.stored:
@@ -93,8 +100,6 @@ def _join(build: Build) -> None:
         build.joined = replace(
             build.joined, ld_score_regression=build.stored.summary.joined.ld_score_regression
         )
-    elif options.confounding.inflation_estimated:
-        build.matched = matched
 
 
 def _check_scores(build: Build) -> None:
@@ -103,15 +108,11 @@ def _check_scores(build: Build) -> None:
 
 
 def _estimate(build: Build) -> None:
-    """Regress on the LD scores. If a new result's --inflation auto divides χ², write its join again."""
-    options, old = build.options, build.stored.summary if build.stored else None
-    found, divisor, scores = estimate(build.folder.tables, build.joined, options, old, build.job)
-    build.note_side_table("ld_scores", scores)
-    if build.matched and divisor:
-        build.options = replace(options, reading=replace(options.reading, inflation=divisor))
-        build.folder.forget_tables()
-        build.joined = write_joined(build.matched.with_inflation(divisor), build.folder, build.job)
-    build.joined, build.matched = replace(build.joined, ld_score_regression=found), None
+    """Regress on the LD scores, unless --inflation auto has done so for the join."""
+    old = build.stored.summary if build.stored else None
+    found = build.estimates or estimate(build.folder.tables, build.joined, build.options, old, build.job)
+    build.note_side_table("ld_scores", found.scores)
+    build.joined = replace(build.joined, ld_score_regression=found.regression)
 
 
 def _side_table(option: str, store: Callable[[Options, Joined, Transaction, Job], SideTable | None]) -> Step:
@@ -142,23 +143,26 @@ def _check_method(build: Build) -> None:
 
 
 def _store_moments(build: Build) -> None:
-    build.report.prepare(build.joined)
     store_moments(build.options, build.folder, build.job)
+
+
+def _collectors_for_regions(build: Build, total_tests: int) -> list[Collector[Any]]:
+    """Return what gathers the regions' sums and, for a report, the points of its pictures."""
+    regional_tests = build.options.testing.regional_tests(total_tests)
+    build.sums = RegionSums(build.scans, build.joined, regional_tests, build.folder.tables, build.job)
+    return [build.sums, *build.report.collectors(build.options, build.joined, regional_tests)]
 
 
 def _weigh(build: Build) -> None:
     """Run both passes. The second also gathers the hits, the regions' sums and the report's points."""
     options, joined, folder, job = build.options, build.joined, build.folder, build.job
-    build.report.prepare(joined)
     moments = stored_moments(folder)
     variants = StoredVariants(folder.tables, joined, moments, options.weighting, options.priors, job)
     fit = fit_weights(variants, options.weighting, options.testing, job)
     decide = Decider(fit, options.testing, job, loci_setting(joined, options, build.in_panel, job))
     build.hits = FoundHits(folder.tables, options, job)
-    regional_tests = options.testing.regional_tests(fit.total_tests)
-    build.sums = RegionSums(build.scans, joined, regional_tests, folder.tables, job)
-    for_pictures = build.report.collectors(options, joined, regional_tests)
-    build.tested = apply_weights(fit, decide, [build.hits, build.sums, *for_pictures], folder, job)
+    collectors = [build.hits, *_collectors_for_regions(build, fit.total_tests)]
+    build.tested = apply_weights(fit, decide, collectors, folder, job)
     if build.stored and "join" in build.stale:
         rejoined = Rejoining(build.stored, options).record(folder.tables)
         build.provenance = replace(build.provenance, rejoined=rejoined)
@@ -188,9 +192,13 @@ def _follow_up(build: Build) -> None:
 
 
 def _scan(build: Build) -> None:
-    sums = build.sums  # first, as the sweep that gathers them also gathers the points to be drawn
+    if "weights" not in build.stale:  # or else pass 2 has filled them
+        tables, job = build.folder.tables, build.job
+        with job.stage("regions"):
+            together = Together(*_collectors_for_regions(build, build.tested.weights.total_tests))
+            collect(together, tables, job.track(range(tables.chunk_count), tables.chunk_count), job.threads)
     meanwhile = build.report.start_drawing(build.options, build.joined, build.tested, build.findings)
-    build.scanned = scan_regions(sums, build.options, build.joined, build.folder, meanwhile)
+    build.scanned = scan_regions(build.sums, build.options, build.joined, build.folder, meanwhile)
 
 
 @dataclass(frozen=True)
@@ -235,6 +243,7 @@ PARTS = {
     "replication": Part(
         _store_replication, _tables("replication"), follows=("join",), prepare=_open_replication
     ),
+    "report_process": Part(lambda build: build.report.prepare(build.joined)),  # matching needed its memory
     "moments": Part(_store_moments, _arrays("eta/", "sigma/"), follows=("join", "overlaps")),
     "weights": Part(
         _weigh,
@@ -317,7 +326,7 @@ def make_again(build: Build, wanted: str) -> Summary:
     """Make one part of a stored result again, with all that a changed option or file reaches."""
     assert build.stored
     version, provenance = build.stored.format_version, build.provenance
-    reached = {wanted, *_shaped_by(build, build.request.changed)}
+    reached = {wanted, "report_process", *_shaped_by(build, build.request.changed)}
     if version < _CONDITIONAL_SINCE and build.request.files.get("ld_reference"):
         reached.add("findings")  # if its panel is gone, an older result keeps its signals as they are
     if version < 4 and build.options.loci.genes and not build.findings.genes:

@@ -63,9 +63,8 @@ class Reporter:
         self._processes.close()
 
     def prepare(self, joined: Joined) -> None:
-        """Start the second process, if it is worth it. Not before the join, which needs the memory."""
-        is_worth_it = self._wanted and self._job.threads > 1 and joined.variants in WORTH_A_PROCESS
-        if is_worth_it and not self._submit:
+        """Start the second process, if it is worth it."""
+        if self._wanted and self._job.threads > 1 and joined.variants in WORTH_A_PROCESS:
             self._submit = self._processes.enter_context(local_processes(1))
             self._submit(_load, "pvw_stream.report.page")
 

@@ -16,7 +16,7 @@ from pvw_stream.report.misses import MissFinder
 from pvw_stream.report.sizes import SizeSample
 from pvw_stream.report.track import Track
 from pvw_stream.runtime.chunks import Floats, Ints
-from pvw_stream.store.chunk import Chunk, Collector, collect
+from pvw_stream.store.chunk import Chunk, Together, collect
 from pvw_stream.store.stored import Stored
 from pvw_stream.weights.records import WeightsRecord
 from pvw_stream.weights.registry import scheme_of
@@ -110,7 +110,7 @@ class Sweep:
         self._sets = {name: KeySet() for name in ("p", "weighted", "adjusted", "weight", "prior")}
         self._is_weighted = scheme_of(options.weighting).changes_weights
         self.tally, self.misses, self.sizes = WeightTally(), MissFinder(), SizeSample(options)
-        self._riders: list[Collector[Any]] = [self.tally, self.misses, self.sizes] if everything else []
+        self._riders = Together(self.tally, self.misses, self.sizes) if everything else Together()
         self._counts = _ChunkPoints().counts  # by cell of -log10 p, and by stratum
         self.kinds = _ChunkPoints().kinds  # how many variants of each kind are on the track
         self.weakest_unweighted = math.inf  # the least -log10 p of a hit without weights on the track
@@ -129,7 +129,7 @@ class Sweep:
         summary = stored.summary
         sweep = cls(track, summary.options, summary.regional_tests, everything=everything, detail=detail)
         indices = track.chunks(stored) if track and not everything else range(stored.chunk_count)
-        collect([sweep], stored, indices, threads)
+        collect(sweep, stored, indices, threads)
         return sweep
 
     def add(self, part: _ChunkPoints) -> None:
@@ -139,11 +139,10 @@ class Sweep:
         self._counts[: len(shorter)] += shorter
         self.kinds += part.kinds
         self.weakest_unweighted = min(self.weakest_unweighted, part.weakest)
-        for rider, its_part in zip(self._riders, part.of_riders, strict=True):
-            rider.add(its_part)
+        self._riders.add(part.of_riders)
 
     def part(self, chunk: Chunk) -> _ChunkPoints:
-        track, part = self.track, _ChunkPoints(of_riders=[rider.part(chunk) for rider in self._riders])
+        track, part = self.track, _ChunkPoints(of_riders=self._riders.part(chunk))
         rows: Ints | slice = slice(0)
         if track:
             inside = track.holds(chunk.coordinates())

@@ -60,15 +60,21 @@ class Collector(Protocol[P]):
         """Take the next part. The parts come in order."""
 
 
-def collect(
-    collectors: Sequence[Collector[Any]], tables: Tables, indices: Iterable[int], threads: int
-) -> None:
-    """Fill collectors that pass 2 did not fill, in a sweep of their own."""
+class Together:
+    """Several collectors as one."""
 
-    def parts_of(index: int) -> list[Any]:
-        chunk = Chunk(tables, index)
-        return [collector.part(chunk) for collector in collectors]
+    def __init__(self, *collectors: Collector[Any]) -> None:
+        self._collectors = collectors
 
-    for parts in ordered_map(parts_of, indices, threads):
-        for collector, part in zip(collectors, parts, strict=True):
-            collector.add(part)
+    def part(self, chunk: Chunk) -> list[Any]:
+        return [collector.part(chunk) for collector in self._collectors]
+
+    def add(self, part: list[Any]) -> None:
+        for collector, its_part in zip(self._collectors, part, strict=True):
+            collector.add(its_part)
+
+
+def collect(collector: Collector[Any], tables: Tables, indices: Iterable[int], threads: int) -> None:
+    """Fill a collector that pass 2 did not fill, in a sweep of its own."""
+    for part in ordered_map(lambda index: collector.part(Chunk(tables, index)), indices, threads):
+        collector.add(part)

@@ -107,7 +107,7 @@ class FoundHits:
     def in_tables(cls, tables: Tables, options: Options, job: Job) -> "FoundHits":
         """Collect the hits of a result that has been weighed before."""
         found = cls(tables, options, job)
-        collect([found], tables, job.track(range(tables.chunk_count), tables.chunk_count), job.threads)
+        collect(found, tables, job.track(range(tables.chunk_count), tables.chunk_count), job.threads)
         return found
 
     @cached_property

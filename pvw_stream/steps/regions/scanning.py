@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -27,7 +26,7 @@ from pvw_stream.schemas import REGION_SETS, REGIONS, TESTED_REGION
 from pvw_stream.steps.regions.credible import Reported, write_smallest
 from pvw_stream.steps.regions.levels import ChunkEvidence, Level, log_shares, make_level
 from pvw_stream.steps.regions.ranking import file_for, log_fdr, write_ranked
-from pvw_stream.store.chunk import Chunk, Collector, collect
+from pvw_stream.store.chunk import Chunk
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 
@@ -48,23 +47,6 @@ class RegionSums:
             if has_positions or scan.kind == "groups"
         ]
         self._spill = Spill(BlockFile(job.scratch), SUMS, len(self.levels))
-
-    @classmethod
-    def in_tables(
-        cls,
-        plan: ScanPlan,
-        joined: Joined,
-        total_tests: float,
-        tables: Tables,
-        job: Job,
-        *riders: Collector[Any],
-    ) -> "RegionSums":
-        """Collect the sums of a result that has been weighed before. Any `riders` are filled on the way."""
-        with job.stage("regions"):
-            sums = cls(plan, joined, total_tests, tables, job)
-            indices = job.track(range(tables.chunk_count), tables.chunk_count)
-            collect([sums, *riders], tables, indices, job.threads)
-        return sums
 
     def part(self, chunk: Chunk) -> tuple[list[Records], int]:
         """Return the sums of each level, and the chunk's last coordinate."""

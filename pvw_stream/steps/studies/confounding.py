@@ -1,7 +1,7 @@
 """Estimate inflation and shared samples from --ld-scores, and put the estimates in place of `auto`."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from pvw_stream.config.options import Options
 from pvw_stream.config.summary import Summary
@@ -12,10 +12,12 @@ from pvw_stream.paths import scores_passed_over
 from pvw_stream.reference.chain import read_chain
 from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
-from pvw_stream.steps.studies.lookup import Lookup, OtherTable, look_up
+from pvw_stream.steps.studies.joining import MatchedStudies, write_draft
+from pvw_stream.steps.studies.lookup import LookupCounts, OtherTable, StagedTable
 from pvw_stream.steps.studies.score_regression import ScoredVariants
 from pvw_stream.steps.studies.side_tables import describe_table
 from pvw_stream.store.tables import Tables
+from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.records import StudyRecord
 
 _SAME_STUDY = 0.95  # a null correlation from which the prior has next to nothing of its own
@@ -76,50 +78,83 @@ def _scores_behind_inflation(old: Summary | None, options: Options, found: Inter
     return before.inflation_from or old.options.confounding.ld_scores
 
 
-def _look_up_scores(
-    prefix: str, tables: Tables, joined: Joined, options: Options, job: Job
-) -> tuple[Lookup, SideTable]:
-    autosomes, chain = options.reading.autosomes, options.confounding.ld_scores_chain
-    scores = Scores(prefix, options.confounding.ld_scores_column)
-    other = OtherTable("--ld-scores", scores.batches(), chain=read_chain(chain, autosomes) if chain else None)
-    lookup = look_up(tables, joined, other, autosomes=autosomes, job=job)
-    scores.check_totals()
-    record = describe_table(prefix, scores.table, lookup.counts)
-    return lookup, replace(
-        record, scores_below_one=scores.below_one, files_passed_over=scores_passed_over(prefix)
-    )
+@dataclass(frozen=True)
+class Estimates:
+    """What any --ld-scores say."""
+
+    regression: ScoreRegression | None
+    divisor: float | None  # of the current χ²
+    scores: SideTable | None
 
 
-def estimate(
-    tables: Tables, joined: Joined, options: Options, old: Summary | None, job: Job
-) -> tuple[ScoreRegression | None, float | None, SideTable | None]:
-    """Return the estimates from any --ld-scores, what the current χ² are to be divided by, and their counts.
+class _ScoreTable:
+    """The --ld-scores, once they have been read."""
 
-    Only a new result settles --inflation auto. One that replaces an `old` one keeps its divisor.
-    """
-    prefix, divisor = options.confounding.ld_scores, options.reading.inflation
-    if not prefix:
-        return None, divisor, None
-    with job.stage(_STAGE):
-        scores, record = _look_up_scores(prefix, tables, joined, options, job)
-        scored = ScoredVariants(tables, scores, joined.studies, job, divided_by=divisor or 1)
-        inflation = scored.inflation()
-        if options.confounding.inflation_estimated and not old:
-            divisor = _inflation_to_apply(inflation)
-        overlaps = scored.overlaps(divisor or 1)
-    counts = scores.counts
+    def __init__(self, prefix: str, current: StudyRecord, options: Options, job: Job) -> None:
+        autosomes, chain_path = options.reading.autosomes, options.confounding.ld_scores_chain
+        self._prefix, self._scores = prefix, Scores(prefix, options.confounding.ld_scores_column)
+        chain = read_chain(chain_path, autosomes) if chain_path else None
+        other = OtherTable("--ld-scores", self._scores.batches(), chain=chain)
+        self.staged = StagedTable(other, current, autosomes, job)
+        self._scores.check_totals()
+
+    def describe(self, counts: LookupCounts) -> SideTable:
+        return replace(
+            describe_table(self._prefix, self._scores.table, counts),
+            scores_below_one=self._scores.below_one,
+            files_passed_over=scores_passed_over(self._prefix),
+        )
+
+
+def _regression(
+    scored: ScoredVariants, counts: LookupCounts, inflation: Intercept, divisor: float | None
+) -> ScoreRegression:
     left_out = {
         "duplicate": counts.rows_left_out.get("duplicate", 0),
         "conflicting_duplicate": counts.rows_left_out.get("conflicting_duplicate", 0),
         "ambiguous": counts.ambiguous,
         "empty": scored.empty_scores,
     }
-    found = ScoreRegression(
+    return ScoreRegression(
         scores_read=counts.rows_read,
         scores_matched=scored.count,
         inflation=inflation,
-        overlap=overlaps,
+        overlap=scored.overlaps(divisor or 1),
         scores_left_out={reason: count for reason, count in left_out.items() if count},
-        inflation_from=_scores_behind_inflation(old, options, inflation),
     )
-    return found, divisor, record
+
+
+def estimate(tables: Tables, joined: Joined, options: Options, old: Summary | None, job: Job) -> Estimates:
+    """Return the estimates for a joined table, whose --inflation is settled. It may replace an `old` one."""
+    prefix, divisor = options.confounding.ld_scores, options.reading.inflation
+    if not prefix:
+        return Estimates(None, divisor, None)
+    with job.stage(_STAGE):
+        scores = _ScoreTable(prefix, joined.current, options, job)
+        lookup = scores.staged.look_up(tables, joined)
+        scored = ScoredVariants(tables, lookup, joined.studies, job, divided_by=divisor or 1)
+        inflation = scored.inflation()
+        found = _regression(scored, lookup.counts, inflation, divisor)
+    found = replace(found, inflation_from=_scores_behind_inflation(old, options, inflation))
+    return Estimates(found, divisor, scores.describe(lookup.counts))
+
+
+def estimate_in_draft(studies: MatchedStudies, options: Options, folder: Transaction, job: Job) -> Estimates:
+    """Return the same estimates before the join is written, with the divisor that --inflation auto gives it.
+
+    They are taken from a draft of the join, which leaves out the variants that can have no score.
+    """
+    prefix, current = options.confounding.ld_scores, studies.current
+    assert prefix
+    with job.stage(_STAGE):
+        scores = _ScoreTable(prefix, current.study, options, job)
+        sieve = scores.staged.sieve(current.rows)
+        draft = write_draft(studies, sieve, folder, job)
+        if sieve and not scores.staged.sieve(draft.variants):  # far fewer are tested than were read
+            draft = write_draft(studies, None, folder, job)
+        lookup = scores.staged.look_up(folder.tables, draft)
+        scored = ScoredVariants(folder.tables, lookup, studies.records, job, divided_by=1)
+        inflation = scored.inflation()
+        divisor = _inflation_to_apply(inflation)
+        found = _regression(scored, lookup.counts, inflation, divisor)
+    return Estimates(found, divisor, scores.describe(lookup.counts))

@@ -24,6 +24,7 @@ from pvw_stream.join.outcomes import Outcomes
 from pvw_stream.join.pairing import LOST_VARIANTS, Relation
 from pvw_stream.join.records import Joined
 from pvw_stream.join.sampling import typical_n
+from pvw_stream.join.sieve import Sieve
 from pvw_stream.join.staged import Chromosomes, Staged
 from pvw_stream.reference.chain import read_chain
 from pvw_stream.reference.regions import RegionFile, read_region_file
@@ -165,7 +166,12 @@ class MatchedStudies:
         """Return the studies, to be joined as if the current one had been read with --inflation."""
         return replace(self, current=with_inflation(self.current, divisor))
 
-    def assembly(self, job: Job) -> Assembly:
+    @property
+    def records(self) -> list[StudyRecord]:
+        """Return the current study and then the priors, as they were read."""
+        return [self.current.study, *(prior.study for prior in self.priors)]
+
+    def assembly(self, sieve: Sieve | None, job: Job) -> Assembly:
         return Assembly(
             self.current,
             self.aligners,
@@ -175,6 +181,7 @@ class MatchedStudies:
             drop_unmatched=self.drop_unmatched,
             exclude=self.exclude,
             autosomes=self.autosomes,
+            sieve=sieve,
         )
 
 
@@ -213,25 +220,36 @@ def match_studies(
         )
 
 
+def _write_tables(studies: MatchedStudies, sieve: Sieve | None, folder: Transaction, job: Job) -> Assembly:
+    """Write the joined table and those of further priors, in place of any draft of them."""
+    folder.forget_tables()
+    for aligner in studies.aligners:
+        aligner.tally = Tally()
+    assembly = studies.assembly(sieve, job)
+    folder.write_table("joined", assembly.tables())
+    folder.write_table("chromosomes", [assembly.chromosomes()], CHROMOSOMES)
+    if not assembly.fates["used"]:
+        raise InputError(f"{studies.current.study.name}: no variant is left after --exclude.")
+    for number in range(1, len(studies.names)):
+        tables = prior_tables(studies.aligners[number], assembly.moves, folder.tables, job)
+        folder.write_table(prior_table(number), tables)
+    return assembly
+
+
+def write_draft(studies: MatchedStudies, sieve: Sieve | None, folder: Transaction, job: Job) -> Joined:
+    """Write the join of the variants that pass the `sieve`. The record counts all, and lacks the priors."""
+    return Joined(studies.current.study, (), *_write_tables(studies, sieve, folder, job).totals)
+
+
 def write_joined(studies: MatchedStudies, folder: Transaction, job: Job) -> Joined:
     """Write the variants and their priors in genome order as the joined table."""
-    current, aligners, names = studies.current, studies.aligners, studies.names
-    for aligner in aligners:
-        aligner.tally = Tally()  # the table may have been written before
     with job.stage("assemble"):
-        assembly = studies.assembly(job)
-        folder.write_table("joined", assembly.tables())
-        folder.write_table("chromosomes", [assembly.chromosomes()], CHROMOSOMES)
-        variants = assembly.fates["used"]
-        if not variants:
-            raise InputError(f"{current.study.name}: no variant is left after --exclude.")
-        for number in range(1, len(names)):
-            tables = prior_tables(aligners[number], assembly.moves, folder.tables, job)
-            folder.write_table(prior_table(number), tables)
-        repeats = repeated_priors(folder.tables, names, job)
-    fates = assembly.fates + aligners[0].outcomes.counts.current_fates
-    tested = after_join(current.study, fates, assembly.without_n, studies.typical_n)
+        assembly = _write_tables(studies, None, folder, job)
+        repeats = repeated_priors(folder.tables, studies.names, job)
+    variants, placed = assembly.totals
+    fates = assembly.fates + studies.aligners[0].outcomes.counts.current_fates
+    tested = after_join(studies.current.study, fates, assembly.without_n, studies.typical_n)
     described = (
         describe_prior(tested, variants, *each) for each in zip(studies.priors, repeats, strict=True)
     )
-    return Joined(tested, tuple(described), variants, assembly.placed)
+    return Joined(tested, tuple(described), variants, placed)

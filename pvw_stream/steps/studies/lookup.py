@@ -32,7 +32,7 @@ from pvw_stream.join.lift import builds_of_both, lift_prior
 from pvw_stream.join.match import match
 from pvw_stream.join.pairing import Relation
 from pvw_stream.join.records import Joined, Lift
-from pvw_stream.join.sieve import Sieve
+from pvw_stream.join.sieve import Sieve, can_sieve
 from pvw_stream.join.stage import VariantStager, with_coordinates
 from pvw_stream.join.staged import UNLIFTED, Chromosomes, Copies, StagedVariants
 from pvw_stream.join.strands import UNSIGNED, StrandRule
@@ -49,7 +49,7 @@ from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
 
 _ABSENT = MATCHES.index("absent")
-Wanted = Callable[[int], Ints]  # gives some places in a chunk, by its number
+Wanted = Callable[[int], Ints]  # gives some ascending places in a chunk, by its number
 
 _SNPS_COMPARED = 5000
 _FEWEST_SNPS = 1 / 64  # as a share, since the keys are judged on a sample
@@ -216,7 +216,7 @@ def stage_result(tables: Tables, joined: Joined, sieve: Sieve | None, job: Job) 
     """Stage the variants that pass the `sieve`, chunk for chunk, each with its `place` in its chunk."""
     choose = (lambda _, table, chromosomes: sieve.candidates(table, chromosomes)) if sieve else None
     staged = _stage_chosen(tables, joined, choose, job)
-    return replace(staged, rows=tables.rows, placed=joined.variants_with_position)
+    return replace(staged, rows=joined.variants, placed=joined.variants_with_position)
 
 
 def _stage_chosen(
@@ -356,13 +356,32 @@ def _chunk_sizes(tables: Tables) -> list[int]:
     return [stop - start for start, stop in map(tables.span, range(tables.chunk_count))]
 
 
+class StagedTable:
+    """A table that has been read, to be matched with the variants of a `study`."""
+
+    def __init__(self, other: OtherTable, study: OpenedStudy, autosomes: int, job: Job) -> None:
+        self._other, self._job = other, job
+        self._rows = _stage_table(other, study, autosomes, job, None)
+        self._sieve: Sieve | None = None
+
+    def sieve(self, variants: int) -> Sieve | None:
+        """Return what rules out most of so many `variants` before they are matched, if that helps."""
+        if not (self._rows and can_sieve(self._rows, variants, is_lifted=bool(self._other.chain))):
+            return None
+        self._sieve = self._sieve or Sieve(self._rows)
+        return self._sieve
+
+    def look_up(self, tables: Tables, joined: Joined) -> Lookup:
+        """Find every variant of the joined table, which need have only those that pass the `sieve`."""
+        if self._rows is None:
+            return _nothing_found(_chunk_sizes(tables), self._job)
+        ours = stage_result(tables, joined, self.sieve(joined.variants), self._job)
+        return _find(ours, self._rows, self._other, _chunk_sizes(tables), self._job)
+
+
 def look_up(tables: Tables, joined: Joined, other: OtherTable, *, autosomes: int, job: Job) -> Lookup:
     """Find every variant of the joined table in the `other`. To find none is no error: see the counts."""
-    theirs = _stage_table(other, joined.current, autosomes, job, None)
-    if theirs is None:
-        return _nothing_found(_chunk_sizes(tables), job)
-    sieve = Sieve(theirs) if theirs.rows < 0.9 * tables.rows and not other.chain else None
-    return _find(stage_result(tables, joined, sieve, job), theirs, other, _chunk_sizes(tables), job)
+    return StagedTable(other, joined.current, autosomes, job).look_up(tables, joined)
 
 
 def look_up_by_name(tables: Tables, other: OtherTable, job: Job) -> Lookup:
@@ -398,7 +417,12 @@ def look_up_some(
 
     Duplicates are counted only among the rows that were kept.
     """
-    ours = _stage_chosen(tables, joined, lambda index, *_: np.union1d(0, wanted(index)), job)
+
+    def with_the_first(index: int, *_: object) -> Ints:
+        places = wanted(index)
+        return np.append(0, places[places > 0])
+
+    ours = _stage_chosen(tables, joined, with_the_first, job)
     theirs = _stage_table(other, joined.current, autosomes, job, Sieve(ours))
     sizes = _chunk_sizes(tables)
     return _find(ours, theirs, other, sizes, job) if theirs else _nothing_found(sizes, job)

@@ -26,7 +26,7 @@ from pvw_stream.join.outcomes import Outcomes, Partners
 from pvw_stream.join.pairing import LOST_VARIANTS, Relation
 from pvw_stream.join.records import Joined, Lift
 from pvw_stream.join.resemblance import PairTally
-from pvw_stream.join.sieve import Sieve
+from pvw_stream.join.sieve import Sieve, can_sieve
 from pvw_stream.join.stage import stage
 from pvw_stream.join.staged import Staged, StagedVariants
 from pvw_stream.join.strands import UNSIGNED, StrandRule
@@ -73,7 +73,7 @@ class _Matched:
 
 def _match(tables: Tables, joined: Joined, theirs: Staged, options: ReplicationOptions, job: Job) -> _Matched:
     chain, asked, lift = options.replication_chain, options.replication_match, None
-    sieve = Sieve(theirs) if theirs.rows < 0.9 * tables.rows and not chain else None
+    sieve = Sieve(theirs) if can_sieve(theirs, tables.rows, is_lifted=bool(chain)) else None
     ours = stage_result(tables, joined, sieve, job)
     if chain:
         theirs, lift = lift_prior(ours, theirs, read_chain(chain, options.reading.autosomes), job)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -29,6 +30,7 @@ FEWEST_VARIANTS = 1000
 _CHANCE_SHARE = 0.05  # so few matches can be positions that coincide in two genome builds
 _ALL_ALIKE = "the LD scores hardly vary"
 _DECIMALS = 4  # of an estimate, so that the number shown is the number applied
+_SLOPE_DECIMALS = 9  # further ones depend on how the sums were cut into chunks
 _GOLDEN = (5**0.5 - 1) / 2  # the fractions of its multiples spread evenly
 _SMALL_Z = 1.0  # an effect that is rounded to 0 is taken to have a smaller |z|
 _MOST_ROUNDED = 1 / 3  # of the effects. To count so many as 0 lowers a cross-trait intercept by about 2%
@@ -44,9 +46,8 @@ def _rounded(values: Floats) -> tuple[float, ...]:
 
 
 def _intercept(regression: Regression, chromosomes: int | None) -> Intercept:
-    plotted = FittedLine(
-        regression.slope_per_score, _rounded(regression.binned_scores), _rounded(regression.binned_products)
-    )
+    slope = round(regression.slope_per_score, _SLOPE_DECIMALS)
+    plotted = FittedLine(slope, _rounded(regression.binned_scores), _rounded(regression.binned_products))
     return Intercept(
         estimate=round(regression.line.intercept, _DECIMALS),
         se=round(regression.se, _DECIMALS),
@@ -113,6 +114,8 @@ class ScoredVariants:
             self._coverage.add(coordinate)
             self.empty_scores += empty
         self._indices = sorted(self._columns.sizes)
+        before = accumulate((self._columns.sizes[index] for index in self._indices), initial=0)
+        self._scored_before = dict(zip(self._indices, before, strict=False))
         self._number_stretches()
         self._line: Line | None = None  # of the current study's χ², once `inflation` has fitted it
 
@@ -217,8 +220,8 @@ class ScoredVariants:
         if not share:
             return z
         rows = np.flatnonzero(np.isnan(z) & (columns.read(index, "size") < _SMALL_Z))
-        # The rows of the joined table follow from the variants alone, whatever the order of any file.
-        is_chosen = self._columns.read(index, "row")[rows] * _GOLDEN % 1 < share
+        # The order of the scored variants follows from them alone, whatever the order of any file.
+        is_chosen = (self._scored_before[index] + rows) * _GOLDEN % 1 < share
         z[rows[is_chosen]] = 0
         return z
 

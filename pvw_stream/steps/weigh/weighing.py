@@ -17,7 +17,7 @@ from pvw_stream.schemas import GROUPS, TESTED
 from pvw_stream.steps.weigh.fitting import FirstPass
 from pvw_stream.steps.weigh.level import LociSetting, WeighedOnce, decision_rules
 from pvw_stream.steps.weigh.relevance import Relevances
-from pvw_stream.store.chunk import Chunk, Collector
+from pvw_stream.store.chunk import Chunk, Collector, Together
 from pvw_stream.store.tables import Tables
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.weights.records import Tested, WeightsRecord
@@ -106,16 +106,17 @@ def _discard(*_: object) -> None:
     """Keep nothing."""
 
 
-def _sweep(
+def weigh_and_test(
     fit: FirstPass,
     decide: Decider,
-    collectors: Sequence[Collector[Any]],
+    collector: Collector[Any],
     tables: Tables,
     job: Job,
     *,
     write_weights: Callable[[int, Floats], None] = _discard,
     write_table: Callable[[pa.Table], None] = _discard,
 ) -> Tested:
+    """Weigh and test every variant, with and without weights. The `collector` sees each chunk on its way."""
     count = tables.chunk_count
     # The exponential of a bound's logarithm can round to just past the bound.
     low = fit.options.min_weight if "min_weight" in scheme_of(fit.options).shared_options else 0.0
@@ -140,17 +141,16 @@ def _sweep(
             table = table.append_column("best_prior", [weighted.best_prior.astype(np.int16)])
         return table, _WeightTotals(decided.counts(), weighted.count, *extent)
 
-    def work(index: int) -> tuple[pa.Table, _WeightTotals, list[Any]]:
+    def work(index: int) -> tuple[pa.Table, _WeightTotals, Any]:
         chunk = Chunk(tables, index)
         chunk.tested, tally = weigh(chunk)
-        return chunk.tested, tally, [collector.part(chunk) for collector in collectors]
+        return chunk.tested, tally, collector.part(chunk)
 
     total = _WeightTotals()
-    for table, tally, parts in job.track(ordered_map(work, range(count), job.threads), count):
+    for table, tally, part in job.track(ordered_map(work, range(count), job.threads), count):
         write_table(table)
         total += tally
-        for collector, part in zip(collectors, parts, strict=True):
-            collector.add(part)
+        collector.add(part)
     levels = decide.rules.levels
     return Tested(
         weights=_record(fit, levels.weighted.q if levels else fit.q, total),
@@ -161,28 +161,21 @@ def _sweep(
     )
 
 
-def try_weights(
-    fit: FirstPass, decide: Decider, collectors: Sequence[Collector[Any]], tables: Tables, job: Job
-) -> Tested:
-    """Weigh and test every variant as `apply_weights` does, but only for the `collectors`."""
-    return _sweep(fit, decide, collectors, tables, job)
-
-
 def apply_weights(
     fit: FirstPass, decide: Decider, collectors: Sequence[Collector[Any]], folder: Transaction, job: Job
 ) -> Tested:
-    """Weigh and test every variant, with and without weights, and write the `tested` and `groups` tables.
+    """Weigh and test every variant, and write the weights and the tables `tested` and `groups`.
 
-    The `collectors` see each chunk on its way, which spares the later steps sweeps of their own.
+    The `collectors` are filled on the way, which spares the later steps sweeps of their own.
     """
     relevances = Relevances(fit.variants)
     arrays = fit.variants.arrays
     assert arrays
-    weights, collectors = arrays.create("weight"), [*collectors, relevances]
+    weights, together = arrays.create("weight"), Together(*collectors, relevances)
     with job.stage("pass 2"):
         with folder.table_writer("tested") as write:
-            tested = _sweep(
-                fit, decide, collectors, folder.tables, job, write_weights=weights.write, write_table=write
+            tested = weigh_and_test(
+                fit, decide, together, folder.tables, job, write_weights=weights.write, write_table=write
             )
         arrays.finish()
     groups = fit.group_table()

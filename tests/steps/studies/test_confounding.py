@@ -157,6 +157,35 @@ def test_a_run_on_sorted_files_regresses_on_the_same_variants_too(studies, tmp_p
     assert estimates(pv.weigh(run.path, ld_scores=some, report=False)) == before
 
 
+@pytest.mark.parametrize(
+    ("form", "given"),
+    [
+        ("sorted", {}),
+        ("shuffled", {"exclude": "2:1-20000000", "unmatched": "drop"}),
+        ("without positions", {}),
+        ("sorted", {"exclude": ["1:1-100000000", "2:1-100000000", "3:1-35000000"]}),  # fewer than the scores
+    ],
+)
+def test_inflation_auto_regresses_on_a_draft_as_on_the_whole_join(studies, tmp_path, chunk_rows, form, given):
+    chunk_rows(1700)
+    row = np.arange(COUNT)
+    current = with_rounded_effects(studies.current, 0.003)
+    if form == "shuffled":
+        current = current.take(np.random.default_rng(0).permutation(np.append(row, row[:50])))
+    if form == "without positions":
+        current = current.drop_columns(["CHR", "BP"])
+    priors = [studies.prior.filter(row % 5 > 0), studies.independent.filter(row % 7 > 0)]
+    some = studies.write_scores(tmp_path / "ld", (row % 3 > 0) & ((row < 3000) | (row >= 5000)))
+    given = {"ld_scores": some, **given, **QUICK}
+    auto = pv.run(current, priors, out=tmp_path / "a", inflation="auto", **given)
+    inflation = estimates(auto)[0][0]
+    assert inflation > 1
+    by_hand = pv.run(current, priors, out=tmp_path / "b", inflation=inflation, **given)
+    for name in ("ld_score_regression", "side_tables", "variants", "matching"):
+        assert auto.summary[name] == by_hand.summary[name]
+    assert auto.variants()["id"] == by_hand.variants()["id"]
+
+
 def test_scores_are_found_by_any_of_a_variants_ids(studies, tmp_path):
     ids = [f"rs{10**6 + n};{name}" if n % 3 else name for n, name in enumerate(studies.variants["SNP"])]
     current = changed(studies.current, "SNP", ids)
