@@ -10,7 +10,6 @@ Packed = NDArray[np.uint64]
 
 # From those three bits to 1, the count and its square.
 _POWERS = np.array([[1.0, 0, 0], [0, 1, 1], [0, 1, 3]])
-_POWERS_OF_BOTH = np.kron(_POWERS, _POWERS)
 _WORDS_AT_ONCE = 1 << 16
 
 
@@ -42,14 +41,24 @@ def varies(tallied: Ints) -> Bools:
 def _moments(some: Packed, others: Packed) -> tuple[Floats, Floats]:
     """Return each pair's covariance and the product of its variances, or NaN for 0, both in whole numbers."""
     ours, theirs = (np.ascontiguousarray(each.transpose(1, 2, 0)) for each in (some, others))
-    both = np.empty((3, 3, len(some), len(others)))
-    for i, j in np.ndindex(3, 3):
-        both[i, j] = np.bitwise_count(ours[i, :, :, None] & theirs[j, :, None]).sum(axis=0, dtype=np.uint32)
-    # sums[i][j] is the sum over people of our count to the power i times theirs to the power j.
-    sums = (_POWERS_OF_BOTH @ both.reshape(9, -1)).reshape(both.shape)
-    n, x, y = sums[0, 0], sums[1, 0], sums[0, 1]
-    spread = (n * sums[2, 0] - x * x) * (n * sums[0, 2] - y * y)
-    return n * sums[1, 1] - x * y, np.where(spread > 0, spread, np.nan)
+    typed = np.concatenate([some[:, 0], others[:, 0]])
+
+    def both(our_bit: int, their_bit: int) -> Ints:
+        """Count for each pair the people who have both bits."""
+        people = ours[our_bit, :, :, None] & theirs[their_bit, :, None]
+        counts: Ints = np.bitwise_count(people).sum(axis=0, dtype=np.uint32)
+        return counts
+
+    # The sums over people of 1, and of each variant's count and its square.
+    if (typed == typed[:1]).all():  # as in most panels, so they do not depend on the other variant
+        n, x, xx = (_POWERS @ tallies(some).T)[:, :, None]
+        _, y, yy = _POWERS @ tallies(others).T
+    else:
+        n, x, xx = np.tensordot(_POWERS, [both(bit, 0) for bit in range(3)], 1)
+        y, yy = np.tensordot(_POWERS[1:, 1:], [both(0, bit) for bit in (1, 2)], 1)
+    xy = both(1, 1) + both(1, 2) + both(2, 1) + both(2, 2)
+    spread = (n * xx - x * x) * (n * yy - y * y)
+    return n * xy - x * y, np.where(spread > 0, spread, np.nan)
 
 
 def r2(lead: Packed, others: Packed) -> Floats:

@@ -78,9 +78,9 @@ class FileSet(ABC):
             columns = _BIM_COLUMNS[table.width]
         else:
             raise InputError(f"{path} has neither the six columns of a .bim file nor the header of a .pvar.")
-        with closing(table.batches()) as batches:
-            for batch in batches:
-                cells = {name: batch[index] for name, index in zip(_PVAR_NAMES, columns, strict=True)}
+        with closing(table.numbered_batches(columns)) as batches:
+            for batch, _ in batches:
+                cells = dict(zip(_PVAR_NAMES, batch.columns, strict=True))
                 yield pa.record_batch(cells | {"number": np.arange(first, first + len(batch))})
                 first += len(batch)
         if first != self.variants:

@@ -14,7 +14,7 @@ Only the stored ids, positions, alleles and frequencies are read, no statistic.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import chain
 
@@ -22,6 +22,7 @@ import numpy as np
 import pyarrow as pa
 
 from pvw_stream.errors import OptionError
+from pvw_stream.genome import coordinates
 from pvw_stream.genome.alleles import INDEL
 from pvw_stream.genome.builds import GenomeBuild, PositionCounts
 from pvw_stream.genome.chromosomes import todays_names
@@ -43,7 +44,6 @@ from pvw_stream.runtime.arrow_tables import numbers, rechunk, whole
 from pvw_stream.runtime.chunks import Bools, Floats, Ints, ordered_map, read_ahead
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.scratch import BlockFile, ColumnSpill, Records
-from pvw_stream.runtime.system import release_memory
 from pvw_stream.schemas import MATCHES
 from pvw_stream.store.tables import Tables
 from pvw_stream.sumstats.records import Contents, OpenedStudy
@@ -169,23 +169,19 @@ def _stage_table(
     )
     rows = placed = 0
     positions = PositionCounts()
-
-    def pieces() -> Iterator[pa.Table]:
-        nonlocal rows, placed
-        read = (reader.read(batch) for batch in chain([first], read_ahead(batches, job.threads)))
-        placed_rows = (with_coordinates(batch, chromosomes, other.name) for batch in read)
-        for table in rechunk(placed_rows, chunks.CHUNK_ROWS):
-            table = table.append_column("row", [np.arange(rows, rows + len(table))])
-            rows += len(table)
-            positions.add(PositionCounts.of(numbers(table["coordinate"]), list(chromosomes.numbers)))
-            if sieve:
-                placed += int(np.count_nonzero(chromosomes.site(numbers(table["coordinate"]))))
-                table = table.take(sieve.candidates(table, chromosomes))
-                release_memory()  # the few rows that are kept split up the freed blocks, which would pile up
-            yield table
-
-    for table in rechunk(pieces(), chunks.CHUNK_ROWS) if sieve else pieces():
-        stager.add(table, _carried(table, numbers(table["row"])) | {"freq": _frequencies(table)}, other.name)
+    read = read_ahead(map(reader.read, chain([first], batches)), job.threads)
+    for table in rechunk(
+        (with_coordinates(each, chromosomes, other.name) for each in read), chunks.CHUNK_ROWS
+    ):
+        coordinate = numbers(table["coordinate"])
+        numbered = np.arange(rows, rows + len(table))
+        rows += len(table)
+        positions.add(PositionCounts.of(coordinate, list(chromosomes.numbers)))
+        if sieve:
+            placed += int(np.count_nonzero(coordinates.position_of(coordinate)))
+            kept = sieve.candidates(table, chromosomes)
+            table, numbered = table.take(kept), numbered[kept]
+        stager.add(table, _carried(table, numbered) | {"freq": _frequencies(table)}, other.name)
     copies: Copies = "largest value" if other.take_largest else "same value"
     described = _as_study(other).on_build(positions.build(other.build, autosomes))
     staged = _renumbered(stager.result(described, copies), other, job)
