@@ -29,8 +29,8 @@ class InputChecksums:
         self._pool.shutdown(cancel_futures=True)
 
     def _sha256(self, path: str, as_read: object) -> str | None:
-        """Return None for a file that no longer has the stamp that it had when it was read."""
-        if not as_read or stamp(path) != as_read:
+        """Return None for a file that cannot be read, or that has no stamp, as a pipe has none."""
+        if not as_read:
             return None
         digest, block = hashlib.sha256(), memoryview(bytearray(_BLOCK))
         try:
@@ -39,7 +39,7 @@ class InputChecksums:
                     digest.update(block[:size])
         except OSError:
             return None
-        return digest.hexdigest() if stamp(path) == as_read else None
+        return digest.hexdigest()
 
     def start(self, provenance: Provenance, paths: list[str]) -> None:
         for path in paths:
@@ -59,5 +59,6 @@ class InputChecksums:
         checksums = {path: provenance.files_sha256.get(path) for path in paths}
         for path in checksums.keys() & self._coming.keys():
             (done,) = wait_for_any([self._coming[path]])
-            checksums[path] = done.result()
+            is_as_read = stamp(path) == provenance.stamps.get(path)  # a step may have read it since
+            checksums[path] = done.result() if is_as_read else None
         return replace(provenance, files_read=read, files_sha256=checksums)

@@ -308,7 +308,7 @@ def _make(build: Build, stale: Collection[str]) -> Summary:
         build.note_input(name, paths)
     with InputChecksums() as checksums:
         for part in parts:
-            if part is PARTS["findings"] and build.job.threads > 1:  # from here on, one thread does the most
+            if part is not PARTS["studies"] and build.job.threads > 1:  # only reading keeps all cores busy
                 checksums.start(build.provenance, sorted(build.provenance.stamps))
             if part.make:
                 part.make(build)

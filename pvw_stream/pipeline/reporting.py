@@ -3,6 +3,7 @@
 Loading matplotlib and drawing are Python code, which no thread of the same process can run beside.
 """
 
+import gc
 from concurrent.futures import Future
 from contextlib import ExitStack, suppress
 from dataclasses import replace
@@ -30,6 +31,7 @@ WORTH_A_PROCESS = range(2_000_000, 30_000_000)
 
 def _load(module: str) -> None:
     import_module(module)
+    gc.freeze()  # or each search for the figures' cycles goes through all that was imported
 
 
 def _draw(sweep: Sweep, draft: Draft) -> Figures:

@@ -71,7 +71,8 @@ class PriorZ:
     def unsigned(self) -> Bools:
         """Which rows are matched, but without a sign for the current effect allele."""
         match = whole(self._read("match"))
-        return numbers(pc.equal(match.dictionary, "unsigned")).take(numbers(match.indices))
+        found: Bools = numbers(match.indices) == pc.index(match.dictionary, "unsigned").as_py()
+        return found
 
     @cached_property
     def z(self) -> Floats:

@@ -33,12 +33,17 @@ def pair(r, count=2000, seed=0):
     return naive.people(np.random.default_rng(seed), 2, count, copy=[r])
 
 
-def test_r_is_that_of_the_people_who_have_both_genotypes():
+@pytest.mark.parametrize("missing", ["here and there", "the same people", "nobody"])
+def test_r_is_that_of_the_people_who_have_both_genotypes(missing):
     random = np.random.default_rng(0)
-    counts = naive.people(random, 12, 130)
-    counts[random.random(counts.shape) < 0.1] = -1
-    packed = linkage.pack(np.vstack([counts, np.ones((1, 130), np.int8)]))
+    counts = np.vstack([naive.people(random, 12, 130), np.ones((1, 130), np.int8)])
+    if missing != "nobody":
+        counts[..., random.random(130) < 0.1] = -1
+    if missing == "here and there":
+        counts[random.random(counts.shape) < 0.1] = -1
+    packed, counts = linkage.pack(counts), counts[:12]
     r = linkage.r(packed, packed)
+    np.testing.assert_array_equal(linkage.r(packed[:5], packed[3:]), r[:5, 3:])
     np.testing.assert_allclose(r[:12, :12], naive.correlations(counts), atol=1e-12)
     assert not r[12].any()
 

@@ -170,9 +170,8 @@ def _stage_table(
     rows = placed = 0
     positions = PositionCounts()
     read = read_ahead(map(reader.read, chain([first], batches)), job.threads)
-    for table in rechunk(
-        (with_coordinates(each, chromosomes, other.name) for each in read), chunks.CHUNK_ROWS
-    ):
+    tables = (with_coordinates(batch, chromosomes, other.name) for batch in read)
+    for table in rechunk(tables, chunks.CHUNK_ROWS):
         coordinate = numbers(table["coordinate"])
         numbered = np.arange(rows, rows + len(table))
         rows += len(table)
