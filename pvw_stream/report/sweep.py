@@ -175,19 +175,14 @@ class Sweep:
             part.keys["adjusted"] = occupied(np.zeros_like(up), column[up], adjusted)
         return part
 
-    def _prior_z(self, chunk: Chunk) -> Floats:
-        """Return the prior's z less what shared samples explain, which would make any prior look helpful."""
-        if self._overlap:
-            return chunk.tables.prior(chunk.index, overlap=self._overlap).z
-        return chunk.column("joined", "prior_z")
-
     def _by_prior(
         self, chunk: Chunk, part: _ChunkPoints, *, kind: Ints, p_cell: Ints, log10_weight: Floats
     ) -> None:
         """Add to `part` the points of the weight plot, and the counts of the QQ plot's strata."""
         stratum = np.full(len(kind), NO_PRIOR, np.int8)
         if self._has_prior:
-            size = np.abs(self._prior_z(chunk))
+            # Less what shared samples explain, which would make any prior look helpful.
+            size = chunk.prior(overlap=self._overlap).size
             absent = np.isnan(size).view(np.int8)
             stratum *= absent  # so that a variant with a prior starts in stratum 0
             for edge in STRATA.values():

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Ints, ordered_map
 from pvw_stream.store.tables import Tables
+from pvw_stream.store.z_scores import CurrentZ, PriorZ
 
 P = TypeVar("P")
 
@@ -43,6 +44,18 @@ class Chunk:
         if (table, name) not in self._columns:
             self._columns[table, name] = numbers(self.read(table, [name])[name])
         return self._columns[table, name]
+
+    def prior(self, number: int = 0, *, overlap: float | None = None, keep_zeros: bool = False) -> PriorZ:
+        """Return a prior like `Tables.prior`. Only the first is remembered, as there may be hundreds."""
+        if number:
+            return self.tables.prior(self.index, number, overlap=overlap, keep_zeros=keep_zeros)
+
+        def read(name: str) -> pa.ChunkedArray:
+            if name == "match":
+                return self.read("joined", [name], [name])[name]
+            return pa.chunked_array([self.column("joined", name)])
+
+        return PriorZ(read, CurrentZ(read), overlap, keep_zeros=keep_zeros)
 
     def coordinates(self) -> Ints:
         if self._coordinates is None:

@@ -18,6 +18,8 @@ from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import prior_table, table_path
 from pvw_stream.store.z_scores import CurrentZ, PriorZ, ReadColumn
 
+CODED = ("chrom", "effect_allele", "other_allele", "match")  # text with few values
+
 
 class Tables:
     """The tables of a result, whole or as far as it is built. Any thread may call any method."""
@@ -130,8 +132,11 @@ class Tables:
     def take(self, table: str, rows: Ints, columns: Sequence[str] | None = None) -> pa.Table:
         """Read some rows, in any order, of a table that has a row for each variant."""
         order = np.argsort(rows, kind="stable")
-        pieces = [self.read(table, index, columns, rows=some) for index, some in self.by_chunk(rows[order])]
-        return pa.concat_tables(pieces).take(np.argsort(order))
+        schema = self.schema(table)
+        schema = schema if columns is None else pa.schema(map(schema.field, columns))
+        coded = [name for name in schema.names if name in CODED]
+        pieces = (self.read(table, index, columns, coded, some) for index, some in self.by_chunk(rows[order]))
+        return pa.concat_tables(piece.cast(schema) for piece in pieces).take(np.argsort(order))
 
     def coordinates_of(self, rows: Ints) -> Ints:
         """Return the coordinates of some ascending rows."""

@@ -13,10 +13,9 @@ from pvw_stream.runtime.arrow_tables import nullable, numbers
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import EFFECTS, KEPT, VARIANTS, prior_table
 from pvw_stream.store.chunk import Chunk
-from pvw_stream.store.tables import Tables
+from pvw_stream.store.tables import CODED, Tables
 from pvw_stream.store.z_scores import CurrentZ, PriorZ
 
-_CODED = ("chrom", "effect_allele", "other_allele", "match")
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that a double holds exactly
 
 
@@ -134,7 +133,7 @@ class VariantsView:
 
         def part_of(table: str) -> pa.Table:
             names = chunk.names(table)
-            return chunk.read(table, coded=[name for name in _CODED if name in names], rows=rows)
+            return chunk.read(table, coded=[name for name in CODED if name in names], rows=rows)
 
         joined, tested = part_of("joined"), part_of("tested")
         for table in (joined, tested):

@@ -23,13 +23,13 @@ class Relevances:
 
     def _tally(self, chunk: Chunk, number: int, confirms: Bools) -> RelevanceTally:
         variants = self._variants
-        prior_z = variants.prior_z(chunk.index, number, keep_zeros=True)
+        prior = chunk.prior(number, overlap=variants.overlaps[number], keep_zeros=True)
+        prior_z = prior.z
         rows = strong_rows(prior_z)
         agreement = np.full(len(rows), np.nan)
         if variants.directed[number] and len(rows):
             agreement = prior_z[rows] * chunk.column("joined", "z")[rows]
-            if (unsigned := variants.unsigned(chunk.index, number)) is not None:
-                agreement[unsigned[rows]] = np.nan
+            agreement[prior.unsigned[rows]] = np.nan
         # A prior that is cut to its top hits has no other variants to compare them with.
         compared = confirms if variants.is_cut[number] else confirms[~np.isnan(prior_z)]
         coordinate = chunk.coordinates()[rows] if variants.has_positions else None

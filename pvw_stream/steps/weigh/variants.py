@@ -45,12 +45,13 @@ class StoredVariants:
         job: Job,
     ) -> None:
         self._tables, self._joined, self._moments = tables, joined, moments
-        self._options, self._priors, self._job = options, priors, job
+        self._options, self._job = options, job
         self.rows, self.has_positions = tables.rows, joined.variants_with_position > 0
         self.rows_on_chromosomes = int(numbers(tables.chromosomes["num_variants"]).sum())
         self.directed = [joined.current.has.directions and x.study.has.directions for x in joined.priors]
         self.is_cut = [prior.study.cut_to_top_hits for prior in joined.priors]
-        self.share_samples = any(prior.overlap for prior in priors)
+        self.overlaps = [prior.overlap for prior in priors]
+        self.share_samples = any(self.overlaps)
         self.scratch = job.scratch
         first, last = (numbers(tables.chromosomes[name], missing=1) for name in ("start_pos", "end_pos"))
         self.chromosome_extents: tuple[Ints, Ints] = first, last
@@ -91,8 +92,7 @@ class StoredVariants:
         return self._tables.column("joined", index, "n")
 
     def prior_z(self, index: int, number: int = 0, *, keep_zeros: bool = False) -> Floats:
-        overlap = self._priors[number].overlap
-        return self._tables.prior(index, number, overlap=overlap, keep_zeros=keep_zeros).z
+        return self._tables.prior(index, number, overlap=self.overlaps[number], keep_zeros=keep_zeros).z
 
     def prior_n(self, index: int, number: int = 0) -> Floats:
         return self._tables.prior(index, number).n
