@@ -1,7 +1,7 @@
 """Data that is read one chunk at a time, as often as needed, on a few threads."""
 
 from collections import deque
-from collections.abc import Callable, Collection, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator, Sized
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
@@ -31,7 +31,7 @@ allowing_underflow = np.errstate(under="ignore")
 
 def ordered_map(function: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
     """Apply `function` on `threads` threads, in order, with at most `threads + 1` results held at once."""
-    if threads <= 1:
+    if threads <= 1 or (isinstance(items, Sized) and len(items) <= 1):
         yield from map(function, items)
         return
     pool = ThreadPoolExecutor(threads)

@@ -37,7 +37,7 @@ _JUST_BELOW = 1 - 1e-12  # so that a cell <0.05 counts as below 0.05
 _ROUNDING = 1e-6  # how far above 1 a p-value may be printed
 _SMALLEST_DIVISOR = 0.1  # below this |z|, rounding in β and p swamps β/z
 _FAILED_FIT = (-1, -9)  # what SNPTEST and others print for p
-_HIGHEST_FLOOR = 2e-8
+_HIGHEST_FLOOR = 2e-15  # far past any threshold, as a rounded p can be a power of ten by chance
 _MACHINE_FLOORS = (2.22e-16, 1.11e-16, 1.18e-38, 1.4e-45)  # a double's precision, and the smallest singles
 _TWO_DIGITS = 0.05  # how far rounding to them can move a logarithm
 

@@ -88,7 +88,7 @@ def test_a_prior_without_a_top_locus_has_none(tmp_path):
     results = run_rows(tmp_path, rows(Z), rows(UNRELATED.clip(-3, 3)), windows="none")
     assert results.summary["relevance"] == [None]
     with open_result(results.path) as stored:
-        assert learnt_tables(stored.summary)[0].rows[0][1:] == ("–",) * 5
+        assert learnt_tables(stored.summary) == []  # it would hold only dashes
 
 
 def test_unrelated_priors_average_one_and_the_interval_holds_it():
