@@ -220,18 +220,21 @@ def prior_factors(prior: Statistics, locus: Locus, found: Candidates) -> Floats 
 def _by_case(factors: Floats) -> Floats:
     """Return the prior's log likelihood in each of the CASES, if each candidate is the current causal one."""
     count = factors.shape[1]
-    nothing = np.full((len(factors), 1), -np.inf)
-    before = np.logaddexp.accumulate(np.hstack([nothing, factors[:, :-1]]), axis=1)
-    after = np.logaddexp.accumulate(np.hstack([nothing, factors[:, :0:-1]]), axis=1)[:, ::-1]
-    elsewhere = np.logaddexp(before, after) - np.log(max(1, count - 1))
+    top = factors.max(axis=1, keepdims=True)
+    scaled, others = np.exp(factors - top), np.zeros(factors.shape)
+    # Those before it plus those after it. The total less its own would cancel at the largest.
+    others[:, 1:] += scaled[:, :-1].cumsum(axis=1)
+    others[:, :-1] += scaled[:, :0:-1].cumsum(axis=1)[:, ::-1]
+    with np.errstate(divide="ignore"):
+        elsewhere = top + np.log(others / max(1, count - 1))
     return np.vstack([factors, elsewhere, np.zeros(count)])
 
 
 def case_likelihoods(log_probability: Floats, factors: Floats) -> Floats:
     """Return a signal's likelihood in each of the CASES, over the largest of them."""
-    logs = np.logaddexp.reduce(_by_case(factors) + log_probability, axis=1)
-    likelihoods: Floats = np.exp(logs - logs.max())
-    return likelihoods
+    logs = _by_case(factors) + log_probability
+    likelihoods: Floats = np.exp(logs - logs.max()).sum(axis=1)
+    return likelihoods / float(likelihoods.max())
 
 
 def fit_shares(likelihoods: Floats) -> Floats:

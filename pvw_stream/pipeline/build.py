@@ -12,6 +12,7 @@ from pvw_stream.files import stamp
 from pvw_stream.genome.builds import GenomeBuild
 from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.join.stage import Staged
+from pvw_stream.pipeline.checksums import InputChecksums
 from pvw_stream.pipeline.reporting import Reporter
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.findings.follow_up import FollowUp
@@ -19,6 +20,7 @@ from pvw_stream.steps.findings.hits import FoundHits
 from pvw_stream.steps.findings.tables import panel_finder
 from pvw_stream.steps.regions.scanning import RegionSums
 from pvw_stream.steps.studies.confounding import Estimates
+from pvw_stream.steps.studies.joining import MatchedStudies
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.steps.studies.reading import Reader, read_studies
 from pvw_stream.store.stored import Stored
@@ -39,6 +41,7 @@ class Build:
 
     # What a step hands to a later one.
     staged: list[Staged]
+    matched: MatchedStudies
     sums: RegionSums
     estimates: Estimates | None = None
     replication_study: ReadableStudy | None = None
@@ -58,6 +61,7 @@ class Build:
         self.studies, self.read, self.stored = list(studies), read, stored
         self.options, self.scans = request.options, request.scans
         self.stale: Collection[str] = ()  # the parts to make. The others are in `folder` already
+        self.checksums = InputChecksums()
         self.provenance = Provenance(
             priors_table=request.priors_table, unweighted_by_default=request.unweighted_by_default
         )

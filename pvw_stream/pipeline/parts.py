@@ -13,9 +13,9 @@ from pvw_stream.config.options import Options, parts_shaped_by, reading_options
 from pvw_stream.config.scan_plan import for_genes, read_region_sets
 from pvw_stream.config.summary import Summary
 from pvw_stream.config.testing import FROM_PANEL
+from pvw_stream.inference.conditional import REACH
 from pvw_stream.join.records import Joined, SideTable
 from pvw_stream.pipeline.build import Build
-from pvw_stream.pipeline.checksums import InputChecksums
 from pvw_stream.query.formats import carry_over
 from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
@@ -83,7 +83,7 @@ def _store_genes(build: Build) -> None:
     build.file_builds["genes"] = store_genes(build.options, build.joined.current, build.folder)
 
 
-def _join(build: Build) -> None:
+def _match(build: Build) -> None:
     options = build.options
     matched = match_studies(
         build.staged, options.matching, options.priors, options.reading.autosomes, build.job
@@ -93,10 +93,19 @@ def _join(build: Build) -> None:
         if divisor := build.estimates.divisor:
             build.options = replace(options, reading=replace(options.reading, inflation=divisor))
             matched = matched.with_inflation(divisor)
-    build.joined = write_joined(matched, build.folder, build.job)
-    build.file_builds["exclude"] = matched.exclude_builds
+    build.matched, build.file_builds["exclude"] = matched, matched.exclude_builds
+
+
+def _start_checksums(build: Build) -> None:
+    if build.job.threads > 1:  # or else they are taken at the end
+        build.checksums.start(build.provenance, sorted(build.provenance.stamps))
+
+
+def _join(build: Build) -> None:
+    build.joined = write_joined(build.matched, build.folder, build.job)
+    del build.matched  # to free its scratch files
     if build.stored:
-        Rejoining(build.stored, options).check_rows(build.folder.tables, "covariate" not in build.stale)
+        Rejoining(build.stored, build.options).check_rows(build.folder.tables, "covariate" not in build.stale)
         build.joined = replace(
             build.joined, ld_score_regression=build.stored.summary.joined.ld_score_regression
         )
@@ -134,6 +143,12 @@ def _store_replication(build: Build) -> None:
     build.replication = (
         store_replication(study, build.joined, options, build.folder, build.job) if study else None
     )
+
+
+def _start_report_process(build: Build) -> None:
+    """Start it once the last large file is matched, which needs its memory. That may be the panel, later."""
+    if not ("findings" in build.stale and build.in_panel):
+        build.report.prepare(build.joined)
 
 
 def _check_method(build: Build) -> None:
@@ -176,6 +191,10 @@ def _check_panel(build: Build) -> None:
 
 def _find_signals(build: Build) -> None:
     options, folder = build.options, build.folder
+    if build.in_panel:
+        with build.job.stage("hits and loci"):
+            build.in_panel.locate_within(*build.hits.surroundings(REACH))
+        build.report.prepare(build.joined)
     judge = Judge(build.in_panel, build.tested, options, folder) if build.in_panel else None
     build.findings = find_signals(
         build.hits, build.follow_up, judge, build.joined, options, folder, build.job
@@ -210,6 +229,7 @@ class Part:
     follows: tuple[str, ...] = ()  # it is made again when one of these parts is,
     since_format: int = 1  # or when the result is of an earlier format than this
     prepare: Step | None = None  # comes before any part is made, to refuse bad input before the long work
+    always: bool = False  # it is a step of every command, stale or not
 
 
 def _tables(*names: str) -> tuple[str, ...]:
@@ -227,7 +247,9 @@ def _arrays(*names: str) -> tuple[str, ...]:
 # A part comes after those that it follows. The studies settle the species and the build, so they come first.
 PARTS = {
     "studies": Part(_read_studies, prepare=_open_studies),
-    "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("studies",)),
+    "matches": Part(_match, follows=("studies",)),
+    "checksums": Part(_start_checksums, always=True),  # the steps before it leave no core idle
+    "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("matches",)),
     "region_sets": Part(_read_region_sets),
     "blocks": Part(_store_blocks, _tables("blocks")),
     "genes": Part(_store_genes, _tables("genes", "gene_file"), since_format=2),
@@ -243,7 +265,7 @@ PARTS = {
     "replication": Part(
         _store_replication, _tables("replication"), follows=("join",), prepare=_open_replication
     ),
-    "report_process": Part(lambda build: build.report.prepare(build.joined)),  # matching needed its memory
+    "report_process": Part(_start_report_process, always=True),
     "moments": Part(_store_moments, _arrays("eta/", "sigma/"), follows=("join", "overlaps")),
     "weights": Part(
         _weigh,
@@ -300,20 +322,18 @@ def _files_read_for(build: Build, parts: Collection[str]) -> dict[str, list[str]
 
 
 def _make(build: Build, stale: Collection[str]) -> Summary:
-    build.stale, parts = stale, [part for name, part in PARTS.items() if name in stale]
+    build.stale, parts = stale, [part for name, part in PARTS.items() if name in stale or part.always]
     for part in parts:
         if part.prepare:
             part.prepare(build)
     for name, paths in _files_read_for(build, stale).items():
         build.note_input(name, paths)
-    with InputChecksums() as checksums:
+    with build.checksums:
         for part in parts:
-            if part is not PARTS["studies"] and build.job.threads > 1:  # only reading keeps all cores busy
-                checksums.start(build.provenance, sorted(build.provenance.stamps))
             if part.make:
                 part.make(build)
         with build.job.stage("checksums"):
-            build.provenance = checksums.finish(build.summary)
+            build.provenance = build.checksums.finish(build.summary)
     return build.summary
 
 
@@ -326,7 +346,7 @@ def make_again(build: Build, wanted: str) -> Summary:
     """Make one part of a stored result again, with all that a changed option or file reaches."""
     assert build.stored
     version, provenance = build.stored.format_version, build.provenance
-    reached = {wanted, "report_process", *_shaped_by(build, build.request.changed)}
+    reached = {wanted, *_shaped_by(build, build.request.changed)}
     if version < _CONDITIONAL_SINCE and build.request.files.get("ld_reference"):
         reached.add("findings")  # if its panel is gone, an older result keeps its signals as they are
     if version < 4 and build.options.loci.genes and not build.findings.genes:

@@ -10,7 +10,6 @@ from pvw_stream.config.records import PanelRecord, Replication
 from pvw_stream.config.testing import LocusOptions
 from pvw_stream.genome import coordinates
 from pvw_stream.inference.clumps import Clumps, Hits, Linkage, clump
-from pvw_stream.inference.conditional import REACH
 from pvw_stream.inference.counts import Counts
 from pvw_stream.reference.panel import FEW_PEOPLE, Genotypes
 from pvw_stream.runtime.arrow_tables import TableSpill, nullable, numbers
@@ -49,8 +48,6 @@ class SignalFinder:
         self.signals, self.lost_signals = [SIGNALS.empty_table()], [LOST_SIGNALS.empty_table()]
         self.hit_signals = TableSpill(BlockFile(found.scratch))  # the pieces of that table, under the key 0
         self.counts = Counts()
-        if finder:
-            finder.locate_within(*found.surroundings(REACH))
         self.panel_record = panel or (describe_panel(finder) if finder else None)
 
     def _clump_by_ld(self, stretch: int, hits: Hits, finder: PanelFinder) -> tuple[Clumps, Bools]:
