@@ -20,9 +20,8 @@ from pvw_stream.steps.findings.hits import FoundHits
 from pvw_stream.steps.findings.tables import panel_finder
 from pvw_stream.steps.regions.scanning import RegionSums
 from pvw_stream.steps.studies.confounding import Estimates
-from pvw_stream.steps.studies.joining import MatchedStudies
 from pvw_stream.steps.studies.panel_lookup import PanelFinder
-from pvw_stream.steps.studies.reading import Reader, read_studies
+from pvw_stream.steps.studies.reading import Reader
 from pvw_stream.store.stored import Stored
 from pvw_stream.store.transaction import Transaction
 from pvw_stream.sumstats.study import ReadableStudy
@@ -41,7 +40,6 @@ class Build:
 
     # What a step hands to a later one.
     staged: list[Staged]
-    matched: MatchedStudies
     sums: RegionSums
     estimates: Estimates | None = None
     replication_study: ReadableStudy | None = None
@@ -54,7 +52,7 @@ class Build:
         report: Reporter,
         *,
         studies: Sequence[ReadableStudy] = (),  # the current one first
-        read: Reader = read_studies,
+        read: Reader | None = None,  # if some of them have been read before
         stored: Stored | None = None,
     ) -> None:
         self.request, self.folder, self.job, self.report = request, folder, job, report
@@ -108,6 +106,11 @@ class Build:
             files_read={**before.files_read, name: paths},
             files_sha256={path: before.files_sha256[path] for path in unchanged},
         )
+
+    def start_checksums(self, paths: Collection[str]) -> None:
+        """Take those of some inputs beside the next steps. With one thread, all are taken at the end."""
+        if self.job.threads > 1:
+            self.checksums.start(self.provenance, sorted(paths))
 
     @cached_property
     def hits(self) -> FoundHits:

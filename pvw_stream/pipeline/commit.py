@@ -48,6 +48,7 @@ def finish(summary: Summary, folder: Transaction, job: Job, report: Reporter) ->
         table = paper_table(result)
     folder.write_tsv(PAPER_TABLE, table.schema, [table])
     folder.path("tables/views.sql").write_text(views, encoding="utf-8")
+    folder.seal_files()  # while any second process still draws
     report.write(draft)
     summary = replace(summary, provenance=replace(summary.provenance, resources=_resources(job)))
     folder.commit(to_document(summary))

@@ -6,6 +6,7 @@ which parts it shapes (see `Option.stale`).
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from pvw_stream.config.checks import check_method
@@ -30,7 +31,7 @@ from pvw_stream.steps.studies.covariate import store_covariate
 from pvw_stream.steps.studies.joining import check_cut_priors, check_joinable, match_studies, write_joined
 from pvw_stream.steps.studies.known import count_new, store_known
 from pvw_stream.steps.studies.labels import store_groups, store_weights
-from pvw_stream.steps.studies.reading import open_studies, read_and_settle_species
+from pvw_stream.steps.studies.reading import open_studies, read_and_settle_species, read_studies
 from pvw_stream.steps.studies.references import store_blocks, store_genes
 from pvw_stream.steps.studies.rejoining import Rejoining, is_as_it_was
 from pvw_stream.steps.studies.replication import open_replication, store_replication
@@ -66,8 +67,10 @@ def _open_studies(build: Build) -> None:
 
 def _read_studies(build: Build) -> None:
     species_is_known = "autosomes" in build.request.changed or build.stored is not None
+    files = [file for study in build.studies for file in study.opened().files]
+    read = build.read or partial(read_studies, on_free_thread=lambda: build.start_checksums(files))
     build.staged, build.options = read_and_settle_species(
-        build.studies, build.options, build.job, is_known=species_is_known, read=build.read
+        build.studies, build.options, build.job, is_known=species_is_known, read=read
     )
 
 
@@ -83,7 +86,7 @@ def _store_genes(build: Build) -> None:
     build.file_builds["genes"] = store_genes(build.options, build.joined.current, build.folder)
 
 
-def _match(build: Build) -> None:
+def _join(build: Build) -> None:
     options = build.options
     matched = match_studies(
         build.staged, options.matching, options.priors, options.reading.autosomes, build.job
@@ -93,19 +96,10 @@ def _match(build: Build) -> None:
         if divisor := build.estimates.divisor:
             build.options = replace(options, reading=replace(options.reading, inflation=divisor))
             matched = matched.with_inflation(divisor)
-    build.matched, build.file_builds["exclude"] = matched, matched.exclude_builds
-
-
-def _start_checksums(build: Build) -> None:
-    if build.job.threads > 1:  # or else they are taken at the end
-        build.checksums.start(build.provenance, sorted(build.provenance.stamps))
-
-
-def _join(build: Build) -> None:
-    build.joined = write_joined(build.matched, build.folder, build.job)
-    del build.matched  # to free its scratch files
+    build.joined = write_joined(matched, build.folder, build.job)
+    build.file_builds["exclude"] = matched.exclude_builds
     if build.stored:
-        Rejoining(build.stored, build.options).check_rows(build.folder.tables, "covariate" not in build.stale)
+        Rejoining(build.stored, options).check_rows(build.folder.tables, "covariate" not in build.stale)
         build.joined = replace(
             build.joined, ld_score_regression=build.stored.summary.joined.ld_score_regression
         )
@@ -247,9 +241,8 @@ def _arrays(*names: str) -> tuple[str, ...]:
 # A part comes after those that it follows. The studies settle the species and the build, so they come first.
 PARTS = {
     "studies": Part(_read_studies, prepare=_open_studies),
-    "matches": Part(_match, follows=("studies",)),
-    "checksums": Part(_start_checksums, always=True),  # the steps before it leave no core idle
-    "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("matches",)),
+    "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("studies",)),
+    "checksums": Part(lambda build: build.start_checksums(build.provenance.stamps), always=True),
     "region_sets": Part(_read_region_sets),
     "blocks": Part(_store_blocks, _tables("blocks")),
     "genes": Part(_store_genes, _tables("genes", "gene_file"), since_format=2),

@@ -66,6 +66,7 @@ class Transaction:
         self._old_files = listed_files(old) if old else {}
         self._remains = remains
         self._carried: dict[str, FileEntry] = {}
+        self._sealed: dict[str, FileEntry] = {}
         self.tables = Tables(folder, partial(_open_built, folder))  # as far as they are built
         (self._build / "tables").mkdir(parents=True)
 
@@ -144,8 +145,11 @@ class Transaction:
     def _names(self) -> list[str]:
         return sorted(p.relative_to(self._build).as_posix() for p in self._build.rglob("*") if p.is_file())
 
-    def _describe(self, name: str) -> FileEntry:
-        return self._carried.get(name) or describe_file(self.path(name))
+    def seal_files(self) -> None:
+        """Take the checksums of the files that are there, none of which may change after this."""
+        for name in self._names():
+            if name not in self._sealed:
+                self._sealed[name] = self._carried.get(name) or describe_file(self.path(name))
 
     def close(self) -> None:
         self.tables.close()
@@ -164,9 +168,8 @@ class Transaction:
 
     def commit(self, document: Document) -> None:
         """Put the new result in place of the old, with `document` as its summary.json."""
-        names = self._names()
-        entries = [self._describe(name) for name in names]
-        document = sealed(document, dict(zip(names, entries, strict=True)))
+        self.seal_files()
+        document = sealed(document, dict(sorted(self._sealed.items())))
         self._spare_users_files()
         self.path(SUMMARY).write_text(json.dumps(document, indent=1, allow_nan=False) + "\n")
         if self._old_files:

@@ -54,7 +54,13 @@ def open_studies(
     return studies
 
 
-def read_studies(studies: list[ReadableStudy], job: Job, *, with_current: bool = True) -> list[Staged]:
+def read_studies(
+    studies: list[ReadableStudy],
+    job: Job,
+    *,
+    with_current: bool = True,
+    on_free_thread: Callable[[], None] = lambda: None,
+) -> list[Staged]:
     """Stage the studies side by side, but no more at once than the job has threads."""
     stop = threading.Event()
     with (
@@ -81,6 +87,8 @@ def read_studies(studies: list[ReadableStudy], job: Job, *, with_current: bool =
                 for finished in wait_for_any(running):
                     finished.result()  # a failure stops the others
                     running.remove(finished)
+                    if len(running) < job.threads:
+                        on_free_thread()
             return [future.result() for future in work]
         finally:
             stop.set()
