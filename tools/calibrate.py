@@ -189,7 +189,7 @@ class InMemory(Tables):
     def set_priors(self, priors):
         self.prior_z = {prior_table(number): pa.array(z[self.order]) for number, z in enumerate(priors)}
 
-    def read(self, table, index, columns=None, coded=(), rows=None):
+    def read(self, table, index, columns=None, *, coded=False, rows=None):
         arrays = [self.prior_z[table] if name == "prior_z" else self.columns[name] for name in columns]
         whole = pa.Table.from_arrays(arrays, list(columns))
         return whole if rows is None else whole.take(rows)

@@ -114,8 +114,8 @@ def _estimate(build: Build) -> None:
     """Regress on the LD scores, unless --inflation auto has done so for the join."""
     old = build.stored.summary if build.stored else None
     found = build.estimates or estimate(build.folder.tables, build.joined, build.options, old, build.job)
-    build.note_side_table("ld_scores", found.scores)
-    build.joined = replace(build.joined, ld_score_regression=found.regression)
+    build.note_side_table("ld_scores", found.scores if found else None)
+    build.joined = replace(build.joined, ld_score_regression=found.regression if found else None)
 
 
 def _side_table(option: str, store: Callable[[Options, Joined, Transaction, Job], SideTable | None]) -> Step:

@@ -103,7 +103,7 @@ class _NearbyVariants:
     def __init__(self, stored: Stored, index: int, by_id: bool) -> None:
         alleles = ["effect_allele", "other_allele"]
         freq = ["freq"] if "freq" in stored.schema("joined").names else []
-        self._table = stored.read("joined", index, [*alleles, *freq, "id" if by_id else "pos"], coded=alleles)
+        self._table = stored.read("joined", index, [*alleles, *freq, "id" if by_id else "pos"], coded=True)
         self._chromosome, self._names, self._by_id = (
             stored.chromosome_numbers(index),
             stored.chromosome_names,

@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Collection, Mapping
-from contextlib import closing
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -85,6 +84,7 @@ _OF_ANNOTATION_TOOLS: Patterns = {
     "alleles": SYNONYMS["alleles"],
 }
 _START, _END = "start|chromstart|beg|begin|startpos(?:ition)?", "end|stop|chromend|endpos"
+# Surely a variant. `layout.ID_WORD` would also take a class such as tier_1.
 _VARIANT = r"(\w+-)?rs[0-9]+(\W.*)?|(chr)?([0-9]{1,2}|XY?|Y|MT?)[:_][0-9]+([:_].*)?"
 _VAGUE_IDS = ("name", "gene")
 _REGION_ENDINGS = {".bed", ".bedgraph", ".narrowpeak", ".broadpeak", ".loc", ".gtf", ".gff", ".gff3"}
@@ -143,7 +143,7 @@ def _has_ids_side_by_side(table: Table, purpose: Purpose) -> bool:
     """Return whether the columns of a table without a header are only more ids of one list."""
     if table.header or table.width == 1:
         return False
-    first, *columns = (pc.ascii_trim(cells, '"') for cells in table.first_cells(range(min(table.width, 4))))
+    first, *columns = (pc.ascii_trim(cells, '"') for cells in table.first_cells(*range(min(table.width, 4))))
     others = present_text(pa.concat_arrays(columns)).drop_null()
     if purpose is GROUPS and table.width == 2 and len(others.unique()) < len(others):
         return False  # the groups are named after their leads
@@ -160,12 +160,6 @@ def _called(table: Table, *patterns: str) -> list[int]:
     return [number for pattern in patterns for number, name in enumerate(header) if matches(pattern, name)]
 
 
-def _first_cells(table: Table, *columns: int) -> list[pa.Array]:
-    with closing(table.selected(columns)) as blocks:
-        cells = next((cells for cells, _ in blocks), [pa.array([], pa.string())] * len(columns))
-    return [present_text(column[:1000]) for column in cells]
-
-
 def _usual_length(table: Table, start: int) -> float:
     """Return the median of end minus start in the first rows, or 0 without ends.
 
@@ -174,10 +168,10 @@ def _usual_length(table: Table, start: int) -> float:
     ends = _called(table, _END)
     if not ends:
         return 0
-    first, last = (read_numbers(cells, "count", False)[0] for cells in _first_cells(table, start, ends[0]))
+    first, last = (read_numbers(cells, "count", False)[0] for cells in table.first_cells(start, ends[0]))
     spans = last - first
     for ref in _called(table, *SYNONYMS["ref"])[:1]:
-        spans[spans == lengths(_first_cells(table, ref)[0]) - 1] = 0
+        spans[spans == lengths(table.first_cells(ref)[0]) - 1] = 0
     spans = spans[~np.isnan(spans)]
     return float(np.median(spans)) if len(spans) else 0
 
@@ -222,14 +216,14 @@ def _naming(table: Table, taken: Collection[int] = (), *, vague_ids: bool = True
 
 
 def _holds_places(table: Table, column: int) -> bool:
-    return _is_vep(table) or parse_ids(_first_cells(table, column)[0]) is not None
+    return _is_vep(table) or parse_ids(table.first_cells(column)[0]) is not None
 
 
 def _holds_bare_positions(table: Table) -> bool:
     """Return whether a table without a header is a column of chromosomes and one of positions."""
     if table.header or table.width != 2:
         return False
-    chrom, pos = _first_cells(table, 0, 1)
+    chrom, pos = table.first_cells(0, 1)
     is_chromosome = like(chrom, "(?i:chr)?([0-9]{1,2}|XY?|Y|MT?)")
     return bool(is_chromosome.all() and like(pos, "[0-9]+").all() and like(pos, ".{5,}").any())
 
@@ -271,7 +265,7 @@ def _ids_as_written(table: Table, naming: NamingColumns, value: int | None) -> i
 
 
 def _has_commas(table: Table, alt: int, value: int) -> bool:
-    alts, values = (like(cells, ".*,.*") for cells in _first_cells(table, alt, value))
+    alts, values = (like(cells, ".*,.*") for cells in table.first_cells(alt, value))
     return bool((values & ~alts).any())
 
 
@@ -356,7 +350,7 @@ def is_region_file(path: str, purpose: Purpose, column: str | None) -> bool:
         return not column or by_header(table) is not None
     if purpose is KNOWN and (bounds := by_header(table)):
         first, last = (
-            read_numbers(x, "count", False)[0] for x in _first_cells(table, bounds.start, bounds.end)
+            read_numbers(x, "count", False)[0] for x in table.first_cells(bounds.start, bounds.end)
         )
         if (last > first + 1).any() and not {"effect_allele", "other_allele"} <= naming.keys():
             return True  # loci, whose leads may have positions too

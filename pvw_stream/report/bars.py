@@ -31,7 +31,7 @@ def read_bars(stored: Stored, track: Track, threads: int) -> list[Bars]:
     scans = {scan.level: scan for scan in stored.summary.scanned.scans if scan.kind != "groups"}
 
     def reduce(index: int) -> dict[str, Ints]:
-        table = stored.read("regions", index, _COLUMNS, coded=["level", "chrom"])
+        table = stored.read("regions", index, _COLUMNS, coded=True)
         level, chrom = whole(table["level"]), whole(table["chrom"])
         known = np.append(numbers(pc.index_in(chrom.dictionary, track.names), missing=-1), -1)
         number = known[numbers(chrom.indices, missing=-1)]

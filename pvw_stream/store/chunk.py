@@ -1,6 +1,7 @@
 """One chunk of a result's variants, which several steps can share so that each column is decoded once."""
 
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import pyarrow as pa
@@ -19,42 +20,45 @@ class Chunk:
 
     def __init__(self, tables: Tables, index: int) -> None:
         self.tables, self.index = tables, index
-        self.tested: pa.Table | None = None  # which pass 2 gives before it is written
-        self._columns: dict[tuple[str, str], NDArray[Any]] = {}
+        self._names: dict[str, list[str]] = {}  # of the columns of tables that are not written yet
+        self._decoded: dict[tuple[str, str], pa.ChunkedArray] = {}
+        self._numbers: dict[tuple[str, str], NDArray[Any]] = {}
         self._coordinates: Ints | None = None
 
-    def names(self, table: str) -> list[str]:
-        held = self.tested if table == "tested" else None
-        return list((self.tables.schema(table) if held is None else held.schema).names)
+    def hold(self, table: str, rows: pa.Table) -> None:
+        """Give the chunk its rows of a table before they are written, as pass 2 does with `tested`."""
+        self._names[table] = rows.column_names
+        self._decoded |= {(table, name): rows[name] for name in rows.column_names}
 
-    def read(
-        self,
-        table: str,
-        columns: Sequence[str] | None = None,
-        coded: Sequence[str] = (),
-        rows: Ints | None = None,
-    ) -> pa.Table:
-        """Read like `Tables.read`. During pass 2, `tested` comes from memory."""
-        if table != "tested" or self.tested is None:
-            return self.tables.read(table, self.index, columns, coded, rows)
-        held = self.tested if rows is None else self.tested.take(rows)
-        return held if columns is None else held.select(columns)
+    def names(self, table: str) -> list[str]:
+        return self._names.get(table) or list(self.tables.schema(table).names)
+
+    def read(self, table: str, columns: Sequence[str] | None = None, rows: Ints | None = None) -> pa.Table:
+        """Read like `Tables.read`, with repetitive text coded. Only what is not at hand is decoded."""
+        names = columns or self.names(table)
+        found = {name: self._decoded[table, name] for name in names if (table, name) in self._decoded}
+        if rows is not None:
+            found = {name: column.take(rows) for name, column in found.items()}
+        if lacking := [name for name in names if name not in found]:
+            read = self.tables.read(table, self.index, lacking, coded=True, rows=rows)
+            found |= {name: read[name] for name in lacking}
+        return pa.table([found[name] for name in names], names=names)
+
+    def _whole(self, table: str, name: str) -> pa.ChunkedArray:
+        if (table, name) not in self._decoded:
+            self._decoded[table, name] = self.read(table, [name])[name]
+        return self._decoded[table, name]
 
     def column(self, table: str, name: str) -> NDArray[Any]:
-        if (table, name) not in self._columns:
-            self._columns[table, name] = numbers(self.read(table, [name])[name])
-        return self._columns[table, name]
+        if (table, name) not in self._numbers:
+            self._numbers[table, name] = numbers(self._whole(table, name))
+        return self._numbers[table, name]
 
     def prior(self, number: int = 0, *, overlap: float | None = None, keep_zeros: bool = False) -> PriorZ:
         """Return a prior like `Tables.prior`. Only the first is remembered, as there may be hundreds."""
         if number:
             return self.tables.prior(self.index, number, overlap=overlap, keep_zeros=keep_zeros)
-
-        def read(name: str) -> pa.ChunkedArray:
-            if name == "match":
-                return self.read("joined", [name], [name])[name]
-            return pa.chunked_array([self.column("joined", name)])
-
+        read = partial(self._whole, "joined")
         return PriorZ(read, CurrentZ(read), overlap, keep_zeros=keep_zeros)
 
     def coordinates(self) -> Ints:

@@ -18,7 +18,7 @@ from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import prior_table, table_path
 from pvw_stream.store.z_scores import CurrentZ, PriorZ, ReadColumn
 
-CODED = ("chrom", "effect_allele", "other_allele", "match")  # text with few values
+_CODED = ("chrom", "effect_allele", "other_allele", "match", "level")  # text with few values
 
 
 class Tables:
@@ -69,14 +69,16 @@ class Tables:
         table: str,
         index: int,
         columns: Sequence[str] | None = None,
-        coded: Sequence[str] = (),
+        *,
+        coded: bool = False,
         rows: Ints | None = None,
     ) -> pa.Table:
-        """Read row group `index`, or some `rows` of it. Text is faster to read as `coded` dictionaries."""
+        """Read row group `index`, or some `rows` of it. Repetitive text is read faster `coded`."""
+        metadata = self.metadata(table)
         source = pq.ParquetFile(
             self.file(table_path(table)),
-            metadata=self.metadata(table),
-            read_dictionary=coded,
+            metadata=metadata,
+            read_dictionary=[name for name in metadata.schema.names if name in _CODED] if coded else None,
             page_checksum_verification=True,
             pre_buffer=False,
         )
@@ -102,7 +104,7 @@ class Tables:
         return numbers(self.read(table, index, [name])[name])
 
     def _reader(self, table: str, index: int, rows: Ints | None) -> ReadColumn:
-        return lambda name: self.read(table, index, [name], ["match"] if name == "match" else [], rows)[name]
+        return lambda name: self.read(table, index, [name], coded=True, rows=rows)[name]
 
     def current(self, index: int, rows: Ints | None = None) -> CurrentZ:
         """Return the current study's z-scores in a chunk, or in some `rows` of it."""
@@ -134,8 +136,8 @@ class Tables:
         order = np.argsort(rows, kind="stable")
         schema = self.schema(table)
         schema = schema if columns is None else pa.schema(map(schema.field, columns))
-        coded = [name for name in schema.names if name in CODED]
-        pieces = (self.read(table, index, columns, coded, some) for index, some in self.by_chunk(rows[order]))
+        by_chunk = self.by_chunk(rows[order])
+        pieces = (self.read(table, index, columns, coded=True, rows=some) for index, some in by_chunk)
         return pa.concat_tables(piece.cast(schema) for piece in pieces).take(np.argsort(order))
 
     def coordinates_of(self, rows: Ints) -> Ints:

@@ -13,7 +13,7 @@ from pvw_stream.runtime.arrow_tables import nullable, numbers
 from pvw_stream.runtime.chunks import Floats, Ints
 from pvw_stream.schemas import EFFECTS, KEPT, VARIANTS, prior_table
 from pvw_stream.store.chunk import Chunk
-from pvw_stream.store.tables import CODED, Tables
+from pvw_stream.store.tables import Tables
 from pvw_stream.store.z_scores import CurrentZ, PriorZ
 
 _POWERS_OF_TEN = np.array([float(10**power) for power in range(23)])  # those that a double holds exactly
@@ -52,7 +52,7 @@ def read_eta_and_sigma(tables: Tables, index: int, scale: PriorScale) -> tuple[F
     columns = ["n", "prior_z", "prior_n"]
     if scale.overlap:
         columns += ["z", "match"]
-    return eta_and_sigma(tables.read("joined", index, columns, coded=["match"]), scale)
+    return eta_and_sigma(tables.read("joined", index, columns, coded=True), scale)
 
 
 def without_noise(single: NDArray[np.float32]) -> Floats:
@@ -130,16 +130,11 @@ class VariantsView:
 
     def of_chunk(self, chunk: Chunk, rows: Ints | None) -> pa.Table:
         columns: dict[str, pa.Array] = {}
-
-        def part_of(table: str) -> pa.Table:
-            names = chunk.names(table)
-            return chunk.read(table, coded=[name for name in CODED if name in names], rows=rows)
-
-        joined, tested = part_of("joined"), part_of("tested")
+        joined, tested = chunk.read("joined", rows=rows), chunk.read("tested", rows=rows)
         for table in (joined, tested):
             columns.update(zip(table.column_names, table.columns, strict=True))
         for number in self.extra_priors:
-            prior = part_of(prior_table(number))
+            prior = chunk.read(prior_table(number), rows=rows)
             columns.update({name: prior[stored] for stored, name in extra_prior_columns(number).items()})
         for name in EFFECTS:
             present = name in columns and columns[name].null_count < len(joined)

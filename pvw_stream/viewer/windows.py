@@ -43,7 +43,7 @@ class ShownRegions:
 
     def _names_in(self, index: int) -> dict[str, set[str]]:
         """Return the levels and the chromosomes that one row group has."""
-        table = self._stored.read("regions", index, ["level", "chrom"], coded=["level", "chrom"])
+        table = self._stored.read("regions", index, ["level", "chrom"], coded=True)
         return {name: set(whole(table[name]).dictionary.to_pylist()) for name in table.column_names}
 
     def _strongest(self, table: pa.Table, grid: Grid) -> pa.Table:
@@ -59,7 +59,7 @@ class ShownRegions:
 
     def _piece(self, index: int, level: str, grid: Grid) -> pa.Table:
         track = grid.track
-        table = self._stored.read("regions", index, ["level", *_COLUMNS], coded=["level", "chrom"])
+        table = self._stored.read("regions", index, ["level", *_COLUMNS], coded=True)
 
         def indices_in(column: str, names: pa.Array) -> Ints:
             coded = whole(table[column])

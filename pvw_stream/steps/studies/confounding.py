@@ -1,6 +1,7 @@
 """Estimate inflation and shared samples from --ld-scores, and put the estimates in place of `auto`."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pvw_stream.config.options import Options
@@ -13,7 +14,7 @@ from pvw_stream.reference.chain import read_chain
 from pvw_stream.reference.ld_scores import Scores
 from pvw_stream.runtime.job import Job
 from pvw_stream.steps.studies.joining import MatchedStudies, write_draft
-from pvw_stream.steps.studies.lookup import LookupCounts, OtherTable, StagedTable
+from pvw_stream.steps.studies.lookup import OtherTable, StagedTable
 from pvw_stream.steps.studies.score_regression import ScoredVariants
 from pvw_stream.steps.studies.side_tables import describe_table
 from pvw_stream.store.tables import Tables
@@ -80,11 +81,11 @@ def _scores_behind_inflation(old: Summary | None, options: Options, found: Inter
 
 @dataclass(frozen=True)
 class Estimates:
-    """What any --ld-scores say."""
+    """What the --ld-scores say."""
 
-    regression: ScoreRegression | None
+    regression: ScoreRegression
     divisor: float | None  # of the current χ²
-    scores: SideTable | None
+    scores: SideTable
 
 
 class _ScoreTable:
@@ -93,50 +94,55 @@ class _ScoreTable:
     def __init__(self, prefix: str, current: StudyRecord, options: Options, job: Job) -> None:
         autosomes, chain_path = options.reading.autosomes, options.confounding.ld_scores_chain
         self._prefix, self._scores = prefix, Scores(prefix, options.confounding.ld_scores_column)
+        self._inflation, self._job = options.reading.inflation, job
         chain = read_chain(chain_path, autosomes) if chain_path else None
         other = OtherTable("--ld-scores", self._scores.batches(), chain=chain)
         self.staged = StagedTable(other, current, autosomes, job)
         self._scores.check_totals()
 
-    def describe(self, counts: LookupCounts) -> SideTable:
-        return replace(
+    def regress(
+        self, tables: Tables, joined: Joined, studies: Sequence[StudyRecord], *, settle_inflation: bool
+    ) -> Estimates:
+        """Return the estimates for a join. To `settle_inflation`, its χ² must not be divided yet."""
+        lookup = self.staged.look_up(tables, joined)
+        counts, divisor = lookup.counts, None if settle_inflation else self._inflation
+        scored = ScoredVariants(tables, lookup, studies, self._job, divided_by=divisor or 1)
+        inflation = scored.inflation()
+        if settle_inflation:
+            divisor = _inflation_to_apply(inflation)
+        left_out = {
+            "duplicate": counts.rows_left_out.get("duplicate", 0),
+            "conflicting_duplicate": counts.rows_left_out.get("conflicting_duplicate", 0),
+            "ambiguous": counts.ambiguous,
+            "empty": scored.empty_scores,
+        }
+        regression = ScoreRegression(
+            scores_read=counts.rows_read,
+            scores_matched=scored.count,
+            inflation=inflation,
+            overlap=scored.overlaps(divisor or 1),
+            scores_left_out={reason: count for reason, count in left_out.items() if count},
+        )
+        described = replace(
             describe_table(self._prefix, self._scores.table, counts),
             scores_below_one=self._scores.below_one,
             files_passed_over=scores_passed_over(self._prefix),
         )
+        return Estimates(regression, divisor, described)
 
 
-def _regression(
-    scored: ScoredVariants, counts: LookupCounts, inflation: Intercept, divisor: float | None
-) -> ScoreRegression:
-    left_out = {
-        "duplicate": counts.rows_left_out.get("duplicate", 0),
-        "conflicting_duplicate": counts.rows_left_out.get("conflicting_duplicate", 0),
-        "ambiguous": counts.ambiguous,
-        "empty": scored.empty_scores,
-    }
-    return ScoreRegression(
-        scores_read=counts.rows_read,
-        scores_matched=scored.count,
-        inflation=inflation,
-        overlap=scored.overlaps(divisor or 1),
-        scores_left_out={reason: count for reason, count in left_out.items() if count},
-    )
-
-
-def estimate(tables: Tables, joined: Joined, options: Options, old: Summary | None, job: Job) -> Estimates:
+def estimate(
+    tables: Tables, joined: Joined, options: Options, old: Summary | None, job: Job
+) -> Estimates | None:
     """Return the estimates for a joined table, whose --inflation is settled. It may replace an `old` one."""
-    prefix, divisor = options.confounding.ld_scores, options.reading.inflation
+    prefix = options.confounding.ld_scores
     if not prefix:
-        return Estimates(None, divisor, None)
+        return None
     with job.stage(_STAGE):
         scores = _ScoreTable(prefix, joined.current, options, job)
-        lookup = scores.staged.look_up(tables, joined)
-        scored = ScoredVariants(tables, lookup, joined.studies, job, divided_by=divisor or 1)
-        inflation = scored.inflation()
-        found = _regression(scored, lookup.counts, inflation, divisor)
-    found = replace(found, inflation_from=_scores_behind_inflation(old, options, inflation))
-    return Estimates(found, divisor, scores.describe(lookup.counts))
+        found = scores.regress(tables, joined, joined.studies, settle_inflation=False)
+    earlier_scores = _scores_behind_inflation(old, options, found.regression.inflation)
+    return replace(found, regression=replace(found.regression, inflation_from=earlier_scores))
 
 
 def estimate_in_draft(studies: MatchedStudies, options: Options, folder: Transaction, job: Job) -> Estimates:
@@ -152,9 +158,4 @@ def estimate_in_draft(studies: MatchedStudies, options: Options, folder: Transac
         draft = write_draft(studies, sieve, folder, job)
         if sieve and not scores.staged.sieve(draft.variants):  # far fewer are tested than were read
             draft = write_draft(studies, None, folder, job)
-        lookup = scores.staged.look_up(folder.tables, draft)
-        scored = ScoredVariants(folder.tables, lookup, studies.records, job, divided_by=1)
-        inflation = scored.inflation()
-        divisor = _inflation_to_apply(inflation)
-        found = _regression(scored, lookup.counts, inflation, divisor)
-    return Estimates(found, divisor, scores.describe(lookup.counts))
+        return scores.regress(folder.tables, draft, studies.records, settle_inflation=True)

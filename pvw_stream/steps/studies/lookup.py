@@ -224,7 +224,7 @@ def _stage_chosen(
         names.append("ref")
 
     def read(index: int) -> pa.Table:
-        table = tables.read("joined", index, names, coded=ALLELES)
+        table = tables.read("joined", index, names, coded=True)
         table = table.append_column("coordinate", [tables.coordinates(index)])
         if choose:
             places = choose(index, table, chromosomes)

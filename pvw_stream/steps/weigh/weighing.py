@@ -143,8 +143,9 @@ def weigh_and_test(
 
     def work(index: int) -> tuple[pa.Table, _WeightTotals, Any]:
         chunk = Chunk(tables, index)
-        chunk.tested, tally = weigh(chunk)
-        return chunk.tested, tally, collector.part(chunk)
+        table, tally = weigh(chunk)
+        chunk.hold("tested", table)
+        return table, tally, collector.part(chunk)
 
     total = _WeightTotals()
     for table, tally, part in job.track(ordered_map(work, range(count), job.threads), count):
@@ -171,7 +172,8 @@ def apply_weights(
     relevances = Relevances(fit.variants)
     arrays = fit.variants.arrays
     assert arrays
-    weights, together = arrays.create("weight"), Together(*collectors, relevances)
+    weights = arrays.create("weight")
+    together = Together(relevances, *collectors)  # in this order, the hits' rows come from what it decoded
     with job.stage("pass 2"):
         with folder.table_writer("tested") as write:
             tested = weigh_and_test(

@@ -19,7 +19,7 @@ from pyarrow import csv
 from pvw_stream.runtime.chunks import Bools, Ints
 from pvw_stream.sumstats.text.layout import BLANKS, COMMENT, Layout
 from pvw_stream.sumstats.text.streams import Progress, TextFile
-from pvw_stream.sumstats.text.strings import MISSING, characters, flags, offsets, trimmed
+from pvw_stream.sumstats.text.strings import MISSING, characters, flags, lengths, offsets, trimmed
 
 Columns = dict[int, pa.Array]
 # What a row with too few cells is: broken; broken unless it has one cell; or a row with empty cells.
@@ -230,7 +230,10 @@ def _has_other_lines(block: bytes, lines: pa.Array, columns: Columns, layout: La
     else:
         index = max(columns)
         name = layout.header[index].lower() if layout.header else ""
-        suspects = flags(pc.is_in(pc.utf8_lower(trimmed(columns[index])), pa.array(["", name])))
+        cells = trimmed(columns[index])
+        suspects = lengths(cells) == 0
+        if name:
+            suspects |= flags(pc.equal(pc.utf8_lower(cells), name))
     if b"#" in block:
         marks = np.flatnonzero(characters(lines) == ord("#"))
         suspects[np.searchsorted(offsets(lines), marks, "right") - 1] = True

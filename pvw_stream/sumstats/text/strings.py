@@ -5,6 +5,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
+from pvw_stream.runtime.arrow_tables import numbers
 from pvw_stream.runtime.chunks import Bools, Ints
 
 MISSING = ("", ".", "NA", "#NA", "N/A", "#N/A", "<NA>", "NaN", "-nan", "NULL", "None")
@@ -13,9 +14,7 @@ _MISSING_LOWER = [text.lower() for text in MISSING]
 
 def flags(booleans: pa.Array) -> Bools:
     """Return an Arrow boolean array as NumPy, with null as False."""
-    if booleans.null_count:
-        booleans = booleans.fill_null(False)
-    return np.asarray(booleans.to_numpy(zero_copy_only=False), dtype=bool)
+    return numbers(booleans, missing=False).astype(bool, copy=False)
 
 
 def offsets(strings: pa.Array) -> NDArray[np.int32]:

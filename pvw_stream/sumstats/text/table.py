@@ -12,7 +12,7 @@ from pvw_stream.runtime.chunks import Ints
 from pvw_stream.sumstats.text.headers import ID_NAMES, header_key
 from pvw_stream.sumstats.text.numbers import to_floats
 from pvw_stream.sumstats.text.sources import Source, TextSource, first_cells, open_source
-from pvw_stream.sumstats.text.strings import as_text, lengths, nulled
+from pvw_stream.sumstats.text.strings import as_text, lengths, nulled, present_text
 
 __all__ = ["ID_NAMES", "Table", "open_table", "to_floats"]
 
@@ -44,10 +44,10 @@ class Table:
             self._source.layout = replace(layout, separator=unused, width=1, filled=1)
             self._source.drops_quotes, self.width, self.has_whole_lines = True, 1, True
 
-    def first_cells(self, positions: Sequence[int]) -> list[pa.Array]:
-        """Return some columns of the first rows as text, without any line that is broken."""
+    def first_cells(self, *positions: int) -> list[pa.Array]:
+        """Return some columns of the first rows as text or null, without any line that is broken."""
         found = first_cells(self._source, [self._first + position for position in positions])
-        return [as_text(found[self._first + position]) for position in positions]
+        return [present_text(found[self._first + position]) for position in positions]
 
     def find(self, names: Collection[str]) -> list[int]:
         """Return the columns with one of these names, whatever their case and punctuation."""
