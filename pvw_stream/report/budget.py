@@ -28,7 +28,7 @@ class WeightTally:
 
     def part(self, chunk: Chunk) -> "WeightTally":
         log10_weight = chunk.column("tested", "log10_weight")
-        above = log10_weight[log10_weight > 0]
+        above = log10_weight.compress(log10_weight > 0)
         of_hits = math.fsum(10 ** log10_weight[chunk.column("tested", "significant")])
         return WeightTally(
             10 ** _largest(above), len(above), int(np.count_nonzero(log10_weight < 0)), of_hits

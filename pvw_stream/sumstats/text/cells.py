@@ -5,9 +5,10 @@ lines are ragged, blank or comments are they mended first. All give the same cel
 """
 
 import re
-from collections.abc import Collection, Generator, Iterable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Literal
 
 import numpy as np
@@ -22,6 +23,7 @@ from pvw_stream.sumstats.text.streams import Progress, TextFile
 from pvw_stream.sumstats.text.strings import MISSING, characters, flags, lengths, offsets, trimmed
 
 Columns = dict[int, pa.Array]
+Lines = Callable[[], pa.Array]  # gives a string for each line, with its end. Most blocks never need them
 # What a row with too few cells is: broken; broken unless it has one cell; or a row with empty cells.
 ShortRows = Literal["broken", "lone_cell", "padded"]
 
@@ -51,11 +53,11 @@ class Cells:
 
 @dataclass
 class _TextCells(Cells):
-    text: pa.Array  # one string per row, with its line end
+    text: Lines  # of the rows
     layout: Layout
 
     def pick(self, rows: Ints, wanted: Collection[int]) -> Columns:
-        return _parse(characters(self.text.take(rows)).data, self.layout, wanted, ())
+        return _parse(characters(self.text().take(rows)).data, self.layout, wanted, ())
 
 
 def row_blocks(
@@ -204,7 +206,7 @@ def _mend(block: bytes, layout: Layout, short_rows: ShortRows) -> _TextCells:
         columns={},
         lines=numbers[~bad],
         line_count=line_count,
-        text=text,
+        text=lambda: text,
         layout=layout,
         ragged=int(bad.sum()),
         faults=faults,
@@ -212,18 +214,18 @@ def _mend(block: bytes, layout: Layout, short_rows: ShortRows) -> _TextCells:
     )
 
 
-def _ends_as_usual(lines: pa.Array, layout: Layout) -> bool:
+def _ends_as_usual(lines: Lines, layout: Layout) -> bool:
     """Return whether every line ends in as many separators as the first rows do.
 
     If not, cells may have shifted.
     """
     spare = layout.width - layout.filled
     if spare:
-        return bool(flags(pc.ends_with(lines, layout.delimiter * spare + "\n")).all())
-    return layout.separator != BLANKS or not flags(pc.ends_with(lines, " \n")).any()
+        return bool(flags(pc.ends_with(lines(), layout.delimiter * spare + "\n")).all())
+    return layout.separator != BLANKS or not flags(pc.ends_with(lines(), " \n")).any()
 
 
-def _has_other_lines(block: bytes, lines: pa.Array, columns: Columns, layout: Layout) -> bool:
+def _has_other_lines(block: bytes, lines: Lines, columns: Columns, layout: Layout) -> bool:
     """Return whether a line of the right width is a comment, a repeated header or only empty cells."""
     if numbers := [column for column in columns.values() if column.type == pa.float64()]:
         suspects = flags(numbers[0].is_null())
@@ -235,9 +237,9 @@ def _has_other_lines(block: bytes, lines: pa.Array, columns: Columns, layout: La
         if name:
             suspects |= flags(pc.equal(pc.utf8_lower(cells), name))
     if b"#" in block:
-        marks = np.flatnonzero(characters(lines) == ord("#"))
-        suspects[np.searchsorted(offsets(lines), marks, "right") - 1] = True
-    return bool(suspects.any() and _like(lines.filter(pa.array(suspects)), _not_rows(layout)).any())
+        marks = np.flatnonzero(characters(lines()) == ord("#"))
+        suspects[np.searchsorted(offsets(lines()), marks, "right") - 1] = True
+    return bool(suspects.any() and _like(lines().filter(pa.array(suspects)), _not_rows(layout)).any())
 
 
 def split_block(
@@ -246,15 +248,16 @@ def split_block(
     """Return the columns `texts` as strings, and `numbers` as doubles if they all are, else as strings."""
     if layout.separator == BLANKS:
         block = squeeze(block)
-    lines = _lines(block)
+    lines = cache(partial(_lines, block))
+    count = sum(int(np.count_nonzero(piece == _NEWLINE)) for _, piece in _pieces(block))
     # An open quote swallows the next line, which the count of rows shows, unless it is on the last.
-    closed = b'"' not in block or _count_cells(lines[-1:], layout.delimiter)[0][0]
-    if len(lines) and closed and _ends_as_usual(lines, layout):
+    closed = b'"' not in block or _count_cells(lines()[-1:], layout.delimiter)[0][0]
+    if count and closed and _ends_as_usual(lines, layout):
         with suppress(pa.ArrowInvalid):
             columns = _parse_somehow(block, layout, texts, numbers)
-            row_per_line = all(len(column) == len(lines) for column in columns.values())
+            row_per_line = all(len(column) == count for column in columns.values())
             if row_per_line and not _has_other_lines(block, lines, columns, layout):
-                return _TextCells(columns, np.arange(len(lines)), len(lines), lines, layout)
+                return _TextCells(columns, np.arange(count), count, lines, layout)
     cells = _mend(block, layout, short_rows)
-    cells.columns = _parse_somehow(characters(cells.text).data, layout, texts, numbers)
+    cells.columns = _parse_somehow(characters(cells.text()).data, layout, texts, numbers)
     return cells
