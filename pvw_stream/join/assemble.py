@@ -24,6 +24,7 @@ from pvw_stream.runtime.scratch import BlockFile, Spill
 from pvw_stream.schemas import CHROMOSOMES, EFFECTS, KEPT
 
 _MOVE = np.dtype([("row", "u4"), ("to", "u4")])  # from the current study's file to the joined table
+_NARROW_TEXT = 36  # bytes in a row, with offsets. Each further byte adds about 1 MiB to the peak
 
 
 @dataclass(frozen=True)
@@ -100,6 +101,12 @@ class Assembly:
         self.moves = Spill(BlockFile(job.scratch), _MOVE, current.chunk_count)  # if there are further priors
         self.fates = Counter[str]()
         self.without_n = 0
+
+    @property
+    def is_light(self) -> bool:
+        """Whether it needs little more memory than a sweep: the rows are in order, and their text short."""
+        assert self._current.text is not None
+        return bool(self._in_order) and self._current.text.nbytes <= _NARROW_TEXT * self._current.rows
 
     @property
     def totals(self) -> tuple[int, int]:

@@ -96,6 +96,8 @@ def _join(build: Build) -> None:
         if divisor := build.estimates.divisor:
             build.options = replace(options, reading=replace(options.reading, inflation=divisor))
             matched = matched.with_inflation(divisor)
+    if not build.request.files and matched.assembly(None, build.job).is_light:
+        build.report.prepare(matched.current.rows)
     build.joined = write_joined(matched, build.folder, build.job)
     build.file_builds["exclude"] = matched.exclude_builds
     if build.stored:
@@ -140,9 +142,8 @@ def _store_replication(build: Build) -> None:
 
 
 def _start_report_process(build: Build) -> None:
-    """Start it once the last large file is matched, which needs its memory. That may be the panel, later."""
-    if not ("findings" in build.stale and build.in_panel):
-        build.report.prepare(build.joined)
+    if not ("findings" in build.stale and build.in_panel):  # a panel is still to be matched
+        build.report.prepare(build.joined.variants)
 
 
 def _check_method(build: Build) -> None:
@@ -188,7 +189,7 @@ def _find_signals(build: Build) -> None:
     if build.in_panel:
         with build.job.stage("hits and loci"):
             build.in_panel.locate_within(*build.hits.surroundings(REACH))
-        build.report.prepare(build.joined)
+        build.report.prepare(build.joined.variants)
     judge = Judge(build.in_panel, build.tested, options, folder) if build.in_panel else None
     build.findings = find_signals(
         build.hits, build.follow_up, judge, build.joined, options, folder, build.job

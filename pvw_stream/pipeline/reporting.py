@@ -64,9 +64,13 @@ class Reporter:
     def __exit__(self, *_: object) -> None:
         self._processes.close()
 
-    def prepare(self, joined: Joined) -> None:
-        """Start the second process, if it is worth it."""
-        if self._wanted and self._job.threads > 1 and joined.variants in WORTH_A_PROCESS:
+    def prepare(self, variants: int) -> None:
+        """Start the second process, if it is worth it and has not been started.
+
+        The sooner the better, as it loads while a core is idle. But its memory must not come on top of that
+        of matching a file, or of a heavy join.
+        """
+        if self._wanted and self._job.threads > 1 and variants in WORTH_A_PROCESS and not self._submit:
             self._submit = self._processes.enter_context(local_processes(1))
             self._submit(_load, "pvw_stream.report.page")
 

@@ -79,6 +79,10 @@ class TableSpill:
     def __len__(self) -> int:
         return len(self._pieces)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(sum(extents[1::2]) for extents in self._pieces.values())
+
     def put(self, bucket: int, table: pa.Table) -> None:
         self._schema = table.schema
         for batch in table.combine_chunks().to_batches():

@@ -8,13 +8,16 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import pytest
 
 import pvw_stream as pv
-from pvw_stream.pipeline import reporting
+from pvw_stream.pipeline import parts, reporting
 from pvw_stream.runtime import job, processes
+from pvw_stream.steps.studies.panel_lookup import PanelFinder
 from pvw_stream.store.transaction import Transaction
-from tests.support import random_pair, run_rows, snapshot
+from tests.reference.panels import write_panel
+from tests.support import random_pair, row, run_rows, snapshot, write
 
 CURRENT, PRIOR = random_pair()
 
@@ -108,6 +111,40 @@ def test_a_failing_command_ends_its_second_process(out, started, monkeypatch):
         pv.weigh(out, threads=2)
     assert snapshot(out) == before
     assert [process.poll() is not None for process in started] == [True]
+
+
+@pytest.mark.parametrize(
+    ("case", "before"),
+    [
+        ("plain", "write_joined"),
+        ("shuffled", "store_moments"),
+        ("long ids", "store_moments"),
+        ("replication", "store_moments"),
+        ("panel", "find_signals"),
+    ],
+)
+def test_the_second_process_starts_once_no_step_needs_its_memory(tmp_path, monkeypatch, case, before):
+    events = []
+
+    def noted(name, step):
+        return lambda *arguments: events.append(name) or step(*arguments)
+
+    for name in ("write_joined", "store_replication", "store_moments", "find_signals"):
+        monkeypatch.setattr(parts, name, noted(name, getattr(parts, name)))
+    monkeypatch.setattr(PanelFinder, "locate_within", noted("look-up", PanelFinder.locate_within))
+    monkeypatch.setattr(reporting.Reporter, "prepare", lambda *_: events.append("start"))
+    name = "x" * 30 if case == "long ids" else "rs"
+    rows = [row(f"{name}{n}", n / 10, 1000 * n) for n in range(1, 80)]
+    options = {"method": "unweighted", "report": False}
+    if case == "replication":
+        options["replication"] = write(tmp_path / "later.tsv", rows[::2])
+    if case == "panel":
+        options["ld_reference"] = tmp_path / "panel"
+        write_panel(tmp_path / "panel", rows, np.random.default_rng(0).integers(0, 3, (60, len(rows))))
+    pv.run(
+        write(tmp_path / "a.tsv", rows[:: -1 if case == "shuffled" else 1]), out=tmp_path / "out", **options
+    )
+    assert events[events.index("start") + 1] == before
 
 
 @pytest.mark.parametrize("options", [{"threads": 1}, {"threads": 2, "report": False}])
