@@ -25,6 +25,7 @@ from pvw_stream.schemas import CHROMOSOMES, EFFECTS, KEPT
 
 _MOVE = np.dtype([("row", "u4"), ("to", "u4")])  # from the current study's file to the joined table
 _NARROW_TEXT = 36  # bytes in a row, with offsets. Each further byte adds about 1 MiB to the peak
+_FEW_CHROMOSOMES = 1000  # 50,000 scaffolds add 60 MiB
 
 
 @dataclass(frozen=True)
@@ -104,9 +105,11 @@ class Assembly:
 
     @property
     def is_light(self) -> bool:
-        """Whether it needs little more memory than a sweep: the rows are in order, and their text short."""
+        """Whether it needs little more memory than a sweep over the joined table."""
         assert self._current.text is not None
-        return bool(self._in_order) and self._current.text.nbytes <= _NARROW_TEXT * self._current.rows
+        is_narrow = self._current.text.nbytes <= _NARROW_TEXT * self._current.rows
+        is_simple = len(self._aligners) == 1 and len(self._names) <= _FEW_CHROMOSOMES
+        return bool(self._in_order) and is_narrow and is_simple
 
     @property
     def totals(self) -> tuple[int, int]:

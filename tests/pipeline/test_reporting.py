@@ -119,6 +119,7 @@ def test_a_failing_command_ends_its_second_process(out, started, monkeypatch):
         ("plain", "write_joined"),
         ("shuffled", "store_moments"),
         ("long ids", "store_moments"),
+        ("scaffolds", "store_moments"),
         ("replication", "store_moments"),
         ("panel", "find_signals"),
     ],
@@ -136,6 +137,8 @@ def test_the_second_process_starts_once_no_step_needs_its_memory(tmp_path, monke
     name = "x" * 30 if case == "long ids" else "rs"
     rows = [row(f"{name}{n}", n / 10, 1000 * n) for n in range(1, 80)]
     options = {"method": "unweighted", "report": False}
+    if case == "scaffolds":
+        rows = [row(f"rs{n}", 1.0, chrom=f"scaffold{n}") for n in range(1001, 2003)]
     if case == "replication":
         options["replication"] = write(tmp_path / "later.tsv", rows[::2])
     if case == "panel":
