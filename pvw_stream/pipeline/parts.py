@@ -97,7 +97,7 @@ def _join(build: Build) -> None:
             build.options = replace(options, reading=replace(options.reading, inflation=divisor))
             matched = matched.with_inflation(divisor)
     if not build.request.files and matched.assembly(None, build.job).is_light:
-        build.report.prepare(matched.current.rows)
+        build.report.prepare(matched.current.rows)  # early, as no later step matches a file
     build.joined = write_joined(matched, build.folder, build.job)
     build.file_builds["exclude"] = matched.exclude_builds
     if build.stored:
