@@ -9,6 +9,9 @@ from typing import BinaryIO
 
 from pvw_stream.errors import ResultError
 
+# For isal. At levels 1 and 2 the same data give other bytes in about one process of 300.
+DEFLATE_LEVEL = 3
+
 
 def stamp(path: str) -> list[int] | None:
     """Return a file's size and time of change, which tell whether it is as it was."""

@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, BinaryIO
 
 from isal import isal_zlib
 
+from pvw_stream.files import DEFLATE_LEVEL
+
 if TYPE_CHECKING:
     from _typeshed import ReadableBuffer
 
@@ -16,7 +18,7 @@ _RAW_DEFLATE = -15
 
 def _block(text: bytes | bytearray) -> bytes:
     # Readers know the last block, which is empty, by its very bytes.
-    packed = isal_zlib.compress(text, wbits=_RAW_DEFLATE) if text else b"\x03\x00"
+    packed = isal_zlib.compress(text, DEFLATE_LEVEL, wbits=_RAW_DEFLATE) if text else b"\x03\x00"
     size = len(_HEADER) + 2 + len(packed) + 8
     return (
         _HEADER + struct.pack("<H", size - 1) + packed + struct.pack("<II", isal_zlib.crc32(text), len(text))

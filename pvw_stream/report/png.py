@@ -9,6 +9,8 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from pvw_stream.files import DEFLATE_LEVEL
+
 MOST_BYTES = 600_000
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _RGBA, _DIFFERENCE_FROM_ABOVE = 6, 2
@@ -25,7 +27,7 @@ def _encode(pixels: NDArray[Any]) -> bytes:
     lines[0, 1:] = rows[0]
     np.subtract(rows[1:], rows[:-1], out=lines[1:, 1:])
     header = struct.pack(">IIBBBBB", width, height, 8, _RGBA, 0, 0, 0)
-    data = isal_zlib.compress(lines.data, 2)
+    data = isal_zlib.compress(lines.data, DEFLATE_LEVEL)
     return _SIGNATURE + _chunk(b"IHDR", header) + _chunk(b"IDAT", data) + _chunk(b"IEND", b"")
 
 
