@@ -19,7 +19,7 @@ from pvw_stream.sumstats.limits import MAX_LINE_BYTES
 from pvw_stream.sumstats.text.files import InputFile, reading
 from pvw_stream.sumstats.text.long_zstd import open_zstd
 
-BLOCK_BYTES = 4 << 20
+BLOCK_BYTES = 7 << 20  # a block has a fixed cost, but one of 8 MiB would be mapped afresh (see `own_process`)
 
 Progress = Callable[[int], None]
 
