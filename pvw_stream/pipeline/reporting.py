@@ -20,6 +20,7 @@ from pvw_stream.report.sweep import Sweep
 from pvw_stream.report.track import whole_genome
 from pvw_stream.runtime.job import Job
 from pvw_stream.runtime.processes import Submit, local_processes
+from pvw_stream.runtime.system import give_way
 from pvw_stream.schemas import REPORT
 from pvw_stream.store.transaction import Draft, Transaction
 from pvw_stream.weights.records import Tested
@@ -30,6 +31,7 @@ WORTH_A_PROCESS = range(2_000_000, 30_000_000)
 
 
 def _load(module: str) -> None:
+    give_way()  # to the one thread that writes the joined table
     import_module(module)
     gc.freeze()  # or each search for the figures' cycles goes through all that was imported
 

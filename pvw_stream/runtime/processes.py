@@ -25,7 +25,9 @@ def _start() -> subprocess.Popen[bytes]:
         [sys.executable, "-c", _WORKER, str(os.getpid()), *search_path],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        start_new_session=True,  # so that Ctrl-C reaches it only through us
+        # Ctrl-C reaches it only through us. In a session of its own, Linux would give it as much time as all
+        # our threads together.
+        process_group=0,
     )
 
 

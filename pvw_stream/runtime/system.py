@@ -70,6 +70,12 @@ def own_process() -> None:
     _glibc("mallopt", _M_ARENA_MAX, 2)  # or each new thread may start a heap that keeps what it freed
 
 
+def give_way() -> None:
+    """Lower this process's priority, but not so far that it starves on a busy machine."""
+    with suppress(OSError):
+        os.nice(5)
+
+
 def set_alarm(handler: Callable[[int, FrameType | None], None] | signal.Handlers, *, every: float) -> None:
     """Interrupt the main thread with a signal handler `every` so many seconds. 0 ends that."""
     signal.signal(signal.SIGALRM, handler)
