@@ -142,7 +142,8 @@ def _store_replication(build: Build) -> None:
 
 
 def _start_report_process(build: Build) -> None:
-    if not ("findings" in build.stale and build.in_panel):  # a panel is still to be matched
+    """Start it now, unless a panel is still to be matched. Then `_find_signals` does, after that."""
+    if not ("findings" in build.stale and build.in_panel):
         build.report.prepare(build.joined.variants)
 
 
@@ -243,6 +244,7 @@ def _arrays(*names: str) -> tuple[str, ...]:
 PARTS = {
     "studies": Part(_read_studies, prepare=_open_studies),
     "join": Part(_join, (*_tables("joined", "chromosomes"), "tables/prior_"), follows=("studies",)),
+    # From here on a core is often idle. Those of the studies may have begun already, as the first was read.
     "checksums": Part(lambda build: build.start_checksums(build.provenance.stamps), always=True),
     "region_sets": Part(_read_region_sets),
     "blocks": Part(_store_blocks, _tables("blocks")),
